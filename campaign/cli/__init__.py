@@ -1,0 +1,45 @@
+"""The svdchisq command. Each module is one subcommand, and imports heavy things only in run()."""
+
+import argparse
+import importlib
+import os
+import sys
+
+from campaign.errors import CampaignError
+from campaign.version import __version__
+
+COMMANDS = (
+    "init", "check", "run", "dag", "status", "task", "reduce", "report", "catalog", "score",
+    "inspect", "rerank",
+)  # fmt: skip
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
+)  # fmt: skip
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="svdchisq", description="Tell detector glitches from binary black hole mergers."
+    )
+    parser.add_argument("--version", action="version", version=f"svdchisq {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = importlib.import_module(f"campaign.cli.{name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: list[str] | None = None) -> int:
+    # Before NumPy loads: work is spread over processes, and one thread makes sums reproducible.
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    options = build_parser().parse_args(arguments)
+    try:
+        return int(options.run(options))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (CampaignError, OSError) as error:
+        print(f"svdchisq: error: {error}", file=sys.stderr)
+        return 2

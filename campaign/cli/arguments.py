@@ -1,0 +1,64 @@
+"""Arguments that several commands share."""
+
+import math
+import re
+from argparse import ArgumentParser, ArgumentTypeError
+from pathlib import Path
+
+
+def add_config(parser: ArgumentParser, *, out: bool = True) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a YAML config")
+    if out:
+        parser.add_argument(
+            "--out", type=Path, required=True, metavar="DIR", help="the campaign folder"
+        )
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="key.sub=value", help="override a config key"
+    )
+
+
+def add_folder(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the campaign folder")
+
+
+def add_partial(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--partial",
+        action="store_true",
+        help="reduce the shards that are done, and mark the outputs",
+    )
+
+
+def add_strain(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--strain",
+        nargs="+",
+        required=True,
+        metavar="FILE",
+        help="strain files, globs or LAL caches",
+    )
+    parser.add_argument("--channel", help="the strain channel, if the files hold several")
+
+
+def detector(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]\d", text):
+        raise ArgumentTypeError(f"expected a detector such as H1, not {text!r}")
+    return text.upper()
+
+
+def positive_integer(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"expected a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def gps_time(text: str) -> float:
+    if not math.isfinite(value := float(text)) or value < 0:
+        raise ArgumentTypeError(f"{text!r} is not a GPS time")
+    return value
+
+
+def probability(text: str) -> float:
+    if not 0 <= (value := float(text)) <= 1:
+        raise ArgumentTypeError(f"expected a number from 0 to 1, not {text!r}")
+    return value

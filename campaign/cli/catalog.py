@@ -1,0 +1,48 @@
+"""Print, as CSV, the glitches that are understood from a catalogue."""
+
+import csv
+import math
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from campaign.cli import arguments
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE")
+    parser.add_argument("--ifo", type=arguments.detector, help="keep one detector")
+    parser.add_argument("--min-confidence", type=arguments.probability, default=0, metavar="X")
+    parser.add_argument("--known-mergers", type=Path, metavar="FILE", help="GPS times to leave out")
+
+
+def run(options: Namespace) -> int:
+    import numpy as np
+
+    from campaign.config import Catalog
+    from campaign.data.catalog import read_catalogue, read_times
+    from campaign.data.selection import select
+    from campaign.text import spreadsheet_safe
+
+    catalogue = read_catalogue(options.files)
+    mergers = np.sort(read_times(options.known_mergers) if options.known_mergers else [])
+    settings = Catalog(min_confidence=options.min_confidence)
+    selection = select(catalogue, settings, options.ifo, mergers, every_class=True)
+    rows = selection.glitches
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["event_time", "ifo", "label", "confidence", "id"])
+    writer.writerows(
+        zip(
+            rows.time.tolist(),
+            (spreadsheet_safe(ifo or options.ifo) for ifo in rows.ifo),
+            map(spreadsheet_safe, rows.label),
+            ("" if math.isnan(value) else value for value in rows.confidence.tolist()),
+            map(spreadsheet_safe, rows.id),
+            strict=True,
+        )
+    )
+    left_out = {**selection.cut, **{why: len(gone) for why, gone in selection.removed.items()}}
+    remarks = [f"{len(rows)} of {len(catalogue)} rows kept", *rows.notes]
+    remarks += [f"left out {count}: {why}" for why, count in left_out.items() if count]
+    print(*remarks, sep="\n", file=sys.stderr)
+    return 0

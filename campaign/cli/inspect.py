@@ -1,0 +1,44 @@
+"""Draw one event of a campaign: its Q-scan, SNR series and both trigger times."""
+
+import re
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from campaign.cli import arguments
+from campaign.errors import CampaignError
+from campaign.names import suggestion
+from campaign.stages.graph import Graph
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    arguments.add_folder(parser)
+    parser.add_argument(
+        "event", metavar="EVENT", help="an id from the results, or a glitch's GPS time"
+    )
+    parser.add_argument("--bank", help="a mass bin such as 30-40 (default: the loudest)")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="PNG or PDF (default: in DIR/inspect)"
+    )
+
+
+def run(options: Namespace) -> int:
+    from campaign.stages.job import open_frozen
+    from campaign.stages.portraits import portrait
+    from campaign.stages.revisit import revisit
+    from campaign.stages.score import open_model
+    from campaign.summary.event_plot import save_event
+
+    model = open_model(options.folder)
+    if options.bank and options.bank not in model.templates:
+        raise CampaignError(
+            f"no bank {options.bank!r}. {suggestion(options.bank, model.templates)}"
+        )
+    with open_frozen(Graph.load(options.folder)) as frozen:
+        frame, gps, banks = revisit(frozen, options.event)
+    bank, score = model.scorer.loudest(frame, gps, [options.bank] if options.bank else banks)
+    name = re.sub(r"[^\w.-]", "_", options.event)
+    path = options.out or options.folder / "inspect" / f"{name}.png"
+    mark = "simulated data" if model.config.simulated else ""
+    save_event(portrait(model.scorer, frame, score), f"{options.event}, bank {bank}", mark, path)
+    print(path)
+    return 0

@@ -1,0 +1,19 @@
+"""Draw report.html, its figures and its tables again, from the results."""
+
+from argparse import ArgumentParser, Namespace
+
+from campaign.cli import arguments
+from campaign.stages.graph import Graph
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    arguments.add_folder(parser)
+
+
+def run(options: Namespace) -> int:
+    from campaign.stages.runner import execute
+
+    graph = Graph.load(options.folder)
+    execute(graph, graph.tasks["report"])
+    print(options.folder / "report.html")
+    return 0

@@ -1,0 +1,66 @@
+"""Run a campaign, or what is left of it, on this machine or under mpirun."""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+
+from campaign.cli import arguments
+from campaign.cli.printing import command, print_results
+from campaign.errors import CampaignError
+from campaign.stages.graph import Graph, Task
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    arguments.add_config(parser)
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument(
+        "--workers",
+        type=arguments.positive_integer,
+        metavar="N",
+        help="processes (default: one a core)",
+    )
+    how.add_argument("--mpi", action="store_true", help="share the tasks among MPI ranks")
+    parser.add_argument(
+        "--stage-only", action="store_true", help="only stage the strain, for nodes with no network"
+    )
+    arguments.add_partial(parser)
+
+
+def run(options: Namespace) -> int:
+    from campaign.executors import local, mpi
+    from campaign.executors.stopping import stop_on_signals
+
+    if options.mpi:
+        outcome = mpi.run(lambda: _prepare(options))
+        return _conclude(*outcome, options) if outcome else 0
+    if mpi.launched_size() > 1:
+        raise CampaignError(f"the launcher started {mpi.launched_size()} copies. Add --mpi.")
+    stop_on_signals()
+    graph, pending = _prepare(options)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _conclude(graph, local.run(graph, pending, options.workers or cores or 1), options)
+
+
+def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
+    from campaign import config_file
+    from campaign.stages.prepare import prepare
+
+    graph, pending = prepare(config_file.load(options.config, options.set), options.out)
+    return graph, [task for task in pending if task.kind == "stage" or not options.stage_only]
+
+
+def _conclude(graph: Graph, failures: dict[str, str], options: Namespace) -> int:
+    from campaign.cli.reduce import reduce_and_report
+    from campaign.stages.state import listing, require_done
+
+    if failures:
+        if options.partial and not options.stage_only:
+            reduce_and_report(graph, partial=True)
+        status = command("status", options.out)
+        print(f"Failed: {listing(list(failures))}. For causes and logs: {status}", file=sys.stderr)
+        return 1
+    if not options.stage_only:
+        # Another driver, with another config, may have replaced them.
+        require_done(graph, [graph.tasks["reduce"], graph.tasks["report"]])
+        print_results(options.out)
+    return 0

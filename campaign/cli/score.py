@@ -1,0 +1,65 @@
+"""Score times in your own strain with a campaign's basis and banks."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from campaign.cli import arguments
+from campaign.cli.printing import print_table
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    arguments.add_folder(parser)
+    arguments.add_strain(parser)
+    parser.add_argument("--ifo", type=arguments.detector, required=True)
+    parser.add_argument("--gps", type=arguments.gps_time, nargs="+", required=True, metavar="T")
+    parser.add_argument("--json", action="store_true", help="print a JSON list")
+    parser.add_argument(
+        "--plot", type=Path, nargs="?", const=Path(), metavar="FOLDER",
+        help="draw each time as IFO-GPS.png, in FOLDER or here",
+    )  # fmt: skip
+
+
+def run(options: Namespace) -> int:
+    from campaign.data.stretch import span_around
+    from campaign.stages.score import open_model, read_stretches, score_stretch
+
+    model = open_model(options.folder)
+    simulated = model.basis.facts["simulated"]
+    times = sorted(set(options.gps))
+    spans = map(span_around, times)
+    stretches = read_stretches(model, options.strain, options.ifo, options.channel, spans)
+    results = {}
+    for gps, stretch in zip(times, stretches, strict=True):
+        results[gps], scored = score_stretch(model, stretch, gps)
+        if options.plot and scored:
+            from campaign.stages.portraits import portrait
+            from campaign.summary.event_plot import save_event
+
+            path = options.plot / f"{options.ifo}-{gps:.3f}.png"
+            title = f"{options.ifo} {gps:.3f}, bank {results[gps]['bank']}"
+            mark = "basis from simulated glitches" if simulated else ""
+            save_event(portrait(model.scorer, *scored), title, mark, path)
+            print(f"wrote {path}", file=sys.stderr)
+    if options.json:
+        print(json.dumps([results[gps] for gps in options.gps], indent=2))
+    else:
+        for gps in options.gps:
+            _print(results[gps])
+        if simulated:
+            print("The basis was learnt from simulated glitches.")
+    return 0
+
+
+def _print(result: dict[str, Any]) -> None:
+    if result["status"] != "ok":
+        print(f"{result['gps']:.3f}: not scored: {result['status']}\n")
+        return
+    print(f"{result['gps']:.3f}: SNR {result['snr']:.2f} in bank {result['bank']}, "
+          f"at {result['trigger_time']:.4f}")  # fmt: skip
+    reduced = {name: f"{value:.2f}" for name, value in result["chisq_r"].items()}
+    rows = [[name, reduced.get(name, ""), f"{rank:.2f}"] for name, rank in result["rank"].items()]
+    print_table([["statistic", "reduced chisq", "rank"], *rows])
+    print()

@@ -1,0 +1,28 @@
+"""Run one task in the foreground."""
+
+from argparse import ArgumentParser, Namespace
+
+from campaign.cli import arguments
+from campaign.stages.graph import Graph
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    arguments.add_folder(parser)
+    parser.add_argument("task", metavar="ID", help="such as shard-0007, basis or bank-20-30")
+    arguments.add_partial(parser)
+
+
+def run(options: Namespace) -> int:
+    from campaign.executors.stopping import stop_on_signals
+    from campaign.stages import runner
+
+    graph = Graph.load(options.folder)
+    task = graph.task(options.task)
+    stop_on_signals()
+    if task.kind == "plan":
+        from campaign.config import Config
+        from campaign.stages.prepare import prepare
+
+        prepare(Config.model_validate(graph.config), graph.folder)
+        return 0
+    return int(runner.attempt(graph, task, to_stderr=True, partial=options.partial) is not None)

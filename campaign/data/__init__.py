@@ -1,0 +1,1 @@
+"""Catalogues, strain sources, conditioning and the simulator."""

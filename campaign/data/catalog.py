@@ -1,0 +1,124 @@
+"""Gravity Spy catalogues in their several dialects, and lists of known mergers."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from campaign.data.tables import Chunk, read_table
+from campaign.discriminators.frame import Array
+from campaign.errors import CampaignError
+
+_TIME = ("event_time", "GPStime", "gps", "peakGPS", "peak_time", "time")
+_COLUMNS = {
+    "time": _TIME,
+    "nanoseconds": ("peak_time_ns",),
+    "label": ("ml_label", "label", "class"),
+    "ifo": ("ifo", "detector"),
+    "confidence": ("ml_confidence", "confidence"),
+    "id": ("gravityspy_id", "id"),
+}
+_GPS_RANGE = (6e8, 3e9)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Columns of equal length. Unknown values are NaN or empty. ``notes`` are for the user."""
+
+    time: Array
+    ifo: Array
+    label: Array
+    confidence: Array
+    id: Array
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Array) -> "Catalogue":
+        names = ("time", "ifo", "label", "confidence", "id")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+
+def read_catalogue(paths: Sequence[Path]) -> Catalogue:
+    parts: list[tuple[Array, ...]] = []
+    notes: list[str] = []
+    for path in paths:
+        columns, remarks = _read_file(path)
+        parts.append(columns)
+        notes += [f"{path.name}: {remark}" for remark in remarks]
+    time, ifo, label, confidence, ids = map(np.concatenate, zip(*parts, strict=True))
+    return Catalogue(time, ifo, label, confidence, ids, tuple(notes))
+
+
+def read_times(path: Path) -> Array:
+    """The GPS times in a table, or in a bare list with or without names."""
+    wanted = {"time": _TIME, "name": ("name",)}
+    chunks = read_table(path, wanted, bare=("time", "name"))
+    return np.concatenate([np.zeros(0), *(_times(chunk) for chunk in chunks)])
+
+
+def _read_file(path: Path) -> tuple[tuple[Array, ...], list[str]]:
+    parts, fractional = [], False
+    for chunk in read_table(path, _COLUMNS, bare=("time", "label")):
+        if "label" not in chunk.columns:
+            raise CampaignError(f"{path} has no column named {' or '.join(_COLUMNS['label'])}")
+        times = _times(chunk)
+        fractional |= bool((times % 1).any()) or any("." in t for t in chunk.strings("time"))
+        parts.append((
+            times,
+            np.array([sys.intern(ifo.upper()) for ifo in chunk.strings("ifo")], object),
+            np.array([sys.intern(label) for label in chunk.strings("label")], object),
+            _confidences(chunk),
+            np.array(chunk.strings("id"), object),
+        ))  # fmt: skip
+    if not sum(len(part[0]) for part in parts):
+        raise CampaignError(f"{path} has headings but no rows")
+    columns = tuple(map(np.concatenate, zip(*parts, strict=True)))
+    confidence, remarks = columns[3], []
+    if not confidence.any() and chunk.headings["confidence"].lower() == "confidence":
+        confidence[:] = np.nan
+        remarks.append(
+            "'confidence' is zero in every row, so it is Omicron's and not Gravity Spy's; "
+            "no confidence cut applies"
+        )
+    elif unknown := int(np.isnan(confidence).sum()):
+        remarks.append(f"{unknown} rows have no confidence; no confidence cut applies to them")
+    if not fractional:
+        remarks.append(
+            "every time is a whole second. If a spreadsheet rounded them, export them again: "
+            "glitches will fall outside the trigger window"
+        )
+    return columns, remarks
+
+
+def _times(chunk: Chunk) -> Array:
+    times = chunk.numbers("time")
+    if (bad := np.flatnonzero(~((times > _GPS_RANGE[0]) & (times < _GPS_RANGE[1])))).size:
+        raise chunk.fail(bad[0], "time", "is not a GPS time")
+    cells = chunk.columns["time"]
+    if getattr(cells, "dtype", None) == np.float32:
+        raise chunk.fail(0, "time", "is stored in single precision, which rounds it to minutes")
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and ("e" in cell or "E" in cell):
+            digits = sum(character.isdigit() for character in cell.lower().partition("e")[0])
+            if digits < 12:
+                raise chunk.fail(
+                    row,
+                    "time",
+                    "was rounded, probably by a spreadsheet. Export it with all digits.",
+                )
+    if "nanoseconds" in chunk.columns and chunk.headings["time"].lower() == "peak_time":
+        times += chunk.numbers("nanoseconds") * 1e-9
+    return times
+
+
+def _confidences(chunk: Chunk) -> Array:
+    if "confidence" not in chunk.columns:
+        return np.full(len(chunk.lines), np.nan)
+    values = chunk.numbers("confidence")
+    if (bad := np.flatnonzero((values < 0) | (values > 1 + 1e-6))).size:
+        raise chunk.fail(bad[0], "confidence", "is not between 0 and 1")
+    return values

@@ -1,0 +1,93 @@
+"""Ask GWOSC and datafind servers where strain is, and read it from there."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import requests
+
+from campaign.config import Strain
+from campaign.data.archive import StrainFile, from_url
+from campaign.data.formats import Reader, Request, open_file, open_hdf5
+from campaign.data.http import Client
+from campaign.errors import CampaignError
+from campaign.names import suggestion
+
+GWOSC_FILE_SECONDS = 4096
+_PAGE_SIZE = 200
+
+
+@contextmanager
+def _asking(host: str | None, settings: Strain) -> Iterator[Client]:
+    try:
+        with Client(settings.retries, settings.backoff) as client:
+            yield client
+    except (requests.RequestException, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise CampaignError(f"{host or 'datafind'} gave no usable answer: {error!r}") from error
+
+
+def gwosc_files(settings: Strain, ifo: str, start: float, end: float) -> list[StrainFile]:
+    """The 4 kHz HDF5 files that GWOSC lists for a span. An outage raises; it never gives []."""
+    from gwosc.api import v2
+
+    host, chosen = settings.gwosc.host.rstrip("/"), settings.gwosc.run
+    files: dict[tuple[float, float], StrainFile] = {}
+    with _asking(host, settings) as client:
+        runs = {run["name"]: run for run in v2.fetch_runs(host=host, session=client)}
+        if chosen and chosen not in runs:
+            raise CampaignError(f"strain.gwosc.run: unknown {chosen!r}. {suggestion(chosen, runs)}")
+        for name, run in runs.items():
+            if name == (chosen or name) and run["gps_start"] < end and run["gps_end"] > start:
+                # Ask from a file's length earlier, in case the server filters on start times.
+                for entry in v2.fetch_run_strain_files(
+                    name, ifo, start - GWOSC_FILE_SECONDS, end + 1, 4096,
+                    host=host, session=client, pagesize=_PAGE_SIZE,
+                ):  # fmt: skip
+                    file = from_url(entry["hdf5_url"])
+                    if not file.location.startswith(("http://", "https://")):
+                        raise CampaignError(f"{host} lists {entry['hdf5_url']}, which is not HTTP")
+                    files.setdefault((file.start, file.end), file)
+    return sorted(files.values())
+
+
+def gwosc_merger_times(settings: Strain) -> list[float]:
+    from gwosc.api import v2
+
+    host = settings.gwosc.host.rstrip("/")
+    with _asking(host, settings) as client:
+        events = v2.fetch_event_versions(host=host, session=client, pagesize=_PAGE_SIZE)
+        return sorted({float(event["gps"]) for event in events})
+
+
+def datafind_files(settings: Strain, ifo: str, start: float, end: float) -> list[StrainFile]:
+    import gwdatafind
+
+    query = settings.datafind
+
+    def ask() -> list[str]:
+        urls = gwdatafind.find_urls(
+            ifo[0], query.frametype, int(start), int(end) + 1,
+            urltype=query.urltype, on_gaps="ignore", host=query.host, timeout=120,
+        )  # fmt: skip
+        return list(urls)
+
+    # gwdatafind brings its own session, which finds the user's token.
+    with _asking(query.host, settings) as client:
+        return sorted(map(from_url, client.retrying(query.host or "datafind", ask)))
+
+
+@contextmanager
+def open_url(url: str, settings: Strain, request: Request, scratch: Path) -> Iterator[Reader]:
+    if not url.startswith(("http://", "https://")):
+        raise CampaignError(
+            f"{url} can only be fetched by HTCondor's file transfer. Use 'svdchisq dag', "
+            "or set strain.datafind.urltype to 'file'."
+        )
+    with (
+        Client(settings.retries, settings.backoff) as client,
+        client.open(url, scratch, ranges=not url.endswith(".gwf")) as source,
+        open_file(source, request)
+        if isinstance(source, Path)
+        else open_hdf5(source, url, request) as reader,
+    ):
+        yield reader

@@ -1,0 +1,71 @@
+"""Simulated strain: coloured Gaussian noise, with one glitch in the middle of each stretch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from campaign.config import Config, for_class
+from campaign.data import glitch_model
+from campaign.data.catalog import Catalogue
+from campaign.data.stretch import HALF_SPAN, Stretch, span_around
+from campaign.discriminators.frame import FREQUENCIES, RATE, STRAIN_SCALE, Array, rise, squared
+from campaign.names import statistic_name
+from campaign.seeds import generator
+
+_O3A = (1238166018, 1253977218)
+_SPACING = 2 * HALF_SPAN + 2
+
+
+def simulated_catalogue(config: Config) -> Catalogue:
+    """Glitches at made-up times across O3a: the training set, and as many again as are scored."""
+    simulation = config.simulation
+    training = 0 if config.basis.path else config.basis.training_size
+    labels, ids = [], []
+    for label in config.catalog.classes:
+        count = training + for_class(simulation.counts, label, simulation.per_class)
+        labels += [label] * count
+        ids += [f"simulated-{statistic_name(label)}-{number}" for number in range(count)]
+    rng = generator(config.seed, "glitch times")
+    slots = max((_O3A[1] - _O3A[0]) // _SPACING, len(ids))
+    times = _O3A[0] + _SPACING * rng.choice(slots, len(ids), replace=False) + rng.random(len(ids))
+    return Catalogue(
+        times.round(4),
+        np.full(len(ids), config.ifo, object),
+        np.array(labels, object),
+        np.ones(len(ids)),
+        np.array(ids, object),
+    )
+
+
+class Simulator:
+    """``psd`` is one-sided, on the frame's grid. Glitches have their SNR within ``band``."""
+
+    def __init__(self, psd: Array, band: tuple[float, float], high_pass: float):
+        self.length = 2 * HALF_SPAN * RATE
+        self.frequencies = fft.rfftfreq(self.length, 1 / RATE).clip(1e-3)
+        asd = np.sqrt(np.interp(self.frequencies, FREQUENCIES, psd)) * STRAIN_SCALE
+        self.fade = rise(self.frequencies, 0.75 * high_pass, 1.25 * high_pass)
+        self.sigma = (asd * self.fade * np.sqrt(HALF_SPAN / 2)).astype(np.float32)
+        in_band = (self.frequencies >= band[0]) & (self.frequencies < band[1])
+        self.inverse_variance = in_band * 2 / HALF_SPAN / asd**2
+
+    def stretch(
+        self, gps: float, rng: np.random.Generator, transient: Array | None = None, snr: float = 0
+    ) -> Stretch:
+        """Noise around ``gps``, plus the spectrum ``transient`` (origin at the start) at ``snr``."""
+        noise = rng.standard_normal(2 * len(self.sigma), np.float32).view(np.complex64)
+        spectrum = noise * self.sigma
+        if transient is not None:
+            spectrum += (
+                transient * self.fade * (snr / np.sqrt(squared(transient) @ self.inverse_variance))
+            )
+        samples = fft.irfft(spectrum, self.length) * np.float32(RATE / STRAIN_SCALE)
+        return Stretch(span_around(gps)[0], RATE, samples)
+
+    def glitch(self, gps: float, rng: np.random.Generator, parameters: Sequence[float]) -> Stretch:
+        """``parameters`` are the values of ``glitch_model.PARAMETERS``."""
+        snr, f0, gamma, phase, offset = parameters
+        delay = gps - span_around(gps)[0] + offset
+        shape = glitch_model.shape(self.frequencies, f0, gamma, phase, delay)
+        return self.stretch(gps, rng, shape, snr)

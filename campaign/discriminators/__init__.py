@@ -1,0 +1,1 @@
+"""The statistics: arrays in, numbers out. Nothing here reads a file or a config."""

@@ -1,0 +1,137 @@
+"""Learn singular vectors from whitened glitches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from campaign.discriminators.frame import (
+    FREQUENCIES,
+    RATE,
+    SAMPLES,
+    Array,
+    Frame,
+    rise,
+    squared,
+)
+
+HALF_CUTOUT = RATE // 2
+_MOST_SHIFT = int(0.04 * RATE)
+_ALIGNMENT_PASSES = 3
+_PAD = 5 * RATE // 4
+
+
+@dataclass(frozen=True)
+class Cutout:
+    """One second of whitened strain around a glitch; its squares add up to SNR².
+
+    ``noise`` is the part of that sum expected from noise, per sample.
+    """
+
+    samples: Array
+    noise: float
+
+    @classmethod
+    def from_frame(cls, frame: Frame, sample: int, f_high: float) -> "Cutout":
+        """Frequencies above ``f_high`` are faded out: they would bring only noise."""
+        fade = rise(FREQUENCIES, 0.97 * f_high, 0.8 * f_high)
+        series = fft.irfft(frame.whitened * fade, SAMPLES, norm="ortho") / np.sqrt(2)
+        noise = 2 * float(np.sum(fade[frame.band[0] : frame.band[1]] ** 2)) / SAMPLES
+        return cls(series[sample - HALF_CUTOUT : sample + HALF_CUTOUT + 1].copy(), noise)
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """Kernels (vectors, samples) and every singular value."""
+
+    kernels: Array
+    singular_values: Array
+
+
+def taper(half_window: float) -> Array:
+    """Flat over the middle half of the window."""
+    half = round(half_window * RATE)
+    return rise(np.abs(np.arange(-half, half + 1)), half, half / 2)
+
+
+def positive_spectra(rows: Array) -> Array:
+    """Spectra whose squares add up, for real rows, to the rows' own squares."""
+    return fft.fft(rows, _PAD)[..., 1 : _PAD // 2] * np.sqrt(2 / _PAD)
+
+
+def decompose(rows: Array, keep: int | float) -> Decomposition:
+    """The complex SVD, over positive frequencies, of rows scaled to unit norm.
+
+    ``keep`` is a number of vectors or, as a float, the fraction of power to hold. The vectors are
+    formed as combinations of the rows, so that they are exactly as short in time.
+    """
+    spectra = positive_spectra(rows)
+    norms = np.linalg.norm(spectra, axis=1, keepdims=True)
+    spectra /= norms
+    values, mixing = np.linalg.eigh(spectra @ spectra.conj().T)
+    values, mixing = values[::-1].clip(0), mixing[:, ::-1]
+    if isinstance(keep, float):
+        keep = int((np.cumsum(values) / values.sum()).searchsorted(keep)) + 1
+    keep = min(keep, int(np.sum(values > 1e-9 * values[0])))
+    kernels = mixing[:, :keep].conj().T @ (rows / norms) / np.sqrt(values[:keep, None])
+    # An SVD leaves each vector's phase free; fix it so that reruns draw the same curves.
+    peaks = kernels[np.arange(keep), np.abs(kernels).argmax(axis=1)]
+    return Decomposition(kernels * (np.abs(peaks) / peaks)[:, None], np.sqrt(values))
+
+
+def aligned_rows(cutouts: list[Cutout], half_window: float) -> Array:
+    """Windowed glitches, each moved to where it best matches their first singular vector."""
+    window = taper(half_window)
+    samples = np.array([cutout.samples for cutout in cutouts])
+    rows = _windowed(samples, np.zeros(len(samples), int), window)
+    for _ in range(_ALIGNMENT_PASSES):
+        shifts = _best_shifts(samples, decompose(rows, 1).kernels)
+        rows = _windowed(samples, shifts - int(np.median(shifts)), window)
+    return rows
+
+
+def captured(cutouts: list[Cutout], kernels: Array, half_window: float) -> tuple[float, float]:
+    """The fraction of the windowed glitches' power that the kernels hold at their best time.
+
+    Given twice: counting the noise inside the window, and with its expected share taken out.
+    """
+    window = taper(half_window)
+    samples = np.array([cutout.samples for cutout in cutouts])
+    noise = np.array([cutout.noise for cutout in cutouts])
+    spectra = positive_spectra(_windowed(samples, _best_shifts(samples, kernels), window))
+    total = squared(spectra).sum(axis=1)
+    held = squared(spectra @ positive_spectra(kernels).conj().T).sum(axis=1)
+    noise_held = 2 * squared(positive_spectra(kernels * window)).sum()
+    glitch_share = np.sum(1 - noise * np.sum(window**2) / total)
+    return float(np.mean(held / total)), float(np.sum((held - noise_held) / total) / glitch_share)
+
+
+def directions(rows: Array, kernels: Array) -> Array:
+    """Each row's coefficients along the kernels, scaled to unit length."""
+    coefficients = positive_spectra(rows) @ positive_spectra(kernels).conj().T
+    return (coefficients / np.linalg.norm(coefficients, axis=1, keepdims=True)).astype(np.complex64)
+
+
+def stack(groups: list[Array]) -> Array:
+    """Rows of different lengths, centred in the longest."""
+    length = max(group.shape[1] for group in groups)
+    margins = [(length - group.shape[1]) // 2 for group in groups]
+    return np.concatenate(
+        [np.pad(g, ((0, 0), (m, m))) for g, m in zip(groups, margins, strict=True)]
+    )
+
+
+def _windowed(samples: Array, shifts: Array, window: Array) -> Array:
+    columns = HALF_CUTOUT - len(window) // 2 + shifts[:, None] + np.arange(len(window))
+    return np.take_along_axis(samples, columns, axis=1) * window
+
+
+def _best_shifts(samples: Array, kernels: Array) -> Array:
+    shifts = np.arange(-_MOST_SHIFT, _MOST_SHIFT + 1)
+    columns = HALF_CUTOUT - kernels.shape[1] // 2 + shifts
+    spectra = positive_spectra(samples)
+    power = sum(
+        squared(fft.ifft(spectra * vector.conj(), _PAD)[:, columns])
+        for vector in positive_spectra(kernels)
+    )
+    return shifts[np.argmax(power, axis=1)]

@@ -1,0 +1,65 @@
+"""Run the graph in worker processes on this machine."""
+
+import multiprocessing
+import signal
+import threading
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+
+from campaign.executors.schedule import Schedule
+from campaign.executors.stopping import stop, stop_on_signals
+from campaign.stages import runner
+from campaign.stages.graph import Graph, Task
+
+_graph: Graph
+
+
+def run(graph: Graph, pending: list[Task], workers: int) -> dict[str, str]:
+    """Returns the cause of each failure."""
+    schedule = Schedule(graph, pending)
+    # One pool a worker: a process that dies breaks its pool, and must not take others' tasks along.
+    idle: list[ProcessPoolExecutor] = []
+    busy: dict[Future[str | None], tuple[str, ProcessPoolExecutor]] = {}
+    while not schedule.over:
+        while len(busy) < workers and (name := schedule.start()):
+            pool = idle.pop() if idle else _new_worker(graph)
+            try:
+                future = pool.submit(_attempt, name)
+            except BrokenProcessPool:
+                pool = _new_worker(graph)
+                future = pool.submit(_attempt, name)
+            busy[future] = name, pool
+        for future in wait(busy, return_when=FIRST_COMPLETED).done:
+            name, pool = busy.pop(future)
+            try:
+                failure = future.result()
+                idle.append(pool)
+            except BrokenProcessPool:
+                failure = "its process was killed, perhaps for lack of memory"
+                runner.record_failure(graph, graph.tasks[name], failure)
+            schedule.finish(name, failure)
+    for pool in idle:
+        pool.shutdown()
+    return schedule.failures
+
+
+def _new_worker(graph: Graph) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (graph,))
+
+
+def _start_worker(graph: Graph) -> None:
+    global _graph
+    _graph = graph
+    stop_on_signals(quietly=True)
+    threading.Thread(target=_follow_driver, daemon=True).start()
+
+
+def _follow_driver() -> None:
+    """A worker must not outlive a driver that was killed outright."""
+    if driver := multiprocessing.parent_process():
+        driver.join()
+        stop(signal.SIGTERM, quietly=True)
+
+
+def _attempt(name: str) -> str | None:
+    return runner.attempt_unless_done(_graph, name)

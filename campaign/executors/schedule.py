@@ -1,0 +1,74 @@
+"""Which task may start next. The local and MPI executors share it."""
+
+import heapq
+import sys
+from collections import defaultdict
+
+from tqdm import tqdm
+
+from campaign.stages.graph import Graph, Task
+
+# The basis holds up every shard, so it and what it waits for go before the banks.
+_URGENCY = {"stage": 0, "basis": 1, "bank": 2, "shard": 3, "reduce": 4, "report": 5}
+
+
+def download_limit(graph: Graph) -> int | None:
+    """How many staging tasks may run at once, if they fetch from a server."""
+    strain = graph.config["strain"]
+    remote = strain["source"] == "datafind" and strain["datafind"]["urltype"] != "file"
+    return int(strain["max_downloads"]) if remote or strain["source"] == "gwosc" else None
+
+
+class Schedule:
+    """A failed task holds back only what needs it."""
+
+    def __init__(self, graph: Graph, pending: list[Task]):
+        self.tasks = {task.id: task for task in pending}
+        self.waiting = {task.id: len(self.tasks.keys() & task.needs) for task in pending}
+        self.followers: dict[str, list[str]] = defaultdict(list)
+        self.stages: list[tuple[int, str]] = []
+        self.others: list[tuple[int, str]] = []
+        for task in pending:
+            for need in task.needs:
+                self.followers[need].append(task.id)
+            self._offer(task.id)
+        self.free_downloads = download_limit(graph) or len(pending)
+        self.running = 0
+        self.failures: dict[str, str] = {}
+        interval = 0.2 if sys.stderr.isatty() else 10
+        self.bar = tqdm(total=len(pending), unit="task", mininterval=interval, disable=not pending)
+
+    def start(self) -> str | None:
+        """The next task that can start now, if there is one."""
+        if self.stages and self.free_downloads:
+            self.free_downloads -= 1
+            queue = self.stages
+        elif self.others:
+            queue = self.others
+        else:
+            return None
+        self.running += 1
+        return heapq.heappop(queue)[1]
+
+    def finish(self, name: str, failure: str | None) -> None:
+        self.running -= 1
+        self.free_downloads += self.tasks[name].kind == "stage"
+        self.bar.update()
+        if failure is None:
+            for follower in self.followers[name]:
+                self.waiting[follower] -= 1
+                self._offer(follower)
+        else:
+            self.failures[name] = failure
+            self.bar.write(f"{name} failed: {failure}", sys.stderr)
+        if self.over:
+            self.bar.close()
+
+    @property
+    def over(self) -> bool:
+        return not (self.running or self.stages or self.others)
+
+    def _offer(self, name: str) -> None:
+        if not self.waiting[name]:
+            kind = self.tasks[name].kind
+            heapq.heappush(self.stages if kind == "stage" else self.others, (_URGENCY[kind], name))

@@ -1,0 +1,76 @@
+"""Strain spectra from LALSimulation, which imports twenty times faster than PyCBC's wrapper."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import lal
+import lalsimulation
+import numpy as np
+
+from campaign.discriminators.frame import BINS, DURATION, Array
+from campaign.errors import CampaignError
+from campaign.names import suggestion
+
+TEMPLATE = np.dtype([(name, float) for name in ("mass1", "mass2", "spin1z", "spin2z")])
+_SPINS = ("spin1x", "spin1y", "spin1z", "spin2x", "spin2y", "spin2z")
+_NYQUIST = BINS / DURATION
+
+
+def check_approximant(name: str, key: str) -> None:
+    known = [
+        lalsimulation.GetStringFromApproximant(number)
+        for number in range(lalsimulation.NumApproximants)
+        if lalsimulation.SimInspiralImplementedFDApproximants(number)
+        or lalsimulation.SimInspiralImplementedTDApproximants(number)
+    ]
+    if name not in known:
+        raise CampaignError(f"{key}: LALSimulation has no {name!r}. {suggestion(name, known)}")
+
+
+def polarizations(
+    source: Mapping[str, Any], approximant: str, f_low: float, duration: int = DURATION
+) -> tuple[Array, Array]:
+    """Plus and cross spectra (1/Hz) up to 2048 Hz in steps of 1 / duration, merging at time 0."""
+    number = lalsimulation.GetApproximantFromString(approximant)
+    native = lalsimulation.SimInspiralImplementedFDApproximants(number)
+    generate = lalsimulation.SimInspiralChooseFDWaveform if native else lalsimulation.SimInspiralFD
+    try:
+        pair = generate(
+            source["mass1"] * lal.MSUN_SI,
+            source["mass2"] * lal.MSUN_SI,
+            *(source.get(name, 0.0) for name in _SPINS),
+            source.get("distance", 1000.0) * 1e6 * lal.PC_SI,
+            source.get("inclination", 0.0),
+            source.get("coa_phase", 0.0),
+            0, 0, 0, 1 / duration, f_low, _NYQUIST, f_low, None, number,
+        )  # fmt: skip
+    except RuntimeError as error:
+        raise CampaignError(f"{approximant} failed for {dict(source)}: {error}") from error
+    plus, cross = (series.data.data[: int(_NYQUIST * duration)] for series in pair)
+    if native:
+        return plus, cross
+    delay = np.exp(-2j * np.pi * np.arange(len(plus)) / duration * float(pair[0].epoch))
+    return plus * delay, cross * delay
+
+
+def as_mapping(row: Any) -> dict[str, Any]:
+    return dict(zip(row.dtype.names, row.tolist(), strict=True))
+
+
+def template_spectrum(row: Any, approximant: str, f_low: float, duration: int = DURATION) -> Array:
+    return polarizations(as_mapping(row), approximant, f_low, duration)[0]
+
+
+def detector_spectrum(row: Any, approximant: str, f_low: float) -> Array:
+    """The strain that a detector with the row's antenna factors records."""
+    plus, cross = polarizations(as_mapping(row), approximant, f_low)
+    return row["f_plus"] * plus + row["f_cross"] * cross
+
+
+def durations(templates: Array, f_low: float) -> Array:
+    """Seconds from ``f_low`` to the merger: the Newtonian chirp time, with a margin for spin."""
+    total = templates["mass1"] + templates["mass2"]
+    chirp_mass = (templates["mass1"] * templates["mass2"]) ** 0.6 / total**0.2
+    return (
+        1.2 * 5 / 256 * (chirp_mass * lal.MTSUN_SI) ** (-5 / 3) * (np.pi * f_low) ** (-8 / 3) + 0.05
+    )

@@ -1,0 +1,1 @@
+"""The campaign's tasks. Each reads files and writes files."""

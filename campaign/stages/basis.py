@@ -1,0 +1,141 @@
+"""Learn each class's vectors from its earliest clean glitches, and the bases built on them."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from campaign.config import Config
+from campaign.data.conditioning import condition
+from campaign.data.stretch import Stretch
+from campaign.discriminators import bursts, learning
+from campaign.discriminators.frame import RATE, Array
+from campaign.errors import CampaignError, UnusableData
+from campaign.seeds import generator
+from campaign.stages.basis_file import Basis, Learnt, read_basis, write_basis
+from campaign.stages.graph import Task
+from campaign.stages.job import Frozen
+from campaign.stages.stage import stretches
+
+_CATALOGUE_ERROR = 0.06
+_OWN_EXTENT = 0.3
+_NEIGHBOURHOOD = 1.5
+# Whitening by an estimated spectrum gives a loud glitch echoes of up to this relative SNR.
+_ECHO = 0.12
+_SHORT_WINDOWS = (16, 64, 256)
+
+
+class _Clean(NamedTuple):
+    gps: float
+    cutout: learning.Cutout
+
+
+def run(frozen: Frozen, task: Task) -> None:
+    if task.external:
+        path = frozen.located(task.external[0][2])
+        basis = read_basis(Path(path)).for_classes(frozen.config.catalog.classes, path)
+    else:
+        basis = _learn(frozen.config, *_clean_candidates(frozen, task))
+    with frozen.write(task) as file:
+        write_basis(file, basis)
+
+
+def _clean_candidates(frozen: Frozen, task: Task) -> tuple[list[list[_Clean]], list[Any]]:
+    config = frozen.config
+    clean: list[list[_Clean]] = [[] for _ in config.catalog.classes]
+    passed_over = []
+    for shard in (int(frozen.graph.tasks[name].name) for name in task.needs):
+        glitches = frozen.glitches(shard)[1]
+        rows = np.flatnonzero(glitches["candidate"])
+        for glitch, stretch in zip(glitches[rows], stretches(frozen, shard, rows), strict=True):
+            try:
+                clean[glitch["class"]].append(
+                    _Clean(glitch["gps"], _cutout(glitch, stretch, config))
+                )
+            except UnusableData as reason:
+                passed_over.append([glitch["id"].decode(), int(glitch["class"]), str(reason)])
+    for number, (label, found) in enumerate(zip(config.catalog.classes, clean, strict=True)):
+        if len(found) < config.basis.training_size:
+            reasons = Counter(reason for _, kind, reason in passed_over if kind == number)
+            raise CampaignError(
+                f"only {len(found)} of the earliest {label} glitches are clean; basis.training_size "
+                f"is {config.basis.training_size}. Passed over: {dict(reasons)}. "
+                "Raise basis.pool_factor to look further."
+            )
+    return clean, passed_over
+
+
+def _cutout(glitch: Any, stretch: Stretch, config: Config) -> learning.Cutout:
+    if glitch["crowded"]:
+        raise UnusableData("a second transient in the catalogue")
+    frame = condition(stretch, glitch["gps"], config)
+    sample = frame.sample(glitch["gps"])
+    reach = round(_NEIGHBOURHOOD * RATE)
+    found = bursts.scan(frame, sample - reach, sample + reach, _SHORT_WINDOWS)
+    peak, snr = found.loudest(sample - _CATALOGUE_ERROR * RATE, sample + _CATALOGUE_ERROR * RATE)
+    own = max(_OWN_EXTENT, config.basis.half_window_for(config.catalog.classes[glitch["class"]]))
+    second = max(
+        found.loudest(0, peak - own * RATE)[1], found.loudest(peak + own * RATE, np.inf)[1]
+    )
+    if second > config.basis.second_transient_snr + _ECHO * snr:
+        raise UnusableData("a second transient in the strain")
+    return learning.Cutout.from_frame(frame, peak, config.basis.f_high)
+
+
+def _learn(config: Config, clean: list[list[_Clean]], passed_over: list[Any]) -> Basis:
+    size, keep = config.basis.training_size, config.basis.fraction or config.basis.vectors
+    windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
+    classes, rows = [], []
+    for name, glitches, window in zip(config.class_names, clean, windows, strict=True):
+        learnt, aligned = _learn_class(name, glitches[:size], window, keep)
+        captured = _captured(learnt.kernels, window, glitches[:size], glitches[size:])
+        classes.append(replace(learnt, captured=captured))
+        rows.append(aligned)
+    generic = learning.decompose(learning.stack([learnt.kernels for learnt in classes]), keep)
+    training = [glitch for glitches in clean for glitch in glitches[:size]]
+    held_out = [glitch for glitches in clean for glitch in glitches[size:]]
+    captured = _captured(generic.kernels, max(windows), training, held_out)
+    every_row = learning.stack(rows)
+    odds = learning.decompose(every_row, config.statistics.odds.vectors)
+    chosen, _ = config.robustness_case
+    robustness = []
+    for number in range(config.robustness.bases):
+        draws = generator(config.seed, "robustness", number).integers(len(clean[chosen]), size=size)
+        drawn = [clean[chosen][index] for index in draws]
+        robustness.append(_learn_class(str(number), drawn, windows[chosen], keep)[0])
+    facts = {
+        "ifo": config.ifo,
+        "simulated": config.simulated,
+        "f_high": config.basis.f_high,
+        "training_gps": sorted(glitch.gps for glitch in training),
+        "passed_over": passed_over,
+    }
+    return Basis(
+        classes,
+        Learnt("generic", generic.kernels, generic.singular_values, captured=captured),
+        Learnt("odds", odds.kernels, odds.singular_values),
+        learning.directions(every_row, odds.kernels),
+        robustness,
+        facts,
+    )
+
+
+def _learn_class(
+    name: str, glitches: list[_Clean], window: float, keep: int | float
+) -> tuple[Learnt, Array]:
+    rows = learning.aligned_rows([glitch.cutout for glitch in glitches], window)
+    found = learning.decompose(rows, keep)
+    times = np.array([glitch.gps for glitch in glitches])
+    return Learnt(name, found.kernels, found.singular_values, times), rows
+
+
+def _captured(
+    kernels: Array, window: float, training: list[_Clean], held_out: list[_Clean]
+) -> dict[str, Any]:
+    return {
+        name: learning.captured([glitch.cutout for glitch in glitches], kernels, window)
+        for name, glitches in (("training", training), ("held_out", held_out))
+        if glitches
+    }

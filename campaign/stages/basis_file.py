@@ -1,0 +1,98 @@
+"""basis.h5: the learnt vectors, and which glitches they were learnt from."""
+
+import json
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from campaign import store
+from campaign.discriminators.frame import Array, power_of_two
+from campaign.discriminators.subspace import Subspace
+from campaign.errors import CampaignError
+from campaign.names import class_key, statistic_name, suggestion
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """One set of vectors. ``captured`` maps 'training' and 'held_out' to two power fractions."""
+
+    name: str
+    kernels: Array
+    singular_values: Array
+    training_gps: Array = field(default_factory=lambda: np.zeros(0))
+    captured: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def subspace(self) -> Subspace:
+        return Subspace(self.name, self.kernels)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """``facts``: ifo, simulated, f_high, the training times, and the candidates passed over."""
+
+    classes: list[Learnt]
+    generic: Learnt
+    odds: Learnt
+    prototypes: Array
+    robustness: list[Learnt]
+    facts: dict[str, Any]
+
+    @property
+    def rate(self) -> int:
+        return max(1024, power_of_two(self.facts["f_high"]))
+
+    def for_classes(self, labels: list[str], origin: str) -> "Basis":
+        """The basis as another campaign uses it."""
+        known = {class_key(learnt.name): learnt for learnt in self.classes}
+        for label in labels:
+            if class_key(label) not in known:
+                hint = suggestion(label, [learnt.name for learnt in self.classes])
+                raise CampaignError(f"{origin} has no vectors for {label!r}. {hint}")
+        classes = [replace(known[class_key(c)], name=statistic_name(c)) for c in labels]
+        return replace(self, classes=classes, robustness=[])
+
+
+def write_basis(file: Any, basis: Basis) -> None:
+    file["facts"] = json.dumps(basis.facts)
+    file.attrs["simulated"] = basis.facts["simulated"]
+    file["prototypes"] = basis.prototypes
+    groups = {"generic": basis.generic, "odds": basis.odds}
+    for kind, members in (("classes", basis.classes), ("robustness", basis.robustness)):
+        file.create_group(kind)
+        groups.update({f"{kind}/{number}": learnt for number, learnt in enumerate(members)})
+    for place, learnt in groups.items():
+        group = file.create_group(place)
+        group.attrs.update(name=learnt.name, captured=json.dumps(learnt.captured))
+        for name in ("kernels", "singular_values", "training_gps"):
+            group[name] = getattr(learnt, name)
+
+
+def read_basis(path: Path, mark: str | None = None) -> Basis:
+    with store.read_hdf5(path, mark) as file:
+        if "prototypes" not in file or store.read_seal(path) is None:
+            raise CampaignError(f"{path} is not a whole basis.h5")
+        classes, robustness = (
+            [_learnt(file[f"{kind}/{number}"]) for number in range(len(file[kind]))]
+            for kind in ("classes", "robustness")
+        )
+        return Basis(
+            classes,
+            _learnt(file["generic"]),
+            _learnt(file["odds"]),
+            file["prototypes"][()],
+            robustness,
+            json.loads(file["facts"][()]),
+        )
+
+
+def _learnt(group: Any) -> Learnt:
+    return Learnt(
+        group.attrs["name"],
+        group["kernels"][()],
+        group["singular_values"][()],
+        group["training_gps"][()],
+        json.loads(group.attrs["captured"]),
+    )

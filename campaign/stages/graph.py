@@ -1,0 +1,105 @@
+"""The frozen task graph, plan.json. Only the standard library is imported: `status` is quick."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from campaign import store
+from campaign.errors import CampaignError
+from campaign.names import suggestion
+
+GRAPH_FILE = "plan.json"
+PARTIAL = "partial-"
+_OUTPUTS = {
+    "plan": ("plan.h5",),
+    "stage": ("staged/{id}.h5",),
+    "basis": ("basis.h5",),
+    "bank": ("banks/{name}.hdf",),
+    "shard": ("shards/{id}.h5",),
+    "reduce": ("results.h5", "summary.json"),
+    "report": ("report.html", "figures", "tables"),
+}
+KINDS = tuple(_OUTPUTS)
+
+
+class Task(NamedTuple):
+    """``needs`` are task ids. ``external`` lists [start, end, location] of files from outside."""
+
+    id: str
+    fingerprint: str
+    needs: list[str]
+    external: list[Any]
+
+    @property
+    def kind(self) -> str:
+        return self.id.partition("-")[0]
+
+    @property
+    def name(self) -> str:
+        """A stage's or shard's number, or a bank's mass bin."""
+        return self.id.partition("-")[2]
+
+    @property
+    def outputs(self) -> list[str]:
+        """Relative to the campaign folder. The first bears the seal."""
+        kind, _, name = self.id.partition("-")
+        return [pattern.format(id=self.id, name=name) for pattern in _OUTPUTS[kind]]
+
+    @property
+    def log(self) -> str:
+        return f"logs/{self.id}.log"
+
+
+@dataclass(frozen=True)
+class Graph:
+    """``tasks`` are in an order in which they can run. ``facts`` describe the inputs."""
+
+    folder: Path
+    config: dict[str, Any]
+    tasks: dict[str, Task]
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Graph":
+        path = folder / GRAPH_FILE
+        try:
+            stored = json.loads(path.read_bytes())
+            store.require_format(stored.get("format_version"), path)
+            tasks = {row[0]: Task(*row) for row in stored["tasks"]}
+            return cls(folder, stored["config"], tasks, stored["facts"])
+        except OSError as error:
+            raise NoPlan(
+                f"{folder} holds no campaign ({GRAPH_FILE}: {error.strerror}). "
+                "Start one with 'svdchisq run' or 'svdchisq dag'."
+            ) from error
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise NoPlan(f"{path} is corrupt. 'svdchisq run' writes it again.") from error
+
+    def save(self) -> None:
+        stored = {
+            "format_version": store.FORMAT_VERSION,
+            "config": self.config,
+            "facts": self.facts,
+            "tasks": list(self.tasks.values()),
+        }
+        store.write_text(self.folder / GRAPH_FILE, json.dumps(stored))
+
+    def task(self, name: str) -> Task:
+        if name not in self.tasks:
+            raise CampaignError(f"there is no task {name!r}. {suggestion(name, self.tasks)}")
+        return self.tasks[name]
+
+    def of_kind(self, kind: str) -> list[Task]:
+        return [task for task in self.tasks.values() if task.kind == kind]
+
+    def paths(self, task: Task) -> list[Path]:
+        return [self.folder / output for output in task.outputs]
+
+
+class NoPlan(CampaignError):
+    """The folder has no readable task graph."""
+
+
+def numbered(kind: str, number: int) -> str:
+    return f"{kind}-{number:04d}"

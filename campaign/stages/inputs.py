@@ -1,0 +1,136 @@
+"""Read a campaign's inputs: which glitches, and where their strain is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from campaign import store
+from campaign.config import Config
+from campaign.data import archive, curves, formats
+from campaign.data.catalog import read_catalogue, read_times
+from campaign.data.selection import Selection, near, of_detector, select
+from campaign.data.stretch import HALF_SPAN
+from campaign.discriminators.frame import Array
+from campaign.errors import CampaignError
+from campaign.names import suggestion
+from campaign.sources import waveforms
+from campaign.sources.bank_files import read_bank
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """``transients`` are the sorted times of all catalogue rows and mergers near the glitches."""
+
+    selection: Selection
+    transients: Array
+    files: list[archive.StrainFile]
+    psd: Array
+    banks: dict[str, Array]
+    checksums: dict[str, str]
+
+
+def strain_request(config: Config) -> formats.Request:
+    known = formats.QUALITY_BITS + formats.INJECTION_BITS
+    for flag in set(config.strain.require_flags) - set(known):
+        raise CampaignError(f"strain.require_flags: unknown {flag!r}. {suggestion(flag, known)}")
+    return formats.Request(config.ifo, config.strain.channel, config.strain.require_flags)
+
+
+def read_inputs(config: Config, answers: dict[str, Any]) -> Inputs:
+    """``answers`` keeps what servers said, so that a rerun needs no network to plan."""
+
+    def remembered(question: tuple[Any, ...], ask: Callable[[], Any]) -> Any:
+        key = store.fingerprint(question)
+        if key not in answers:
+            answers[key] = ask()
+        return answers[key]
+
+    _check_waveforms(config)
+    selection, transients = _glitches(config, remembered)
+    request, strain = strain_request(config), config.strain
+    files = archive.find_files(strain.paths, request) if strain.source == "files" else []
+    if strain.source == "datafind":
+        from campaign.data.remote import datafind_files
+
+        times = selection.glitches.time
+        span = float(times[0] - HALF_SPAN - 1), float(times[-1] + HALF_SPAN)
+        found = remembered(
+            (strain.datafind.model_dump(), config.ifo, span),
+            lambda: datafind_files(strain, config.ifo, *span),
+        )
+        files = [archive.StrainFile(*row) for row in found]
+        if not files:
+            raise CampaignError(f"datafind lists no {strain.datafind.frametype} files in {span}")
+    paths = [*config.catalog.path, *config.catalog.known_mergers.path, *config.banks.paths]
+    paths += filter(None, (config.noise_curve.path, config.basis.path, config.simulation.fits))
+    return Inputs(
+        selection,
+        transients,
+        files,
+        curves.reference_psd(config),
+        _user_banks(config),
+        {path: store.checksum(Path(path)) for path in paths},
+    )
+
+
+def _glitches(config: Config, remembered: Callable[..., Any]) -> tuple[Selection, Array]:
+    if config.catalog.path:
+        catalogue = read_catalogue([Path(path) for path in config.catalog.path])
+    else:
+        from campaign.data.simulator import simulated_catalogue
+
+        catalogue = simulated_catalogue(config)
+    known = config.catalog.known_mergers
+    times = [np.array(known.times), *(read_times(Path(path)) for path in known.path)]
+    if known.gwosc:
+        from campaign.data.remote import gwosc_merger_times
+
+        times.append(
+            remembered((config.strain.gwosc.host,), lambda: gwosc_merger_times(config.strain))
+        )
+    mergers = np.sort(np.concatenate(times))
+    selection = select(catalogue, config.catalog, config.ifo, mergers)
+    for label in config.catalog.classes:
+        count = int(np.sum(selection.glitches.label == label))
+        needed = 1 if config.basis.path else config.basis.training_size
+        if count < needed:
+            raise CampaignError(
+                f"{', '.join(config.catalog.path)}: {count} {label} glitches of {config.ifo} have a "
+                f"confidence of at least {config.catalog.min_confidence:g}; {needed} are needed "
+                "(basis.training_size)"
+            )
+    transients = np.union1d(catalogue.time[of_detector(catalogue, config.ifo)], mergers)
+    return selection, transients[near(transients, selection.glitches.time, HALF_SPAN + 2) > 0]
+
+
+def _check_waveforms(config: Config) -> None:
+    waveforms.check_approximant(config.banks.approximant, "banks.approximant")
+    waveforms.check_approximant(config.injections.approximant, "injections.approximant")
+    for name, population in config.safety.populations.items():
+        waveforms.check_approximant(population.approximant, f"safety.populations.{name}")
+    if not config.banks.paths:
+        lightest = min(low for low, _ in config.banks.mass_bins)
+        _check_span(np.array([(lightest, lightest, 0, 0)], waveforms.TEMPLATE), "banks", config)
+
+
+def _user_banks(config: Config) -> dict[str, Array]:
+    banks = {}
+    for path in config.banks.paths:
+        banks[path] = read_bank(Path(path))
+        _check_span(banks[path], path, config)
+    names, paths = config.banks.names, config.banks.paths
+    return {name: banks[paths[i % len(paths)]] for i, name in enumerate(names)} if paths else {}
+
+
+def _check_span(templates: Array, origin: str, config: Config) -> None:
+    settings = config.conditioning
+    longest = waveforms.durations(templates, settings.f_low).max()
+    if longest > settings.template_span:
+        raise CampaignError(
+            f"{origin}: the longest template lasts {longest:.1f} s from {settings.f_low:g} Hz, but "
+            f"conditioning.template_span is {settings.template_span:g} s. Raise it (6 at most), "
+            "or raise conditioning.f_low."
+        )

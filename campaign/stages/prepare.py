@@ -1,0 +1,104 @@
+"""Bring a campaign folder in line with a config, and say which tasks are left."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from campaign import config_file, store
+from campaign.config import Config
+from campaign.errors import CampaignError
+from campaign.stages.graph import GRAPH_FILE, Graph, NoPlan, Task
+from campaign.stages.plan import Plan
+from campaign.stages.state import listing, output_state, survey
+
+_FOLDERS = ("staged", "banks", "shards", "logs", "figures", "tables")
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
+    """Plan, set aside results of another config, and return the tasks that are not done."""
+    folder = folder.absolute()
+    earlier = _earlier_graph(folder)
+    plan = Plan(config, folder, dict(earlier.facts["answers"]) if earlier else {})
+    graph = plan.graph
+    for note in graph.facts["notes"]:
+        say(f"note: {note}")
+    for name in ("", *_FOLDERS):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+        store.sweep(folder / name)
+    states = survey(graph)
+    if earlier and (changed := list(_changes(earlier.config, graph.config))):
+        say(f"The config changed: {listing(changed)}.")
+    stale = [task for task in graph.tasks.values() if states[task.id].name == "stale"]
+    dropped = [t for t in (earlier.tasks.values() if earlier else ()) if t.id not in graph.tasks]
+    _set_aside(graph, [task for task in stale + dropped if task.kind != "plan"])
+    frozen = earlier and earlier.config == graph.config and (folder / "config.yaml").exists()
+    if not frozen or states["plan"].name != "done" or _marks(earlier) != _marks(graph):
+        plan.write()
+    if corrupt := [name for name, state in states.items() if state.name == "corrupt"]:
+        say(f"Corrupt, and to be made again: {listing(corrupt)}.")
+    pending = [t for t in graph.tasks.values() if states[t.id].name != "done" and t.kind != "plan"]
+    say(f"{len(graph.tasks) - len(pending)} of {len(graph.tasks)} tasks are done. "
+        + (f"To run: {_by_kind(pending)}." if pending else "Nothing to run."))  # fmt: skip
+    return graph, pending
+
+
+def _marks(graph: Graph | None) -> list[tuple[str, str, list[str]]]:
+    return [(t.id, t.fingerprint, t.needs) for t in graph.tasks.values()] if graph else []
+
+
+def _earlier_graph(folder: Path) -> Graph | None:
+    if folder.exists() and not folder.is_dir():
+        raise CampaignError(f"{folder} is not a folder")
+    with suppress(NoPlan):
+        return Graph.load(folder)
+    frozen = folder / "config.yaml"
+    if frozen.is_file() and frozen.read_bytes().startswith(config_file.HEADER.encode()):
+        return None
+    ours = ("config.yaml", GRAPH_FILE, "basis.h5", "results.h5", "summary.json", "report.html")
+    for name in ours:
+        if (folder / name).exists():
+            raise CampaignError(
+                f"{folder} holds no campaign, and its {name} would be overwritten. "
+                "Choose another --out."
+            )
+    return None
+
+
+def _set_aside(graph: Graph, tasks: list[Task]) -> None:
+    tasks = [task for task in tasks if graph.paths(task)[0].exists()]
+    if not tasks:
+        return
+    attic = graph.folder / "superseded" / time.strftime("%Y-%m-%dT%H-%M-%S")
+    while attic.exists():
+        attic = attic.with_name(attic.name + "+")
+    say(f"Out of date: {_by_kind(tasks)}. Their results are kept in {attic}.")
+    with suppress(FileNotFoundError):
+        store.write_bytes(attic / "config.yaml", (graph.folder / "config.yaml").read_bytes())
+    for task in tasks:
+        # Another driver may have redone the task since the survey.
+        if task.id in graph.tasks and output_state(graph, task).name == "done":
+            continue
+        for output in task.outputs:
+            (attic / output).parent.mkdir(parents=True, exist_ok=True)
+            with suppress(FileNotFoundError):
+                (graph.folder / output).rename(attic / output)
+
+
+def _changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in {**old, **new}:
+            yield from _changes(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new:
+        yield f"{key} from {old} to {new}"
+
+
+def _by_kind(tasks: list[Task]) -> str:
+    return ", ".join(f"{n} {kind}" for kind, n in Counter(task.kind for task in tasks).items())

@@ -1,0 +1,132 @@
+"""Stream the shards into results.h5, and summarise them in summary.json."""
+
+import json
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from campaign import store
+from campaign.errors import CampaignError
+from campaign.stages import portraits, records
+from campaign.stages.basis_file import Basis
+from campaign.stages.graph import PARTIAL, Task
+from campaign.stages.job import Frozen
+from campaign.stages.model import load_basis
+from campaign.stages.state import output_state, require_done
+from campaign.summary.study import Study
+from campaign.summary.summarise import summarise
+
+_BUFFERED_BYTES = 1 << 24
+
+
+def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
+    graph, config = frozen.graph, frozen.config
+    shards = graph.of_kind("shard")
+    require_done(graph, [need for need in map(graph.task, task.needs) if need.kind != "shard"])
+    whole = [s for s in shards if output_state(graph, s).name == "done"] if partial else shards
+    if not partial or not whole:
+        require_done(graph, shards, "Run the campaign again, or go on without them: --partial.")
+    missing = sorted({shard.id for shard in shards} - {shard.id for shard in whole})
+    basis = load_basis(frozen)
+    with frozen.write(task, PARTIAL + task.fingerprint if missing else None) as file:
+        file.attrs.update(simulated=config.simulated, partial=bool(missing))
+        file["missing_shards"] = json.dumps(missing)
+        file["removed"] = frozen.plan["removed"][()]
+        _merge(frozen, whole, file, len(basis.robustness))
+        counts = _counts(frozen, file, basis)
+        _refuse_heavy_losses(counts, config.summary.max_skipped_fraction)
+        sizes = np.diff(frozen.plan["bounds"][()])
+        study = Study(
+            config,
+            records.rank_names(config),
+            file,
+            graph.facts["volume_gpc3"],
+            float(sizes[[int(shard.name) for shard in whole]].sum() / sizes.sum()),
+            {c.name: float(c.training_gps.max()) for c in basis.classes},
+        )
+        summary = {
+            "format_version": store.FORMAT_VERSION,
+            "data": "simulated" if config.simulated else "real",
+            "basis_data": "simulated" if basis.facts["simulated"] else "real",
+            "partial": bool(missing),
+            "missing_shards": missing,
+            "ifo": config.ifo,
+            "notes": graph.facts["notes"],
+            "counts": counts,
+            "captured": {
+                learnt.name: learnt.captured for learnt in (*basis.classes, basis.generic)
+            },
+            **summarise(study),
+        }
+        store.write_text(graph.paths(task)[1], json.dumps(summary, allow_nan=False))
+
+
+def _merge(frozen: Frozen, shards: list[Task], results: Any, bases: int) -> None:
+    id_width = frozen.plan["glitches"].dtype["id"].itemsize
+    types = records.table_types(frozen.config, id_width, bases)
+    shown = np.zeros(0, types.pop("portraits"))
+    waiting = {name: bytearray() for name in types}
+    for name, dtype in types.items():
+        results.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(256,))
+    for shard in shards:
+        with frozen.read(shard.id) as file:
+            shown = portraits.best(
+                np.concatenate([shown, file["portraits"][()]], dtype=shown.dtype)
+            )
+            for name, rows in waiting.items():
+                rows += file[name][()].astype(types[name], copy=False).tobytes()
+        if shard is shards[-1] or sum(map(len, waiting.values())) > _BUFFERED_BYTES:
+            for name, rows in waiting.items():
+                table, stored = np.frombuffer(rows, types[name]), results[name]
+                stored.resize(len(stored) + len(table), axis=0)
+                stored[len(stored) - len(table) :] = table
+            waiting = {name: bytearray() for name in types}
+    results["portraits"] = shown
+
+
+def _counts(frozen: Frozen, results: Any, basis: Basis) -> dict[str, Any]:
+    def tally(table: str, column: str) -> Counter[str]:
+        return Counter(value.decode() for value in results[table][()][column])
+
+    names = frozen.config.banks.names
+    skipped: dict[str, Counter[str]] = {}
+    for row in results["skipped"][()]:
+        skipped.setdefault(row["kind"].decode(), Counter())[row["reason"].decode()] += 1
+    scored, filtered, faint = (
+        tally("glitches", "label"),
+        tally("injections", "bank"),
+        tally("faint", "bank"),
+    )
+    templates = {}
+    for name in names:
+        with frozen.read(f"bank-{name}") as bank:
+            templates[name] = len(bank["mass1"])
+    return {
+        "catalogue_cuts": frozen.graph.facts["cut"],
+        "removed": tally("removed", "reason"),
+        "passed_over_for_training": Counter(row[2] for row in basis.facts["passed_over"]),
+        "training": tally("training", "label"),
+        "glitches": {label: scored[label] // len(names) for label in frozen.config.class_names},
+        "injections": {
+            n: {"drawn": filtered[n] + faint[n], "filtered": filtered[n]} for n in names
+        },
+        "quiet_times": len(results["quiet"]) // len(names),
+        "templates": templates,
+        "skipped": skipped,
+    }
+
+
+def _refuse_heavy_losses(counts: dict[str, Any], limit: float) -> None:
+    kept = {
+        "glitch": sum(counts["glitches"].values()),
+        "injection": sum(bank["drawn"] for bank in counts["injections"].values()),
+    }
+    for kind, number in kept.items():
+        reasons = counts["skipped"].get(kind, {})
+        lost = sum(reasons.values())
+        if lost > limit * (lost + number):
+            raise CampaignError(
+                f"{lost} of {lost + number} {kind} events were skipped, more than "
+                f"summary.max_skipped_fraction ({limit:g}) allows: {dict(reasons)}"
+            )

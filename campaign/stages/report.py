@@ -1,0 +1,44 @@
+"""Draw the report from results.h5, summary.json and basis.h5. Nothing is filtered here."""
+
+import json
+
+from campaign import config_file, store
+from campaign.stages.graph import PARTIAL, Task
+from campaign.stages.job import Frozen
+from campaign.stages.model import load_basis
+from campaign.stages.state import require_done
+from campaign.summary import page, tables
+from campaign.summary.figures import FIGURES, draw
+from campaign.summary.material import Material
+
+
+def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
+    """A report follows the results that it is given: partial ones make a partial report."""
+    graph = frozen.graph
+    reduce = graph.tasks["reduce"]
+    results_path, summary_path = graph.paths(reduce)
+    mark = PARTIAL + reduce.fingerprint
+    partial = results_path.exists() and store.read_seal(results_path, [summary_path]) == mark
+    require_done(graph, [graph.tasks["basis"]] if partial else map(graph.task, task.needs))
+    summary, basis = json.loads(summary_path.read_bytes()), load_basis(frozen)
+    html, figure_folder, table_folder = graph.paths(task)
+    vectors = {b.name: (b.kernels, b.singular_values) for b in (*basis.classes, basis.generic)}
+    images = {}
+    with store.read_hdf5(results_path, mark if partial else reduce.fingerprint) as results:
+        material = Material(frozen.config, summary, results, vectors)
+        for name in FIGURES:
+            files = draw(name, material)
+            for suffix in ("png", "pdf"):
+                if files:
+                    store.write_bytes(figure_folder / f"{name}.{suffix}", files[suffix])
+                else:
+                    (figure_folder / f"{name}.{suffix}").unlink(missing_ok=True)
+            if files:
+                images[name] = files["png"]
+        shown = {key: value for key, value in graph.config.items() if key != "condor"}
+        made = tables.build(summary, results, graph.facts)
+    for name, table in made.items():
+        store.write_text(table_folder / f"{name}.csv", table.as_csv(summary))
+    text = page.render(summary, images, made, config_file.dump(shown))
+    sealed = PARTIAL + task.fingerprint if partial else task.fingerprint
+    store.write_sealed_text(html, text, sealed, [figure_folder, table_folder])

@@ -1,0 +1,56 @@
+"""Rebuild one of a campaign's events from its staged strain, for `svdchisq inspect`."""
+
+from typing import Any
+
+import numpy as np
+
+from campaign.data.conditioning import condition
+from campaign.discriminators.frame import Frame
+from campaign.errors import CampaignError
+from campaign.stages.graph import numbered
+from campaign.stages.job import Frozen
+from campaign.stages.shard import event_id, hosted_tables
+from campaign.stages.sites import find_site, signal_at
+from campaign.stages.stage import stretches
+from campaign.stages.state import require_done
+
+
+def revisit(frozen: Frozen, event: str) -> tuple[Frame, float, list[str]]:
+    """The frame, time and banks of the event with this id, or of the glitch at this GPS time."""
+    config, glitches = frozen.config, frozen.plan["glitches"][()]
+    table, row = _find(frozen, glitches, event)
+    host = int(row["host"] if table else row)
+    bounds = frozen.plan["bounds"][()]
+    shard = int(bounds.searchsorted(host, "right")) - 1
+    require_done(frozen.graph, [frozen.graph.tasks[numbered("stage", shard)]])
+    (stretch,) = stretches(frozen, shard, np.array([host - bounds[shard]]))
+    gps = float(glitches[host]["gps"])
+    if not table:
+        return condition(stretch, gps, config), gps, config.banks.names
+    site = find_site(stretch, gps, int(row["number"]), frozen.plan["transients"][()], config)
+    kind, _, name = table.partition("/")
+    if kind == "quiet":
+        return site.frame, site.gps, config.banks.names
+    settings = config.safety.populations[name] if kind == "safety" else config.injections
+    signal, _ = signal_at(site, row, settings.approximant, config)
+    return site.frame.plus(signal), site.gps, config.banks.names if kind == "safety" else [name]
+
+
+def _find(frozen: Frozen, glitches: Any, event: str) -> tuple[str, Any]:
+    """The hosted table and row; or no table, and the glitch's index."""
+    for index in np.flatnonzero(glitches["id"] == event.encode()):
+        return "", index
+    number = event.rpartition("-")[2]
+    for table in hosted_tables(frozen):
+        if number.isdecimal() and event == event_id(table, int(number)):
+            rows = frozen.plan[f"hosted/{table}/rows"][()]
+            for row in rows[rows["number"] == int(number)]:
+                return table, row
+    if event.replace(".", "", 1).isdecimal():
+        distances = np.abs(glitches["gps"] - float(event))
+        if distances.min() < 1:
+            return "", distances.argmin()
+    examples = f"{glitches['id'][0].decode()} or injection-{frozen.config.banks.names[0]}-0"
+    raise CampaignError(
+        f"there is no event {event!r}. Give a glitch's GPS time, or an id: {examples}"
+    )

@@ -1,0 +1,83 @@
+"""Run one task, the same way under every executor."""
+
+import importlib
+import logging
+import socket
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from campaign.errors import CampaignError
+from campaign.stages.graph import Graph, Task
+from campaign.stages.state import failure_line, output_state, require_done
+
+log = logging.getLogger("campaign")
+
+
+def execute(graph: Graph, task: Task, *, partial: bool = False) -> None:
+    """Check the task's inputs and run it. Raises on failure."""
+    from campaign.stages.job import open_frozen
+
+    module = importlib.import_module(f"campaign.stages.{task.kind}")
+    with open_frozen(graph) as frozen:
+        if task.kind in ("reduce", "report"):
+            module.run(frozen, task, partial=partial)
+        else:
+            require_done(graph, map(graph.task, task.needs))
+            module.run(frozen, task)
+
+
+def attempt(
+    graph: Graph, task: Task, *, to_stderr: bool = False, partial: bool = False
+) -> str | None:
+    """Run a task with its log. Returns the cause of a failure, else None."""
+    with _logging(graph, task, to_stderr):
+        began = time.monotonic()
+        log.info("%s starts on %s", task.id, socket.gethostname())
+        try:
+            execute(graph, task, partial=partial)
+        except Exception as error:
+            cause = str(error)
+            if not isinstance(error, CampaignError):
+                log.error(traceback.format_exc())
+                cause = f"{type(error).__name__}: {error}"
+            log.error(failure_line(task, cause))
+            return cause
+        log.info("%s done in %.1f s", task.id, time.monotonic() - began)
+    return None
+
+
+def attempt_unless_done(graph: Graph, name: str) -> str | None:
+    """For executors: a second driver on the same folder may have done the task meanwhile."""
+    task = graph.tasks[name]
+    return None if output_state(graph, task).name == "done" else attempt(graph, task)
+
+
+def record_failure(graph: Graph, task: Task, cause: str) -> None:
+    """For a task whose process died before it could say why."""
+    with suppress(OSError), (graph.folder / task.log).open("a") as file:
+        print(failure_line(task, cause), file=file)
+
+
+@contextmanager
+def _logging(graph: Graph, task: Task, to_stderr: bool) -> Iterator[None]:
+    handlers: list[logging.Handler] = [logging.StreamHandler(sys.stderr)] if to_stderr else []
+    with suppress(OSError):  # a full disk must not hide the failure that it is about to cause
+        path = graph.folder / task.log
+        # HTCondor may already be sending standard error there.
+        if not (to_stderr and path.exists() and path.samefile("/dev/stderr")):
+            path.parent.mkdir(exist_ok=True)
+            handlers.append(logging.FileHandler(path, "w", "utf-8"))
+    logging.raiseExceptions = False
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.handlers = handlers or [logging.NullHandler()]
+    try:
+        yield
+    finally:
+        log.handlers = []
+        for handler in handlers:
+            with suppress(OSError):
+                handler.close()

@@ -1,0 +1,128 @@
+"""Score any time in any strain with a finished campaign's basis and banks."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from campaign.data import archive, formats
+from campaign.data.conditioning import condition
+from campaign.data.stretch import Stretch, prepare, span_around
+from campaign.discriminators.frame import Frame
+from campaign.discriminators.scorer import Score
+from campaign.errors import CampaignError, UnusableData
+from campaign.sources.waveforms import as_mapping
+from campaign.stages.graph import Graph
+from campaign.stages.job import open_frozen
+from campaign.stages.model import Model, load_model
+from campaign.stages.state import require_done
+
+
+class Discriminator:
+    """The statistics that a campaign learnt.
+
+    Parameters
+    ----------
+    folder : path
+        A campaign's output folder. Its basis and banks must be done; its shards need not be.
+
+    Raises
+    ------
+    CampaignError
+        If the folder holds no whole basis and banks.
+    """
+
+    def __init__(self, folder: str | PathLike[str]):
+        self._model = open_model(Path(folder))
+
+    def score(self, strain: Any, gps: float) -> dict[str, Any]:
+        """Score the loudest trigger, over all banks, near one time.
+
+        Parameters
+        ----------
+        strain : gwpy.timeseries.TimeSeries or pycbc.types.TimeSeries
+            Unwhitened strain at 1024 to 16384 Hz. Up to 20 s on each side of ``gps`` are used.
+        gps : float
+            Places the trigger window.
+
+        Returns
+        -------
+        dict
+            As ``svdchisq score --json`` prints it. ``status`` is "ok", or the reason why the data
+            cannot be used.
+
+        Raises
+        ------
+        CampaignError
+            If ``strain`` is not a time series of strain at a supported rate.
+        """
+        stretch = prepare(_excerpt(strain, gps), self._model.config.strain.high_pass)
+        return score_stretch(self._model, stretch, gps)[0]
+
+
+def open_model(folder: Path) -> Model:
+    graph = Graph.load(folder)
+    require_done(graph, [graph.tasks["basis"], *graph.of_kind("bank")], "Run the campaign first.")
+    with open_frozen(graph) as frozen:
+        return load_model(frozen)
+
+
+def read_stretches(
+    model: Model,
+    patterns: list[str],
+    ifo: str,
+    channel: str | None,
+    spans: Iterable[tuple[int, int]],
+) -> Iterator[Stretch]:
+    settings = model.config.strain
+    request = formats.Request(ifo, channel, settings.require_flags)
+    return archive.cut(
+        archive.find_files(patterns, request),
+        lambda file: formats.open_file(Path(file.location), request),
+        list(spans),
+        settings.high_pass,
+    )
+
+
+def score_stretch(
+    model: Model, stretch: Stretch, gps: float
+) -> tuple[dict[str, Any], tuple[Frame, Score] | None]:
+    """The result as users see it and, if the data is usable, what it came from."""
+    try:
+        frame = condition(stretch, gps, model.config)
+        bank, score = model.scorer.loudest(frame, gps)
+    except (UnusableData, FloatingPointError) as reason:
+        nothing: dict[str, Any] = {"bank": None, "snr": None, "chisq_r": {}, "rank": {}}
+        return {"gps": gps, "status": str(reason), **nothing}, None
+    result = {
+        "gps": gps,
+        "status": "ok",
+        "bank": bank,
+        "snr": score.trigger.snr,
+        "chisq_r": score.chisq_r,
+        "rank": score.rank,
+        "dof": score.dof,
+        "template": as_mapping(model.templates[bank][score.trigger.index]),
+        "trigger_time": frame.gps(score.trigger.sample),
+        "sv_time": {name: frame.gps(found.sample) for name, found in score.projections.items()},
+        "sv_snr": {name: found.snr for name, found in score.projections.items()},
+        "basis_data": "simulated" if model.basis.facts["simulated"] else "real",
+    }
+    return result, (frame, score)
+
+
+def _excerpt(series: Any, gps: float) -> Stretch:
+    if hasattr(series, "t0") and hasattr(series, "dt"):
+        start, step, samples = series.t0.to_value("s"), series.dt.to_value("s"), series.value
+    elif hasattr(series, "delta_t") and hasattr(series, "start_time"):
+        start, step, samples = series.start_time, series.delta_t, series.numpy()
+    else:
+        raise CampaignError(f"expected a GWpy or PyCBC time series, not {type(series).__name__}")
+    if not np.isfinite(gps):
+        raise CampaignError(f"{gps} is not a GPS time")
+    whole = Stretch(float(start), formats.whole_rate(float(step), "the time series"), samples)
+    first, last = formats.indices(whole.start, whole.end, whole.rate, *span_around(gps))
+    return replace(whole, start=whole.start + first / whole.rate, samples=samples[first:last])

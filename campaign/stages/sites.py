@@ -1,0 +1,66 @@
+"""Find a quiet time beside a glitch, and add a signal to it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from campaign.config import Config
+from campaign.data.conditioning import condition, core
+from campaign.data.stretch import HALF_SPAN, Stretch
+from campaign.discriminators import bursts
+from campaign.discriminators.frame import Array, Frame
+from campaign.errors import UnusableData
+from campaign.seeds import generator
+from campaign.sources.waveforms import detector_spectrum
+
+_OFFSETS = (6, 16)
+_TRIES = 12
+
+
+class Site(NamedTuple):
+    gps: float
+    frame: Frame
+
+
+def find_site(
+    stretch: Stretch, host: float, number: int, transients: Array, config: Config
+) -> Site:
+    """The first of some seeded times, on alternate sides of the host, that is clean and quiet.
+
+    The frame and its spectrum leave out the host and every other known transient.
+    """
+    rng = generator(config.seed, "site", number)
+    sides = rng.choice([-1, 1]) * (-1) ** np.arange(_TRIES)
+    avoid = transients[
+        slice(*transients.searchsorted([host - HALF_SPAN - 2, host + HALF_SPAN + 2]))
+    ]
+    reasons = []
+    for gps in (host + sides * rng.uniform(*_OFFSETS, _TRIES)).tolist():
+        try:
+            frame = condition(stretch, gps, config, avoid)
+        except UnusableData as reason:
+            reasons.append(str(reason))
+            continue
+        first, last = map(frame.sample, core(gps, config))
+        if (
+            bursts.scan(frame, first, last).loudest(first, last)[1]
+            < config.basis.second_transient_snr
+        ):
+            return Site(gps, frame)
+        reasons.append("a second transient in the strain")
+    raise UnusableData(f"no quiet time beside its glitch: {max(reasons, key=reasons.count)}")
+
+
+def signal_at(site: Site, source: Any, approximant: str, config: Config) -> tuple[Array, float]:
+    """The whitened signal that merges at the site, and its optimal SNR there.
+
+    Conditioning is linear and the spectrum leaves the site out, so adding this to the frame is
+    adding the signal to the strain.
+    """
+    # Starting below the band keeps a model's own taper out of it.
+    strain = detector_spectrum(source, approximant, config.conditioning.f_low * 0.9)
+    whitened = site.frame.whiten(strain, site.gps)
+    snr = float(np.linalg.norm(whitened))
+    if source["target_snr"]:
+        return whitened * np.float32(source["target_snr"] / snr), float(source["target_snr"])
+    return whitened, snr

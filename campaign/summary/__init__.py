@@ -1,0 +1,1 @@
+"""ROC, VT, plots and the report."""

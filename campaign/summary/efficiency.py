@@ -1,0 +1,91 @@
+"""Detection probability by bank, class and statistic, and which statistic wins overall."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from campaign.discriminators.frame import Array
+from campaign.summary import roc
+from campaign.summary.roc import Estimate, Ranked
+from campaign.summary.study import Study
+
+FALSE_ALARMS = ("0.1", "0.01", "0.001")
+OWN_CLASS = "class χ²"
+Replicates = dict[str, Array]
+
+
+def efficiency(study: Study) -> dict[str, Any]:
+    entries: dict[str, Any] = {bank: {label: {} for label in study.classes} for bank in study.banks}
+    cells: dict[tuple[str, str], dict[str, Replicates]] = defaultdict(dict)
+    for bank in study.banks:
+        for statistic in study.statistics:
+            signals = study.signals(bank, statistic)
+            for label in study.classes:
+                entry, replicates = compare(signals, study.background(bank, statistic, label))
+                entries[bank][label][statistic] = entry
+                cells[bank, label][statistic] = replicates
+    for (bank, label), cell in cells.items():
+        for statistic, replicates in cell.items():
+            entries[bank][label][statistic]["gain_over_sg"] = {
+                key: Estimate.of(replicates[key] - cell["sg"][key]).as_json()
+                if key in replicates else None
+                for key in FALSE_ALARMS
+            }  # fmt: skip
+    return {"roc": entries, "headline": _headline(cells, study)}
+
+
+def compare(signals: Ranked, glitches: Ranked) -> tuple[dict[str, Any], Replicates]:
+    """One ROC curve's entry in the summary, and the replicates of its AUC and resolved points."""
+    count, trials = len(glitches.ranks), len(signals.ranks)
+    entry: dict[str, Any] = {
+        "auc": None, "auc_interval": None, "dp": dict.fromkeys(FALSE_ALARMS),
+        "dp_interval": dict.fromkeys(FALSE_ALARMS), "glitches": count, "signals": trials,
+        "curve": None,
+    }  # fmt: skip
+    if not count or not trials:
+        return entry, {}
+    quoted = roc.allowed(np.array(FALSE_ALARMS, float), count)
+    louder = np.union1d(roc.louder_grid(count), quoted[quoted > 0])
+    found = roc.detection_probability(signals, glitches, louder)
+    curve = Estimate.of(found, trials).as_json()
+    replicates = {"auc": roc.area(signals, glitches)}
+    auc = Estimate.of(replicates["auc"]).as_json()
+    entry.update(auc=auc["value"], auc_interval=[auc["low"], auc["high"]])
+    entry["curve"] = {"false_alarm": roc.rounded(louder / count), **curve}
+    for key, passing in zip(FALSE_ALARMS, quoted, strict=True):
+        if passing:
+            column = int(louder.searchsorted(passing))
+            replicates[key] = found[:, column]
+            entry["dp"][key] = curve["value"][column]
+            entry["dp_interval"][key] = [curve["low"][column], curve["high"][column]]
+    return entry, replicates
+
+
+def _headline(cells: dict[tuple[str, str], dict[str, Replicates]], study: Study) -> Any:
+    """The mean over banks and classes of the most telling measure that every cell resolves."""
+    filled = {place: cell for place, cell in cells.items() if cell["power"]}
+    if not filled:
+        return None
+    measure = next(
+        key for key in ("0.01", "0.1", "auc") if all(key in c["power"] for c in filled.values())
+    )
+    names = [name for name in study.statistics if name not in study.classes]
+    names.insert(names.index("generic"), OWN_CLASS)
+    means = {
+        name: np.mean(
+            [cell[label if name == OWN_CLASS else name][measure]
+             for (_, label), cell in filled.items()],
+            axis=0,
+        )
+        for name in names
+    }  # fmt: skip
+    return {
+        "measure": measure,
+        "order": sorted(means, key=lambda name: -means[name][0]),
+        "mean": {name: Estimate.of(values).as_json() for name, values in means.items()},
+        "difference": {
+            name: {other: Estimate.of(values - means[other]).as_json() for other in means}
+            for name, values in means.items()
+        },
+    }

@@ -1,0 +1,85 @@
+"""Pictures of single events: the Q-scan, the two SNR series and the two trigger times."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from campaign import store
+from campaign.errors import CampaignError
+from campaign.summary import style
+from campaign.summary.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
+
+_SHOWN = 0.35
+_TEMPLATE = {"color": "#EE7733", "linestyle": "-."}
+_VECTORS = {"color": style.Palette([]).colour("generic"), "linestyle": "--"}
+
+
+def save_event(portrait: Any, title: str, mark: str, path: Path) -> None:
+    if path.suffix not in (".png", ".pdf"):
+        raise CampaignError(f"{path}: the name must end in .png or .pdf")
+    with style.house_style():
+        files = style.render(event_figure([portrait], [""]), title, mark, [path.suffix[1:]])
+    store.write_bytes(path, files[path.suffix[1:]])
+
+
+def event_figure(portraits: Any, titles: list[str]) -> Figure:
+    figure, axes = style.grid(len(portraits), 2, height=2.8)
+    for (scan, series), portrait, title in zip(axes, portraits, titles, strict=True):
+        q_scan(scan, portrait, title)
+        times = _times(portrait, len(portrait["snr_series"]), SERIES_RATE)
+        series.plot(times, portrait["snr_series"], color=_TEMPLATE["color"], label="template SNR")
+        series.plot(
+            times, portrait["sv_series"], color=_VECTORS["color"], label="singular-vector SNR"
+        )
+        lag = portrait["trigger_time"] - portrait["sv_time"]
+        series.axvline(lag, **_TEMPLATE, lw=1, label=f"template time ({1000 * lag:+.1f} ms)")
+        series.axvline(0, **_VECTORS, lw=1, label="singular-vector time")
+        series.set(xlim=scan.get_xlim(), xlabel=scan.get_xlabel(), ylabel="SNR", ylim=(0, None))
+        series.set_title(caption(portrait))
+        series.legend(loc="upper left", fontsize=8)
+    return figure
+
+
+def caption(portrait: Any) -> str:
+    return (
+        f"SNR {portrait['snr']:.1f}, generic χ²/dof {portrait['chisq_r_generic']:.1f}, "
+        f"rank {portrait['rank_generic']:.1f}"
+    )
+
+
+def q_scan(axes: Axes, portrait: Any, title: str) -> None:
+    from astropy.utils import data, iers
+
+    iers.conf.auto_download = data.conf.allow_internet = False
+    with style.house_style():  # importing GWpy changes Matplotlib's settings
+        from gwpy.timeseries import TimeSeries
+
+    whitened = TimeSeries(portrait["whitened"].astype(float), sample_rate=STRAIN_RATE)
+    top = min(float(portrait["f_high"]), 512)
+    scan = whitened.q_transform(
+        qrange=(4, 16), frange=(20, top), whiten=False, logf=True, fres=90, tres=1 / 512
+    )
+    times = scan.times.value + portrait["start"] - portrait["sv_time"]
+    lag = portrait["trigger_time"] - portrait["sv_time"]
+    reach = min(max(_SHOWN, abs(lag) + 0.1), HALF_SPAN)
+    shown = np.abs(times) <= reach
+    energy = scan.value[shown].T
+    axes.grid(False)
+    mesh = axes.pcolormesh(
+        times[shown], scan.frequencies.value, energy, vmin=0, vmax=max(25, energy.max() / 2),
+        cmap="Greys", rasterized=True,
+    )  # fmt: skip
+    axes.figure.colorbar(mesh, ax=axes, label="normalised energy", pad=0.01)
+    axes.axvline(lag, **_TEMPLATE, lw=1)
+    axes.axvline(0, **_VECTORS, lw=1)
+    axes.set(yscale="log", ylabel="frequency [Hz]", xlim=(-reach, reach))
+    axes.set_yticks([32, 64, 128, 256], ["32", "64", "128", "256"])
+    axes.minorticks_off()
+    axes.set(xlabel="time from the singular-vector time [s]", title=style.plain(title))
+
+
+def _times(portrait: Any, count: int, rate: int) -> Any:
+    return portrait["start"] - portrait["sv_time"] + np.arange(count) / rate

@@ -1,0 +1,110 @@
+"""The report's figures: file name, title, how to draw it, and how to read it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from campaign.summary import diagnostic_plots, performance_plots, style
+from campaign.summary.material import Material, data_mark
+
+
+class Entry(NamedTuple):
+    title: str
+    draw: Callable[[Material], Figure | None]
+    caption: str
+
+
+FIGURES = {
+    "overview": Entry(
+        "The statistics compared",
+        performance_plots.overview,
+        "“class χ²” meets each glitch with its own class's vectors, which a search cannot know.",
+    ),
+    "vectors": Entry(
+        "Singular vectors",
+        diagnostic_plots.vectors,
+        "Whitened; the real part is bold and the imaginary part faint. The numbers are the fraction "
+        "of the windowed glitches' power that the kept vectors capture, with the noise in the "
+        "window counted and, in brackets, taken out.",
+    ),
+    "examples": Entry(
+        "One injection and one glitch",
+        diagnostic_plots.examples,
+        "The Q-scan, and the SNR series of the loudest template and of the generic vectors.",
+    ),
+    "lags": Entry(
+        "Lag between the two trigger times",
+        diagnostic_plots.lag_spread,
+        "Glitches (colour) and injections (grey) with SNR above 7, in all banks.",
+    ),
+    "roc": Entry(
+        "ROC curves",
+        performance_plots.roc,
+        "Each curve starts where one glitch passes: the sample resolves nothing smaller. Near that "
+        "end a few glitches set the threshold, and the intervals are only a guide.",
+    ),
+    "vt": Entry(
+        "Sensitive volume-time, with glitches as background",
+        performance_plots.volume_time,
+        "iFAR is the live time over the number of louder glitches of all classes. This is the "
+        "paper's measure. It lets thresholds sink into Gaussian noise, so it overstates VT.",
+    ),
+    "vt_with_noise": Entry(
+        "Sensitive volume-time, with glitches and noise as background",
+        performance_plots.volume_time_with_noise,
+        "Triggers from quiet times join the background, scaled to the live time. Past their loudest "
+        "tenth the rate is extrapolated with the Gaussian-noise tail r exp(−r²/2); the intervals do "
+        "not cover the error of that assumption.",
+    ),
+    "gain": Entry(
+        "Gain over the sine-Gaussian χ²",
+        performance_plots.gain,
+        "For each class's own χ² and the generic χ². The intervals are of the paired difference.",
+    ),
+    "robustness": Entry(
+        "Robustness to the training set",
+        performance_plots.robustness,
+        "Each basis is learnt from glitches drawn with replacement, and scored only on others.",
+    ),
+    "chisq_snr": Entry(
+        "χ² against SNR",
+        diagnostic_plots.chisq_against_snr,
+        "A rank is lowered only above the line at 4.",
+    ),
+    "calibration": Entry(
+        "Calibration on quiet times",
+        diagnostic_plots.calibration,
+        "Colour: template and time chosen blind, which should follow the ideal law (black). Grey: "
+        "at the loudest trigger, where the search over the vectors' time lifts the SVD χ².",
+    ),
+    "gallery": Entry(
+        "Loudest surviving glitches and most penalised injections",
+        diagnostic_plots.gallery,
+        "By the generic χ²'s rank. Glitches come first; the injections have an SNR above 8.",
+    ),
+    "cross_class": Entry(
+        "Each basis against each class",
+        performance_plots.cross_class,
+        "The colour is the basis and the panel is the class of the background glitches.",
+    ),
+    "drift": Entry(
+        "Performance against time since training",
+        performance_plots.drift,
+        "Each class's own χ² on successive quarters of its glitches, averaged over the banks.",
+    ),
+    "safety": Entry(
+        "Safety: signals that lose rank",
+        performance_plots.safety,
+        "“power” is compared with the SNR, and the others with the power rank. “odds” has its own "
+        "scale, on which a signal that resembles a glitch falls, so the lower row is its fair test.",
+    ),
+}
+
+
+def draw(name: str, material: Material) -> dict[str, bytes]:
+    """The figure as PNG and PDF; empty if the campaign has nothing to show in it."""
+    with style.house_style():
+        figure = FIGURES[name].draw(material)
+        mark = data_mark(material.summary)
+        return style.render(figure, FIGURES[name].title, mark, ("png", "pdf")) if figure else {}

@@ -1,0 +1,47 @@
+"""Fill in report.html."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from campaign.summary.efficiency import OWN_CLASS
+from campaign.summary.figures import FIGURES
+from campaign.summary.material import data_mark
+from campaign.summary.performance_plots import measure_name
+from campaign.summary.tables import Table
+
+
+def render(
+    summary: dict[str, Any], images: dict[str, bytes], tables: dict[str, Table], config: str
+) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["cell"] = _cell
+    counts = summary["counts"]
+    return environment.get_template("report.html.j2").render(
+        summary=summary,
+        mark=data_mark(summary),
+        headline=summary["headline"],
+        measure=measure_name(summary["headline"]["measure"]) if summary["headline"] else "",
+        own_class=OWN_CLASS,
+        glitches=sum(counts["glitches"].values()),
+        injections=sum(bank["filtered"] for bank in counts["injections"].values()),
+        skipped=sum(sum(reasons.values()) for reasons in counts["skipped"].values()),
+        figures=FIGURES,
+        images={name: base64.b64encode(png).decode() for name, png in images.items()},
+        tables=tables,
+        config=config,
+    )
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.3f}" if abs(value) < 100 else f"{value:.0f}"
+    return "" if value is None else str(value)

@@ -1,0 +1,178 @@
+"""How well each statistic does: ROC, VT, gains, robustness and safety."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from campaign.summary import style
+from campaign.summary.efficiency import OWN_CLASS
+from campaign.summary.material import Material
+
+_FALSE_ALARM = "false-alarm probability"
+
+
+def _applying(material: Material, label: str) -> list[str]:
+    others = set(material.classes) - {label}
+    return [name for name in material.summary["statistics"] if name not in others]
+
+
+def _roc_curve(panel: Any, material: Material, entry: Any, statistic: str, **line: Any) -> None:
+    if curve := entry["curve"]:
+        material.palette.band(panel, curve["false_alarm"], curve, statistic, **line)
+    panel.set_xscale("log")
+    panel.minorticks_off()
+
+
+def roc(material: Material) -> Figure:
+    banks, classes = material.banks, material.classes
+    figure, axes = style.grid(len(banks), len(classes), sharex="col", sharey="row")
+    for row, bank in zip(axes, banks, strict=True):
+        for panel, label in zip(row, classes, strict=True):
+            for name in _applying(material, label):
+                _roc_curve(panel, material, material.summary["roc"][bank][label][name], name)
+        row[0].set_ylim(max(row[0].get_ylim()[0], -0.02), 1.02)
+    style.label_edges(
+        axes, _FALSE_ALARM, [f"{b} M☉\ndetection probability" for b in banks], classes
+    )
+    material.palette.legend(figure, material.summary["statistics"])
+    return figure
+
+
+def volume_time(material: Material, key: str = "vt") -> Figure | None:
+    curves = material.summary[key]
+    if not curves:
+        return None
+    columns = min(len(curves), 3)
+    figure, axes = style.grid(-(-len(curves) // columns), columns, height=2.5)
+    for panel, (bank, by_statistic) in zip(axes.flat, curves.items(), strict=False):
+        for name, curve in by_statistic.items():
+            material.palette.band(panel, curve["ifar_yr"], curve, name)
+        panel.set(xscale="log", title=f"{bank} M☉", xlabel="iFAR [yr]", ylabel="VT [Gpc³ yr]")
+        panel.set_ylim(bottom=0)
+        panel.minorticks_off()
+    for panel in axes.flat[len(curves) :]:
+        panel.set_visible(False)
+    material.palette.legend(figure, material.summary["statistics"])
+    return figure
+
+
+def volume_time_with_noise(material: Material) -> Figure | None:
+    return volume_time(material, "vt_with_noise")
+
+
+def _quoted_false_alarm(material: Material) -> str | None:
+    headline = material.summary["headline"]
+    return None if not headline or headline["measure"] == "auc" else str(headline["measure"])
+
+
+def gain(material: Material) -> Figure | None:
+    if not (key := _quoted_false_alarm(material)):
+        return None
+    figure, axes = style.grid(1, len(material.classes), height=2.8, sharey=True)
+    for panel, label in zip(axes[0], material.classes, strict=True):
+        for shift, name in ((-0.12, label), (0.12, "generic")):
+            for place, bank in enumerate(material.banks):
+                if estimate := material.summary["roc"][bank][label][name]["gain_over_sg"][key]:
+                    colour = material.palette.colour(name)
+                    panel.errorbar(
+                        place + shift, *style.error_bars([estimate]), fmt="o", color=colour
+                    )
+        panel.axhline(0, **material.palette.line("sg"))
+        panel.set_xticks(range(len(material.banks)), material.banks)
+    y = f"gain in detection probability\nat {_FALSE_ALARM} {key}"
+    style.label_edges(axes, "mass bin [M☉]", y, material.classes)
+    material.palette.legend(figure, [*material.classes, "generic"])
+    return figure
+
+
+def robustness(material: Material) -> Figure | None:
+    found = material.summary["robustness"]
+    if not any(entry["curve"] for entry in found["bases"]):
+        return None
+    figure, axes = style.grid(1, 1, height=3.2)
+    for entry in found["bases"]:
+        if curve := entry["curve"]:
+            colour, x = material.palette.colour(found["class"]), curve["false_alarm"]
+            axes[0, 0].plot(x, curve["value"], color=colour, lw=0.8)
+            axes[0, 0].fill_between(x, curve["low"], curve["high"], color=colour, alpha=0.03, lw=0)
+    _roc_curve(
+        axes[0, 0], material, material.summary["roc"][found["bank"]][found["class"]]["sg"], "sg"
+    )
+    title = f"{len(found['bases'])} bases, {found['class']} glitches, {found['bank']} M☉"
+    style.label_edges(axes, _FALSE_ALARM, "detection probability", [title])
+    material.palette.legend(figure, [found["class"], "sg"])
+    return figure
+
+
+def cross_class(material: Material) -> Figure | None:
+    if not (key := _quoted_false_alarm(material)):
+        return None
+    figure, axes = style.grid(1, len(material.classes), height=2.8, sharey=True)
+    names = [*material.classes, "generic"]
+    for panel, label in zip(axes[0], material.classes, strict=True):
+        for number, name in enumerate(names):
+            for place, bank in enumerate(material.banks):
+                entry = material.summary["roc"][bank][label][name]
+                if (value := entry["dp"][key]) is not None:
+                    low, high = entry["dp_interval"][key]
+                    x = place + 0.7 * ((number + 0.5) / len(names) - 0.5)
+                    colour = material.palette.colour(name)
+                    panel.errorbar(x, value, [[value - low], [high - value]], fmt=".", color=colour)
+        panel.set_xticks(range(len(material.banks)), material.banks)
+    titles = [f"against {label}" for label in material.classes]
+    style.label_edges(
+        axes, "mass bin [M☉]", f"detection probability\nat {_FALSE_ALARM} {key}", titles
+    )
+    material.palette.legend(figure, names)
+    return figure
+
+
+def drift(material: Material) -> Figure | None:
+    if not (found := material.summary["drift"]):
+        return None
+    figure, axes = style.grid(1, len(found), height=2.4, sharey=True)
+    for panel, (label, entry) in zip(axes[0], found.items(), strict=True):
+        material.palette.band(panel, entry["days"], entry, label, marker="o")
+    titles = [f"{label}\n{_FALSE_ALARM} {entry['false_alarm']}" for label, entry in found.items()]
+    style.label_edges(axes, "days since training", "detection probability", titles)
+    return figure
+
+
+def safety(material: Material) -> Figure | None:
+    if not (found := material.summary["safety"]):
+        return None
+    names = ["power", "sg", "optimized_sg", "generic", "odds"]
+    figure, axes = style.grid(2, len(found), height=2, sharey=True, sharex="col")
+    for column, bands in zip(axes.T, found.values(), strict=True):
+        keys = [key for key in bands if key != "all"]
+        for panel, harm in zip(column, ("lowered", "lost"), strict=True):
+            for number, name in enumerate(names):
+                x = np.arange(len(keys)) + 0.1 * (number - 2)
+                bars = style.error_bars([bands[key][harm][name] for key in keys])
+                panel.errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
+            panel.set_xticks(range(len(keys)), keys)
+    rows = ["fraction lowered\nby over 10%", "fraction ranked\nbelow 6"]
+    style.label_edges(axes, "optimal SNR", rows, list(found))
+    material.palette.legend(figure, names)
+    return figure
+
+
+def overview(material: Material) -> Figure | None:
+    if not (headline := material.summary["headline"]):
+        return None
+    figure, axes = style.grid(1, 1, height=1.7)
+    names = headline["order"][::-1]
+    for place, name in enumerate(names):
+        value, errors = style.error_bars([headline["mean"][name]])
+        colour = "#882255" if name == OWN_CLASS else material.palette.colour(name)
+        axes[0, 0].errorbar(value, place, xerr=errors, fmt="o", color=colour)
+    axes[0, 0].set_yticks(range(len(names)), names)
+    axes[0, 0].set_xlabel(measure_name(headline["measure"]) + ", mean over mass bins and classes")
+    return figure
+
+
+def measure_name(measure: str) -> str:
+    if measure == "auc":
+        return "area under the ROC curve"
+    return f"detection probability at {_FALSE_ALARM} {measure}"

@@ -1,0 +1,109 @@
+"""ROC curves and found counts, for a sample and its bootstrap replicates at once.
+
+Weights are (1 + replicates, events): row 0 is the sample itself, and every other row counts how
+often a replicate drew each event. Using the same weights for every statistic pairs them.
+A signal is found only if it outranks the threshold: a tie goes to the glitch.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from campaign.discriminators.frame import Array
+
+LEVEL = 0.9
+_NORMAL_QUANTILE = 1.645
+
+
+def resample(events: int, replicates: int, rng: np.random.Generator) -> Array:
+    weights = np.ones((1 + replicates, events), np.uint8)
+    for row in weights[1:] if events else ():
+        row[:] = np.bincount(rng.integers(events, size=events), minlength=events)
+    return weights
+
+
+class Ranked:
+    """Events sorted by one statistic, with each replicate's count of them from the top."""
+
+    def __init__(self, ranks: Array, weights: Array):
+        order = np.argsort(-ranks, kind="stable")
+        self.ranks = ranks[order]
+        self.counts = np.zeros((len(weights), len(ranks) + 1), np.int32)
+        np.cumsum(weights.take(order, axis=1), axis=1, dtype=np.int32, out=self.counts[:, 1:])
+        self.total = self.counts[:, -1]
+
+    def position(self, thresholds: Array, *, ties: bool = False) -> Array:
+        return np.searchsorted(-self.ranks, -thresholds, "right" if ties else "left")
+
+    def above(self, thresholds: Array) -> Array:
+        """How many outrank each threshold; those are one row for all replicates, or one each."""
+        return np.take_along_axis(self.counts, np.atleast_2d(self.position(thresholds)), axis=1)
+
+    def thresholds(self, louder: Array) -> Array:
+        """For each replicate, the lowest thresholds that at most ``louder`` events outrank."""
+        ranks = np.append(self.ranks, -np.inf)
+        louder = louder.astype(np.int32)
+        return ranks[np.array([row[1:].searchsorted(louder, "right") for row in self.counts])]
+
+
+def allowed(false_alarm: Array, glitches: int) -> Array:
+    """How many glitches may pass. At 0, the sample cannot resolve the probability."""
+    return np.floor(false_alarm * glitches + 1e-9).astype(int)
+
+
+def detection_probability(signals: Ranked, glitches: Ranked, louder: Array) -> Array:
+    return signals.above(glitches.thresholds(louder)) / np.maximum(signals.total, 1)[:, None]
+
+
+def area(signals: Ranked, glitches: Ranked) -> Array:
+    """The chance that a signal outranks a glitch, with ties counted as half."""
+    outranking = sum(
+        signals.counts.take(signals.position(glitches.ranks, ties=ties), axis=1)
+        for ties in (False, True)
+    )
+    pairs = np.einsum("ij,ij->i", outranking, np.diff(glitches.counts), dtype=float) / 2
+    return pairs / np.maximum(signals.total.astype(float) * glitches.total, 1)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, replicated: Array, trials: int = 0) -> "Estimate":
+        """The percentile interval. A fraction of ``trials`` is given at least its binomial one:
+        when every signal is found, every replicate agrees, and that is no certainty."""
+        tails = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
+        low, high = np.quantile(replicated[1:], tails, axis=0)
+        value = replicated[0]
+        floor, ceiling = wilson(value, trials) if trials else (value, value)
+        return cls(value, np.minimum(low, floor), np.maximum(high, ceiling))
+
+    def as_json(self, scale: float = 1) -> dict[str, Any]:
+        return {name: rounded(getattr(self, name) * scale) for name in ("value", "low", "high")}
+
+
+def wilson(fraction: Array, trials: int) -> tuple[Array, Array]:
+    square = _NORMAL_QUANTILE**2 / trials
+    half = np.sqrt(square * fraction * (1 - fraction) + square**2 / 4)
+    low, high = ((fraction + square / 2 + sign * half) / (1 + square) for sign in (-1, 1))
+    return np.clip(low, 0, fraction), np.clip(high, fraction, 1)
+
+
+def rounded(values: Any) -> Any:
+    """Plain numbers with seven significant digits, for JSON."""
+    if np.ndim(values):
+        return [rounded(value) for value in values]
+    return float(f"{values:.7g}")
+
+
+def louder_grid(most: int, points: int = 40) -> Array:
+    """Whole numbers from 1 to ``most``, evenly spread in their logarithm."""
+    return (
+        np.unique(np.geomspace(1, most, points).round().astype(int))
+        if most > 0
+        else np.zeros(0, int)
+    )

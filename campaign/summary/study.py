@@ -1,0 +1,72 @@
+"""A campaign's merged tables, with one set of bootstrap weights for all that is made of them."""
+
+from typing import Any
+
+import numpy as np
+
+from campaign.config import Config
+from campaign.discriminators.frame import Array
+from campaign.seeds import generator
+from campaign.summary.roc import Ranked, resample
+
+DAYS_PER_YEAR = 365.25
+
+
+class Study:
+    """
+    Parameters
+    ----------
+    results : the open results.h5.
+    volume : surveyed, in Gpc³.
+    coverage : the fraction of the catalogue in the merged shards; below 1 for partial results.
+    trained_until : the GPS time of each class's last training glitch.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        statistics: list[str],
+        results: Any,
+        volume: float,
+        coverage: float,
+        trained_until: dict[str, float],
+    ):
+        self.config, self.statistics, self.results = config, statistics, results
+        self.volume, self.coverage, self.trained_until = volume, coverage, trained_until
+        self.banks, self.classes = config.banks.names, config.class_names
+        self.years = config.summary.live_time_days / DAYS_PER_YEAR
+        self.glitches, self.injections, self.quiet, self.faint = (
+            self._by_bank(results[name][()])
+            for name in ("glitches", "injections", "quiet", "faint")
+        )
+        labels = self.glitches[self.banks[0]]["label"]
+        self.members = {name: np.flatnonzero(labels == name.encode()) for name in self.classes}
+        # Each class is resampled apart, and each site with all its injections.
+        self.glitch_weights = np.empty((1 + config.summary.bootstrap, len(labels)), np.uint8)
+        for name, rows in self.members.items():
+            self.glitch_weights[:, rows] = self.weights(len(rows), "glitches", name)
+        self.site_weights = self.weights(config.injections.per_bin, "sites")
+        self.quiet_weights = self.weights(len(self.quiet[self.banks[0]]), "quiet")
+
+    def weights(self, events: int, *names: object) -> Array:
+        rng = generator(self.config.seed, "bootstrap", *names)
+        return resample(events, self.config.summary.bootstrap, rng)
+
+    def signals(self, bank: str, statistic: str) -> Ranked:
+        rows = self.injections[bank]
+        return Ranked(rows[f"rank_{statistic}"], self.site_weights.take(rows["number"], axis=1))
+
+    def background(self, bank: str, statistic: str, label: str | None = None) -> Ranked:
+        ranks = self.glitches[bank][f"rank_{statistic}"]
+        if label is None:
+            return Ranked(ranks, self.glitch_weights)
+        rows = self.members[label]
+        return Ranked(ranks[rows], self.glitch_weights.take(rows, axis=1))
+
+    def drawn(self, bank: str) -> Array:
+        """Injections that had a site, filtered or too faint, in each replicate."""
+        numbers = np.concatenate([self.injections[bank]["number"], self.faint[bank]["number"]])
+        return self.site_weights.take(numbers, axis=1).sum(axis=1)
+
+    def _by_bank(self, table: Array) -> dict[str, Array]:
+        return {name: table[table["bank"] == name.encode()] for name in self.banks}

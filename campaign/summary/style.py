@@ -1,0 +1,113 @@
+"""One colour and line for each statistic, and figures that users' text cannot upset."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+# Paul Tol's muted scheme, which stays distinct under every kind of colour blindness.
+_FIXED = {
+    "power": ("#999933", ":"),
+    "sg": ("#888888", "--"),
+    "optimized_sg": ("#88CCEE", "-"),
+    "generic": ("#332288", "-"),
+    "odds": ("#000000", "-."),
+}
+_CLASS_COLOURS = ("#CC6677", "#117733", "#AA4499", "#44AA99", "#882255", "#DDCC77")
+_CLASS_LINES = ("-", "--", ":", "-.")
+_SETTINGS = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.grid": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#EEEEEE",
+    "axes.axisbelow": True,
+    "lines.linewidth": 1.3,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+}
+WIDTH = 10
+
+
+class Palette:
+    def __init__(self, classes: Sequence[str]):
+        count = len(_CLASS_COLOURS)
+        self.styles = _FIXED | {
+            name: (_CLASS_COLOURS[i % count], _CLASS_LINES[i // count % len(_CLASS_LINES)])
+            for i, name in enumerate(classes)
+        }
+
+    def colour(self, statistic: str) -> str:
+        return self.styles[statistic][0]
+
+    def line(self, statistic: str) -> dict[str, Any]:
+        return dict(zip(("color", "linestyle"), self.styles[statistic], strict=True))
+
+    def band(
+        self, axes: Axes, x: Sequence[float], estimate: Any, statistic: str, **line: Any
+    ) -> None:
+        """A curve with its interval."""
+        marker = "o" if len(x) == 1 else ""
+        axes.plot(x, estimate["value"], **{"marker": marker, **self.line(statistic), **line})
+        colour = self.colour(statistic)
+        axes.fill_between(x, estimate["low"], estimate["high"], color=colour, alpha=0.13, lw=0)
+
+    def legend(self, figure: Figure, statistics: Sequence[str]) -> None:
+        handles = [Line2D([], [], **self.line(name)) for name in statistics]
+        labels = [plain(name) for name in statistics]
+        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 5))
+
+
+def plain(text: str) -> str:
+    """Matplotlib reads text between two dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """The user's matplotlibrc, and GWpy's changes to it, stay out of the report."""
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def grid(rows: int, columns: int, height: float = 1.9, **shared: Any) -> tuple[Figure, Any]:
+    figure = Figure((max(WIDTH, 1.8 * columns), 1.1 + rows * height), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Axes}, **shared)
+    return figure, axes
+
+
+def label_edges(axes: Any, x: str, y: str | Sequence[str], titles: Sequence[str] = ()) -> None:
+    for panel in axes[-1]:
+        panel.set_xlabel(x)
+    for panel, text in zip(axes[:, 0], [y] * len(axes) if isinstance(y, str) else y, strict=True):
+        panel.set_ylabel(plain(text))
+    for panel, text in zip(axes[0], titles, strict=False):
+        panel.set_title(plain(text))
+
+
+def error_bars(estimates: Sequence[Any]) -> tuple[Any, Any]:
+    value, low, high = (np.array([e[key] for e in estimates]) for key in ("value", "low", "high"))
+    return value, np.array([value - low, high - value])
+
+
+def render(figure: Figure, title: str, mark: str, suffixes: Sequence[str]) -> dict[str, bytes]:
+    """The same bytes every time: no dates go in."""
+    figure.suptitle(plain(f"{title} ({mark})" if mark else title), fontsize=11)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    files = {}
+    for suffix in suffixes:
+        buffer = io.BytesIO()
+        metadata = {"CreationDate": None} if suffix == "pdf" else {}
+        figure.savefig(buffer, format=suffix, dpi=130, metadata=metadata)
+        files[suffix] = buffer.getvalue()
+    return files

@@ -1,0 +1,28 @@
+"""Everything in summary.json that is computed from the merged tables."""
+
+from typing import Any
+
+import numpy as np
+
+from campaign.summary import diagnostics, roc
+from campaign.summary.efficiency import efficiency
+from campaign.summary.study import Study
+from campaign.summary.vt import volume_time
+
+
+def summarise(study: Study) -> dict[str, Any]:
+    tops = np.unique(study.glitches[study.banks[0]]["f_high"]).tolist()
+    return {
+        "statistics": study.statistics,
+        "classes": study.classes,
+        "banks": study.banks,
+        "bands_hz": [[study.config.conditioning.f_low, top] for top in tops],
+        "interval_level": roc.LEVEL,
+        **efficiency(study),
+        **volume_time(study),
+        "calibration": diagnostics.calibration(study),
+        "robustness": diagnostics.robustness(study),
+        "drift": diagnostics.drift(study),
+        "lag_ms": diagnostics.lag_percentiles(study),
+        "safety": diagnostics.safety(study),
+    }

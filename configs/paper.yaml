@@ -1,0 +1,29 @@
+# The study in arXiv:2507.04628: real H1 glitches of O3a, with strain from GWOSC.
+# Put H1_O3a.csv (Gravity Spy, https://zenodo.org/records/5649212) beside this file, then:
+#   svdchisq check paper.yaml
+#   svdchisq run paper.yaml --out runs/paper
+ifo: H1
+seed: 1
+catalog:
+  path: H1_O3a.csv
+  min_confidence: 0.9
+  classes: [Blip, Tomte, Koi_Fish, Blip_Low_Frequency]
+  known_mergers: {gwosc: true}
+strain:
+  source: gwosc
+  # On a LIGO Data Grid cluster, use its frames instead:
+  # source: datafind
+  # datafind: {frametype: H1_HOFT_C01}
+  # channel: H1:DCS-CALIB_STRAIN_C01
+# The paper places its banks on LIGO's H1 curve of 5 September 2019. To do the same:
+# noise_curve: {path: H1-O3a-2019-09-05.txt}
+basis: {training_size: 100, vectors: 3}
+banks:
+  mass_bins: [[20, 30], [30, 40], [40, 50], [50, 60], [60, 70]]
+injections: {per_bin: 3000}
+quiet_times: 3000
+safety: {per_population: 300}
+summary: {live_time_days: 130}
+shards: 64
+# For `svdchisq dag`, name your own accounting group:
+# condor: {accounting_group: igwn.dev.o4.cbc.explore.test}
