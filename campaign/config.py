@@ -18,6 +18,8 @@ from pydantic import (
 
 from campaign.names import class_key, statistic_name, suggestion
 
+_H1_LIKE_MODEL = "aLIGOMidLowSensitivityP1200087"
+_HALF_WINDOWS = {"Blip": 0.025, "Tomte": 0.1, "Koi_Fish": 0.1}
 _RESERVED = ("power", "sg", "optimized_sg", "generic", "odds", "all")
 
 
@@ -172,8 +174,14 @@ class Simulation(Section):
 
 
 class NoiseCurve(Section):
-    model: Tag = "aLIGOO3LowT1800545"
+    model: Tag = _H1_LIKE_MODEL
+    scale: Positive | None = None
     path: File | None = None
+
+    @property
+    def asd_factor(self) -> float:
+        """The default model has the shape of H1's curve in O3a; 0.74 gives it H1's range too."""
+        return self.scale or (0.74 if self.model == _H1_LIKE_MODEL and not self.path else 1)
 
 
 class Conditioning(Section):
@@ -181,19 +189,20 @@ class Conditioning(Section):
     f_high: float = Field(2000, ge=400, le=2000)
     psd_duration: int = Field(16, ge=8, le=32)
     psd_segment: Literal[1, 2, 4] = 1
+    psd_smoothing: bool = True
     template_span: float = Field(2.5, ge=1, le=6)
 
 
 class Windows(Section):
     before: float = Field(0.1, ge=0.01, le=0.3)
-    after: float = Field(0.6, ge=0.01, le=1.2)
+    after: float = Field(0.4, ge=0.01, le=1.2)
 
 
 class Basis(Section):
     training_size: int = Field(100, ge=1, le=2000)
     vectors: int = Field(3, ge=1, le=30)
     fraction: Annotated[float, Field(gt=0, lt=1)] | None = None
-    half_window: HalfWindow = 0.1
+    half_window: HalfWindow | None = None
     half_windows: dict[str, HalfWindow] = {}
     f_high: float = Field(1024, ge=200, le=2000)
     pool_factor: float = Field(2, ge=1, le=100)
@@ -201,7 +210,8 @@ class Basis(Section):
     path: File | None = None
 
     def half_window_for(self, label: str) -> float:
-        return for_class(self.half_windows, label, self.half_window)
+        fallback = self.half_window or for_class(_HALF_WINDOWS, label, 0.05)
+        return for_class(self.half_windows, label, fallback)
 
 
 class Banks(Section):
@@ -233,7 +243,7 @@ class OptimizedSg(Section):
     frequencies: PositiveRange = (20, 500)
     qualities: PositiveRange = (2, 12)
     overlap: float = Field(0.8, ge=0.3, le=0.95)
-    variant: Literal["first_three", "largest_three"] = "first_three"
+    variant: Literal["first_three", "largest_three"] = "largest_three"
     power_kept: float = Field(0.9, gt=0, lt=1)
 
     @model_validator(mode="after")
@@ -247,8 +257,8 @@ class OptimizedSg(Section):
 
 class Odds(Section):
     vectors: int = Field(8, ge=1, le=30)
-    glitch_penalty: float = 4
-    burst_penalty: float = 12
+    glitch_penalty: float = 16
+    burst_penalty: float = 22
 
 
 class Statistics(Section):

@@ -6,7 +6,9 @@ catalog:
   classes: [Blip, Tomte, Koi_Fish, Blip_Low_Frequency]
 strain: {source: simulated}
 simulation: {per_class: 400}   # scored glitches; the training set comes on top
-basis: {training_size: 100, vectors: 3}
+basis:
+  training_size: 100
+  vectors: 3
 banks:
   mass_bins: [[20, 30], [30, 40], [40, 50], [50, 60], [60, 70]]
 injections: {per_bin: 800}

@@ -6,7 +6,9 @@ catalog:
 strain: {source: simulated}
 simulation:
   counts: {Blip: 3000, Tomte: 700, Koi_Fish: 1200, Blip_Low_Frequency: 1300}
-basis: {training_size: 100, vectors: 3}
+basis:
+  training_size: 100
+  vectors: 3
 banks:
   mass_bins: [[20, 30], [30, 40], [40, 50], [50, 60], [60, 70]]
 injections: {per_bin: 3000}

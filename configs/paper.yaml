@@ -17,7 +17,9 @@ strain:
   # channel: H1:DCS-CALIB_STRAIN_C01
 # The paper places its banks on LIGO's H1 curve of 5 September 2019. To do the same:
 # noise_curve: {path: H1-O3a-2019-09-05.txt}
-basis: {training_size: 100, vectors: 3}
+basis:
+  training_size: 100
+  vectors: 3
 banks:
   mass_bins: [[20, 30], [30, 40], [40, 50], [50, 60], [60, 70]]
 injections: {per_bin: 3000}

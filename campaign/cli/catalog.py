@@ -41,8 +41,7 @@ def run(options: Namespace) -> int:
             strict=True,
         )
     )
-    left_out = {**selection.cut, **{why: len(gone) for why, gone in selection.removed.items()}}
     remarks = [f"{len(rows)} of {len(catalogue)} rows kept", *rows.notes]
-    remarks += [f"left out {count}: {why}" for why, count in left_out.items() if count]
+    remarks += [f"left out {count}: {why}" for why, count in selection.left_out.items()]
     print(*remarks, sep="\n", file=sys.stderr)
     return 0

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from campaign.cli import arguments
 from campaign.cli.printing import command, print_results
 from campaign.errors import CampaignError
-from campaign.stages.graph import Graph, Task
+from campaign.stages.graph import KINDS, Graph, Task
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,8 +21,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     how.add_argument("--mpi", action="store_true", help="share the tasks among MPI ranks")
     parser.add_argument(
-        "--stage-only", action="store_true", help="only stage the strain, for nodes with no network"
-    )
+        "--until", choices=KINDS[1:], default="report",
+        help="stop after this kind of task; 'stage' does all that needs a network",
+    )  # fmt: skip
     arguments.add_partial(parser)
 
 
@@ -46,7 +47,8 @@ def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
     from campaign.stages.prepare import prepare
 
     graph, pending = prepare(config_file.load(options.config, options.set), options.out)
-    return graph, [task for task in pending if task.kind == "stage" or not options.stage_only]
+    wanted = KINDS[: KINDS.index(options.until) + 1]
+    return graph, [task for task in pending if task.kind in wanted]
 
 
 def _conclude(graph: Graph, failures: dict[str, str], options: Namespace) -> int:
@@ -54,12 +56,12 @@ def _conclude(graph: Graph, failures: dict[str, str], options: Namespace) -> int
     from campaign.stages.state import listing, require_done
 
     if failures:
-        if options.partial and not options.stage_only:
+        if options.partial:
             reduce_and_report(graph, partial=True)
         status = command("status", options.out)
         print(f"Failed: {listing(list(failures))}. For causes and logs: {status}", file=sys.stderr)
         return 1
-    if not options.stage_only:
+    if options.until == "report":
         # Another driver, with another config, may have replaced them.
         require_done(graph, [graph.tasks["reduce"], graph.tasks["report"]])
         print_results(options.out)

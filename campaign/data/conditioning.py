@@ -5,16 +5,15 @@ from functools import cache
 from math import floor
 
 import numpy as np
-from scipy import fft
 
 from campaign.config import Config
-from campaign.data.stretch import NO_DATA, Flaw, Stretch, span_around
-from campaign.discriminators import spectrum
-from campaign.discriminators.frame import DURATION, Array, Frame, rise
+from campaign.data.stretch import HALF_SPAN, NO_DATA, Flaw, Stretch, span_around
+from campaign.discriminators import spectrum, transforms
+from campaign.discriminators.frame import DURATION, STRAIN_SCALE, Array, Frame, rise
 from campaign.errors import UnusableData
 
 _USABLE_FRACTION_OF_NYQUIST = 2000 / 2048
-_SHORTEST_TAPER = 0.5
+_SHORTEST_TAPER = 0.25
 _LONGEST_TAPER = 1.0
 _TRANSIENT_CLEARANCE = 1.0
 
@@ -26,7 +25,7 @@ def core(gps: float, config: Config) -> tuple[float, float]:
     """
     second = floor(gps)
     lead = config.conditioning.template_span + config.windows.before
-    return second - lead, second + 1 + config.windows.after + 0.2
+    return second - lead, second + 1 + config.windows.after
 
 
 def band(rate: int, config: Config) -> tuple[float, float]:
@@ -52,31 +51,35 @@ def condition(stretch: Stretch, gps: float, config: Config, avoid: Iterable[floa
     ]  # fmt: skip
     needed = core(gps, config)
     start, samples = _tapered_snippet(stretch, floor(gps) - DURATION // 2, needed, flaws)
-    psd = noise_spectrum(stretch, needed, flaws, config)
-    strain = fft.rfft(samples, overwrite_x=True)
-    return Frame.from_spectrum(start, strain, psd, band(stretch.rate, config), stretch.rate / 2)
+    starts = _segments(stretch, needed, flaws, config)
+    method = config.conditioning.psd_segment, config.conditioning.psd_smoothing
+    psd = spectrum.estimate(stretch.samples, stretch.rate, starts, *method)
+    variance = spectrum.calibration(len(starts), *method).variance
+    strain = transforms.forward(samples, STRAIN_SCALE / stretch.rate)
+    return Frame.from_spectrum(
+        start, strain, psd, band(stretch.rate, config), stretch.rate / 2, variance
+    )
 
 
-def noise_spectrum(
+def _segments(
     stretch: Stretch, left_out: tuple[float, float], flaws: list[Flaw], config: Config
 ) -> Array:
-    """From the clean segments nearest to ``left_out``, on whichever side they lie."""
+    """The first samples of the clean segments nearest to ``left_out``, on whichever side they lie."""
     segment = config.conditioning.psd_segment
     wanted = 2 * config.conditioning.psd_duration // segment - 2
-    steps = np.arange(80 // segment) * segment / 2
-    starts = np.column_stack([left_out[0] - segment - steps, left_out[1] + steps]).ravel()
+    steps = np.arange(4 * HALF_SPAN // segment)[:, None] * (-segment / 2, segment / 2)
+    starts = (steps + np.array([left_out[0] - segment, left_out[1]])).ravel()
     for flaw in flaws:
         starts = starts[(starts + segment <= flaw.start) | (starts >= flaw.end)]
     if len(starts) < wanted / 2:
         raise UnusableData("too little clean strain beside it for a noise spectrum")
-    indices = np.sort((starts[:wanted] - stretch.start) * stretch.rate).astype(int)
-    return spectrum.estimate(stretch.samples, stretch.rate, indices, segment)
+    return np.sort((starts[:wanted] - stretch.start) * stretch.rate).astype(int)
 
 
 def _tapered_snippet(
     stretch: Stretch, start: float, needed: tuple[float, float], flaws: list[Flaw]
 ) -> tuple[float, Array]:
-    """The snippet's exact start, and its samples times the time step: zero beyond any flaw."""
+    """The snippet's exact start, and its samples: zero beyond any flaw."""
     low, high = start, start + DURATION
     for flaw in flaws:
         if flaw.end <= needed[0] - _SHORTEST_TAPER:
@@ -88,7 +91,7 @@ def _tapered_snippet(
     origin, first, last = (stretch.index(time) for time in (start, low, high))
     samples = np.zeros(DURATION * stretch.rate, np.float32)
     kept = samples[first - origin : last - origin]
-    np.multiply(stretch.samples[first:last], np.float32(1 / stretch.rate), out=kept)
+    kept[:] = stretch.samples[first:last]
     for side, room in ((kept, needed[0] - low), (kept[::-1], high - needed[1])):
         taper = _taper(int(min(room, _LONGEST_TAPER) * 8) * stretch.rate // 8)
         side[: len(taper)] *= taper

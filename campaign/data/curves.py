@@ -26,7 +26,7 @@ def reference_psd(config: Config) -> Array:
             f"expected at least {low:g}-{high:g} Hz"
         )
     grid = np.log(np.maximum(FREQUENCIES, _LOWEST))
-    return np.exp(np.interp(grid, np.log(frequencies), np.log(psd)))
+    return curve.asd_factor**2 * np.exp(np.interp(grid, np.log(frequencies), np.log(psd)))
 
 
 def read_curve(path: Path) -> tuple[Array, Array]:

@@ -4,6 +4,8 @@ In unwhitened strain a glitch is exp(i phase) exp(−gamma/2 ln²(f/f0)), delaye
 and scaled to ``snr``. The built-in distributions follow fits to 1,421 H1 glitches of O3a.
 """
 
+import cmath
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -107,10 +109,10 @@ class GlitchModel:
         return self.built_in[key].draw(rng)
 
 
-def shape(frequencies: Array, f0: float, gamma: float, phase: float, delay: float) -> Array:
-    """The unnormalised spectrum, at positive frequencies."""
-    amplitude = np.exp(-gamma / 2 * np.log(frequencies / f0) ** 2)
-    return amplitude * np.exp(1j * (phase - 2 * np.pi * frequencies * delay))
+def shape(log_frequencies: Array, f0: float, gamma: float, phase: float) -> Array:
+    """The unnormalised spectrum of a glitch at time zero."""
+    exponent = np.minimum(gamma / 2 * (log_frequencies - math.log(f0)) ** 2, 30)
+    return np.exp(-exponent) * cmath.exp(1j * phase)
 
 
 def _read_fits(path: Path) -> dict[str, list[Array]]:

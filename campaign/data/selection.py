@@ -20,6 +20,11 @@ class Selection:
     removed: dict[str, Catalogue]
     cut: dict[str, int]
 
+    @property
+    def left_out(self) -> dict[str, int]:
+        counts = self.cut | {reason: len(rows) for reason, rows in self.removed.items()}
+        return {reason: count for reason, count in counts.items() if count}
+
 
 def of_detector(catalogue: Catalogue, ifo: str) -> Array:
     return (catalogue.ifo == ifo) | (catalogue.ifo == "")

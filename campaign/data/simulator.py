@@ -9,7 +9,15 @@ from campaign.config import Config, for_class
 from campaign.data import glitch_model
 from campaign.data.catalog import Catalogue
 from campaign.data.stretch import HALF_SPAN, Stretch, span_around
-from campaign.discriminators.frame import FREQUENCIES, RATE, STRAIN_SCALE, Array, rise, squared
+from campaign.discriminators.frame import (
+    FREQUENCIES,
+    RATE,
+    STRAIN_SCALE,
+    Array,
+    delay,
+    rise,
+    squared,
+)
 from campaign.names import statistic_name
 from campaign.seeds import generator
 
@@ -45,27 +53,33 @@ class Simulator:
         self.length = 2 * HALF_SPAN * RATE
         self.frequencies = fft.rfftfreq(self.length, 1 / RATE).clip(1e-3)
         asd = np.sqrt(np.interp(self.frequencies, FREQUENCIES, psd)) * STRAIN_SCALE
-        self.fade = rise(self.frequencies, 0.75 * high_pass, 1.25 * high_pass)
+        self.log_frequencies = np.log(self.frequencies).astype(np.float32)
+        self.fade = rise(self.frequencies, 0.75 * high_pass, 1.25 * high_pass).astype(np.float32)
         self.sigma = (asd * self.fade * np.sqrt(HALF_SPAN / 2)).astype(np.float32)
         in_band = (self.frequencies >= band[0]) & (self.frequencies < band[1])
         self.inverse_variance = in_band * 2 / HALF_SPAN / asd**2
 
     def stretch(
-        self, gps: float, rng: np.random.Generator, transient: Array | None = None, snr: float = 0
+        self,
+        gps: float,
+        rng: np.random.Generator,
+        transient: Array | None = None,
+        snr: float = 0,
+        start: int | None = None,
     ) -> Stretch:
-        """Noise around ``gps``, plus the spectrum ``transient`` (origin at the start) at ``snr``."""
+        """Noise around ``gps``, plus the spectrum ``transient``, moved to ``gps``, at ``snr``."""
+        start = span_around(gps)[0] if start is None else start
         noise = rng.standard_normal(2 * len(self.sigma), np.float32).view(np.complex64)
         spectrum = noise * self.sigma
         if transient is not None:
-            spectrum += (
-                transient * self.fade * (snr / np.sqrt(squared(transient) @ self.inverse_variance))
-            )
+            scale = snr / float(squared(transient) @ self.inverse_variance) ** 0.5
+            shift = delay(gps - start, len(spectrum), 1 / (2 * HALF_SPAN))
+            spectrum += transient * shift * (self.fade * scale)
         samples = fft.irfft(spectrum, self.length) * np.float32(RATE / STRAIN_SCALE)
-        return Stretch(span_around(gps)[0], RATE, samples)
+        return Stretch(start, RATE, samples)
 
     def glitch(self, gps: float, rng: np.random.Generator, parameters: Sequence[float]) -> Stretch:
         """``parameters`` are the values of ``glitch_model.PARAMETERS``."""
-        snr, f0, gamma, phase, offset = parameters
-        delay = gps - span_around(gps)[0] + offset
-        shape = glitch_model.shape(self.frequencies, f0, gamma, phase, delay)
-        return self.stretch(gps, rng, shape, snr)
+        snr, f0, gamma, phase, offset = map(float, parameters)
+        shape = glitch_model.shape(self.log_frequencies, f0, gamma, phase)
+        return self.stretch(gps + offset, rng, shape, snr, span_around(gps)[0])

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
-from campaign.discriminators.frame import DURATION, RATE, Array, Frame, squared
+from campaign.discriminators import transforms
+from campaign.discriminators.frame import DURATION, RATE, Array, Frame, windows_of
 
 _RATE = 1024
 _LENGTHS = (16, 64, 256, 1024)
@@ -22,7 +21,7 @@ class Bursts:
 
     def loudest(self, first: float, last: float) -> tuple[int, float]:
         """Sample and SNR of the loudest between two samples."""
-        power = np.where((self.samples >= first) & (self.samples <= last), self.power, 0)
+        power = self.power * ((self.samples >= first) & (self.samples <= last))
         best = power.argmax()
         return int(self.samples[best]), float(power[best]) ** 0.5
 
@@ -31,18 +30,23 @@ def scan(frame: Frame, first: int, last: int, lengths: tuple[int, ...] = _LENGTH
     """Try windows from 2 ms to 130 ms (one sigma), below 1024 Hz, between two samples."""
     series = frame.series(_RATE)
     step = RATE // _RATE
-    samples, power = [], []
+    samples, loudest = [], []
     for length in lengths:
         hop = length // 8
-        begin = max(first // step // hop * hop - length // 2, 0)
-        pieces = sliding_window_view(series[begin : last // step + length // 2 + hop], length)
-        spectra = fft.fft(pieces[::hop] * _window(length), overwrite_x=True)
-        power.append(np.ascontiguousarray(squared(spectra).T).max(axis=0))
-        samples.append((begin + length // 2 + hop * np.arange(len(spectra))) * step)
-    return Bursts(np.concatenate(samples), np.concatenate(power))
+        begin = first // step // hop * hop
+        # Few different shapes, so few FFT plans.
+        count = -(-(last // step - begin + 2 * hop) // 128) * 128 // hop
+        pieces = windows_of(series, length)[max(begin - length // 2, 0) :: hop][:count]
+        size = np.abs(transforms.forward(pieces, _window(length)))
+        loudest.append(
+            np.ascontiguousarray(size.T).max(axis=0) if length < 99 else size.max(axis=1)
+        )
+        centre = max(begin, length // 2) * step
+        samples.append(np.arange(centre, centre + len(size) * hop * step, hop * step))
+    return Bursts(np.concatenate(samples), np.concatenate(loudest) ** 2 / frame.variance)
 
 
 @cache
 def _window(length: int) -> Array:
     window = np.exp(-0.5 * ((np.arange(length) - length / 2) / (length / 8)) ** 2)
-    return (window / np.linalg.norm(window) / np.sqrt(DURATION * _RATE)).astype(np.float32)
+    return (window / np.linalg.norm(window) / np.sqrt(DURATION * _RATE)).astype(np.complex64)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+
+from campaign.discriminators import transforms
 
 Array = NDArray[Any]
 
@@ -22,9 +23,10 @@ DELTA_F = 1 / DURATION
 STRAIN_SCALE = 2.0**70  # keeps squared strain inside single precision
 FREQUENCIES = np.arange(BINS) * DELTA_F
 
-_ROW = 128
+ROW = 128
+WEIGHT_BIN = 16
 _CIRCLE = np.exp(2j * np.pi * np.arange(SAMPLES) / SAMPLES).astype(np.complex64)
-_COUNT = np.arange(BINS)
+_FACTORS = np.concatenate([np.arange(ROW), np.arange(0, BINS, ROW)])
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Frame:
     weight : float32, (BINS,). Multiplies scaled strain spectra to whiten them.
     band : first bin and one past the last.
     nyquist : of the data as recorded, in Hz.
+    variance : of the whitened noise. It is 1 for a known spectrum; see ``spectrum.calibration``.
     """
 
     start: float
@@ -45,21 +48,29 @@ class Frame:
     weight: Array
     band: tuple[int, int]
     nyquist: float
-    _series: dict[tuple[bool, int], Array] = field(default_factory=dict, init=False, repr=False)
+    variance: float = 1.0
+    _cache: dict[tuple[int, ...], Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def from_spectrum(
-        cls, start: float, strain: Array, psd: Array, band_hz: tuple[float, float], nyquist: float
+        cls,
+        start: float,
+        strain: Array,
+        psd: Array,
+        band_hz: tuple[float, float],
+        nyquist: float,
+        variance: float = 1.0,
     ) -> "Frame":
-        """Whiten ``strain`` (1/Hz) with the one-sided ``psd`` (1/Hz); both step by DELTA_F."""
+        """Whiten ``strain`` (1/Hz) with the one-sided ``psd`` (1/Hz).
+
+        Both step by DELTA_F, and are of strain times STRAIN_SCALE.
+        """
         low, high = (int(edge * DURATION) for edge in band_hz)
         weight = np.zeros(BINS, np.float32)
-        scaled_psd = (psd[low:high] * STRAIN_SCALE**2).astype(np.float32)
-        weight[low:high] = np.sqrt(np.float32(4 * DELTA_F) / scaled_psd)
+        np.sqrt(4 * DELTA_F / psd[low:high], out=weight[low:high], casting="same_kind")
         whitened = np.zeros(BINS, np.complex64)
-        np.multiply(strain[low:high], STRAIN_SCALE, out=whitened[low:high], casting="same_kind")
-        whitened *= weight
-        return cls(start, whitened, weight, (low, high), nyquist)
+        np.multiply(strain[low:high], weight[low:high], out=whitened[low:high], casting="same_kind")
+        return cls(start, whitened, weight, (low, high), nyquist, variance)
 
     @cached_property
     def overwhitened(self) -> Array:
@@ -69,6 +80,10 @@ class Frame:
     def weight_squared(self) -> Array:
         return self.weight * self.weight
 
+    @cached_property
+    def binned_weight_squared(self) -> Array:
+        return block_sums(self.weight_squared, WEIGHT_BIN)
+
     def sample(self, gps: float) -> int:
         return round((gps - self.start) * RATE)
 
@@ -77,8 +92,10 @@ class Frame:
 
     def whiten(self, strain: Array, gps: float) -> Array:
         """Whiten a strain spectrum (1/Hz, BINS long) and move its time origin to ``gps``."""
-        delay = np.exp(-2j * np.pi * FREQUENCIES * (gps - self.start))
-        return (strain * STRAIN_SCALE * delay * self.weight).astype(np.complex64)
+        whitened = (strain * STRAIN_SCALE).astype(np.complex64)
+        whitened *= delay(gps - self.start, BINS, DELTA_F)
+        whitened *= self.weight
+        return whitened
 
     def plus(self, whitened: Array) -> "Frame":
         return replace(self, whitened=self.whitened + whitened)
@@ -86,10 +103,10 @@ class Frame:
     def series(self, rate: int, *, overwhitened: bool = False) -> Array:
         """The complex time series of the frequencies below ``rate``, sampled at ``rate``."""
         key = (overwhitened, rate)
-        if key not in self._series:
+        if key not in self._cache:
             spectrum = self.overwhitened if overwhitened else self.whitened
-            self._series[key] = fft.ifft(spectrum[: rate * DURATION], norm="forward")
-        return self._series[key]
+            self._cache[key] = transforms.backward(spectrum[: rate * DURATION]).copy()
+        return self._cache[key]
 
     def excerpt(self, first: int, duration: int, rate: int, *, overwhitened: bool = False) -> Array:
         """The spectrum of ``duration`` seconds from sample ``first``, a multiple of RATE/rate.
@@ -97,32 +114,57 @@ class Frame:
         A filter that fits inside the excerpt gives the same output on this coarser grid as on the
         whole frame. That is where most of the speed comes from.
         """
-        series = self.series(rate, overwhitened=overwhitened)
-        begin = first * rate // RATE
-        piece = series[max(begin, 0) : begin + duration * rate]
-        if len(piece) < duration * rate:
-            piece = series.take(np.arange(begin, begin + duration * rate), mode="wrap")
-        return fft.fft(piece, norm="forward")
+        key = (overwhitened, rate, first, duration)
+        if key not in self._cache:
+            series = self.series(rate, overwhitened=overwhitened)
+            begin, count = first * rate // RATE, duration * rate
+            piece = series[max(begin, 0) : begin + count]
+            if begin < 0 or len(piece) < count:
+                piece = series.take(np.arange(begin, begin + count), mode="wrap")
+            self._cache[key] = transforms.forward(piece, 1 / count).copy()
+        return self._cache[key]
 
 
 def ramp(sample: int, count: int, duration: int = DURATION) -> Array:
     """exp(2πi f t) for t = sample / RATE, on ``count`` frequencies spaced by 1 / duration."""
-    step = sample * (DURATION // duration)
-    rows = _CIRCLE[(_COUNT[: -(-count // _ROW)] * (step * _ROW)) & (SAMPLES - 1)]
-    columns = _CIRCLE[(_COUNT[:_ROW] * step) & (SAMPLES - 1)]
-    return (rows[:, None] * columns).ravel()[:count]
+    rows = -(-count // ROW)
+    turns = _CIRCLE.take(_FACTORS[: ROW + rows] * (sample * DURATION // duration) & SAMPLES - 1)
+    return np.dot(turns[ROW:, None], turns[None, :ROW]).ravel()[:count]
 
 
-def sum_at(spectrum: Array, samples: Array) -> Array:
-    """The inverse transform of ``spectrum`` at a few samples; its length is a multiple of 128."""
-    table = spectrum.reshape(-1, _ROW)
-    columns = _CIRCLE[(_COUNT[:_ROW, None] * samples) & (SAMPLES - 1)]
-    rows = _CIRCLE[(_COUNT[: len(table), None] * (samples * _ROW)) & (SAMPLES - 1)]
-    return np.add.reduce((table @ columns) * rows)
+@cache
+def small_ramp(sample: int, duration: int, rate: int) -> Array:
+    """``ramp``, kept, for the few shifts that are smaller than a coarse series' step."""
+    return ramp(sample, duration * rate, duration)
+
+
+def delay(seconds: float, count: int, step: float) -> Array:
+    """exp(−2πi f t) for any t, on ``count`` frequencies ``step`` apart."""
+    turn = -2j * np.pi * step * seconds
+    rows = np.exp(turn * ROW * np.arange(-(-count // ROW))).astype(np.complex64)
+    return (rows[:, None] * np.exp(turn * np.arange(ROW)).astype(np.complex64)).ravel()[:count]
 
 
 def squared(values: Array) -> Array:
-    return values.real * values.real + values.imag * values.imag
+    magnitude = np.abs(values)
+    magnitude *= magnitude
+    return magnitude
+
+
+def block_sums(values: Array, size: int) -> Array:
+    """Sums of ``size`` neighbours; as a matrix product it is several times quicker than sum()."""
+    return values.reshape(-1, size) @ _ones(size, values.dtype)
+
+
+@cache
+def _ones(size: int, dtype: Any) -> Array:
+    return np.ones(size, dtype)
+
+
+def windows_of(values: Array, length: int) -> Array:
+    """NumPy's sliding_window_view for a contiguous row, without its 20 µs of checks."""
+    shape = len(values) - length + 1, length
+    return np.ndarray(shape, values.dtype, values, 0, (values.itemsize,) * 2)
 
 
 def power_of_two(at_least: float) -> int:

@@ -1,6 +1,7 @@
 """Learn singular vectors from whitened glitches."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import fft
@@ -25,19 +26,24 @@ _PAD = 5 * RATE // 4
 class Cutout:
     """One second of whitened strain around a glitch; its squares add up to SNR².
 
-    ``noise`` is the part of that sum expected from noise, per sample.
+    ``noise`` is the part of that sum expected from noise, per sample; ``variance`` is the frame's.
     """
 
     samples: Array
     noise: float
+    variance: float
 
     @classmethod
     def from_frame(cls, frame: Frame, sample: int, f_high: float) -> "Cutout":
         """Frequencies above ``f_high`` are faded out: they would bring only noise."""
-        fade = rise(FREQUENCIES, 0.97 * f_high, 0.8 * f_high)
-        series = fft.irfft(frame.whitened * fade, SAMPLES, norm="ortho") / np.sqrt(2)
-        noise = 2 * float(np.sum(fade[frame.band[0] : frame.band[1]] ** 2)) / SAMPLES
-        return cls(series[sample - HALF_CUTOUT : sample + HALF_CUTOUT + 1].copy(), noise)
+        fade = _fade(f_high)
+        series = fft.irfft(frame.whitened * fade, SAMPLES, norm="ortho") / 2**0.5
+        noise = (
+            2 * frame.variance * float(np.sum(fade[frame.band[0] : frame.band[1]] ** 2)) / SAMPLES
+        )
+        return cls(
+            series[sample - HALF_CUTOUT : sample + HALF_CUTOUT + 1].copy(), noise, frame.variance
+        )
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,11 @@ class Decomposition:
     singular_values: Array
 
 
+@cache
+def _fade(f_high: float) -> Array:
+    return rise(FREQUENCIES, 0.97 * f_high, 0.8 * f_high).astype(np.float32)
+
+
 def taper(half_window: float) -> Array:
     """Flat over the middle half of the window."""
     half = round(half_window * RATE)
@@ -56,7 +67,8 @@ def taper(half_window: float) -> Array:
 
 def positive_spectra(rows: Array) -> Array:
     """Spectra whose squares add up, for real rows, to the rows' own squares."""
-    return fft.fft(rows, _PAD)[..., 1 : _PAD // 2] * np.sqrt(2 / _PAD)
+    transform = fft.fft if np.iscomplexobj(rows) else fft.rfft
+    return transform(rows, _PAD)[..., 1 : _PAD // 2] * (2 / _PAD) ** 0.5
 
 
 def decompose(rows: Array, keep: int | float) -> Decomposition:
@@ -98,10 +110,11 @@ def captured(cutouts: list[Cutout], kernels: Array, half_window: float) -> tuple
     window = taper(half_window)
     samples = np.array([cutout.samples for cutout in cutouts])
     noise = np.array([cutout.noise for cutout in cutouts])
+    variance = np.array([cutout.variance for cutout in cutouts])
     spectra = positive_spectra(_windowed(samples, _best_shifts(samples, kernels), window))
     total = squared(spectra).sum(axis=1)
     held = squared(spectra @ positive_spectra(kernels).conj().T).sum(axis=1)
-    noise_held = 2 * squared(positive_spectra(kernels * window)).sum()
+    noise_held = 2 * variance * squared(positive_spectra(kernels * window)).sum()
     glitch_share = np.sum(1 - noise * np.sum(window**2) / total)
     return float(np.mean(held / total)), float(np.sum((held - noise_held) / total) / glitch_share)
 
@@ -129,9 +142,9 @@ def _windowed(samples: Array, shifts: Array, window: Array) -> Array:
 def _best_shifts(samples: Array, kernels: Array) -> Array:
     shifts = np.arange(-_MOST_SHIFT, _MOST_SHIFT + 1)
     columns = HALF_CUTOUT - kernels.shape[1] // 2 + shifts
-    spectra = positive_spectra(samples)
+    spectra = positive_spectra(samples).astype(np.complex64)
     power = sum(
         squared(fft.ifft(spectra * vector.conj(), _PAD)[:, columns])
-        for vector in positive_spectra(kernels)
+        for vector in positive_spectra(kernels).astype(np.complex64)
     )
     return shifts[np.argmax(power, axis=1)]

@@ -1,12 +1,15 @@
 """The odds of a signal against a glitch or noise. docs/odds.md derives them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from campaign.discriminators.frame import Array, squared
+from campaign.discriminators.ranking import power_rank, veto_rank
 
-_NEAR_PEAK = 6
+NEAR_PEAK = 6
+_POWER_ALLOWANCE = 1.25  # one standard deviation of noise at 30 degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -19,33 +22,57 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class OddsPrior:
-    """How many nats less likely than noise each kind of transient is held to be."""
+class OddsModel:
+    """
+    Attributes
+    ----------
+    template_priors : for each bank, weights that add up to 1.
+    prototypes : the training glitches, as unit rows of coefficients in a small basis.
+    glitch_penalty, burst_penalty : by how many nats each is less likely than noise beforehand.
+    """
 
-    glitch: float
-    burst: float
+    template_priors: dict[str, Array]
+    prototypes: Array
+    glitch_penalty: float
+    burst_penalty: float
+
+    def signal_evidence(self, bank: str, snr_squared: Array) -> float:
+        """The likelihood averaged over the bank's templates, each at its own peak."""
+        loudest, likelihood = _likelihoods(snr_squared)
+        return loudest + math.log(float(likelihood @ self.template_priors[bank]))
+
+    def glitch_evidence(self, z: Array, peak: int) -> float:
+        """The likelihood averaged over the training glitches, and over the times around a peak.
+
+        ``z`` holds the outputs of the prototypes' basis, (vectors, times).
+        """
+        near = z[:, max(peak - NEAR_PEAK, 0) : peak + NEAR_PEAK + 1]
+        loudest, likelihood = _likelihoods(squared(self.prototypes @ near.conj()))
+        return loudest + math.log(float(likelihood.sum()) / likelihood.size)
+
+    def rank(self, evidence: Evidence, power_chisq: float, generic_chisq: float) -> float:
+        """√(2 ln odds), so that it reads like an SNR; negative where the odds are against a signal.
+
+        It is then lowered where a glitch fits nearly as well, however faint that glitch would be,
+        and where the two reduced χ² say that the template does not fit.
+        """
+        against = _log_sum(
+            0, evidence.glitch - self.glitch_penalty, evidence.burst - self.burst_penalty
+        )
+        twice = 2 * (evidence.signal - against)
+        if twice <= 0:
+            return -math.sqrt(-twice)
+        signal_share = math.exp(-_log_sum(0, evidence.glitch - evidence.signal))
+        rank = math.sqrt(twice * signal_share)
+        return veto_rank(power_rank(rank, power_chisq / _POWER_ALLOWANCE), generic_chisq)
 
 
-def log_mean_likelihood(snr_squared: Array) -> float:
+def _log_sum(*logs: float) -> float:
+    return max(logs) + math.log(sum(math.exp(value - max(logs)) for value in logs))
+
+
+def _likelihoods(snr_squared: Array) -> tuple[float, Array]:
+    """The largest log likelihood, and all likelihoods relative to it."""
     loudest = float(snr_squared.max())
-    return loudest / 2 + float(np.log(np.exp((snr_squared - loudest) / 2).mean()))
-
-
-def glitch_evidence(prototypes: Array, z: Array, power: Array) -> float:
-    """The likelihood averaged over the training glitches and the times around the peak.
-
-    ``prototypes`` are unit rows of coefficients in the basis whose outputs ``z`` are.
-    """
-    peak = int(power.argmax())
-    near = z[:, max(peak - _NEAR_PEAK, 0) : peak + _NEAR_PEAK + 1]
-    return log_mean_likelihood(squared(prototypes.conj() @ near))
-
-
-def odds_rank(evidence: Evidence, prior: OddsPrior, fit: float) -> float:
-    """√(2 ln odds), so that it reads like an SNR; negative where the odds are against a signal.
-
-    ``fit`` in (0, 1] lowers a trigger that no model explains.
-    """
-    against = np.logaddexp.reduce([0, evidence.glitch - prior.glitch, evidence.burst - prior.burst])
-    twice = 2 * (evidence.signal - float(against))
-    return twice**0.5 * fit if twice > 0 else -((-twice) ** 0.5)
+    # The floor keeps exp() clear of subnormal numbers, which are slow.
+    return loudest / 2, np.exp(np.maximum(snr_squared - loudest, -100) / 2)

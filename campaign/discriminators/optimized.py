@@ -5,12 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators.frame import DURATION, RATE, Array, Frame, ramp, rise, squared
-from campaign.discriminators.search import GRID, Template, Trigger
+from campaign.discriminators import transforms
+from campaign.discriminators.frame import (
+    DURATION,
+    RATE,
+    Array,
+    Frame,
+    power_of_two,
+    ramp,
+    rise,
+    small_ramp,
+    squared,
+    windows_of,
+)
+from campaign.discriminators.search import Template, Trigger
+from campaign.discriminators.subspace import orthonormal_within
 
 TERMS = 3
 _TOP = 1024
-_AFTER_TRIGGER = RATE // 2
+_TILE_REACH = 0.3  # seconds from a tile's centre to where it has died away
+_LINE_WIDTH = 8
 
 
 @dataclass(frozen=True)
@@ -28,25 +42,41 @@ class TileSpace:
 
 
 class OptimizedSineGaussian:
-    """Builds each template's vectors under a reference ``weight``, and evaluates them."""
+    """Builds each template's whitened vectors under a reference ``weight``, and evaluates them.
 
-    def __init__(self, space: TileSpace, weight: Array, duration: int, lags: tuple[float, float]):
-        self.space = space
-        self.duration = duration
-        self.stride = DURATION // duration
-        self.frequencies = np.arange(duration * _TOP) / duration
-        self.weight = weight[:: self.stride][: len(self.frequencies)].astype(float)
-        self.lags = np.arange(round(lags[0] * 2 * _TOP), round(lags[1] * 2 * _TOP) + 1)
-        # Fading the tiles out beyond the band keeps them short in time.
-        low = self.frequencies[np.flatnonzero(self.weight)[0]]
-        self.fade = rise(self.frequencies, low / 2, low) * rise(self.frequencies, _TOP, 0.9 * _TOP)
+    Parameters
+    ----------
+    template_duration : seconds; longer than a template and a tile's lag together.
+    lags : the earliest and latest that a template can trigger, in seconds after a tile.
+    """
+
+    def __init__(
+        self, space: TileSpace, weight: Array, template_duration: int, lags: tuple[float, float]
+    ):
+        self.space, self.template_duration = space, template_duration
+        self.lags = np.arange(round(lags[0] * _TOP), round(lags[1] * _TOP) + 1)
+        # The vectors live on a shorter grid than the template: from ``lead`` before the trigger.
+        self.duration = max(2, power_of_two(lags[1] - lags[0] + 2 * _TILE_REACH))
+        self.lead = round((self.duration + lags[0] + lags[1]) / 2 * _TOP)
+        self.frequencies = np.arange(template_duration * _TOP) / template_duration
+        self.weight = weight[:: DURATION // template_duration][: len(self.frequencies)]
+        self.colour = self._line_free_weight()
         self.tiles = self._cover()
 
+    def _line_free_weight(self) -> Array:
+        """Lines and sharp band edges would make the whitened tiles ring for seconds."""
+        low = int(np.flatnonzero(self.weight)[0])
+        half = _LINE_WIDTH * self.template_duration // 2
+        padded = np.pad(self.weight[low:], (low + half, half), "edge")
+        edge = self.frequencies[low]
+        fade = rise(self.frequencies, edge / 2, edge) * rise(self.frequencies, _TOP, 0.9 * _TOP)
+        return np.median(windows_of(padded, 2 * half + 1), axis=1) * fade
+
     def _tiles(self, centres: Array, quality: float) -> Array:
-        """Strain spectra with unit whitened norm; Q = 2π f0 τ for an envelope exp(−t²/τ²)."""
+        """Unit whitened spectra; Q = 2π f0 τ for an envelope exp(−t²/τ²)."""
         exponent = (quality / 2 * (self.frequencies / centres[:, None] - 1)) ** 2
-        tiles = np.where(exponent < 30, np.exp(-np.minimum(exponent, 30)), 0) * self.fade
-        return tiles / np.linalg.norm(tiles * self.weight, axis=1, keepdims=True)
+        tiles = np.where(exponent < 12, np.exp(-np.minimum(exponent, 12)), 0) * self.colour
+        return (tiles / np.linalg.norm(tiles, axis=1, keepdims=True)).astype(np.float32)
 
     def _cover(self) -> Array:
         space = self.space
@@ -56,52 +86,65 @@ class OptimizedSineGaussian:
         chosen = []
         for quality in np.geomspace(*space.qualities, int(np.ceil(steps)) + 1):
             row = self._tiles(np.geomspace(*space.frequencies, int(25 * quality)), quality)
-            whitened = row * self.weight
-            close = (whitened @ whitened.T) ** 2 >= space.overlap
+            close = (row @ row.T) ** 2 >= space.overlap
             picks = [0]
             while picks[-1] < len(row) - 1:
                 picks.append(max(picks[-1] + 1, int(np.flatnonzero(close[picks[-1]])[-1])))
             chosen.append(row[picks])
-        return np.concatenate(chosen).astype(np.float32)
+        return np.concatenate(chosen)
 
-    def vectors(self, template: Template) -> Array:
-        """Conjugate strain spectra of the vectors, with the template's trigger at time zero."""
+    def vectors(self, template: Template, band: tuple[int, int]) -> Array:
+        """Conjugate spectra, orthonormal within ``band``, with the trigger at time zero."""
         size = len(self.frequencies)
-        weight = self.weight.astype(np.float32)
         conjugate = np.zeros(size, np.complex64)
-        coarse = template.conjugate[:: self.stride][:size]
-        conjugate[: len(coarse)] = coarse * weight[: len(coarse)]
+        coarse = template.conjugate[:: DURATION // self.template_duration][:size]
+        conjugate[: len(coarse)] = coarse * self.weight[: len(coarse)]
         conjugate /= np.linalg.norm(conjugate)
-        response = fft.ifft(self.tiles * (weight * conjugate), 2 * size)[:, self.lags]
-        lags = self.lags[squared(response).argmax(axis=1)] * (RATE // (2 * _TOP))
-        shifted = self.tiles * np.array([ramp(int(lag), size, self.duration) for lag in lags])
-        whitened = shifted * weight
-        overlaps = (whitened @ conjugate).astype(complex)
-        gram = whitened @ whitened.conj().T - np.outer(overlaps, overlaps.conj())
-        norms = np.sqrt(gram.diagonal().real)
+        response = fft.ifft(self.tiles * conjugate, norm="forward", overwrite_x=True)[:, self.lags]
+        peaks = squared(response).argmax(axis=1)
+        overlaps = response[np.arange(len(peaks)), peaks].astype(complex)
+        thinning = self.template_duration // self.duration
+        lags = (self.lags[peaks] * (RATE // _TOP)).tolist()
+        shifted = np.array([ramp(lag, size // thinning, self.duration) for lag in lags])
+        shifted *= self.tiles[:, ::thinning] * thinning**0.5
+        gram = shifted @ shifted.conj().T - np.outer(overlaps, overlaps.conj())
+        norms = np.sqrt(np.maximum(gram.diagonal().real, 1e-4))
         values, mixing = np.linalg.eigh(gram / np.outer(norms, norms))
         values, mixing = values[::-1], mixing[:, ::-1]
         count = TERMS
         if self.space.power_kept is not None:
             held = np.cumsum(values) / values.sum()
             count = max(TERMS, int(held.searchsorted(self.space.power_kept)) + 1)
-        # The template is left in: it comes out under each event's own spectrum instead.
-        combination = mixing[:, :count].conj().T / norms / np.sqrt(values[:count, None])
-        return (combination.astype(np.complex64) @ shifted).conj()
+        # The template is left in these sums: it comes out under each event's own spectrum.
+        sums = (mixing[:, :count].conj().T / norms).astype(np.complex64) @ shifted
+        unit = orthonormal_within(sums, band, DURATION // self.duration)
+        return unit.conj().astype(np.complex64)
 
     def chisq(self, frame: Frame, trigger: Trigger, vectors: Array) -> tuple[float, int]:
         """χ² at the trigger's time, and its degrees of freedom."""
-        size = vectors.shape[1]
-        first = (trigger.sample + _AFTER_TRIGGER) // GRID * GRID - self.duration * RATE
-        data = frame.excerpt(first, self.duration, _TOP, overwhitened=True)
-        data *= ramp(trigger.sample - first, size, self.duration)
-        whitened = vectors * (frame.weight[:: self.stride][:size] * self.stride**0.5)
-        template = trigger.whitened_template(frame, self.duration)[:size]
-        overlaps = (whitened[:, : len(template)] @ template).astype(complex)
-        gram = whitened @ whitened.conj().T - np.outer(overlaps, overlaps.conj())
-        residual = vectors @ data - overlaps * trigger.z
-        # Solving with the Cholesky factor is Gram-Schmidt in the vectors' order. The small ridge
-        # silences a vector that lies wholly above a narrow band.
-        gram += 1e-6 * gram[0, 0] * np.eye(len(gram))
-        terms = squared(np.linalg.solve(np.linalg.cholesky(gram), residual))
-        return float(np.sort(terms)[-TERMS:].sum()), 2 * TERMS
+        size, step = vectors.shape[1], RATE // _TOP
+        first = (trigger.sample - self.lead * step) // (RATE // 8) * (RATE // 8)
+        data = ramp(trigger.sample - first, size, self.duration)
+        data *= frame.excerpt(first, self.duration, _TOP)
+        template = trigger.whitened_template(frame, self.template_duration, _TOP)
+        around = np.concatenate([template[: size - self.lead], template[-self.lead :]])
+        on_time = small_ramp(trigger.sample % step, self.duration, _TOP)
+        overlaps = vectors @ (transforms.forward(around, 1 / size) * on_time)
+        terms = gram_schmidt_terms((vectors @ data).tolist(), overlaps.tolist(), trigger.z)
+        return sum(sorted(terms)[-TERMS:]) / frame.variance, 2 * TERMS
+
+
+def gram_schmidt_terms(
+    z: list[complex], overlaps: list[complex], template_z: complex
+) -> list[float]:
+    """|(x, e)|² for each of some orthonormal vectors, once Gram-Schmidt has run from the template.
+
+    ``left`` is the share of the template that lies outside the vectors taken so far.
+    """
+    terms, left, along = [], 1.0, 0j
+    for value, overlap in zip(z, overlaps, strict=True):
+        residual = value - overlap * template_z
+        now_left = max(left - abs(overlap) ** 2, 1e-3)
+        terms.append(abs(residual + overlap * along / left) ** 2 * left / now_left)
+        left, along = now_left, along + overlap.conjugate() * residual
+    return terms

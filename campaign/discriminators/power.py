@@ -2,20 +2,27 @@
 
 import numpy as np
 
-from campaign.discriminators.frame import Array, Frame, squared
+from campaign.discriminators.frame import ROW, Array, Frame, block_sums
 from campaign.discriminators.search import Trigger
 
 
 def equal_power_edges(frame: Frame, trigger: Trigger, bins: int) -> Array:
     """The first frequency index of each bin."""
-    power = trigger.template.power
-    # Double precision: rounding that moves an edge by one index moves χ² by a percent or two.
-    cumulative = np.cumsum(power * frame.weight_squared[: len(power)], dtype=float)
-    return cumulative.searchsorted(np.arange(bins) * (cumulative[-1] / bins), side="right")
+    power = trigger.template.power * frame.weight_squared[: len(trigger.template.power)]
+    # Find each edge's row first, then its place there. The running sums are in double precision:
+    # rounding that moves an edge by one index moves χ² by a percent or two.
+    sums = block_sums(power, ROW)
+    cumulative = sums.cumsum(dtype=float)
+    targets = np.arange(bins) * (cumulative[-1] / bins)
+    rows = cumulative.searchsorted(targets, side="right")
+    within = power.reshape(-1, ROW)[rows].cumsum(axis=1, dtype=float)
+    remainders = targets - (cumulative - sums)[rows]
+    return rows * ROW + (within <= remainders[:, None]).sum(axis=1)
 
 
-def power_chisq(frame: Frame, trigger: Trigger, edges: Array) -> tuple[float, int]:
+def power_chisq(trigger: Trigger, edges: Array) -> tuple[float, int]:
     """χ² and its degrees of freedom."""
-    parts = np.add.reduceat(trigger.correlation(frame), edges).astype(complex) / trigger.sigma
+    parts = np.add.reduceat(trigger.terms, edges).astype(complex)
     parts[:-1][edges[1:] == edges[:-1]] = 0  # reduceat gives an element for an empty bin
-    return len(edges) * float(squared(parts - parts.sum() / len(edges)).sum()), 2 * len(edges) - 2
+    parts -= trigger.z * trigger.sigma / len(edges)
+    return len(edges) * float(np.vdot(parts, parts).real) / trigger.sigma**2, 2 * len(edges) - 2

@@ -1,31 +1,31 @@
-"""The paper's two ranking equations: PyCBC's ``newsnr`` and ``newsnr_sgveto``."""
+"""The paper's two ranking equations: PyCBC's ``newsnr`` and ``newsnr_sgveto``.
 
-import numpy as np
-from numpy.typing import ArrayLike
+Those let a NaN χ² through unpenalised. These refuse it.
+"""
 
-from campaign.discriminators.frame import Array
+import math
 
 
-def power_rank(snr: ArrayLike, reduced: ArrayLike) -> Array:
+def power_rank(snr: float, reduced: float) -> float:
     """SNR reweighted by the reduced power χ².
 
-    >>> float(power_rank(8.0, 0.9))
+    >>> power_rank(8.0, 0.9)
     8.0
     """
-    return _finite(snr) * ((1 + np.maximum(_finite(reduced), 1) ** 3) / 2) ** (-1 / 6)
+    _require_finite(snr, reduced)
+    return snr / math.pow((1 + max(reduced, 1) ** 3) / 2, 1 / 6)
 
 
-def veto_rank(rank: ArrayLike, reduced: ArrayLike) -> Array:
+def veto_rank(rank: float, reduced: float) -> float:
     """A power rank lowered where another reduced χ² exceeds 4.
 
-    >>> float(veto_rank(8.0, 16.0))
+    >>> veto_rank(8.0, 16.0)
     4.0
     """
-    return _finite(rank) / np.sqrt(np.maximum(_finite(reduced), 4) / 4)
+    _require_finite(rank, reduced)
+    return rank / math.sqrt(max(reduced, 4) / 4)
 
 
-def _finite(values: ArrayLike) -> Array:
-    array = np.asarray(values, float)
-    if not np.isfinite(array).all():
+def _require_finite(rank: float, reduced: float) -> None:
+    if not math.isfinite(rank + reduced):
         raise FloatingPointError("cannot rank a trigger whose SNR or χ² is not finite")
-    return array

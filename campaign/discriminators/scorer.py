@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 from campaign.discriminators import bursts, odds
 from campaign.discriminators.frame import RATE, Array, Frame
@@ -23,9 +23,8 @@ class Settings:
     before: float
     after: float
     power_bins: int
-    sg_offsets: Array
+    sg_offsets: tuple[float, ...]
     sg_quality: float
-    odds_prior: odds.OddsPrior
 
     def trigger_window(self, sample: int) -> tuple[int, int]:
         first, last = sample - round(self.before * RATE), sample + round(self.after * RATE)
@@ -53,24 +52,24 @@ def reduced(chisq: float, dof: int) -> float:
 
 
 class Scorer:
-    """``subspaces`` holds the classes', then ``generic``, then the basis of ``prototypes``."""
+    """``subspaces`` holds the classes', then ``generic``, then the odds model's basis."""
 
     def __init__(
         self,
         banks: dict[str, Bank],
         subspaces: SubspaceSet,
-        prototypes: Array,
+        odds_model: odds.OddsModel,
         optimized: OptimizedSineGaussian,
         settings: Settings,
     ):
         self.banks = banks
         self.subspaces = subspaces
-        self.prototypes = prototypes
+        self.odds = odds_model
         self.optimized = optimized
         self.settings = settings
         self.svd_names = [subspace.name for subspace in subspaces.subspaces[:-1]]
         self.optimized_vectors = lru_cache(256)(
-            lambda bank, index: optimized.vectors(banks[bank].template(index))
+            lambda bank, index, band: optimized.vectors(banks[bank].template(index), band)
         )
 
     def score(self, frame: Frame, gps: float, banks: Iterable[str]) -> dict[str, Score]:
@@ -78,22 +77,21 @@ class Scorer:
         window = self.settings.trigger_window(frame.sample(gps))
         found = {name: self.banks[name].search(frame, window) for name in banks}
         reaches = [self.settings.vector_window(trigger.sample) for trigger, _ in found.values()]
-        span = min(first for first, _ in reaches), max(last for _, last in reaches)
+        slack = (odds.NEAR_PEAK + 1) * self.subspaces.step
+        span = min(first for first, _ in reaches) - slack, max(last for _, last in reaches) + slack
         series = self.subspaces.filter(frame, span)
         excess = bursts.scan(frame, *span)
+        odds_z = series.z[self.subspaces.rows[-1]]
+        glitch_evidence = cache(partial(self.odds.glitch_evidence, odds_z))
         scores = {}
-        for (name, (trigger, peaks)), reach in zip(found.items(), reaches, strict=True):
-            inside = series.columns(*reach)
+        for (name, (trigger, snr_squared)), reach in zip(found.items(), reaches, strict=True):
+            peaks = series.peaks(*reach)
             evidence = odds.Evidence(
-                signal=odds.log_mean_likelihood(peaks),
-                glitch=odds.glitch_evidence(
-                    self.prototypes,
-                    series.z[self.subspaces.rows[-1], inside],
-                    series.power[-1, inside],
-                ),
+                signal=self.odds.signal_evidence(name, snr_squared),
+                glitch=glitch_evidence(int(peaks[-1])),
                 burst=excess.loudest(*reach)[1] ** 2 / 2,
             )
-            tests, projections = self.chisq(name, trigger, series, reach)
+            tests, projections = self.chisq(name, trigger, series, peaks)
             chisq_r = {test: reduced(*values) for test, values in tests.items()}
             dof = {test: values[1] for test, values in tests.items()}
             rank = self._ranks(trigger.snr, chisq_r, evidence)
@@ -106,28 +104,28 @@ class Scorer:
         return max(scores.items(), key=lambda item: item[1].trigger.snr)
 
     def chisq(
-        self, bank: str, trigger: Trigger, series: SubspaceSeries, reach: tuple[int, int]
+        self, bank: str, trigger: Trigger, series: SubspaceSeries, peaks: Array
     ) -> tuple[dict[str, tuple[float, int]], dict[str, Projection]]:
-        """Each χ² with its degrees of freedom; the vectors' time is searched within ``reach``."""
+        """Each χ² with its degrees of freedom; ``peaks`` are the columns of the vectors' times."""
         frame, settings = series.frame, self.settings
         edges = equal_power_edges(frame, trigger, settings.power_bins)
-        vectors = self.optimized_vectors(bank, trigger.index)
+        vectors = self.optimized_vectors(bank, trigger.index, frame.band)
         tests = {
-            "power": power_chisq(frame, trigger, edges),
+            "power": power_chisq(trigger, edges),
             "sg": sine_gaussian_chisq(
                 frame, trigger.sample, edges, settings.sg_offsets, settings.sg_quality
             ),
             "optimized_sg": self.optimized.chisq(frame, trigger, vectors),
         }
-        projections = dict(zip(self.svd_names, series.project(trigger, *reach), strict=False))
+        projections = dict(zip(self.svd_names, series.project(trigger, peaks), strict=False))
         tests.update((name, (found.chisq, found.dof)) for name, found in projections.items())
         return tests, projections
 
     def _ranks(
         self, snr: float, chisq_r: dict[str, float], evidence: odds.Evidence
     ) -> dict[str, float]:
-        power, *vetoes = chisq_r.values()
-        reweighted = float(power_rank(snr, power))
-        ranks = dict(zip(chisq_r, veto_rank(reweighted, [1, *vetoes]).tolist(), strict=True))
-        ranks["odds"] = odds.odds_rank(evidence, self.settings.odds_prior, ranks["generic"] / snr)
+        reweighted = power_rank(snr, chisq_r["power"])
+        ranks = {name: veto_rank(reweighted, value) for name, value in chisq_r.items()}
+        ranks["power"] = reweighted
+        ranks["odds"] = self.odds.rank(evidence, chisq_r["power"], chisq_r["generic"])
         return ranks

@@ -4,33 +4,37 @@ A coarse pass filters a few seconds of data with a reduced basis of the template
 nominates candidates: the winner's SNR comes from the whole frame and the template itself.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
+from campaign.discriminators import transforms
 from campaign.discriminators.frame import (
+    BINS,
     DURATION,
     RATE,
+    ROW,
+    WEIGHT_BIN,
     Array,
     Frame,
     power_of_two,
     ramp,
+    small_ramp,
     squared,
-    sum_at,
 )
 
 GRID = 8  # window edges are multiples of this many samples, so every coarse grid holds them
 _BLOCK = 128
-_DISCARDED_POWER = 1e-6
-_NORM_STRIDE = 8
+_DISCARDED_POWER = 1e-5
 _RINGDOWN = 0.06
-_SAMPLING_LOSS = 0.85
-_COARSE_ERROR = 0.99
-_MOST_CANDIDATES = 6
-_NEIGHBOURS = np.arange(-2, 3)
+_SLOWEST_RATE = 1024
+_SAMPLING_LOSS = 0.9
+_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.003, 0.05  # of the coarse pass, in SNR
+_MOST_CANDIDATES = 8
+_ONE_SAMPLE = ramp(1, BINS)
 
 
 @dataclass(frozen=True)
@@ -42,46 +46,70 @@ class Template:
 
     @classmethod
     def from_spectrum(cls, strain: Array) -> "Template":
-        length = -(-(int(np.flatnonzero(strain)[-1]) + 1) // 128) * 128
+        length = -(-(int(np.flatnonzero(strain)[-1]) + 1) // ROW) * ROW
         scaled = strain[:length] / np.abs(strain).max()
         return cls(scaled.conj().astype(np.complex64), squared(scaled).astype(np.float32))
 
 
 @dataclass(frozen=True)
 class Trigger:
-    """One template at one sample of a frame. ``z`` is the complex SNR."""
+    """One template at one sample of a frame.
+
+    ``z`` is the complex SNR. ``terms`` add up, over frequency, to ``z * sigma``. ``series`` keeps
+    whitened templates; triggers of one template in one frame can share it.
+    """
 
     index: int
     template: Template
     sample: int
     z: complex
     sigma: float
+    terms: Array
+    series: dict[tuple[int, ...], Array] = field(repr=False)
+
+    @classmethod
+    def at(
+        cls,
+        frame: Frame,
+        index: int,
+        template: Template,
+        sample: int,
+        series: dict[tuple[int, ...], Array] | None = None,
+    ) -> "Trigger":
+        length = len(template.power)
+        sigma = float(template.power @ frame.weight_squared[:length]) ** 0.5
+        terms = ramp(sample, length)
+        terms *= template.conjugate
+        terms *= frame.overwhitened[:length]
+        z = complex(terms.sum()) / sigma
+        return cls(index, template, sample, z, sigma, terms, {} if series is None else series)
 
     @property
     def snr(self) -> float:
         return abs(self.z)
 
-    def correlation(self, frame: Frame) -> Array:
-        """The terms, frequency by frequency, that add up to ``z * sigma``."""
-        terms = ramp(self.sample, len(self.template.power))
-        terms *= self.template.conjugate
-        terms *= frame.overwhitened[: len(terms)]
-        return terms
+    def climb(self, frame: Frame, window: tuple[int, int]) -> "Trigger":
+        """Move, a sample at a time, to the nearest peak of the SNR within ``window``."""
+        turn = _ONE_SAMPLE[: len(self.terms)]
+        for step, total in ((1, np.dot(turn, self.terms)), (-1, np.vdot(turn, self.terms))):
+            sample = self.sample + step
+            if abs(total) > self.snr * self.sigma and window[0] <= sample <= window[1]:
+                moved = Trigger.at(frame, self.index, self.template, sample, self.series)
+                return moved.climb(frame, window) if moved.snr > self.snr else self
+        return self
 
-    def whitened_template(self, frame: Frame, duration: int) -> Array:
-        """The unit template with its time origin at zero, on a grid of 1 / ``duration`` Hz."""
-        stride = DURATION // duration
-        weight = frame.weight[: len(self.template.power) : stride]
-        return self.template.conjugate[::stride].conj() * (weight * (stride**0.5 / self.sigma))
-
-
-def loudest_sample(frame: Frame, index: int, template: Template, samples: Array) -> Trigger:
-    """Filter with one template at the given samples, and keep the loudest."""
-    length = len(template.power)
-    sigma = float(template.power @ frame.weight_squared[:length]) ** 0.5
-    z = sum_at(template.conjugate * frame.overwhitened[:length], samples) / sigma
-    best = int(np.abs(z).argmax())
-    return Trigger(index, template, int(samples[best]), complex(z[best]), sigma)
+    def whitened_template(self, frame: Frame, duration: int, rate: int) -> Array:
+        """The unit template as ``Frame.series`` would hold it, from the last sample of that
+        series at or before the trigger. It repeats, so negative indices are earlier times."""
+        stride, late = DURATION // duration, self.sample % (RATE // rate)
+        if (duration, rate, late) not in self.series:
+            conjugate = self.template.conjugate[: DURATION * rate : stride]
+            spectrum = np.zeros(duration * rate, np.complex64)
+            part = np.conjugate(conjugate, out=spectrum[: len(conjugate)])
+            part *= frame.weight[: len(conjugate) * stride : stride] * (stride / self.sigma)
+            series = transforms.backward(spectrum, small_ramp(-late, duration, rate))
+            self.series[duration, rate, late] = series.copy()
+        return self.series[duration, rate, late]
 
 
 class _Block:
@@ -91,13 +119,13 @@ class _Block:
         self.indices = indices
         self.duration = min(DURATION, power_of_two(span + 2 * _RINGDOWN))
         length = max(len(template.power) for template in templates)
-        self.rate = max(RATE // GRID, power_of_two(length / DURATION))
+        self.rate = max(_SLOWEST_RATE, power_of_two(length / DURATION))
         stride = DURATION // self.duration
         coarse = np.zeros((len(templates), self.duration * self.rate), complex)
-        self.power = np.zeros((len(templates), length // _NORM_STRIDE), np.float32)
+        self.power = np.zeros((len(templates), length // WEIGHT_BIN), np.float32)
         for row, template in enumerate(templates):
             coarse[row, : len(template.power) // stride] = template.conjugate[::stride]
-            binned = template.power.reshape(-1, _NORM_STRIDE).mean(axis=1)
+            binned = template.power.reshape(-1, WEIGHT_BIN).mean(axis=1)
             self.power[row, : len(binned)] = binned
         whitened = coarse * weight[::stride][: coarse.shape[1]]
         norms = np.linalg.norm(whitened, axis=1)
@@ -107,16 +135,15 @@ class _Block:
         self.filters = (kept.conj().T @ (coarse / norms[:, None])).astype(np.complex64)
         self.mixing = (kept * norms[:, None]).astype(np.complex64)
 
-    def snr_squared(self, frame: Frame, window: tuple[int, int], weight: Array) -> Array:
+    def snr(self, frame: Frame, window: tuple[int, int]) -> Array:
         """(templates, times): the window, and one more coarse sample at each end."""
         step = RATE // self.rate
         first = window[1] + int(_RINGDOWN * RATE) // GRID * GRID - self.duration * RATE
-        data = frame.excerpt(first, self.duration, max(self.rate, 1024), overwhitened=True)
-        outputs = fft.ifft(self.filters * data[: self.filters.shape[1]], norm="forward",
-                           overwrite_x=True)  # fmt: skip
+        data = frame.excerpt(first, self.duration, self.rate, overwhitened=True)
+        outputs = transforms.backward(self.filters, data)
         inside = outputs[:, (window[0] - first) // step - 1 : (window[1] - first) // step + 2]
-        sigma = np.sqrt(self.power @ weight[: self.power.shape[1]])
-        return squared((self.mixing / sigma[:, None]) @ inside)
+        sigma = np.sqrt(self.power @ frame.binned_weight_squared[: self.power.shape[1]])
+        return np.abs((self.mixing * (1 / sigma)[:, None]) @ inside)
 
 
 class Bank:
@@ -144,37 +171,62 @@ class Bank:
 
     def search(self, frame: Frame, window: tuple[int, int]) -> tuple[Trigger, Array]:
         """The loudest trigger between two samples, and every template's peak SNR² there."""
-        weight = frame.weight_squared.reshape(-1, _NORM_STRIDE) @ np.ones(_NORM_STRIDE, np.float32)
         peaks = np.zeros(self.size, np.float32)
         candidates: list[tuple[float, int, int]] = []
         for block in self.blocks:
-            power = block.snr_squared(frame, window, weight)
-            peaks[block.indices] = loudest = power[:, 1:-1].max(axis=1)
-            floor = _SAMPLING_LOSS * peaks.max()
+            snr = block.snr(frame, window)
+            peaks[block.indices] = loudest = snr[:, 1:-1].max(axis=1)
+            floor = _SAMPLING_LOSS * float(peaks.max())
             rows = np.flatnonzero(loudest >= floor)
-            candidates += _peaks(power[rows], floor, block.indices[rows], RATE // block.rate)
+            candidates += _peaks(snr[rows], floor, block.indices[rows], RATE // block.rate)
         candidates.sort(reverse=True)
         triggers = [
-            loudest_sample(
-                frame, index, self.template(index), (window[0] + offset + _NEIGHBOURS).clip(*window)
-            )
+            Trigger.at(frame, index, self.template(index), window[0] + offset).climb(frame, window)
             for height, index, offset in candidates[:_MOST_CANDIDATES]
-            if height >= _COARSE_ERROR * candidates[0][0]
+            if height >= candidates[0][0] * (1 - _RELATIVE_ERROR) - _ABSOLUTE_ERROR
         ]
-        return max(triggers, key=lambda trigger: trigger.snr), peaks
+        return max(triggers, key=lambda trigger: trigger.snr), peaks * peaks
 
 
-def _peaks(
-    power: Array, floor: float, indices: Array, step: int
-) -> Iterator[tuple[float, int, int]]:
-    """Height, template and sample of each peak above ``floor``, from a parabola through it."""
-    rows, columns = np.nonzero(power[:, 1:-1] >= floor)
-    left, middle, right = (power[rows, columns + shift].astype(float) for shift in range(3))
-    last = power.shape[1] - 3
-    is_peak = ((middle >= left) | (columns == 0)) & ((middle >= right) | (columns == last))
-    slope = (right - left) / 2
-    curvature = np.minimum(left + right - 2 * middle, -1e-30)
-    offset = (columns - slope / curvature).clip(0, last) - columns
-    height = middle + offset * (slope + curvature * offset / 2)
-    samples = np.rint((columns + offset) * step).astype(int)
-    return zip(*(v[is_peak].tolist() for v in (height, indices[rows], samples)), strict=True)
+def _peaks(snr: Array, floor: float, indices: Array, step: int) -> list[tuple[float, int, int]]:
+    """Height, template and sample of each peak above ``floor``."""
+    inner, last = snr[:, 1:-1], snr.shape[1] - 3
+    is_peak = inner >= floor
+    is_peak[:, 1:] &= inner[:, 1:] >= inner[:, :-1]
+    is_peak[:, :-1] &= inner[:, :-1] >= inner[:, 1:]
+    found = []
+    for position in np.flatnonzero(is_peak).tolist():
+        row, column = divmod(position, last + 1)
+        height, place = _vertex(snr[row, column : column + 3].tolist(), column, last)
+        found.append((height, int(indices[row]), round(place * step)))
+    return found
+
+
+def _vertex(values: list[float], column: int, last: int) -> tuple[float, float]:
+    """The height and place of the Gaussian through three values, kept within columns 0 to last."""
+    left, middle, right = (math.log(value + 1e-9) for value in values)
+    slope, curvature = (right - left) / 2, min(left + right - 2 * middle, -1e-30)
+    offset = min(max(column - slope / curvature, 0), last) - column
+    return math.exp(middle + offset * (slope + curvature * offset / 2)), column + offset
+
+
+def nearby_peaks(
+    frame: Frame, index: int, template: Template, samples: list[int], reach: int
+) -> Iterator[Trigger]:
+    """For each sample, one template's loudest trigger within ``reach`` samples of it."""
+    length = len(template.power)
+    rate = max(_SLOWEST_RATE, power_of_two(length / DURATION))
+    step = RATE // rate
+    padded = np.zeros(rate * DURATION, np.complex64)
+    padded[:length] = template.conjugate
+    first = (min(samples) - reach) // step
+    outputs = transforms.backward(padded, frame.overwhitened[: len(padded)])
+    snr = np.abs(outputs[first : (max(samples) + reach) // step + 3])
+    series: dict[tuple[int, ...], Array] = {}
+    for sample in samples:
+        low = (sample - reach) // step + 1
+        near = snr[low - first - 1 : (sample + reach) // step - first + 2]
+        column = int(near[1:-1].argmax())
+        _, offset = _vertex(near[column : column + 3].tolist(), column, len(near) - 3)
+        found = Trigger.at(frame, index, template, round((low + offset) * step), series)
+        yield found.climb(frame, (low * step, (low + len(near) - 3) * step))

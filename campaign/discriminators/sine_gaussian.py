@@ -1,38 +1,53 @@
 """The sine-Gaussian χ² (Nitz, arXiv:1709.08974), as ``pycbc.vetoes.sgchisq`` defines it."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from campaign.discriminators.frame import DELTA_F, DURATION, Array, Frame, ramp
+from campaign.discriminators.frame import DELTA_F, DURATION, Array, Frame, ramp, windows_of
 
 _HALF_WIDTH = 50
 _USABLE_BAND = 0.9
+_WIDTH_STEP = 8  # tiles within half a hertz share a width, good to 0.2%, so that they can be kept
 _TILE = np.arange(2 * _HALF_WIDTH * DURATION, dtype=np.float32)
 
 
 def sine_gaussian_chisq(
-    frame: Frame, sample: int, edges: Array, offsets: Array, quality: float
+    frame: Frame, sample: int, edges: Array, offsets: tuple[float, ...], quality: float
 ) -> tuple[float, int]:
     """χ² and its degrees of freedom, from tiles ``offsets`` Hz above the template's end.
 
     ``edges`` are the power χ²'s. If a tile does not fit in the data's band there is no test:
     the degrees of freedom are 0.
     """
-    centres = (2 * edges[-1] - edges[-2]) * DELTA_F + offsets
+    end = int(2 * edges[-1] - edges[-2])
     top = min(_USABLE_BAND * frame.nyquist, frame.band[1] * DELTA_F)
-    if centres.max() + _HALF_WIDTH > top:
+    if end * DELTA_F + max(offsets) + _HALF_WIDTH > top:
         return 0.0, 0
-    firsts = np.maximum((centres - _HALF_WIDTH) * DURATION, 0).astype(int)
-    tiles = _TILE + (firsts - centres * DURATION).astype(np.float32)[:, None]
-    tiles *= (quality / (2 * centres * DURATION)).astype(np.float32)[:, None]
-    tiles *= -tiles
-    np.exp(tiles, out=tiles)
-    low, high = firsts.min(), firsts.max() + len(_TILE)
+    centres = [end + offset * DURATION for offset in offsets]
+    starts = [max(int(centre) - _HALF_WIDTH * DURATION, 0) for centre in centres]
+    shifts = tuple(centre - start for centre, start in zip(centres, starts, strict=True))
+    tiles = _tiles(round(end / _WIDTH_STEP) * _WIDTH_STEP, offsets, shifts, quality)
+    low, high = min(starts), max(starts) + len(_TILE)
     # The ramp starts at the lowest tile, not at 0 Hz: a constant phase, which |z|² ignores.
-    shifted = frame.overwhitened[low:high] * ramp(sample, high - low)
-    pairs = shifted.view(np.float32).reshape(-1, 2)
-    chisq = 0.0
-    for first, tile in zip(firsts.tolist(), tiles, strict=True):
-        real, imaginary = (tile @ pairs[first - low : first - low + len(tile)]).tolist()
-        variance = float((tile * tile) @ frame.weight_squared[first : first + len(tile)])
-        chisq += (real * real + imaginary * imaginary) / variance
+    shifted = ramp(sample, high - low)
+    shifted *= frame.overwhitened[low:high]
+    firsts = np.array(starts) - low
+    pairs = windows_of(shifted, len(_TILE))[firsts].view(np.float32).reshape(len(tiles), -1, 2)
+    z = (tiles[:, None] @ pairs)[:, 0].tolist()
+    weights = windows_of(frame.weight_squared[low:high], len(_TILE))[firsts]
+    weights *= tiles
+    variances = np.vecdot(weights, tiles).tolist()
+    chisq = sum((x * x + y * y) / variance for (x, y), variance in zip(z, variances, strict=True))
     return chisq, 2 * len(offsets)
+
+
+@lru_cache(1024)
+def _tiles(
+    end: int, offsets: tuple[float, ...], shifts: tuple[float, ...], quality: float
+) -> Array:
+    """Gaussians that peak ``shifts`` bins into their rows; ``end`` only sets their widths."""
+    centres = end + np.array(offsets)[:, None] * DURATION
+    exponent = (quality / 2 * (_TILE - np.array(shifts)[:, None]) / centres) ** 2
+    # Products of smaller numbers would be subnormal, which is slow.
+    return np.exp(-np.minimum(exponent, 25).astype(np.float32))

@@ -1,47 +1,74 @@
 """Median-Welch noise spectra, scaled so that matched filters have unit variance."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
-from campaign.discriminators.frame import DURATION, STRAIN_SCALE, Array, hann, squared
+from campaign.discriminators import transforms
+from campaign.discriminators.frame import DURATION, STRAIN_SCALE, Array, hann, windows_of
+
+_LINE = 0.7  # in the logarithm: twice the surrounding power
 
 
-def estimate(samples: Array, rate: int, starts: Array, segment: int) -> Array:
-    """The one-sided spectrum (1/Hz) on the frame's grid, from 0 Hz up to the Nyquist frequency.
+def estimate(samples: Array, rate: int, starts: Array, segment: int, smooth: bool) -> Array:
+    """The one-sided spectrum (1/Hz) of the scaled strain, on the frame's grid, from 0 Hz up to the Nyquist frequency.
 
     ``starts`` are the first samples of half-overlapping segments of ``segment`` seconds.
     """
     length = segment * rate
     power = _median_power(samples, starts, length, STRAIN_SCALE)
-    scale = 2 / rate / STRAIN_SCALE**2 * bias_correction(len(starts), segment)
-    return _interpolate(power.astype(float) * scale, DURATION // segment)
+    power = _smoothed(power) if smooth else power
+    scale = 2 / rate * calibration(len(starts), segment, smooth).scale
+    return _interpolate(power * scale, DURATION // segment)
+
+
+class Calibration(NamedTuple):
+    scale: float
+    variance: float
 
 
 @cache
-def bias_correction(segments: int, segment: int) -> float:
-    """The factor on the median periodogram that makes ⟨|z|²⟩ = 2 in data outside the estimate.
+def calibration(segments: int, segment: int, smooth: bool) -> Calibration:
+    """What makes ⟨|z|²⟩ = 2 in data outside the estimate.
 
-    A filter whitened by an estimate Ŝ of S has variance ⟨S/Ŝ²⟩ / ⟨1/Ŝ⟩. That holds the median's own
-    bias and the inflation from Ŝ's scatter. Overlap and interpolation leave no closed form, so
-    the same estimator runs on white noise from a fixed seed, which gives it to about 0.3%.
+    A template weighted by an estimate Ŝ of S has variance ⟨S/Ŝ²⟩ / ⟨1/Ŝ⟩, which holds the median's
+    own bias and the inflation from Ŝ's scatter: that is the ``scale`` on Ŝ. A vector that is
+    already whitened then has the ``variance`` ⟨S/Ŝ⟩, a little below 1, and is divided by it.
+    Overlap and interpolation leave no closed form, so the estimator itself runs on white noise
+    from a fixed seed, which gives both to about 0.4%.
     """
-    length = 2**15
+    length = 2**16
     noise = np.random.default_rng(0).standard_normal((segments + 1) * length // 2, np.float32)
     power = _median_power(noise, np.arange(segments) * (length // 2), length, 1.0)
+    power = _smoothed(power) if smooth else power
     inverse = 1 / _interpolate(power[1:-1].astype(float), DURATION // segment)
-    return float(np.mean(inverse**2) / np.mean(inverse))
+    scale = float(np.mean(inverse**2) / np.mean(inverse))
+    return Calibration(scale, float(np.mean(inverse)) / scale)
 
 
 def _median_power(samples: Array, starts: Array, length: int, scale: float) -> Array:
-    segments = sliding_window_view(samples, length)[starts].astype(np.float32, copy=False)
-    segments *= _window(length, scale)
+    spectra = transforms.forward(windows_of(samples, length)[starts], _window(length, scale))
     # Sorting short contiguous rows is several times quicker than numpy.median.
-    power = np.ascontiguousarray(squared(fft.rfft(segments)).T)
-    power.sort(axis=1)
-    return (power[:, (len(starts) - 1) // 2] + power[:, len(starts) // 2]) / 2
+    size = np.ascontiguousarray(np.abs(spectra).T)
+    size.sort(axis=1)
+    return (size[:, (len(starts) - 1) // 2] ** 2 + size[:, len(starts) // 2] ** 2) / 2
+
+
+def _smoothed(power: Array) -> Array:
+    """Average over five frequencies, except at lines. Scatter in the estimate costs real SNR."""
+    level = np.log(np.maximum(power, np.float32(1e-30)))
+    padded = np.concatenate([level[4:0:-1], level, level[-2:-6:-1]])
+    near = _middle(padded[:-2], padded[1:-1], padded[2:])
+    baseline = _middle(near[:-6], near[3:-3], near[6:])
+    floor = np.where(level > baseline + _LINE, baseline, level)
+    level[2:-2] = np.convolve(floor, np.full(5, 0.2, np.float32), "valid")
+    smooth = np.exp(level)
+    return np.where(power > smooth * np.exp(_LINE), power, smooth)
+
+
+def _middle(a: Array, b: Array, c: Array) -> Array:
+    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
 
 
 @cache
@@ -50,6 +77,10 @@ def _window(length: int, scale: float) -> Array:
 
 
 def _interpolate(coarse: Array, factor: int) -> Array:
-    fraction = np.arange(factor) / factor
-    ends = np.stack([coarse[:-1], coarse[1:]], axis=1)
-    return (ends @ np.stack([1 - fraction, fraction])).ravel()
+    return (windows_of(coarse, 2).copy() @ _shares(factor)).ravel()
+
+
+@cache
+def _shares(factor: int) -> Array:
+    fraction = np.arange(factor, dtype=np.float32) / factor
+    return np.stack([1 - fraction, fraction])

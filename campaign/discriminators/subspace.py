@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators.frame import DURATION, RATE, Array, Frame, ramp, squared
+from campaign.discriminators import transforms
+from campaign.discriminators.frame import DURATION, RATE, Array, Frame, squared
 from campaign.discriminators.search import GRID, Trigger
 
 _PARALLEL = 1e-3
+_EXCERPT_GRID = RATE // 8
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,7 @@ class Subspace:
         return fft.fft(padded)[:, : duration * rate]
 
 
-@dataclass(frozen=True)
-class Projection:
+class Projection(NamedTuple):
     """One subspace's χ², and the sample and SNR of its vectors' peak."""
 
     chisq: float
@@ -38,18 +41,45 @@ class Projection:
     snr: float
 
 
-def orthogonal_chisq(z: Array, overlaps: Array, template_z: complex) -> tuple[float, int]:
+def orthogonal_chisq(
+    z: list[complex], overlaps: list[complex], template_z: complex
+) -> tuple[float, int]:
     """s†(1 − c c†)⁻¹ s with s = z − c z_h, for orthonormal vectors; and the degrees of freedom.
 
     A template that lies in the vectors' span leaves one direction fewer to test.
+
+    >>> orthogonal_chisq([3, 4], [0, 0], 10)
+    (25.0, 4)
     """
-    residual = z - overlaps * template_z
-    total = float(np.vdot(residual, residual).real)
-    along = abs(complex(np.vdot(overlaps, residual))) ** 2
-    inside = float(np.vdot(overlaps, overlaps).real)
+    total, inside, along = 0.0, 0.0, 0j
+    for value, overlap in zip(z, overlaps, strict=True):
+        residual = value - overlap * template_z
+        total += abs(residual) ** 2
+        inside += abs(overlap) ** 2
+        along += overlap.conjugate() * residual
     if 1 - inside < _PARALLEL:
-        return max(total - along / inside, 0.0), 2 * len(z) - 2
-    return total + along / (1 - inside), 2 * len(z)
+        return max(total - abs(along) ** 2 / inside, 0.0), 2 * len(z) - 2
+    return total + abs(along) ** 2 / (1 - inside), 2 * len(z)
+
+
+def orthonormal_within(spectra: Array, band: tuple[int, int], stride: int = 1) -> Array:
+    """Gram-Schmidt on the rows, which hold every ``stride``-th frequency, judged within ``band``.
+
+    The rest is not cut away: the data lacks those frequencies already, and a sharp edge would
+    make the vectors ring past a short excerpt. The ridge silences a vector outside the band.
+    """
+    edges = (np.arange(spectra.shape[1] + 1) - 0.5) * stride + 0.5
+    in_band = np.diff(edges.clip(*band)).astype(np.float32)
+    gram = ((spectra * in_band) @ spectra.conj().T).astype(complex)
+    gram += 1e-7 * gram[0, 0] * np.eye(len(gram))
+    return np.linalg.inv(np.linalg.cholesky(gram)) @ spectra
+
+
+def excerpt_around(frame: Frame, first: int, last: int, rate: int) -> tuple[int, int, Array]:
+    """First sample, duration and spectrum of a whitened excerpt that holds the given samples."""
+    first = first // _EXCERPT_GRID * _EXCERPT_GRID
+    duration = next(d for d in (2, 4, 8, DURATION) if first + d * RATE > last)
+    return first, duration, frame.excerpt(first, duration, rate)
 
 
 class SubspaceSet:
@@ -58,45 +88,42 @@ class SubspaceSet:
     Parameters
     ----------
     rate : vectors hold frequencies below this, and their times are searched at this rate.
-    overlap_duration : seconds; longer than a template and a vector together.
+    template_duration : seconds; longer than a template and a vector's lag together.
     """
 
-    def __init__(self, subspaces: list[Subspace], rate: int, overlap_duration: int):
+    def __init__(self, subspaces: list[Subspace], rate: int, template_duration: int):
         self.subspaces = subspaces
-        self.rate = rate
-        self.step = RATE // rate
-        self.overlap_duration = overlap_duration
-        ends = np.cumsum([len(subspace.kernels) for subspace in subspaces])
-        self.rows = [slice(*pair) for pair in zip([0, *ends[:-1]], ends, strict=True)]
-        self.margin = max(subspace.kernels.shape[1] for subspace in subspaces) // 2 + GRID
-        self.membership = np.zeros((len(subspaces), ends[-1]), np.float32)
-        for member, rows in zip(self.membership, self.rows, strict=True):
-            member[rows] = 1
+        self.rate, self.step = rate, RATE // rate
+        self.template_duration = template_duration
+        self.sizes = [len(subspace.kernels) for subspace in subspaces]
+        self.rows = [slice(*pair) for pair in pairwise(np.cumsum([0, *self.sizes]).tolist())]
+        self.owners = np.repeat(np.arange(len(subspaces)), self.sizes)
+        self.membership = (self.owners == np.arange(len(subspaces))[:, None]).astype(np.float32)
+        self.margin = max(subspace.kernels.shape[1] for subspace in subspaces) // 2 + 8 * GRID
+        self.taps = np.arange(-(self.margin // self.step), self.margin // self.step + 1)
+        self.kernels = lru_cache(8)(self._kernels)
         self.filters = lru_cache(16)(self._filters)
 
-    def _filters(self, band: tuple[int, int], duration: int) -> Array:
-        """Conjugate spectra, orthonormal within the band, which may be narrower than in training.
+    def _kernels(self, band: tuple[int, int]) -> Array:
+        """Orthonormal in the data's band: a vector's SNR is ``vdot(kernel, series)``."""
+        spectra = [s.spectra(DURATION, self.rate) for s in self.subspaces]
+        unit = np.concatenate([orthonormal_within(rows, band) for rows in spectra])
+        return fft.ifft(unit)[:, self.taps].astype(np.complex64)
 
-        The band is not cut out of them: the data lacks those frequencies already, and a sharp
-        edge would make the filters ring past a short excerpt.
-        """
-        filters = []
-        for subspace in self.subspaces:
-            fine = subspace.spectra(DURATION, self.rate)
-            in_band = fine[:, band[0] : band[1]]
-            unmix = np.linalg.inv(np.linalg.cholesky(in_band @ in_band.conj().T))
-            filters.append((unmix @ fine[:, :: DURATION // duration]).conj())
-        return np.concatenate(filters).astype(np.complex64)
+    def _filters(self, band: tuple[int, int], duration: int) -> Array:
+        padded = np.zeros((len(self.owners), duration * self.rate), complex)
+        padded[:, self.taps] = self.kernels(band)
+        return fft.fft(padded).conj().astype(np.complex64)
 
     def filter(self, frame: Frame, span: tuple[int, int]) -> "SubspaceSeries":
         """Every vector's complex SNR over at least the samples ``span``."""
         begin = span[0] // self.step * self.step
-        first = (begin - self.margin) // GRID * GRID
-        needed = span[1] + self.margin - first
-        duration = next(d for d in (2, 4, 8, DURATION) if d * RATE > needed)
-        spectra = self.filters(frame.band, duration) * frame.excerpt(first, duration, self.rate)
-        z = fft.ifft(spectra, norm="forward", overwrite_x=True)
+        first, duration, data = excerpt_around(
+            frame, begin - self.margin, span[1] + self.margin, self.rate
+        )
+        z = transforms.backward(self.filters(frame.band, duration), data)
         z = z[:, (begin - first) // self.step : (span[1] - first) // self.step + 1]
+        z = z * np.float32(frame.variance**-0.5)
         return SubspaceSeries(self, frame, begin, z, self.membership @ squared(z))
 
 
@@ -110,23 +137,24 @@ class SubspaceSeries:
     z: Array
     power: Array
 
-    def columns(self, first: int, last: int) -> slice:
-        step = self.owner.step
-        return slice(-((self.begin - first) // step), (last - self.begin) // step + 1)
+    def peaks(self, first: int, last: int) -> Array:
+        """The column at which each subspace's power peaks, between two samples."""
+        low = -((self.begin - first) // self.owner.step)
+        return low + self.power[:, low : (last - self.begin) // self.owner.step + 1].argmax(axis=1)
 
-    def project(self, trigger: Trigger, first: int, last: int) -> Iterator[Projection]:
-        """Each subspace's χ², at the peak of its power between two samples."""
+    def project(self, trigger: Trigger, peaks: Array) -> Iterator[Projection]:
+        """Each subspace's χ², with its vectors at ``peaks`` and the template at its own time."""
         owner = self.owner
-        duration = owner.overlap_duration
-        filters = owner.filters(self.frame.band, duration)
-        template = trigger.whitened_template(self.frame, duration)[: filters.shape[1]]
-        template *= (DURATION // duration) ** 0.5
-        inside = self.columns(first, last)
-        peaks = (inside.start + self.power[:, inside].argmax(axis=1)).tolist()
-        for power, rows, column in zip(self.power, owner.rows, peaks, strict=True):
-            sample = self.begin + column * owner.step
-            moved = ramp(sample - trigger.sample, len(template), duration)
-            moved *= template
-            overlaps = (filters[rows, : len(template)] @ moved).astype(complex)
-            chisq, dof = orthogonal_chisq(self.z[rows, column], overlaps, trigger.z)
-            yield Projection(chisq, dof, sample, float(power[column]) ** 0.5)
+        lag = (trigger.sample - self.begin) // owner.step
+        template = trigger.whitened_template(self.frame, owner.template_duration, owner.rate)
+        columns = peaks[owner.owners]
+        pieces = template.take((columns - lag)[:, None] + owner.taps, mode="wrap")
+        overlaps = np.vecdot(owner.kernels(self.frame.band), pieces).tolist()
+        z = self.z[np.arange(len(columns)), columns].tolist()
+        template_z = trigger.z * self.frame.variance**-0.5
+        for rows, column in zip(owner.rows, peaks.tolist(), strict=True):
+            yield Projection(
+                *orthogonal_chisq(z[rows], overlaps[rows], template_z),
+                self.begin + column * owner.step,
+                sum(abs(value) ** 2 for value in z[rows]) ** 0.5,
+            )

@@ -42,6 +42,16 @@ def read_bank(path: Path) -> Array:
     return templates
 
 
+def read_hashes(path: Path) -> Array:
+    """The hashes by which PyCBC's triggers name the templates. PyCBC makes them if they are absent."""
+    from pycbc.waveform.bank import TemplateBank
+
+    try:
+        return np.asarray(TemplateBank(str(path)).table["template_hash"])
+    except (ValueError, KeyError, RuntimeError) as error:
+        raise CampaignError(f"PyCBC cannot read the bank {path}: {error}") from error
+
+
 def _hdf_columns(path: Path) -> dict[str, Array]:
     try:
         with h5py.File(path, "r", locking=False) as file:

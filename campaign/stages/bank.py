@@ -3,20 +3,27 @@
 from campaign.seeds import generator
 from campaign.sources.bank_files import write_bank
 from campaign.sources.placement import place
+from campaign.sources.prior import template_prior
 from campaign.stages.graph import Task
 from campaign.stages.job import Frozen
-from campaign.stages.model import reference_weight
+from campaign.stages.model import build_bank, silent_frame
 
 
 def run(frozen: Frozen, task: Task) -> None:
-    config = frozen.config
+    config, settings = frozen.config, frozen.config.banks
     f_low = config.conditioning.f_low
+    masses = settings.mass_bins[settings.names.index(task.name)]
+    silence = silent_frame(frozen.plan["psd"][()], f_low)
     if f"banks/{task.name}" in frozen.plan:
         templates = frozen.plan[f"banks/{task.name}"][()]
     else:
-        masses = config.banks.mass_bins[config.banks.names.index(task.name)]
-        weight = reference_weight(frozen.plan["psd"][()], f_low)
         rng = generator(config.seed, "bank", task.name)
-        templates = place(masses, config.banks, weight, f_low, rng)
+        templates = place(masses, settings, silence.weight, f_low, rng)
+    prior = template_prior(
+        build_bank(templates, config, silence.weight, window=0.5),
+        silence, masses, settings.spins, settings.approximant, f_low,
+        generator(config.seed, "template prior", task.name),
+    )  # fmt: skip
     with frozen.write(task) as file:
-        write_bank(file, templates, config.banks.approximant, f_low)
+        write_bank(file, templates, settings.approximant, f_low)
+        file["svdchisq_prior"] = prior

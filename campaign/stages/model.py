@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from campaign.config import Config
-from campaign.discriminators.frame import BINS, DURATION, Array, Frame, power_of_two
-from campaign.discriminators.odds import OddsPrior
+from campaign.discriminators.frame import BINS, DURATION, STRAIN_SCALE, Array, Frame, power_of_two
+from campaign.discriminators.odds import OddsModel
 from campaign.discriminators.optimized import OptimizedSineGaussian, TileSpace
 from campaign.discriminators.scorer import Scorer, Settings
 from campaign.discriminators.search import Bank
@@ -35,12 +35,13 @@ def load_model(frozen: Frozen) -> Model:
     graph, config = frozen.graph, frozen.config
     key = graph.tasks["plan"].fingerprint
     if key not in _loaded:
-        templates = {}
+        templates, priors = {}, {}
         for name in config.banks.names:
-            with frozen.read(f"bank-{name}"):
+            with frozen.read(f"bank-{name}") as file:
+                priors[name] = file["svdchisq_prior"][()]
                 templates[name] = read_bank(graph.paths(graph.tasks[f"bank-{name}"])[0])
         basis = load_basis(frozen)
-        scorer = build_scorer(config, basis, templates, frozen.plan["psd"][()])
+        scorer = build_scorer(config, basis, templates, priors, frozen.plan["psd"][()])
         _loaded.clear()
         _loaded[key] = Model(config, basis, templates, scorer)
     return _loaded[key]
@@ -51,11 +52,11 @@ def load_basis(frozen: Frozen) -> Basis:
     return read_basis(frozen.graph.paths(task)[0], task.fingerprint)
 
 
-def reference_weight(psd: Array, f_low: float) -> Array:
-    return Frame.from_spectrum(0, np.zeros(BINS), psd, (f_low, 2000), 2048).weight
+def silent_frame(psd: Array, f_low: float) -> Frame:
+    return Frame.from_spectrum(0, np.zeros(BINS), psd * STRAIN_SCALE**2, (f_low, 2000), 2048)
 
 
-def overlap_duration(config: Config) -> int:
+def template_duration(config: Config) -> int:
     """Long enough for a template, the farthest vector and the whitening filter's ring."""
     span = config.conditioning.template_span
     return min(DURATION, power_of_two(max(span + 1.5, 2 * config.windows.after + 1.5)))
@@ -70,18 +71,18 @@ def template_source(templates: Array, config: Config) -> Callable[[int], Array]:
     return lambda index: generate(templates[index])
 
 
-def build_scorer(config: Config, basis: Basis, templates: dict[str, Array], psd: Array) -> Scorer:
-    statistics, windows, f_low = config.statistics, config.windows, config.conditioning.f_low
-    weight = reference_weight(psd, f_low)
-    banks = {
-        name: Bank(
-            template_source(rows, config),
-            waveforms.durations(rows, f_low),
-            weight,
-            windows.before + windows.after,
-        )
-        for name, rows in templates.items()
-    }
+def build_bank(templates: Array, config: Config, weight: Array, window: float) -> Bank:
+    durations = waveforms.durations(templates, config.conditioning.f_low)
+    return Bank(template_source(templates, config), durations, weight, window)
+
+
+def build_scorer(
+    config: Config, basis: Basis, templates: dict[str, Array], priors: dict[str, Array], psd: Array
+) -> Scorer:
+    statistics, windows = config.statistics, config.windows
+    weight = silent_frame(psd, config.conditioning.f_low).weight
+    span = windows.before + windows.after
+    banks = {name: build_bank(rows, config, weight, span) for name, rows in templates.items()}
     tiles = statistics.optimized_sg
     space = TileSpace(
         tiles.frequencies,
@@ -89,19 +90,20 @@ def build_scorer(config: Config, basis: Basis, templates: dict[str, Array], psd:
         tiles.overlap,
         tiles.power_kept if tiles.variant == "largest_three" else None,
     )
-    duration = overlap_duration(config)
+    duration = template_duration(config)
     subspaces = [learnt.subspace for learnt in (*basis.classes, basis.generic, basis.odds)]
     return Scorer(
         banks,
         SubspaceSet(subspaces, basis.rate, duration),
-        basis.prototypes,
+        OddsModel(
+            priors, basis.prototypes, statistics.odds.glitch_penalty, statistics.odds.burst_penalty
+        ),
         OptimizedSineGaussian(space, weight, duration, (-windows.before, windows.after)),
         Settings(
             windows.before,
             windows.after,
             statistics.power_bins,
-            np.array(statistics.sg_offsets),
+            tuple(statistics.sg_offsets),
             statistics.sg_quality,
-            OddsPrior(statistics.odds.glitch_penalty, statistics.odds.burst_penalty),
         ),
     )

@@ -139,11 +139,10 @@ class Plan:
 
     def _bank(self, name: str, psd: str) -> Task:
         settings = self.values["banks"]
-        placement = [name, self.config.seed, psd, settings["spins"], settings["minimal_match"]]
         mark = store.fingerprint(
-            METHOD_VERSION,
-            self.inputs.banks.get(name, placement),
-            [settings["approximant"], self.config.conditioning.f_low],
+            [METHOD_VERSION, name, self.config.seed, psd, self.config.conditioning.f_low],
+            [settings[key] for key in ("spins", "minimal_match", "approximant")],
+            self.inputs.banks.get(name),
         )
         return Task(f"bank-{name}", mark, [], [])
 

@@ -14,7 +14,7 @@ from campaign.data.stretch import Stretch
 from campaign.discriminators.frame import Array, Frame
 from campaign.discriminators.ranking import veto_rank
 from campaign.discriminators.scorer import Score, reduced
-from campaign.discriminators.search import GRID, loudest_sample
+from campaign.discriminators.search import GRID, Trigger
 from campaign.discriminators.subspace import SubspaceSet
 from campaign.errors import UnusableData
 from campaign.stages import portraits, records
@@ -87,7 +87,7 @@ class _Worker:
         self.resampled = basis.robustness and SubspaceSet(
             [learnt.subspace for learnt in basis.robustness],
             basis.rate,
-            self.scorer.subspaces.overlap_duration,
+            self.scorer.subspaces.template_duration,
         )
 
     def add(self, table: str, *values: Any) -> None:
@@ -164,9 +164,9 @@ class _Worker:
         name = self.config.banks.names[row["number"] % len(self.scorer.banks)]
         bank, sample = self.scorer.banks[name], site.frame.sample(site.gps) // GRID * GRID
         index = int(row["number"]) // len(self.scorer.banks) % min(bank.size, 4)
-        trigger = loudest_sample(site.frame, index, bank.template(index), np.array([sample]))
+        trigger = Trigger.at(site.frame, index, bank.template(index), sample)
         series = self.scorer.subspaces.filter(site.frame, (sample, sample))
-        tests = self.scorer.chisq(name, trigger, series, (sample, sample))[0].values()
+        tests = self.scorer.chisq(name, trigger, series, series.peaks(sample, sample))[0].values()
         chisq_r, dof = [reduced(*test) for test in tests], [test[1] for test in tests]
         self.add("calibration", *event._replace(bank=name.encode()), trigger.snr, *chisq_r, *dof)
 
@@ -196,8 +196,9 @@ class _Worker:
         if not self.resampled:
             return
         reach = self.scorer.settings.vector_window(score.trigger.sample)
-        found = self.resampled.filter(frame, reach).project(score.trigger, *reach)
-        ranks = veto_rank(score.rank["power"], [reduced(one.chisq, one.dof) for one in found])
+        series = self.resampled.filter(frame, reach)
+        found = series.project(score.trigger, series.peaks(*reach))
+        ranks = [veto_rank(score.rank["power"], reduced(one.chisq, one.dof)) for one in found]
         trained = [event.gps in learnt.training_gps for learnt in self.model.basis.robustness]
         self.add("robustness", *event, np.where(trained, np.nan, ranks), trained)
 

@@ -25,6 +25,7 @@ def vectors(material: Material) -> Figure:
             panel.plot(times, series.imag, color=colour, lw=0.7, alpha=0.5)
         share = values[:10] ** 2 / np.sum(values**2)
         row[3].bar(np.arange(1, len(share) + 1), share, color=colour)
+        row[3].set_xticks(range(1, len(share) + 1, 2))
         held = material.summary["captured"][name]
         lines = [f"{k.replace('_', ' ')}: {v[0]:.2f} ({v[1]:.2f})" for k, v in held.items()]
         row[3].text(0.98, 0.95, "\n".join(lines), ha="right", va="top", transform=row[3].transAxes)
@@ -107,8 +108,7 @@ def chisq_against_snr(material: Material) -> Figure:
                     shown["snr"], shown[f"chisq_r_{name}"], ".", ms=2, color=colour, rasterized=True
                 )
             panel.axhline(4, color="black", lw=0.6)
-            panel.set(xscale="log", yscale="log")
-            panel.minorticks_off()
+            style.logarithmic(panel, "x", "y")
     style.label_edges(axes, f"SNR, {bank} M☉", ["class χ²/dof", "generic χ²/dof"], material.classes)
     signal = Line2D([], [], ls="", marker="o", color=_SIGNAL_GREY)
     figure.legend([signal], ["injections (glitches are in colour)"], loc="outside lower center")

@@ -20,8 +20,7 @@ def _applying(material: Material, label: str) -> list[str]:
 def _roc_curve(panel: Any, material: Material, entry: Any, statistic: str, **line: Any) -> None:
     if curve := entry["curve"]:
         material.palette.band(panel, curve["false_alarm"], curve, statistic, **line)
-    panel.set_xscale("log")
-    panel.minorticks_off()
+    style.logarithmic(panel, "x")
 
 
 def roc(material: Material) -> Figure:
@@ -48,9 +47,9 @@ def volume_time(material: Material, key: str = "vt") -> Figure | None:
     for panel, (bank, by_statistic) in zip(axes.flat, curves.items(), strict=False):
         for name, curve in by_statistic.items():
             material.palette.band(panel, curve["ifar_yr"], curve, name)
-        panel.set(xscale="log", title=f"{bank} M☉", xlabel="iFAR [yr]", ylabel="VT [Gpc³ yr]")
+        panel.set(title=f"{bank} M☉", xlabel="iFAR [yr]", ylabel="VT [Gpc³ yr]")
         panel.set_ylim(bottom=0)
-        panel.minorticks_off()
+        style.logarithmic(panel, "x")
     for panel in axes.flat[len(curves) :]:
         panel.set_visible(False)
     material.palette.legend(figure, material.summary["statistics"])

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
 
 # Paul Tol's muted scheme, which stays distinct under every kind of colour blindness.
 _FIXED = {
@@ -94,6 +95,15 @@ def label_edges(axes: Any, x: str, y: str | Sequence[str], titles: Sequence[str]
         panel.set_title(plain(text))
 
 
+def logarithmic(panel: Axes, *names: str) -> None:
+    """Plain tick labels: typesetting powers of ten takes most of a figure's time."""
+    for name in names:
+        panel.set(**{f"{name}scale": "log"})
+        axis = getattr(panel, f"{name}axis")
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
+
+
 def error_bars(estimates: Sequence[Any]) -> tuple[Any, Any]:
     value, low, high = (np.array([e[key] for e in estimates]) for key in ("value", "low", "high"))
     return value, np.array([value - low, high - value])
@@ -102,8 +112,10 @@ def error_bars(estimates: Sequence[Any]) -> tuple[Any, Any]:
 def render(figure: Figure, title: str, mark: str, suffixes: Sequence[str]) -> dict[str, bytes]:
     """The same bytes every time: no dates go in."""
     figure.suptitle(plain(f"{title} ({mark})" if mark else title), fontsize=11)
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
+    # Lay out once, not again for each format.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
     files = {}
     for suffix in suffixes:
         buffer = io.BytesIO()

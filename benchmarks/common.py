@@ -1,0 +1,45 @@
+"""What the benchmarks share."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from campaign import config_file
+from campaign.executors import local
+from campaign.stages.graph import Graph
+from campaign.stages.prepare import prepare
+
+ROOT = Path(__file__).resolve().parent.parent
+RUNS = ROOT / "runs" / "bench"
+COMMAND = (sys.executable, "-m", "campaign")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def trained(name: str, overrides: Iterable[str] = (), config: str = "demo") -> Graph:
+    """A campaign whose basis and banks are done."""
+    settings = config_file.load(ROOT / "configs" / f"{config}.yaml", overrides)
+    graph, pending = prepare(settings, RUNS / name)
+    if failures := local.run(
+        graph, [t for t in pending if t.kind in ("stage", "basis", "bank")], 2
+    ):
+        raise SystemExit(str(failures))
+    return graph
+
+
+def measure(*command: object) -> Cost:
+    """Wall time, and the peak memory of the largest process that the command starts."""
+    began = time.perf_counter()
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, int("status" in command)):
+        raise SystemExit(f"failed: {command}")
+    return Cost(time.perf_counter() - began, usage.ru_maxrss / 1024)

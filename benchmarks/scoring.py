@@ -1,0 +1,223 @@
+"""Score the same simulated glitches with the product and with PyCBC, on one thread."""
+
+import argparse
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pycbc.fft
+from pycbc.events.ranking import newsnr, newsnr_sgveto
+
+from benchmarks import baseline as reference
+from benchmarks.common import trained
+from campaign.cli.printing import print_table
+from campaign.data import conditioning
+from campaign.data.glitch_model import GlitchModel
+from campaign.data.simulator import Simulator
+from campaign.data.stretch import Stretch
+from campaign.discriminators import bursts, odds, optimized, scorer, search, subspace, transforms
+from campaign.discriminators.frame import Frame
+from campaign.seeds import generator
+from campaign.sources.waveforms import template_spectrum
+from campaign.stages.job import open_frozen
+from campaign.stages.model import Model, load_model
+from campaign.summary import roc
+
+Event = tuple[Stretch, float]
+_STAGES = {
+    "conditioning": [(conditioning, "condition")],
+    "bank search": [(search.Bank, "search")],
+    "power χ²": [(scorer, "equal_power_edges"), (scorer, "power_chisq")],
+    "sine-Gaussian χ²": [(scorer, "sine_gaussian_chisq")],
+    "optimized sine-Gaussian χ²": [(optimized.OptimizedSineGaussian, "chisq")],
+    "SVD χ²": [(subspace.SubspaceSet, "filter"), (subspace.SubspaceSeries, "project")],
+    "odds": [
+        (bursts, "scan"),
+        (odds.OddsModel, "glitch_evidence"),
+        (odds.OddsModel, "signal_evidence"),
+    ],
+}
+
+
+def glitches(model: Model, psd: Any, count: int) -> list[Event]:
+    """Of every class in turn; every twentieth has an SNR of 1,000."""
+    simulator, shapes = Simulator(psd, (20, 2000), 12), GlitchModel()
+    classes, events = model.config.catalog.classes, []
+    for number in range(count):
+        rng = generator(0, "benchmark", number)
+        parameters = shapes.draw(classes[number % len(classes)], rng)
+        if number % 20 == number // 20 % 4:
+            parameters[0] = 1000
+        gps = 1e9 + rng.random()
+        events.append((simulator.glitch(gps, rng, list(parameters)), gps))
+    return events
+
+
+def milliseconds(function: Callable[[Stretch, float], Any], events: list[Event]) -> float:
+    began = time.perf_counter()
+    for event in events:
+        function(*event)
+    return 1000 * (time.perf_counter() - began) / len(events)
+
+
+@contextmanager
+def stopwatch(stages: dict[str, list[Any]]) -> Iterator[Counter[str]]:
+    """Seconds spent inside the listed functions; a call within another counts once."""
+    spent: Any = Counter()
+    depth = [0]
+
+    def timed(stage: str, function: Any) -> Any:
+        def call(*arguments: Any, **options: Any) -> Any:
+            depth[0] += 1
+            began = time.perf_counter()
+            result = function(*arguments, **options)
+            depth[0] -= 1
+            spent[stage] += (time.perf_counter() - began) * (depth[0] == 0)
+            return result
+
+        return call
+
+    with ExitStack() as stack:
+        for stage, places in stages.items():
+            for owner, name in places:
+                stack.enter_context(
+                    mock.patch.object(owner, name, timed(stage, getattr(owner, name)))
+                )
+        yield spent
+
+
+def matrix_floor(model: Model) -> float:
+    """Milliseconds in the products that rebuild the templates' outputs and project on the tiles."""
+    window = model.config.windows.before + model.config.windows.after
+    pairs = []
+    for name, bank in model.scorer.banks.items():
+        vectors = model.scorer.optimized_vectors(name, 0, (320, 32000))
+        pairs.append((vectors, vectors[:2].T.copy()))
+        for block in bank.blocks:
+            outputs = np.ones((len(block.filters), int(window * block.rate)), np.complex64)
+            pairs.append((block.mixing, outputs))
+    began = time.perf_counter()
+    for left, right in pairs * 200:
+        left @ right
+    return 1000 * (time.perf_counter() - began) / 200
+
+
+def report_speed(model: Model, baseline: reference.Baseline, events: list[Event]) -> None:
+    def product(stretch: Stretch, gps: float) -> Any:
+        frame = conditioning.condition(stretch, gps, model.config)
+        return model.scorer.score(frame, gps, model.scorer.banks)
+
+    def timed(loop: reference.Baseline) -> float:
+        def plain(stretch: Stretch, gps: float) -> Any:
+            return loop.score(*reference.condition(stretch, gps), round((gps % 1 + 8) * 4096))
+
+        return milliseconds(plain, events[:12])
+
+    script = reference.Baseline(model, planned=False)
+    rounds = [[milliseconds(product, events), timed(script), timed(baseline)] for _ in range(6)]
+    ours, unplanned, theirs = np.median(rounds[1:], axis=0)
+    templates = sum(bank.size for bank in model.scorer.banks.values())
+    print(f"\nOne simulated glitch against {templates} templates, with every statistic")
+    print_table([
+        ["", "ms", "ratio"],
+        ["svdchisq", f"{ours:.2f}", "1"],
+        ["PyCBC, matched_filter_core", f"{unplanned:.0f}", f"{unplanned / ours:.1f}"],
+        ["PyCBC, one FFTW plan kept", f"{theirs:.0f}", f"{theirs / ours:.1f}"],
+    ])  # fmt: skip
+    print()
+    with stopwatch(_STAGES) as spent:
+        total = milliseconds(product, events)
+    rows = [[stage, f"{1000 * seconds / len(events):.2f}"] for stage, seconds in spent.items()]
+    rest = total - 1000 * sum(spent.values()) / len(events)
+    print_table([["stage", "ms"], *rows, ["ranks and the rest", f"{rest:.2f}"]])
+    with stopwatch({"fft": [(transforms, "forward"), (transforms, "backward")]}) as spent:
+        milliseconds(product, events)
+    ffts, products = 1000 * spent["fft"] / len(events), matrix_floor(model)
+    print(f"\nFloor: {ffts:.2f} ms of FFTs + {products:.2f} ms of matrix products, "
+          f"which alone would be {theirs / (ffts + products):.0f} times faster")  # fmt: skip
+
+
+def report_agreement(model: Model, baseline: reference.Baseline, events: list[Event]) -> None:
+    frames = [(conditioning.condition(*event, model.config), event[1]) for event in events]
+    found = [reference.disagreement(baseline, *frame) for frame in frames]
+    rows = [["against PyCBC", "median", "largest", "within 1%"]]
+    for name in [*found[0], "all at once"]:
+        values = np.array([event.get(name, max(event.values())) for event in found])
+        rows.append(
+            [
+                name,
+                f"{np.median(values):.1e}",
+                f"{values.max():.1e}",
+                f"{np.mean(values < 0.01):.1%}",
+            ]
+        )
+    print()
+    print_table(rows)
+    report_detection(model, baseline, frames)
+
+
+def report_detection(
+    model: Model, baseline: reference.Baseline, frames: list[tuple[Frame, float]]
+) -> None:
+    """The same glitches against as many signals of SNR 4 to 8, ranked by each side."""
+    bank = model.config.robustness_case[1]
+    baseline.banks = {bank: baseline.banks[bank]}
+    rng, signals = generator(0, "benchmark signals"), []
+    with open_frozen(trained("scoring")) as frozen:
+        simulator = Simulator(frozen.plan["psd"][()], (20, 2000), 12)
+    for row in rng.choice(model.templates[bank], len(frames)):
+        frame = conditioning.condition(simulator.stretch(1e9, rng), 1e9, model.config)
+        signal = frame.whiten(template_spectrum(row, "IMRPhenomD", 20), 1e9)
+        signals.append(
+            (frame.plus(signal * np.float32(rng.uniform(4, 8) / np.linalg.norm(signal))), 1e9)
+        )
+
+    def ranks(frame: Frame, gps: float) -> list[list[float]]:
+        ours = model.scorer.score(frame, gps, [bank])[bank].rank
+        theirs = baseline.score(*reference.unwhiten(frame), frame.sample(gps))[bank]
+        for name in ("optimized_sg", "generic"):
+            theirs[name] /= frame.variance
+        vetoed = (newsnr_sgveto(theirs["snr"], theirs["power"], theirs[name]) for name in names[1:])
+        return [[ours[name] for name in names], [newsnr(theirs["snr"], theirs["power"]), *vetoed]]
+
+    names = ["power", "sg", "optimized_sg", "generic"]
+    tables = [np.array([ranks(*event) for event in events]) for events in (signals, frames)]
+    weights = [roc.resample(len(table), 400, rng) for table in tables]
+    louder = roc.allowed(np.array([0.01]), len(frames))
+    rows = [[f"detection probability at 0.01, {bank}", "svdchisq", "90% interval", "PyCBC"]]
+    for column, name in enumerate(names):
+        ours, theirs = (
+            roc.Estimate.of(roc.detection_probability(
+                *(roc.Ranked(t[:, side, column], w) for t, w in zip(tables, weights, strict=True)), louder
+            )[:, 0])
+            for side in (0, 1)
+        )  # fmt: skip
+        rows.append(
+            [name, f"{ours.value:.3f}", f"{ours.low:.3f}-{ours.high:.3f}", f"{theirs.value:.3f}"]
+        )
+    print()
+    print_table(rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=400)
+    count = parser.parse_args().events
+    if "fftw" not in pycbc.fft.get_backend_names():
+        raise SystemExit("The baseline needs FFTW: install libfftw3-single3 and libfftw3-double3.")
+    pycbc.fft.backend_support.set_backend(["fftw"])
+    pycbc.fft.fftw.set_measure_level(1)
+    with open_frozen(trained("scoring")) as frozen:
+        model = load_model(frozen)
+        events = glitches(model, frozen.plan["psd"][()], count)
+    baseline = reference.Baseline(model)
+    report_speed(model, baseline, events[:200])
+    report_agreement(model, baseline, events)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,216 @@
+"""Write the task graph as an HTCondor DAG, and submit it."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from campaign import store
+from campaign.config import Condor, Config
+from campaign.errors import CampaignError
+from campaign.executors.schedule import download_limit
+from campaign.shipped_files import shipped
+from campaign.stages import sizes
+from campaign.stages.graph import GRAPH_FILE, Graph, Task
+from campaign.stages.job import open_frozen, transfer_name
+
+DAG_FILE = "campaign.dag"
+_UNSAFE_IN_PATHS = re.compile(r"""[$"'\\,*]|[^\S ]|[\x00-\x1f]| $""")
+_BASE_DISK_MB = 200
+
+
+def check(config: Config, folder: Path) -> None:
+    """Refuse what would fail only after submission."""
+    if not config.condor.accounting_group:
+        raise CampaignError(
+            "condor.accounting_group is not set, and LIGO Data Grid pools refuse jobs without one. "
+            "Add it to the config, or pass --set condor.accounting_group=igwn.dev.o4.cbc.explore.test"
+        )
+    if unsafe := _UNSAFE_IN_PATHS.search(str(folder.resolve())):
+        raise CampaignError(
+            f"HTCondor misreads {unsafe[0]!r} in a job's folder: {folder.resolve()}. Choose another --out."
+        )
+    if (folder / f"{DAG_FILE}.lock").exists():
+        raise CampaignError(
+            f"a DAG is running in {folder}. Wait for it, or condor_rm it. If none is in condor_q, "
+            f"remove {DAG_FILE}.lock."
+        )
+    if config.strain.source == "datafind" and config.strain.datafind.urltype == "osdf":
+        if not config.condor.file_transfer:
+            raise CampaignError("osdf URLs need condor.file_transfer")
+        if not config.condor.token_issuer:
+            raise CampaignError("osdf URLs need condor.token_issuer: scitokens or igwn")
+    _bindings()
+
+
+def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
+    """The DAG holds the tasks that are not done. It replaces an earlier one and its rescue files."""
+    dags = _bindings()
+    folder = graph.folder
+    _retire_earlier_dag(folder)
+    for name in ("holds", "inputs"):
+        (folder / "condor" / name).mkdir(parents=True, exist_ok=True)
+    _write_job_files(graph, settings)
+    dag = dags.DAG()
+    layers: dict[str, Any] = {}
+    for task in pending or [graph.tasks["report"]]:
+        layers[task.id] = dag.layer(
+            name=task.id,
+            submit_description=Path(f"/condor/{task.kind}.sub"),
+            vars=[_variables(graph, task, settings)],
+            retries=settings.retries,
+            pre=dags.Script("condor/count-memory-holds.sh", [task.id]),
+            category=task.kind,
+            noop=not pending,
+        )
+        layers[task.id].add_parents(layers[need] for need in task.needs if need in layers)
+    limits = {"stage": download_limit(graph) or settings.max_jobs, "shard": settings.max_jobs}
+    lines = [
+        f"# Written by svdchisq, format {store.FORMAT_VERSION}. Submit it from this folder.",
+        *_dag_lines(dags, dag, folder),
+        # The bindings write these throttles with a keyword that DAGMan rejects.
+        *(f"MAXJOBS {kind} {limit}" for kind, limit in limits.items() if limit),
+    ]
+    store.write_text(folder / DAG_FILE, "\n".join(lines) + "\n")
+    return folder / DAG_FILE
+
+
+def submit(dag: Path) -> str:
+    if not shutil.which("condor_submit_dag"):
+        raise CampaignError(
+            f"condor_submit_dag is not on PATH. {dag} is written, but not submitted."
+        )
+    done = subprocess.run(
+        ["condor_submit_dag", dag.name], cwd=dag.parent, capture_output=True, text=True, check=False
+    )
+    if done.returncode:
+        raise CampaignError(
+            f"condor_submit_dag failed: {done.stderr.strip() or done.stdout.strip()}"
+        )
+    return done.stdout
+
+
+def _bindings() -> Any:
+    try:
+        from htcondor2 import dags
+    except ImportError as error:
+        raise CampaignError(
+            f"'dag' needs the htcondor package (the 'condor' extra): {error}"
+        ) from error
+    return dags
+
+
+def _dag_lines(dags: Any, dag: Any, folder: Path) -> Iterator[str]:
+    from htcondor2.dags.writer import DAGWriter
+
+    class TaskIds(dags.NodeNameFormatter):
+        """Nodes bear their tasks' ids; only a mass bin's decimal point must go."""
+
+        def generate(self, layer_name: str, node_index: int) -> str:
+            return layer_name.replace(".", "_")
+
+        def parse(self, node_name: str) -> tuple[str, int]:
+            return node_name, 0
+
+    # The bindings write only absolute submit paths, which break at a space, and a broken DIR.
+    # With DIR, the DAG can be submitted from anywhere; it cannot hold a space either.
+    place = "" if re.search(r"[^\w/.+-]", str(folder), re.ASCII) else f" DIR {folder}"
+    for line in DAGWriter(dag, TaskIds()).yield_dag_file_lines():
+        yield re.sub(r"^(JOB \S+) /(\S+)", rf"\1 \2{place}", line)
+
+
+def _retire_earlier_dag(folder: Path) -> None:
+    """Its rescue files describe another DAG, and its other files make condor_submit_dag refuse."""
+    attic = folder / "condor" / "earlier"
+    attic.mkdir(parents=True, exist_ok=True)
+    for path in folder.glob(f"{DAG_FILE}.*"):
+        path.replace(attic / path.name)
+
+
+def _variables(graph: Graph, task: Task, settings: Condor) -> dict[str, str]:
+    if not settings.file_transfer:
+        return {"task": task.id}
+    needs = [graph.tasks[name] for name in task.needs]
+    inputs = [GRAPH_FILE, "plan.h5"]
+    if task.kind == "reduce":
+        inputs.append("shards")  # thousands of names would overrun DAGMan's line
+        needs = [need for need in needs if need.kind != "shard"]
+    inputs += [output for need in needs for output in need.outputs]
+    inputs += filter(None, (_transferred(graph, task, row[2], settings) for row in task.external))
+    return {"task": task.id, "inputs": ",".join(inputs), "outputs": ",".join(task.outputs)}
+
+
+def _transferred(graph: Graph, task: Task, location: str, settings: Condor) -> str | None:
+    """What to list for an outside file; None if the job reads it where it is."""
+    if location.startswith("osdf://"):
+        if not re.fullmatch(r"[\w/.:+=?-]+", location):
+            raise CampaignError(f"HTCondor would misread the URL {location}")
+        return f"igwn+{location}" if settings.token_issuer == "igwn" else location
+    in_place = task.kind == "stage" and not settings.transfer_strain
+    if in_place or "://" in location or location.startswith("/cvmfs/"):
+        return None
+    link = graph.folder / transfer_name(location)
+    if not link.is_symlink():
+        link.symlink_to(location)
+    return transfer_name(location)
+
+
+def _write_job_files(graph: Graph, settings: Condor) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(shipped("jobs")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters.update(shell=shlex.quote, literal=lambda text: text.replace("$", "$(DOLLAR)"))
+    python = settings.python or ("python3" if settings.container_image else sys.executable)
+    for name in ("run-task.sh", "count-memory-holds.sh"):
+        text = templates.get_template(name).render(condor=settings, python=python)
+        store.write_text(graph.folder / "condor" / name, text)
+        (graph.folder / "condor" / name).chmod(0o755)
+    for kind, disk_mb in _disk_requests(graph).items():
+        memory_mb = settings.request_memory_mb * (
+            sizes.REDUCE_MEMORY_FACTOR if kind == "reduce" else 1
+        )
+        text = templates.get_template("task.sub").render(
+            condor=settings,
+            disk_mb=settings.request_disk_mb or disk_mb,
+            memory_mb=memory_mb,
+            max_memory_mb=max(settings.max_memory_mb, memory_mb),
+            tokens=settings.token_issuer and kind == "stage",
+        )
+        store.write_text(graph.folder / "condor" / f"{kind}.sub", text)
+
+
+def _disk_requests(graph: Graph) -> dict[str, int]:
+    """Twice the size of the largest task's files, for each kind."""
+    with open_frozen(graph) as frozen:
+        config, bounds = frozen.config, frozen.plan["bounds"][()]
+        plan_mb = (graph.folder / "plan.h5").stat().st_size / 1e6
+    per_glitch = 0 if config.simulated else sizes.STAGED_MB_PER_GLITCH
+    staged = (bounds[1:] - bounds[:-1]) * per_glitch
+    outside = max(sum(map(_size_mb, task.external)) for task in graph.of_kind("stage"))
+    results = sizes.results_mb(config, int(bounds[-1]), len(staged))
+    needed = {
+        "stage": 2 * staged.max()
+        + outside
+        + sizes.GWOSC_FILE_MB * (config.strain.source == "gwosc"),
+        "basis": sum(staged[int(graph.tasks[name].name)] for name in graph.tasks["basis"].needs),
+        "bank": 0,
+        "shard": staged.max() + results / len(staged),
+        "reduce": 2 * results,
+        "report": results,
+    }
+    return {kind: _BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
+
+
+def _size_mb(file: Any) -> float:
+    start, end, location = file
+    # Frames in the data federation hold 16 kHz strain in double precision, and more.
+    return float((end - start) * 0.4 if "://" in location else Path(location).stat().st_size / 1e6)

@@ -1,0 +1,85 @@
+"""What a config would do and cost, without running it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from campaign.config import Config
+from campaign.data import archive
+from campaign.data.conditioning import core
+from campaign.data.stretch import HALF_SPAN, span_around
+from campaign.discriminators.frame import Array
+from campaign.stages import sizes
+from campaign.stages.inputs import Inputs, read_inputs
+from campaign.stages.layout import glitch_table, shard_bounds
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """``classes`` maps each label to its glitches, and those that files cover."""
+
+    inputs: Inputs
+    classes: dict[str, tuple[int, int]]
+    files: int
+    shards: int
+    download_mb: tuple[float, float]
+    disk_mb: float
+    cpu_seconds: float
+    problems: list[str]
+
+
+def forecast(config: Config) -> Forecast:
+    inputs = read_inputs(config, {})
+    glitches = glitch_table(config, inputs)
+    times, files = glitches["gps"], inputs.files
+    if config.strain.source == "gwosc":
+        from campaign.data.remote import gwosc_files
+
+        files = gwosc_files(
+            config.strain, config.ifo, times[0] - HALF_SPAN - 1, times[-1] + HALF_SPAN
+        )
+    index = archive.FileIndex(files)
+    needed = {file for gps in times for file in index.overlapping(*span_around(gps))}
+    covered = np.array([config.simulated or _covered(index, core(gps, config)) for gps in times])
+    classes = {
+        label: (int(np.sum(members)), int(covered[members].sum()))
+        for number, label in enumerate(config.catalog.classes)
+        for members in [glitches["class"] == number]
+    }
+    shards = len(shard_bounds(config, times)) - 1
+    remote = sum(file.end - file.start for file in needed if file.remote)
+    staged = 0 if config.simulated else covered.sum() * sizes.STAGED_MB_PER_GLITCH
+    whole_files = remote / 4096 * sizes.GWOSC_FILE_MB
+    return Forecast(
+        inputs,
+        classes,
+        len(needed),
+        shards,
+        (min(covered.sum() * sizes.RANGE_MB_PER_GLITCH, whole_files), whole_files),
+        staged + 2 * sizes.results_mb(config, len(times), shards),
+        sizes.cpu_seconds(config, len(times), shards),
+        _problems(config, classes, covered),
+    )
+
+
+def _covered(index: archive.FileIndex, span: tuple[float, float]) -> bool:
+    reached = span[0]
+    for file in index.overlapping(*span):
+        if file.start <= reached:
+            reached = max(reached, file.end)
+    return reached >= span[1]
+
+
+def _problems(config: Config, classes: dict[str, tuple[int, int]], covered: Array) -> list[str]:
+    training = 0 if config.basis.path else config.basis.training_size
+    problems = [
+        f"{label} has {with_strain} glitches with strain; training takes {training}, and leaves none to score"
+        for label, (_, with_strain) in classes.items()
+        if with_strain <= training
+    ]
+    if 1 - covered.mean() > config.summary.max_skipped_fraction:
+        problems.append(
+            f"{1 - covered.mean():.0%} of the glitches have no strain, more than "
+            "summary.max_skipped_fraction allows"
+        )
+    return problems

@@ -1,0 +1,41 @@
+"""What tasks cost, for requests and estimates. docs/performance.md says how each was measured."""
+
+from campaign.config import Config
+
+STAGED_MB_PER_GLITCH = 0.66
+RANGE_MB_PER_GLITCH = 1.6
+GWOSC_FILE_MB = 130
+KB_PER_ROW = 0.4
+PICTURES_MB_PER_SHARD = 0.15
+
+SECONDS_PER_GLITCH = 0.015
+SECONDS_PER_INJECTION = 0.006
+SECONDS_PER_SITE = 0.015
+SECONDS_PER_SAFETY_INJECTION = 0.02
+SECONDS_TO_STAGE_A_GLITCH = 0.03
+SECONDS_TO_START_A_SHARD = 3
+FIXED_SECONDS = 90
+
+REDUCE_MEMORY_FACTOR = 2
+
+
+def results_mb(config: Config, glitches: int, shards: int) -> float:
+    """The size of all shards together; results.h5 is about as large."""
+    rows = (glitches + config.quiet_times + config.injections.per_bin) * len(config.banks.mass_bins)
+    rows += config.safety.per_population * len(config.safety.populations)
+    return rows * KB_PER_ROW / 1000 + shards * PICTURES_MB_PER_SHARD
+
+
+def cpu_seconds(config: Config, glitches: int, shards: int) -> float:
+    """On one core of the machine that docs/performance.md names, for banks of the default size."""
+    banks = len(config.banks.mass_bins)
+    return (
+        FIXED_SECONDS
+        + shards * SECONDS_TO_START_A_SHARD
+        + glitches * (SECONDS_PER_GLITCH + SECONDS_TO_STAGE_A_GLITCH * (not config.simulated))
+        + config.quiet_times * SECONDS_PER_SITE
+        + config.injections.per_bin * banks * SECONDS_PER_INJECTION
+        + config.safety.per_population
+        * len(config.safety.populations)
+        * SECONDS_PER_SAFETY_INJECTION
+    )

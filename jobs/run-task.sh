@@ -1,0 +1,12 @@
+#!/bin/sh
+# The job wrapper (a Jinja2 template): run one task in the current folder. Jobs inherit no
+# environment, so it sets all that the task needs, and keeps every cache in the job's scratch space.
+set -eu
+scratch=${_CONDOR_SCRATCH_DIR:-$PWD}/.svdchisq-home
+mkdir -p "$scratch"
+export HOME="$scratch" XDG_CACHE_HOME="$scratch" XDG_CONFIG_HOME="$scratch" MPLCONFIGDIR="$scratch"
+export PATH="${PATH:-/usr/local/bin:/usr/bin:/bin}" PYTHONUTF8=1
+{% if condor.file_transfer %}
+export SVDCHISQ_TRANSFERRED=1
+{% endif %}
+exec {{ python | shell }} -m campaign task . "$1"
