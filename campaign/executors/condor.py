@@ -57,6 +57,7 @@ def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
     for name in ("holds", "inputs"):
         (folder / "condor" / name).mkdir(parents=True, exist_ok=True)
     _write_job_files(graph, settings)
+    limits = {"stage": download_limit(graph) or settings.max_jobs, "shard": settings.max_jobs}
     dag = dags.DAG()
     layers: dict[str, Any] = {}
     for task in pending or [graph.tasks["report"]]:
@@ -66,11 +67,10 @@ def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
             vars=[_variables(graph, task, settings)],
             retries=settings.retries,
             pre=dags.Script("condor/count-memory-holds.sh", [task.id]),
-            category=task.kind,
+            category=task.kind if limits.get(task.kind) else None,
             noop=not pending,
         )
         layers[task.id].add_parents(layers[need] for need in task.needs if need in layers)
-    limits = {"stage": download_limit(graph) or settings.max_jobs, "shard": settings.max_jobs}
     lines = [
         f"# Written by svdchisq, format {store.FORMAT_VERSION}. Submit it from this folder.",
         *_dag_lines(dags, dag, folder),

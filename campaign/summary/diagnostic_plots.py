@@ -42,9 +42,9 @@ def _analytic(kernel: Array) -> Array:
     return fft.ifft(spectrum)[: len(kernel)]
 
 
-def _title(portrait: Array) -> str:
-    parts = (portrait["id"].decode(), portrait["label"].decode(), f"{portrait['bank'].decode()} M☉")
-    return ", ".join(filter(None, parts))
+def _title(portrait: Array, gap: str = ", ") -> str:
+    details = filter(None, (portrait["label"].decode(), f"{portrait['bank'].decode()} M☉"))
+    return str(portrait["id"].decode()) + gap + ", ".join(details)
 
 
 def examples(material: Material) -> Figure | None:
@@ -59,9 +59,8 @@ def gallery(material: Material) -> Figure | None:
     figure, axes = style.grid(len(groups), 3, height=2.6)
     for row, group in zip(axes, groups, strict=True):
         for panel, portrait in zip(row, group, strict=False):
-            event_plot.q_scan(
-                panel, portrait, f"{_title(portrait)}\n{event_plot.caption(portrait)}"
-            )
+            title = _title(portrait, "\n") + "\n" + event_plot.caption(portrait)
+            event_plot.q_scan(panel, portrait, title)
             panel.set_xlabel("time [s]")
             panel.title.set_fontsize(7.5)
         for panel in row[len(group) :]:

@@ -26,7 +26,8 @@ FIGURES = {
         diagnostic_plots.vectors,
         "Whitened; the real part is bold and the imaginary part faint. The numbers are the fraction "
         "of the windowed glitches' power that the kept vectors capture, with the noise in the "
-        "window counted and, in brackets, taken out.",
+        "window counted and, in brackets, taken out. The bracketed figure runs a few percent high, "
+        "as the alignment and the vectors fit some of the noise.",
     ),
     "examples": Entry(
         "One injection and one glitch",
@@ -75,8 +76,9 @@ FIGURES = {
     "calibration": Entry(
         "Calibration on quiet times",
         diagnostic_plots.calibration,
-        "Colour: template and time chosen blind, which should follow the ideal law (black). Grey: "
-        "at the loudest trigger, where the search over the vectors' time lifts the SVD χ².",
+        "Line in colour: template and time chosen blind. Filled: at the loudest trigger, where the "
+        "search over the vectors' time lifts the SVD χ². Black: the ideal law. By their definitions "
+        "sg (overlapping tiles) and optimized_sg (if it sums its largest terms) do not follow it.",
     ),
     "gallery": Entry(
         "Loudest surviving glitches and most penalised injections",

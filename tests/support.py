@@ -1,0 +1,81 @@
+"""Helpers for running the command and comparing campaigns."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+TINY = ROOT / "tests" / "tiny.yaml"
+COMMAND = [sys.executable, "-m", "campaign"]
+TABLES = ("glitches", "injections", "faint", "quiet", "calibration", "safety", "robustness")
+TABLES += ("training", "skipped", "portraits")
+
+
+def svdchisq(*arguments, ok=True, launcher=(), **options):
+    """Run the command. ``ok`` says whether it must succeed or fail; None accepts both."""
+    command = [*map(str, launcher), *COMMAND, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
+    assert ok is None or (done.returncode == 0) == ok, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def settings(**values):
+    """Turn basis__vectors=2 into --set basis.vectors=2."""
+    pairs = (f"{key.replace('__', '.')}={json.dumps(value)}" for key, value in values.items())
+    return [word for pair in pairs for word in ("--set", pair)]
+
+
+def run(out, *extra, config=TINY, until="reduce", ok=True, **options):
+    return svdchisq("run", config, "--out", out, "--until", until, *extra, ok=ok, **options)
+
+
+def start(out, *extra, launcher=(), **options):
+    """A run in its own process group, which the test may kill."""
+    command = [*map(str, launcher), *COMMAND, "run", str(TINY), "--out", str(out), *extra]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen(command, start_new_session=True, **{**quiet, **options})
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return found
+
+
+def table(folder, name):
+    with h5py.File(folder / "results.h5") as file:
+        return file[name][()]
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def assert_same_results(folder, reference):
+    for name in TABLES:
+        ours, theirs = table(folder, name), table(reference, name)
+        assert ours.dtype == theirs.dtype
+        for column in ours.dtype.names:
+            np.testing.assert_array_equal(ours[column], theirs[column], f"{name}: {column}")
+    assert summary(folder) == summary(reference)
+
+
+def modified(folder):
+    """When each task's main output was last written."""
+    outputs = [*folder.glob("*.h5"), *folder.glob("*.html")]
+    outputs += [path for name in ("staged", "banks", "shards") for path in folder.glob(f"{name}/*")]
+    return {os.path.relpath(path, folder): path.stat().st_mtime_ns for path in outputs}
+
+
+def redone(folder, before):
+    return {name for name, time in modified(folder).items() if before.get(name) != time}

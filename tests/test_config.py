@@ -1,0 +1,110 @@
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pydantic import BaseModel
+
+from campaign import config_file
+from campaign.config import Config
+from campaign.errors import CampaignError
+from tests.support import ROOT, TINY
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, *overrides, encoding="utf-8"):
+        (tmp_path / "c.yaml").write_bytes(text.encode(encoding))
+        return config_file.load(tmp_path / "c.yaml", overrides)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("shard: 3", "unknown key 'shard'. Did you mean 'shards'"),
+        ("basis: {Vectors: 3}", "basis: unknown key 'Vectors'. Did you mean 'vectors'"),
+        ("strain: {source: gwocs}", "strain.source = 'gwocs'.*Did you mean 'gwosc'"),
+        ("catalog: {min_confidence: 90}", "min_confidence = 90.*nearest valid value is 1"),
+        ("catalog:\n  min_confidence: 0,9", "decimals with a point"),
+        ("banks: {mass_bins: [[30, 20]]}", r"Did you mean \[20, 30\]"),
+        ("basis: {training_size: 2}", "vectors cannot exceed.*nearest valid value is 2"),
+        ("basis: {half_windows: {Blop: 0.1}}", "'Blop' is not in catalog.classes. Did you mean 'Blip'"),
+        ("catalog: {classes: [Koi Fish, koi-fish]}", "listed twice"),
+        ("catalog: {classes: [Generic]}", "name is taken"),
+        ("strain: {source: gwosc}", "needs catalog.path"),
+        ("strain: {paths: [a]}", "Did you mean 'files'"),
+        ("shards: true", "shards cannot be true"),
+        ("shards: 20001", "nearest valid value is 20000"),
+        ("injections: {per_bin: 1e9}", "nearest valid value is 1000000"),
+        ("seed: 1\nseed: 2", "'seed' is set twice at line 2"),
+        ("seed: [1", "not valid YAML.*line 1"),
+        ("seed: !!python/object/apply:os.getpid []", "not valid YAML"),
+        ("", "must hold"),
+        ("condor: {extra_lines: ['getenv = true']}", "getenv is refused"),
+        ('condor: {extra_lines: ["a = 1\\nqueue 9"]}', "one line"),
+        ("condor: {accounting_group: 'a b'}", "condor.accounting_group"),
+        pytest.param("# " + "x" * 200_000, "limit of 200,000 characters", id="size"),
+        pytest.param("a: " + "[" * 5000, "deeper than the limit of 12", id="depth"),
+        ("a: &a [*a]", "limit of 20,000 values"),
+        pytest.param(
+            "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40)),
+            "limit of 20,000 values", id="aliases",
+        ),
+    ],
+)  # fmt: skip
+def test_errors_name_the_file_and_the_cause(load, text, message):
+    with pytest.raises(CampaignError, match=f"(?s)c.yaml.*{message}"):
+        load(text)
+
+
+def test_numbers_are_read_as_people_write_them(load):
+    config = load("catalog: {min_confidence: 1e-3}\nseed: 010\nifo: l1", "injections.per_bin=3e3")
+    assert (config.catalog.min_confidence, config.seed, config.ifo) == (0.001, 10, "L1")
+    assert config.injections.per_bin == 3000
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_encodings_and_line_ends(load, encoding):
+    assert load(TINY.read_text().replace("\n", "\r\n"), encoding=encoding) == config_file.load(TINY)
+
+
+def test_paths_are_relative_to_the_config(load, tmp_path):
+    config = load("catalog: {path: a.csv}\nstrain: {source: files, paths: 's/*.gwf'}")
+    assert config.catalog.path == [str(tmp_path / "a.csv")]
+    assert config.strain.paths == [str(tmp_path / "s/*.gwf")]
+
+
+@given(st.text(min_size=1).filter(lambda s: s.isprintable() and s.strip()) | st.just("1e3"))
+def test_a_written_config_reads_back_the_same(tmp_path_factory, label):
+    config = Config(catalog={"classes": [label]})
+    path = tmp_path_factory.getbasetemp() / "written.yaml"
+    path.write_text(config_file.dump(config.model_dump(mode="json")))
+    assert config_file.load(path).model_dump_json() == config.model_dump_json()
+
+
+@given(st.text("abseed:{}[],-&*!1. \n'\"", max_size=30))
+def test_any_text_is_a_config_or_a_clear_error(tmp_path_factory, text):
+    path = tmp_path_factory.getbasetemp() / "any.yaml"
+    path.write_text(text)
+    try:
+        assert isinstance(config_file.load(path), Config)
+    except CampaignError as error:
+        assert "any.yaml" in str(error)
+
+
+@pytest.mark.parametrize("name", ["demo", "paper", "paper-simulated"])
+def test_shipped_configs_have_the_papers_shape(name):
+    config = config_file.load(ROOT / "configs" / f"{name}.yaml")
+    assert config.class_names == ["blip", "tomte", "koi_fish", "blip_low_frequency"]
+    assert config.banks.names == ["20-30", "30-40", "40-50", "50-60", "60-70"]
+
+
+def test_the_manual_lists_every_key():
+    def keys(section, prefix=""):
+        for name, value in section:
+            yield from keys(value, f"{prefix}{name}.") if isinstance(value, BaseModel) else [prefix + name]
+
+    listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs" / "config.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(keys(Config()))

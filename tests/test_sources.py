@@ -1,0 +1,141 @@
+"""Banks, waveforms, injections and simulated glitches."""
+
+import h5py
+import numpy as np
+import pytest
+from astropy.cosmology import Planck15, z_at_value
+from astropy.units import Mpc
+from pycbc.detector import Detector
+from pycbc.filter import match
+from pycbc.types import FrequencySeries
+from pycbc.waveform import get_fd_waveform
+from pycbc.waveform.bank import TemplateBank
+from scipy import integrate, stats
+
+from campaign.config import Injections, Population
+from campaign.data.conditioning import condition
+from campaign.data.glitch_model import PARAMETERS, GlitchModel, shape
+from campaign.discriminators.frame import FREQUENCIES, ramp
+from campaign.errors import CampaignError
+from campaign.sources import population, waveforms
+from campaign.sources.bank_files import read_bank
+from campaign.stages.model import silent_frame
+
+
+def pycbc_waveform(parameters, approximant="IMRPhenomD", step=1 / 16):
+    return get_fd_waveform(approximant=approximant, **parameters, f_lower=20, delta_f=step, f_final=2048)
+
+
+@pytest.mark.parametrize("name", ["20-30", "30-40", "40-50", "50-60", "60-70"])
+def test_banks_cover_their_bins(model, psd, name):
+    rng, silence, matches = np.random.default_rng(5), silent_frame(psd, 20), []
+    noise = FrequencySeries(np.append(psd[::4], psd[-1]), 0.25)
+    for number in range(400):
+        values = (*rng.uniform(*map(float, name.split("-")), 2), *rng.uniform(0, 0.9, 2))
+        source = np.array([values], waveforms.TEMPLATE)[0]
+        signal = silence.whiten(waveforms.template_spectrum(source, "IMRPhenomD", 20), 8)
+        frame = silence.plus(signal * np.float32(100 / np.linalg.norm(signal)))
+        trigger, _ = model.scorer.banks[name].search(frame, (32000, 33200))
+        matches.append(trigger.snr / 100)
+        if number < 5:
+            pair = (source, model.templates[name][trigger.index])
+            waves = [pycbc_waveform(waveforms.as_mapping(row), step=0.25)[0] for row in pair]
+            assert matches[-1] == pytest.approx(match(*waves, noise, 20)[0], abs=2e-3)
+    assert np.mean(np.array(matches) >= 0.97) >= 0.99
+
+
+def test_pycbc_reads_our_banks(tiny):
+    path = tiny / "banks" / "50-60.hdf"
+    np.testing.assert_array_equal(TemplateBank(str(path)).table["mass1"], read_bank(path)["mass1"])
+
+
+def test_xml_banks(tmp_path):
+    from igwn_ligolw import ligolw, lsctables, utils
+
+    document = ligolw.Document()
+    rows = lsctables.SnglInspiralTable.new(["mass1", "mass2", "spin1z", "spin2z"])
+    rows.append(rows.RowType(mass1=35, mass2=31, spin1z=0.5, spin2z=-0.25))
+    document.appendChild(ligolw.LIGO_LW()).appendChild(rows)
+    utils.write_filename(document, str(tmp_path / "bank.xml.gz"))
+    assert read_bank(tmp_path / "bank.xml.gz").tolist() == [(35, 31, 0.5, -0.25)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"mass1": [30]}, "no templates"),
+        ({"mass1": [30], "mass2": [-1]}, "impossible mass2"),
+        ({"mass1": [30], "mass2": [30], "spin1x": [0.3]}, "precessing"),
+    ],
+)
+def test_bad_banks(tmp_path, columns, cause):
+    with h5py.File(tmp_path / "bank.hdf", "w") as file:
+        file.update(columns)
+    with pytest.raises(CampaignError, match=f"bank.hdf.*{cause}"):
+        read_bank(tmp_path / "bank.hdf")
+
+
+@pytest.mark.parametrize("approximant", ["IMRPhenomD", "IMRPhenomXPHM"])
+def test_waveforms_equal_pycbcs(approximant):
+    source = {"mass1": 40, "mass2": 25, "spin1z": 0.3, "distance": 900, "inclination": 1, "coa_phase": 2}
+    source["spin2x"] = 0.5 * (approximant != "IMRPhenomD")
+    theirs = pycbc_waveform({**source, "f_ref": 20}, approximant)
+    for ours, expected in zip(waveforms.polarizations(source, approximant, 20), theirs, strict=True):
+        np.testing.assert_allclose(ours, expected.numpy()[:-1], rtol=1e-9)
+
+
+def test_a_time_domain_model_merges_at_time_zero(model, psd):
+    silence = silent_frame(psd, 20)
+    strain = waveforms.polarizations({"mass1": 36, "mass2": 33}, "IMRPhenomT", 18)[0]
+    signal = silence.whiten(strain, 8)
+    trigger, _ = model.scorer.banks["30-40"].search(silence.plus(signal), (32000, 33600))
+    assert silence.gps(trigger.sample) == pytest.approx(8, abs=0.02)
+    assert trigger.snr > 0.96 * np.linalg.norm(signal)
+
+
+def test_injections_are_uniform_in_comoving_volume_and_source_time():
+    shell = population.Shell((1000, 3000))
+    near, far = (float(z_at_value(Planck15.luminosity_distance, d * Mpc)) for d in (1000, 3000))
+    z = np.linspace(near, far, 500)
+    density = 4e-9 * np.pi * Planck15.differential_comoving_volume(z).value / (1 + z)
+    enclosed = integrate.cumulative_trapezoid(density, z, initial=0)
+    assert shell.volume == pytest.approx(enclosed[-1], 1e-3)
+    settings = Injections(per_bin=5000, mass_frame="source")
+    drawn = population.astrophysical(Population(masses=(20, 30)), settings, shell, np.random.default_rng(6))
+    assert stats.kstest(np.interp(drawn["redshift"], z, enclosed / enclosed[-1]), "uniform").pvalue > 0.01
+    assert np.all(np.abs(drawn["mass1"] / (1 + drawn["redshift"]) - 25) <= 5)
+
+
+def test_injections_are_isotropic_as_pycbcs_detector_sees_it():
+    rng = np.random.default_rng(7)
+    drawn = population.at_chosen_snr(Population(), 5000, (8, 100), rng)
+    sky = rng.uniform(0, 2 * np.pi, 5000), np.arcsin(rng.uniform(-1, 1, 5000))
+    plus, cross = Detector("H1").antenna_pattern(*sky, rng.uniform(0, np.pi, 5000), 1238166018)
+    assert stats.ks_2samp(drawn["f_plus"], plus).pvalue > 0.01
+    assert stats.ks_2samp(np.hypot(drawn["f_plus"], drawn["f_cross"]), np.hypot(plus, cross)).pvalue > 0.01
+    assert stats.kstest(np.cos(drawn["inclination"]), "uniform", (-1, 2)).pvalue > 0.01
+
+
+def test_drawing_more_injections_keeps_the_earlier_ones():
+    few, many = (population.at_chosen_snr(Population(), n, (8, 9), np.random.default_rng(1)) for n in (5, 50))
+    np.testing.assert_array_equal(few, many[:5])
+
+
+def test_a_simulated_glitch_has_its_snr(model, simulator):
+    stretch = simulator.glitch(1e9 + 0.25, np.random.default_rng(8), [200, 80, 1.5, 1, 0])
+    frame = condition(stretch, 1e9, model.config)
+    expected = shape(np.log(FREQUENCIES.clip(1)), 80, 1.5, 1) * frame.weight
+    expected = expected * ramp(-frame.sample(1e9 + 0.25), len(expected))
+    assert np.vdot(expected, frame.whitened) / np.linalg.norm(expected) == pytest.approx(200, 0.05)
+
+
+@pytest.mark.parametrize("label", ["Blip", "Tomte", "Koi_Fish", "Blip_Low_Frequency"])
+def test_built_in_glitches_match_the_table_of_fits(data, label):
+    rng, table = np.random.default_rng(9), GlitchModel(data / "glitch-fits" / "H1-O3a.csv")
+    fits = np.array(table.rows[label.replace("_", "").lower()])
+    built_in = GlitchModel()
+    drawn = np.array([built_in.draw(label, rng) for _ in range(2000)])
+    for column, name in enumerate(PARAMETERS):
+        assert stats.ks_2samp(drawn[:, column], fits[:, column]).statistic < 0.12, name
+    np.testing.assert_allclose(stats.spearmanr(drawn)[0], stats.spearmanr(fits)[0], atol=0.08)
+    assert (fits == table.draw(label, rng)).all(axis=1).any()

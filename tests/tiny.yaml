@@ -1,0 +1,12 @@
+# A campaign that runs in seconds, on simulated data.
+catalog: {classes: [Blip, Tomte]}
+simulation: {per_class: 12}
+basis: {training_size: 6, pool_factor: 1}
+banks: {mass_bins: [[50, 60], [60, 70]]}
+injections: {per_bin: 16}
+quiet_times: 6
+safety: {per_population: 2, populations: {heavy: {masses: [70, 100]}}}
+robustness: {bases: 2}
+summary: {bootstrap: 50}
+shards: 3
+condor: {accounting_group: igwn.dev.o4.cbc.explore.test}
