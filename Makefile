@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench bench-all
 
 demo: .venv/.installed
 	$(BIN)/svdchisq run configs/demo.yaml --out runs/demo
@@ -17,6 +17,11 @@ lint: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.scoring
+
+bench-all: bench
+	for name in campaigns workers inputs rerank unseen_glitches noise_tail; do \
+		$(BIN)/python -m benchmarks.$$name || exit; \
+	done
 
 .venv/.installed: pyproject.toml setup.py
 	$(PYTHON) -m venv .venv

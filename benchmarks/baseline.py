@@ -68,7 +68,7 @@ class Baseline:
     """With ``planned`` it keeps one FFTW plan, as pycbc_inspiral does; otherwise it calls
     ``matched_filter_core``, as a script would."""
 
-    def __init__(self, model: Model, *, planned: bool = True):
+    def __init__(self, model: Model, *, planned: bool = True) -> None:
         self.model, self.settings = model, model.scorer.settings
         self.f_low = model.config.conditioning.f_low
         self.banks = {
@@ -166,7 +166,7 @@ class Baseline:
             step = self.model.scorer.subspaces.step
             times = np.arange(-(-low // step) * step, high + 1, step)
             for name, vectors in self.subspaces(band).items():
-                peak = times[power[name][times - begin].argmax()]  # type: ignore[index]
+                peak = int(times[power[name][times - begin].argmax()])  # type: ignore[index]
                 rows = np.array([v.numpy()[: DURATION * self.model.basis.rate] for v in vectors])
                 terms = _terms(rows, peak, unit, at, whitened.numpy(), z * norm)
                 result[name] = terms.mean() / 2
@@ -192,7 +192,7 @@ class Baseline:
 def _terms(
     vectors: Array, time: int, template: Array, trigger: int, data: Array, z: complex
 ) -> Array:
-    """|(x, e)|² along the vectors at sample ``time``, made orthonormal and normal to the template."""
+    """|(x, e)|² along the vectors at sample ``time``, after Gram-Schmidt from the template."""
     count = vectors.shape[1]
     conjugates = vectors.conj()
     overlaps = conjugates @ (template[:count] * _advance(time - trigger, count))

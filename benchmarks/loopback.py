@@ -17,7 +17,7 @@ _PAGE = 3
 class Server(ThreadingHTTPServer):
     """``faults`` are dealt to the requests in turn: a status, "cut", or None for a good answer."""
 
-    def __init__(self, files: Sequence[Path], *, ranges: bool = True):
+    def __init__(self, files: Sequence[Path], *, ranges: bool = True) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.files, self.ranges = {path.name: path for path in files}, ranges
@@ -29,7 +29,8 @@ class Server(ThreadingHTTPServer):
         self.lock = threading.Lock()
 
     def overlapping(self, site: str, start: float, end: float) -> list[tuple[int, str]]:
-        spans = ((name, *map(int, Path(name).stem.split("-")[2:])) for name in self.files)
+        fields = ((name, Path(name).stem.split("-")) for name in self.files)
+        spans = ((name, int(parts[2]), int(parts[3])) for name, parts in fields)
         return sorted((t, n) for n, t, length in spans if n[0] == site and start - length < t < end)
 
 
@@ -62,8 +63,12 @@ class _Handler(BaseHTTPRequestHandler):
         elif url.path == "/api/v2/runs":
             self._page([{"name": "O3a", "gps_start": 10**9, "gps_end": 2 * 10**9}], query)
         elif url.path == "/api/v2/runs/O3a/strain-files":
-            found = self.server.overlapping(query["detector"][0], int(query["start"]), int(query["stop"]))
-            rows = [{"gps_start": t, "hdf5_url": f"{self.server.url}/archive/{n}"} for t, n in found]
+            found = self.server.overlapping(
+                query["detector"][0], int(query["start"]), int(query["stop"])
+            )
+            rows = [
+                {"gps_start": t, "hdf5_url": f"{self.server.url}/archive/{n}"} for t, n in found
+            ]
             self._page(rows, query)
         elif url.path == "/api/v2/event-versions":
             self._page([{"gps": gps} for gps in self.server.mergers], query)
@@ -80,7 +85,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _page(self, rows: list[Any], query: dict[str, str]) -> None:
         page, pages = int(query.get("page", 1)), max(1, -(-len(rows) // _PAGE))
-        following = f"{self.server.url}{urlparse(self.path).path}?{urlencode({**query, 'page': page + 1})}"
+        following = (
+            f"{self.server.url}{urlparse(self.path).path}?{urlencode({**query, 'page': page + 1})}"
+        )
         reply = {
             "num_pages": pages,
             "next": following if page < pages else None,

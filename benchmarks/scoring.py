@@ -16,6 +16,7 @@ from benchmarks import baseline as reference
 from benchmarks.common import trained
 from campaign.cli.printing import print_table
 from campaign.data import conditioning
+from campaign.data.curves import reference_psd
 from campaign.data.glitch_model import GlitchModel
 from campaign.data.simulator import Simulator
 from campaign.data.stretch import Stretch
@@ -23,12 +24,12 @@ from campaign.discriminators import bursts, odds, optimized, scorer, search, sub
 from campaign.discriminators.frame import Frame
 from campaign.seeds import generator
 from campaign.sources.waveforms import template_spectrum
-from campaign.stages.job import open_frozen
-from campaign.stages.model import Model, load_model
+from campaign.stages.model import Model
+from campaign.stages.score import open_model
 from campaign.summary import roc
 
 Event = tuple[Stretch, float]
-_STAGES = {
+_STAGES: dict[str, list[Any]] = {
     "conditioning": [(conditioning, "condition")],
     "bank search": [(search.Bank, "search")],
     "power χ²": [(scorer, "equal_power_edges"), (scorer, "power_chisq")],
@@ -167,8 +168,7 @@ def report_detection(
     bank = model.config.robustness_case[1]
     baseline.banks = {bank: baseline.banks[bank]}
     rng, signals = generator(0, "benchmark signals"), []
-    with open_frozen(trained("scoring")) as frozen:
-        simulator = Simulator(frozen.plan["psd"][()], (20, 2000), 12)
+    simulator = Simulator(reference_psd(model.config), (20, 2000), 12)
     for row in rng.choice(model.templates[bank], len(frames)):
         frame = conditioning.condition(simulator.stretch(1e9, rng), 1e9, model.config)
         signal = frame.whiten(template_spectrum(row, "IMRPhenomD", 20), 1e9)
@@ -190,12 +190,14 @@ def report_detection(
     louder = roc.allowed(np.array([0.01]), len(frames))
     rows = [[f"detection probability at 0.01, {bank}", "svdchisq", "90% interval", "PyCBC"]]
     for column, name in enumerate(names):
-        ours, theirs = (
-            roc.Estimate.of(roc.detection_probability(
-                *(roc.Ranked(t[:, side, column], w) for t, w in zip(tables, weights, strict=True)), louder
-            )[:, 0])
-            for side in (0, 1)
-        )  # fmt: skip
+        sides = []
+        for side in (0, 1):
+            found, loud = (
+                roc.Ranked(table[:, side, column], counts)
+                for table, counts in zip(tables, weights, strict=True)
+            )
+            sides.append(roc.Estimate.of(roc.detection_probability(found, loud, louder)[:, 0]))
+        ours, theirs = sides
         rows.append(
             [name, f"{ours.value:.3f}", f"{ours.low:.3f}-{ours.high:.3f}", f"{theirs.value:.3f}"]
         )
@@ -211,9 +213,8 @@ def main() -> None:
         raise SystemExit("The baseline needs FFTW: install libfftw3-single3 and libfftw3-double3.")
     pycbc.fft.backend_support.set_backend(["fftw"])
     pycbc.fft.fftw.set_measure_level(1)
-    with open_frozen(trained("scoring")) as frozen:
-        model = load_model(frozen)
-        events = glitches(model, frozen.plan["psd"][()], count)
+    model = open_model(trained("scoring").folder)
+    events = glitches(model, reference_psd(model.config), count)
     baseline = reference.Baseline(model)
     report_speed(model, baseline, events[:200])
     report_agreement(model, baseline, events)

@@ -403,8 +403,8 @@ class Config(Section):
         classes = self.catalog.classes
         chosen = self.robustness.glitch_class
         for key, labels in {
-            "basis.half_windows": self.basis.half_windows,
-            "simulation.counts": self.simulation.counts,
+            "basis.half_windows": list(self.basis.half_windows),
+            "simulation.counts": list(self.simulation.counts),
             "robustness.glitch_class": [chosen] if chosen else [],
         }.items():
             for label in labels:

@@ -8,5 +8,20 @@ export HOME="$scratch" XDG_CACHE_HOME="$scratch" XDG_CONFIG_HOME="$scratch" MPLC
 export PATH="${PATH:-/usr/local/bin:/usr/bin:/bin}" PYTHONUTF8=1
 {% if condor.file_transfer %}
 export SVDCHISQ_TRANSFERRED=1
-{% endif %}
+{{ python | shell }} -m campaign task . "$1" &
+trap 'kill $!' TERM
+wait $! && exit 0
+status=$?
+
+# HTCondor holds a job whose outputs are missing, and its log is lost. Send empty ones instead.
+IFS=,
+for output in ${2:-}; do
+    case $output in
+    *.*) mkdir -p "$(dirname "$output")" && : >"$output" ;;
+    *) mkdir -p "$output" ;;
+    esac
+done
+exit "$status"
+{% else %}
 exec {{ python | shell }} -m campaign task . "$1"
+{% endif %}

@@ -30,7 +30,7 @@ def load(tmp_path):
         ("catalog:\n  min_confidence: 0,9", "decimals with a point"),
         ("banks: {mass_bins: [[30, 20]]}", r"Did you mean \[20, 30\]"),
         ("basis: {training_size: 2}", "vectors cannot exceed.*nearest valid value is 2"),
-        ("basis: {half_windows: {Blop: 0.1}}", "'Blop' is not in catalog.classes. Did you mean 'Blip'"),
+        ("basis: {half_windows: {Blop: 0.1}}", "'Blop' is not in.*Did you mean 'Blip'"),
         ("catalog: {classes: [Koi Fish, koi-fish]}", "listed twice"),
         ("catalog: {classes: [Generic]}", "name is taken"),
         ("strain: {source: gwosc}", "needs catalog.path"),
@@ -49,7 +49,7 @@ def load(tmp_path):
         pytest.param("a: " + "[" * 5000, "deeper than the limit of 12", id="depth"),
         ("a: &a [*a]", "limit of 20,000 values"),
         pytest.param(
-            "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40)),
+            "a: &0 [1]\n" + "".join(f"a{i}: &{i + 1} [*{i}, *{i}]\n" for i in range(40)),
             "limit of 20,000 values", id="aliases",
         ),
     ],
@@ -104,7 +104,11 @@ def test_shipped_configs_have_the_papers_shape(name):
 def test_the_manual_lists_every_key():
     def keys(section, prefix=""):
         for name, value in section:
-            yield from keys(value, f"{prefix}{name}.") if isinstance(value, BaseModel) else [prefix + name]
+            yield from (
+                keys(value, f"{prefix}{name}.") if isinstance(value, BaseModel) else [prefix + name]
+            )
 
-    listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs" / "config.md").read_text(), re.MULTILINE)
+    listed = re.findall(
+        r"^\| `([\w.]+)` \|", (ROOT / "docs" / "config.md").read_text(), re.MULTILINE
+    )
     assert sorted(listed) == sorted(keys(Config()))

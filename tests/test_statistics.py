@@ -63,7 +63,11 @@ def test_closed_forms_equal_gram_schmidt(seed, count, closeness):
     template = complex_normal(rng, 24) + 4 * closeness * vectors[0]
     template /= np.linalg.norm(template)
     data = complex_normal(rng, 24) + 30 * template
-    arguments = list(vectors.conj() @ data), list(vectors.conj() @ template), np.vdot(template, data)
+    arguments = (
+        list(vectors.conj() @ data),
+        list(vectors.conj() @ template),
+        np.vdot(template, data),
+    )
     expected = gram_schmidt(vectors, template, data)
     assert orthogonal_chisq(*arguments) == (pytest.approx(expected.sum()), 2 * count)
     assert gram_schmidt_terms(*arguments) == pytest.approx(expected)
@@ -76,7 +80,9 @@ def test_a_template_inside_the_span_leaves_one_direction_fewer():
 @given(st.floats(0, 2000), st.floats(0, 1e5), st.floats(0, 1e5))
 def test_ranks_equal_pycbcs(snr, power, other):
     assert power_rank(snr, power) == pytest.approx(newsnr(snr, power))
-    assert veto_rank(power_rank(snr, power), other) == pytest.approx(newsnr_sgveto(snr, power, other))
+    assert veto_rank(power_rank(snr, power), other) == pytest.approx(
+        newsnr_sgveto(snr, power, other)
+    )
 
 
 @pytest.mark.parametrize("rank", [power_rank, veto_rank])
@@ -94,7 +100,9 @@ def test_phase_ramps(sample, count, duration):
 
 def test_the_basis_is_the_svd_of_the_unit_rows():
     rng = np.random.default_rng(1)
-    rows = rng.standard_normal((20, 3)) @ rng.standard_normal((3, 101)) + rng.standard_normal((20, 101))
+    rows = rng.standard_normal((20, 3)) @ rng.standard_normal((3, 101)) + rng.standard_normal(
+        (20, 101)
+    )
     spectra = learning.positive_spectra(rows)
     _, values, vectors = np.linalg.svd(spectra / np.linalg.norm(spectra, axis=1)[:, None], False)
     rows[0] *= 1000  # one loud glitch must not become the basis
@@ -108,7 +116,10 @@ def test_the_basis_is_the_svd_of_the_unit_rows():
 
 def test_alignment_finds_one_shape_at_scattered_times():
     times = np.arange(-2048, 2049) / RATE
-    shapes = [np.exp(-(((times - t) / 0.004) ** 2)) * np.cos(900 * (times - t)) for t in (0, 0.01, -0.013, 0.004, 0)]
+    shapes = [
+        np.exp(-(((times - t) / 0.004) ** 2)) * np.cos(900 * (times - t))
+        for t in (0, 0.01, -0.013, 0.004, 0)
+    ]
     rows = learning.aligned_rows([learning.Cutout(shape, 0, 1) for shape in shapes], 0.05)
     assert learning.decompose(rows, 1).singular_values[0] ** 2 / 5 > 0.99
 
@@ -137,11 +148,15 @@ def test_real_strain_agrees_with_pycbc(model, baseline, data, ifo, gps, files):
     # Once more through PyCBC's plainest functions, with none of the baseline's bookkeeping.
     bank, score = model.scorer.loudest(frame, gps)
     strain, spectrum = (s.astype(t) for s, t in zip(unwhiten(frame), (complex, float), strict=True))
-    template = series(template_spectrum(model.templates[bank][score.trigger.index], "IMRPhenomD", 20), complex)
+    template = series(
+        template_spectrum(model.templates[bank][score.trigger.index], "IMRPhenomD", 20), complex
+    )
     band = [edge / DURATION for edge in frame.band]
     snr = matched_filter(template, strain, spectrum, *band)[score.trigger.sample]
     chisq = power_chisq(template, strain, 16, spectrum, *band)[score.trigger.sample]
-    assert (score.trigger.snr, score.chisq_r["power"]) == pytest.approx((abs(snr), chisq / 30), 0.01)
+    assert (score.trigger.snr, score.chisq_r["power"]) == pytest.approx(
+        (abs(snr), chisq / 30), 0.01
+    )
 
 
 def test_the_svd_chisq_of_a_glitch_equals_explicit_gram_schmidt(model, psd):
@@ -151,13 +166,15 @@ def test_the_svd_chisq_of_a_glitch_equals_explicit_gram_schmidt(model, psd):
             strain = template_spectrum(model.templates[bank][score.trigger.index], "IMRPhenomD", 20)
             template = frame.whiten(strain, frame.gps(score.trigger.sample)).astype(complex)
             for learnt in (*model.basis.classes, model.basis.generic):
-                shift = np.exp(-2j * np.pi * FREQUENCIES * score.projections[learnt.name].sample / RATE)
+                shift = np.exp(
+                    -2j * np.pi * FREQUENCIES * score.projections[learnt.name].sample / RATE
+                )
                 vectors = learnt.subspace.spectra(DURATION, 2048) * shift * (frame.weight > 0)
                 explicit = gram_schmidt(vectors, template, frame.whitened).sum() / frame.variance
                 assert 6 * score.chisq_r[learnt.name] == pytest.approx(explicit, 0.01)
 
 
-@given(seeds)
+@pytest.mark.parametrize("seed", range(30))
 def test_a_noise_free_template_has_zero_chisq(model, simulator, first_three, seed):
     rng = np.random.default_rng(seed)
     noisy = condition(simulator.stretch(1e9, rng), 1e9, model.config)
@@ -166,8 +183,12 @@ def test_a_noise_free_template_has_zero_chisq(model, simulator, first_three, see
     index, sample = rng.integers(len(model.templates[bank])), 8 * RATE + rng.integers(RATE)
     strain = template_spectrum(model.templates[bank][index], "IMRPhenomD", 20)
     signal, snr = frame.whiten(strain, frame.gps(sample)), 10 ** rng.uniform(0, 3)
-    frame = frame.plus(signal * np.complex64(snr * np.exp(6.3j * rng.random()) / np.linalg.norm(signal)))
-    found = model.scorer.score(frame, frame.gps(sample) - rng.uniform(-0.09, 0.39), [bank])[bank].trigger
+    frame = frame.plus(
+        signal * np.complex64(snr * np.exp(6.3j * rng.random()) / np.linalg.norm(signal))
+    )
+    found = model.scorer.score(frame, frame.gps(sample) - rng.uniform(-0.09, 0.39), [bank])[
+        bank
+    ].trigger
     assert (found.index, found.sample, found.snr) == (index, sample, pytest.approx(snr, 1e-4))
     elsewhere = (int(sample) - rng.integers(-400, 1600)) // 4 * 4
     for scorer in (model.scorer, first_three):
@@ -180,13 +201,19 @@ def test_a_noise_free_template_has_zero_chisq(model, simulator, first_three, see
 def test_chisq_laws_at_a_fixed_time_in_gaussian_noise(psd, first_three):
     rng, silence, values = np.random.default_rng(2), silent_frame(psd, 20), []
     for number in range(150):
-        frame = silence.plus((complex_normal(rng, BINS) * (silence.weight > 0)).astype(np.complex64))
+        frame = silence.plus(
+            (complex_normal(rng, BINS) * (silence.weight > 0)).astype(np.complex64)
+        )
         bank = list(first_three.banks)[number % 5]
         for sample in range(3 * RATE, 15 * RATE, 3 * RATE):
             trigger = Trigger.at(frame, 0, first_three.banks[bank].template(0), sample)
             # Where the vectors overlap the template most, so that taking it out matters.
             outputs = first_three.subspaces.filter(frame, (sample - 40, sample - 40))
-            values.append(first_three.chisq(bank, trigger, outputs, outputs.peaks(sample - 40, sample - 40))[0])
+            values.append(
+                first_three.chisq(bank, trigger, outputs, outputs.peaks(sample - 40, sample - 40))[
+                    0
+                ]
+            )
     for name in ("power", "optimized_sg", *first_three.svd_names):
         chisq, dof = np.transpose([tests[name] for tests in values])
         assert set(dof) == {30 if name == "power" else 6}
@@ -209,8 +236,12 @@ def mean_half_power(model, stretch, gps):
 
 
 @pytest.mark.parametrize(("segment", "smoothing"), [(1, True), (1, False), (2, False), (4, False)])
-def test_estimated_spectra_give_unit_variance_in_simulated_noise(model, simulator, segment, smoothing):
-    conditioning = model.config.conditioning.model_copy(update={"psd_segment": segment, "psd_smoothing": smoothing})
+def test_estimated_spectra_give_unit_variance_in_simulated_noise(
+    model, simulator, segment, smoothing
+):
+    conditioning = model.config.conditioning.model_copy(
+        update={"psd_segment": segment, "psd_smoothing": smoothing}
+    )
     model = replace(model, config=model.config.model_copy(update={"conditioning": conditioning}))
     rng = np.random.default_rng(4)
     means = [mean_half_power(model, simulator.stretch(1e9, rng), 1e9) for _ in range(100)]

@@ -20,13 +20,17 @@ START = 1_000_000_000
 
 @pytest.fixture(scope="module")
 def strain(simulator):
-    return simulator.glitch(GPS, np.random.default_rng(1), [40, 80, 1.5, 1, 0]).samples.astype(float)
+    return simulator.glitch(GPS, np.random.default_rng(1), [40, 80, 1.5, 1, 0]).samples.astype(
+        float
+    )
 
 
 @pytest.fixture(scope="module")
 def score(model):
     def score(*patterns, gps=GPS, channel=None):
-        (stretch,) = read_stretches(model, list(map(str, patterns)), "H1", channel, [span_around(gps)])
+        (stretch,) = read_stretches(
+            model, list(map(str, patterns)), "H1", channel, [span_around(gps)]
+        )
         return score_stretch(model, stretch, gps)[0]
 
     return score
@@ -79,7 +83,10 @@ def mask(bits, bit, second):
         (lambda s: {"samples": damaged(s, 20.6, 20.7, 0)}, "zeroed or gated strain"),
         (lambda s: {"samples": s[: 21 * 4096]}, "no strain: a gap or a segment's edge"),
         (lambda s: {"samples": s, "quality": mask(7, 1, 20)}, "failed data quality (CBC_CAT1)"),
-        (lambda s: {"samples": s, "injections": mask(5, 0, 18)}, "hardware injection (NO_CBC_HW_INJ)"),
+        (
+            lambda s: {"samples": s, "injections": mask(5, 0, 18)},
+            "hardware injection (NO_CBC_HW_INJ)",
+        ),
         (
             lambda s: {"samples": damaged(s[: 24 * 4096], 0, 15, np.nan)},
             "too little clean strain beside it for a noise spectrum",
@@ -94,7 +101,9 @@ def test_unusable_data_has_a_reason(tmp_path, strain, score, change, reason):
 
 @pytest.mark.parametrize("span", [(0, 16), (23, 40)])
 @pytest.mark.parametrize("value", [np.nan, 0])
-def test_the_spectrum_moves_to_the_side_that_has_data(tmp_path, strain, score, expected, span, value):
+def test_the_spectrum_moves_to_the_side_that_has_data(
+    tmp_path, strain, score, expected, span, value
+):
     found = score(write_gwosc(tmp_path, START, damaged(strain, *span, value)))
     assert found["snr"] == pytest.approx(expected["snr"], 0.06)
 
@@ -124,7 +133,7 @@ def test_an_ambiguous_channel_must_be_named(tmp_path, strain, score, expected):
         for name in ("H1:A_STRAIN", "H1:B_STRAIN", "L1:A_STRAIN"):
             file[name] = strain
             file[name].attrs.update(x0=START, dx=1 / 4096)
-    with pytest.raises(CampaignError, match="found H1:A_STRAIN, H1:B_STRAIN. Set strain.channel"):
+    with pytest.raises(CampaignError, match=r"found H1:A_STRAIN, H1:B_STRAIN. Set strain.channel"):
         score(tmp_path / "three.h5")
     assert score(tmp_path / "three.h5", channel="H1:B_STRAIN") == expected
 
@@ -145,7 +154,9 @@ def test_every_shared_strain_file_loads_as_gwpy_reads_it(data):
     paths = [*data.glob("*/*.hdf5"), *data.glob("*/*.gwf")]
     assert len(paths) >= 67
     for path in paths:
-        with formats.open_file(path, formats.Request("L1" if "L1" in path.name else "H1")) as reader:
+        with formats.open_file(
+            path, formats.Request("L1" if "L1" in path.name else "H1")
+        ) as reader:
             ours = reader.read(reader.start, reader.end)
             arguments = [reader.channel] if path.suffix == ".gwf" else []
         if path.parent.name == "gwosc":

@@ -38,7 +38,9 @@ SAVED = {
     "spaces": lambda t, d: t.replace(d, "   ").encode(),
     "comments": lambda t, _: ("# made by hand\n" + t + "# end\n").encode(),
     "gzip": lambda t, _: gzip.compress(t.encode()),
-    "quoted": lambda t, d: "\n".join('"' + r.replace(d, '","') + '"' for r in t.splitlines()).encode(),
+    "quoted": lambda t, d: "\n".join(
+        '"' + r.replace(d, '","') + '"' for r in t.splitlines()
+    ).encode(),
 }
 
 
@@ -71,14 +73,23 @@ def test_headings_in_any_case_and_several_files(saved):
 
 
 @pytest.mark.parametrize(
-    "text", ["1238167042.5 Blip\n", "1238167042.5,Blip\n", "Blip\t1238167042.5\n", "1238167042,5;Blip\n", "1238167042,5 Blip\n"]
+    "text",
+    [
+        "1238167042.5 Blip\n",
+        "1238167042.5,Blip\n",
+        "Blip\t1238167042.5\n",
+        "1238167042,5;Blip\n",
+        "1238167042,5 Blip\n",
+    ],
 )
 def test_bare_lists(saved, text):
     ((time, ifo, label, confidence, _),) = rows(saved(text))
     assert (time, ifo, label, np.isnan(confidence)) == (1238167042.5, "", "Blip", True)
 
 
-@pytest.mark.parametrize("text", ["1126259462.4\n", "GW150914 1126259462.4\n", "name,GPS\nx,1126259462.4"])
+@pytest.mark.parametrize(
+    "text", ["1126259462.4\n", "GW150914 1126259462.4\n", "name,GPS\nx,1126259462.4"]
+)
 def test_lists_of_mergers(saved, text):
     assert read_times(saved(text)).tolist() == [1126259462.4]
 
@@ -143,7 +154,9 @@ def test_a_psd_is_told_from_an_asd(saved):
 
 
 @given(
-    st.lists(st.tuples(st.floats(1e9, 2e9), st.text("aé =,;\"'_", min_size=1).map(str.strip)), min_size=1),
+    st.lists(
+        st.tuples(st.floats(1e9, 2e9), st.text("aé =,;\"'_", min_size=1).map(str.strip)), min_size=1
+    ),
     st.sampled_from(",;\t"),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )
@@ -155,7 +168,11 @@ def test_what_a_csv_writer_wrote_is_read_back(tmp_path_factory, written, delimit
     assert [(row[0], row[2]) for row in rows(path)] == written
 
 
-@given(st.lists(st.tuples(st.integers(0, 80), st.sampled_from("abcdefgh"), st.floats(0.5, 1)), min_size=1))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 80), st.sampled_from("abcdefgh"), st.floats(0.5, 1)), min_size=1
+    )
+)
 def test_selection_accounts_for_every_row_and_repeats_none(tmp_path_factory, written):
     path = tmp_path_factory.getbasetemp() / "repeats.csv"
     lines = [f"{1e9 + time / 8},{name},{confidence},koi-fish" for time, name, confidence in written]
@@ -172,7 +189,7 @@ def test_selection_accounts_for_every_row_and_repeats_none(tmp_path_factory, wri
 
 
 def test_an_absent_class_is_named(saved):
-    with pytest.raises(CampaignError, match="no 'Blib'. Did you mean 'Blip'"):
+    with pytest.raises(CampaignError, match=r"no 'Blib'. Did you mean 'Blip'"):
         select(read_catalogue([saved(CLEAN)]), Catalog(classes=["Blib"]), "H1", np.zeros(0))
 
 

@@ -109,7 +109,7 @@ def identity(file: StrainFile) -> str:
 
 
 class FileIndex:
-    def __init__(self, files: Iterable[StrainFile]):
+    def __init__(self, files: Iterable[StrainFile]) -> None:
         self.files = sorted(files)
         self.starts = [file.start for file in self.files]
         self.longest = max((file.end - file.start for file in self.files), default=0)

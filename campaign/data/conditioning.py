@@ -64,7 +64,7 @@ def condition(stretch: Stretch, gps: float, config: Config, avoid: Iterable[floa
 def _segments(
     stretch: Stretch, left_out: tuple[float, float], flaws: list[Flaw], config: Config
 ) -> Array:
-    """The first samples of the clean segments nearest to ``left_out``, on whichever side they lie."""
+    """The first samples of the clean segments nearest to ``left_out``, on either side."""
     segment = config.conditioning.psd_segment
     wanted = 2 * config.conditioning.psd_duration // segment - 2
     steps = np.arange(4 * HALF_SPAN // segment)[:, None] * (-segment / 2, segment / 2)

@@ -93,12 +93,13 @@ def _blaming(name: object) -> Iterator[None]:
 
 
 class Hdf5Reader:
-    def __init__(self, file: Any, name: str, request: Request):
+    def __init__(self, file: Any, name: str, request: Request) -> None:
         self.file, self.name, self.request = file, name, request
         if "meta/Detector" in file and (ifo := _text(file["meta/Detector"][()])) != request.ifo:
             raise OtherDetector(f"{name} holds {ifo}, not {request.ifo}")
         self.dataset = file["strain/Strain" if "strain/Strain" in file else self._find_series()]
-        self.start, step = _time_axis(self.dataset) or (0, 0)
+        start, step = _time_axis(self.dataset) or (0.0, 0.0)
+        self.start: float = start
         self.rate = whole_rate(step, name)
         self.end = self.start + len(self.dataset) / self.rate
 
@@ -122,7 +123,7 @@ class Hdf5Reader:
 
 
 class GwfReader:
-    def __init__(self, path: Path, request: Request):
+    def __init__(self, path: Path, request: Request) -> None:
         import lalframe
 
         self.path, self.request = path, request

@@ -89,7 +89,7 @@ _BUILT_IN = {
 class GlitchModel:
     """Draws whole rows from a table of fits if one is given, else from the built-in classes."""
 
-    def __init__(self, fits: Path | None = None):
+    def __init__(self, fits: Path | None = None) -> None:
         self.fits = fits
         self.rows = _read_fits(fits) if fits else {}
         self.built_in = {class_key(label): model for label, model in _BUILT_IN.items()}

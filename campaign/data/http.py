@@ -27,7 +27,7 @@ _KEPT_BLOCKS = 64
 class _Transient(Exception):
     """Worth another try; ``wait`` is what the server asked for."""
 
-    def __init__(self, message: str, wait: float = 0):
+    def __init__(self, message: str, wait: float = 0) -> None:
         super().__init__(message)
         self.wait = wait
 
@@ -35,11 +35,11 @@ class _Transient(Exception):
 class Client(requests.Session):
     """A session that backs off exponentially on 429, 5xx, time-outs and cut connections."""
 
-    def __init__(self, retries: int, backoff: float):
+    def __init__(self, retries: int, backoff: float) -> None:
         super().__init__()
         self.retries, self.backoff = retries, backoff
 
-    def get(self, url: Any, **options: Any) -> requests.Response:  # type: ignore[override]
+    def get(self, url: Any, **options: Any) -> requests.Response:
         return self.retrying(url, lambda: self.attempt(url, **options))
 
     def attempt(self, url: str, **options: Any) -> requests.Response:
@@ -106,7 +106,7 @@ class Client(requests.Session):
 class RangeFile(io.RawIOBase):
     """A remote file for h5py. Small reads are metadata; after a large one more chunks follow."""
 
-    def __init__(self, client: Client, url: str, size: int):
+    def __init__(self, client: Client, url: str, size: int) -> None:
         self.client, self.url, self.size = client, url, size
         self.position = 0
         self.blocks: list[tuple[int, bytes]] = []

@@ -49,7 +49,7 @@ def simulated_catalogue(config: Config) -> Catalogue:
 class Simulator:
     """``psd`` is one-sided, on the frame's grid. Glitches have their SNR within ``band``."""
 
-    def __init__(self, psd: Array, band: tuple[float, float], high_pass: float):
+    def __init__(self, psd: Array, band: tuple[float, float], high_pass: float) -> None:
         self.length = 2 * HALF_SPAN * RATE
         self.frequencies = fft.rfftfreq(self.length, 1 / RATE).clip(1e-3)
         asd = np.sqrt(np.interp(self.frequencies, FREQUENCIES, psd)) * STRAIN_SCALE

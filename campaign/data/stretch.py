@@ -119,7 +119,8 @@ def prepare(raw: Stretch, high_pass: float) -> Stretch:
 def _check_units(samples: Array) -> None:
     if samples.any() and not 1e-27 < (level := np.median(np.abs(samples[samples != 0]))) < 1e-15:
         raise CampaignError(
-            f"the data's typical size is {level:.1e}; strain is near 1e-21. Is it whitened or scaled?"
+            f"the data's typical size is {level:.1e}; strain is near 1e-21. "
+            "Is it whitened or scaled?"
         )
 
 

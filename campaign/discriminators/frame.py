@@ -132,12 +132,6 @@ def ramp(sample: int, count: int, duration: int = DURATION) -> Array:
     return np.dot(turns[ROW:, None], turns[None, :ROW]).ravel()[:count]
 
 
-@cache
-def small_ramp(sample: int, duration: int, rate: int) -> Array:
-    """``ramp``, kept, for the few shifts that are smaller than a coarse series' step."""
-    return ramp(sample, duration * rate, duration)
-
-
 def delay(seconds: float, count: int, step: float) -> Array:
     """exp(−2πi f t) for any t, on ``count`` frequencies ``step`` apart."""
     turn = -2j * np.pi * step * seconds

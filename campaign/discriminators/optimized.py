@@ -14,7 +14,6 @@ from campaign.discriminators.frame import (
     power_of_two,
     ramp,
     rise,
-    small_ramp,
     squared,
     windows_of,
 )
@@ -52,7 +51,7 @@ class OptimizedSineGaussian:
 
     def __init__(
         self, space: TileSpace, weight: Array, template_duration: int, lags: tuple[float, float]
-    ):
+    ) -> None:
         self.space, self.template_duration = space, template_duration
         self.lags = np.arange(round(lags[0] * _TOP), round(lags[1] * _TOP) + 1)
         # The vectors live on a shorter grid than the template: from ``lead`` before the trigger.
@@ -124,13 +123,14 @@ class OptimizedSineGaussian:
         """χ² at the trigger's time, and its degrees of freedom."""
         size, step = vectors.shape[1], RATE // _TOP
         first = (trigger.sample - self.lead * step) // (RATE // 8) * (RATE // 8)
-        data = ramp(trigger.sample - first, size, self.duration)
-        data *= frame.excerpt(first, self.duration, _TOP)
-        template = trigger.whitened_template(frame, self.template_duration, _TOP)
-        around = np.concatenate([template[: size - self.lead], template[-self.lead :]])
-        on_time = small_ramp(trigger.sample % step, self.duration, _TOP)
-        overlaps = vectors @ (transforms.forward(around, 1 / size) * on_time)
-        terms = gram_schmidt_terms((vectors @ data).tolist(), overlaps.tolist(), trigger.z)
+        # Data and template are cut at the same place, so that the cut cancels for a true signal.
+        before = (trigger.sample - first) // step
+        template = trigger.whitened_template(frame, _TOP)
+        around = np.concatenate([template[-before:], template[: size - before]])
+        to_trigger = ramp(trigger.sample - first, size, self.duration)
+        z = vectors @ (frame.excerpt(first, self.duration, _TOP) * to_trigger)
+        overlaps = vectors @ (transforms.forward(around, 1 / size) * to_trigger)
+        terms = gram_schmidt_terms(z.tolist(), overlaps.tolist(), trigger.z)
         return sum(sorted(terms)[-TERMS:]) / frame.variance, 2 * TERMS
 
 

@@ -61,7 +61,7 @@ class Scorer:
         odds_model: odds.OddsModel,
         optimized: OptimizedSineGaussian,
         settings: Settings,
-    ):
+    ) -> None:
         self.banks = banks
         self.subspaces = subspaces
         self.odds = odds_model

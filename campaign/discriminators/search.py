@@ -7,7 +7,7 @@ nominates candidates: the winner's SNR comes from the whole frame and the templa
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from campaign.discriminators.frame import (
     Frame,
     power_of_two,
     ramp,
-    small_ramp,
     squared,
 )
 
@@ -98,24 +97,31 @@ class Trigger:
                 return moved.climb(frame, window) if moved.snr > self.snr else self
         return self
 
-    def whitened_template(self, frame: Frame, duration: int, rate: int) -> Array:
+    def whitened_template(self, frame: Frame, rate: int) -> Array:
         """The unit template as ``Frame.series`` would hold it, from the last sample of that
         series at or before the trigger. It repeats, so negative indices are earlier times."""
-        stride, late = DURATION // duration, self.sample % (RATE // rate)
-        if (duration, rate, late) not in self.series:
-            conjugate = self.template.conjugate[: DURATION * rate : stride]
-            spectrum = np.zeros(duration * rate, np.complex64)
+        late = self.sample % (RATE // rate)
+        if (rate, late) not in self.series:
+            conjugate = self.template.conjugate[: DURATION * rate]
+            spectrum = np.zeros(DURATION * rate, np.complex64)
             part = np.conjugate(conjugate, out=spectrum[: len(conjugate)])
-            part *= frame.weight[: len(conjugate) * stride : stride] * (stride / self.sigma)
-            series = transforms.backward(spectrum, small_ramp(-late, duration, rate))
-            self.series[duration, rate, late] = series.copy()
-        return self.series[duration, rate, late]
+            part *= frame.weight[: len(part)]
+            series = transforms.backward(spectrum, _small_delay(late, rate))
+            self.series[rate, late] = series * (1 / self.sigma)
+        return self.series[rate, late]
+
+
+@cache
+def _small_delay(samples: int, rate: int) -> Array:
+    return ramp(-samples, DURATION * rate)
 
 
 class _Block:
     """Templates of like duration, as combinations of a few filters."""
 
-    def __init__(self, indices: Array, templates: list[Template], span: float, weight: Array):
+    def __init__(
+        self, indices: Array, templates: list[Template], span: float, weight: Array
+    ) -> None:
         self.indices = indices
         self.duration = min(DURATION, power_of_two(span + 2 * _RINGDOWN))
         length = max(len(template.power) for template in templates)
@@ -159,7 +165,7 @@ class Bank:
 
     def __init__(
         self, waveform: Callable[[int], Array], durations: Array, weight: Array, window: float
-    ):
+    ) -> None:
         self.size = len(durations)
         self.template = lru_cache(_BLOCK)(lambda index: Template.from_spectrum(waveform(index)))
         order = np.argsort(durations, kind="stable")

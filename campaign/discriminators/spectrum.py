@@ -12,7 +12,7 @@ _LINE = 0.7  # in the logarithm: twice the surrounding power
 
 
 def estimate(samples: Array, rate: int, starts: Array, segment: int, smooth: bool) -> Array:
-    """The one-sided spectrum (1/Hz) of the scaled strain, on the frame's grid, from 0 Hz up to the Nyquist frequency.
+    """The one-sided spectrum (1/Hz) of the scaled strain, on the frame's grid.
 
     ``starts`` are the first samples of half-overlapping segments of ``segment`` seconds.
     """

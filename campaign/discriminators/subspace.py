@@ -85,16 +85,12 @@ def excerpt_around(frame: Frame, first: int, last: int, rate: int) -> tuple[int,
 class SubspaceSet:
     """Several subspaces, filtered together.
 
-    Parameters
-    ----------
-    rate : vectors hold frequencies below this, and their times are searched at this rate.
-    template_duration : seconds; longer than a template and a vector's lag together.
+    The vectors hold frequencies below ``rate``, and their times are searched at that rate.
     """
 
-    def __init__(self, subspaces: list[Subspace], rate: int, template_duration: int):
+    def __init__(self, subspaces: list[Subspace], rate: int) -> None:
         self.subspaces = subspaces
         self.rate, self.step = rate, RATE // rate
-        self.template_duration = template_duration
         self.sizes = [len(subspace.kernels) for subspace in subspaces]
         self.rows = [slice(*pair) for pair in pairwise(np.cumsum([0, *self.sizes]).tolist())]
         self.owners = np.repeat(np.arange(len(subspaces)), self.sizes)
@@ -146,7 +142,7 @@ class SubspaceSeries:
         """Each subspace's χ², with its vectors at ``peaks`` and the template at its own time."""
         owner = self.owner
         lag = (trigger.sample - self.begin) // owner.step
-        template = trigger.whitened_template(self.frame, owner.template_duration, owner.rate)
+        template = trigger.whitened_template(self.frame, owner.rate)
         columns = peaks[owner.owners]
         pieces = template.take((columns - lag)[:, None] + owner.taps, mode="wrap")
         overlaps = np.vecdot(owner.kernels(self.frame.band), pieces).tolist()

@@ -30,11 +30,12 @@ def check(config: Config, folder: Path) -> None:
     if not config.condor.accounting_group:
         raise CampaignError(
             "condor.accounting_group is not set, and LIGO Data Grid pools refuse jobs without one. "
-            "Add it to the config, or pass --set condor.accounting_group=igwn.dev.o4.cbc.explore.test"
+            "Add it to the config, or pass --set condor.accounting_group=YOUR.TAG"
         )
     if unsafe := _UNSAFE_IN_PATHS.search(str(folder.resolve())):
         raise CampaignError(
-            f"HTCondor misreads {unsafe[0]!r} in a job's folder: {folder.resolve()}. Choose another --out."
+            f"HTCondor misreads {unsafe[0]!r} in a job's folder: {folder.resolve()}. "
+            "Choose another --out."
         )
     if (folder / f"{DAG_FILE}.lock").exists():
         raise CampaignError(
@@ -50,7 +51,7 @@ def check(config: Config, folder: Path) -> None:
 
 
 def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
-    """The DAG holds the tasks that are not done. It replaces an earlier one and its rescue files."""
+    """The DAG holds the tasks that are not done. It replaces any earlier one."""
     dags = _bindings()
     folder = graph.folder
     _retire_earlier_dag(folder)
@@ -61,12 +62,13 @@ def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
     dag = dags.DAG()
     layers: dict[str, Any] = {}
     for task in pending or [graph.tasks["report"]]:
+        (folder / "condor" / "holds" / task.id).touch()  # DAGMan cannot skip an absent include
         layers[task.id] = dag.layer(
             name=task.id,
             submit_description=Path(f"/condor/{task.kind}.sub"),
             vars=[_variables(graph, task, settings)],
             retries=settings.retries,
-            pre=dags.Script("condor/count-memory-holds.sh", [task.id]),
+            post=dags.Script("condor/after-job.sh", [task.id, "$RETURN", *task.outputs]),
             category=task.kind if limits.get(task.kind) else None,
             noop=not pending,
         )
@@ -170,7 +172,7 @@ def _write_job_files(graph: Graph, settings: Condor) -> None:
     )
     templates.filters.update(shell=shlex.quote, literal=lambda text: text.replace("$", "$(DOLLAR)"))
     python = settings.python or ("python3" if settings.container_image else sys.executable)
-    for name in ("run-task.sh", "count-memory-holds.sh"):
+    for name in ("run-task.sh", "after-job.sh"):
         text = templates.get_template(name).render(condor=settings, python=python)
         store.write_text(graph.folder / "condor" / name, text)
         (graph.folder / "condor" / name).chmod(0o755)

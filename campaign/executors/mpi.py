@@ -34,7 +34,10 @@ def run(prepare: Callable[[], tuple[Graph, list[Task]]]) -> tuple[Graph, dict[st
     world = _world()
     stop_on_signals(quietly=world.rank > 0)
     try:
-        return _lead(world, prepare) if world.rank == 0 else _follow(world)
+        if world.rank == 0:
+            return _lead(world, prepare)
+        _follow(world)
+        return None
     except CampaignError:
         raise
     except BaseException:
@@ -57,7 +60,7 @@ def _world() -> Any:
     if MPI.COMM_WORLD.size == 1 and launched_size() > 1:
         library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0")
         raise CampaignError(
-            f"the launcher started {launched_size()} processes, but each is alone in its MPI world: "
+            f"the launcher started {launched_size()} processes, but each is alone in its world: "
             f"the launcher does not match mpi4py's library ({' '.join(library.split())}). "
             "Use that library's mpirun, or set MPI4PY_LIBMPI."
         )

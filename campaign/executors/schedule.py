@@ -22,7 +22,7 @@ def download_limit(graph: Graph) -> int | None:
 class Schedule:
     """A failed task holds back only what needs it."""
 
-    def __init__(self, graph: Graph, pending: list[Task]):
+    def __init__(self, graph: Graph, pending: list[Task]) -> None:
         self.tasks = {task.id: task for task in pending}
         self.waiting = {task.id: len(self.tasks.keys() & task.needs) for task in pending}
         self.followers: dict[str, list[str]] = defaultdict(list)

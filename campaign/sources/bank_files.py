@@ -43,7 +43,7 @@ def read_bank(path: Path) -> Array:
 
 
 def read_hashes(path: Path) -> Array:
-    """The hashes by which PyCBC's triggers name the templates. PyCBC makes them if they are absent."""
+    """The hashes by which PyCBC's triggers name the templates. PyCBC makes absent ones."""
     from pycbc.waveform.bank import TemplateBank
 
     try:

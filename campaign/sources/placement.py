@@ -51,7 +51,7 @@ def place(
 
 def _effective_length(whitened: Array) -> float:
     """The spread of the template's power in time, which is alike for templates that match."""
-    return float(np.arccos(min(abs(np.vdot(whitened[:-1], whitened[1:])), 1.0)))
+    return float(np.arccos(min(abs(complex(np.vdot(whitened[:-1], whitened[1:]))), 1.0)))
 
 
 def _best_match(whitened: Array, conjugates: list[Array]) -> float:

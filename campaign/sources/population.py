@@ -21,7 +21,7 @@ class Shell:
     ``volume`` (Gpc³) is ∫ dVc / (1 + z): times the observing time it gives the surveyed VT.
     """
 
-    def __init__(self, distances: tuple[float, float]):
+    def __init__(self, distances: tuple[float, float]) -> None:
         from astropy.cosmology import Planck15
 
         grid = np.geomspace(1e-7, 1e3, 400)
@@ -37,7 +37,7 @@ class Shell:
 def astrophysical(
     population: Population, settings: Injections, shell: Shell, rng: np.random.Generator
 ) -> Array:
-    """Isotropic sources, uniform in comoving volume and source-frame time. Masses are redshifted."""
+    """Isotropic sources, uniform in comoving volume and source-frame time; detector masses."""
     sources, fraction = _isotropic(population, settings.per_bin, rng)
     sources["distance"] = np.interp(fraction * shell.volume, shell.enclosed, shell.distances)
     sources["redshift"] = np.interp(sources["distance"], shell.distances, shell.redshifts)

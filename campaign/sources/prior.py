@@ -18,7 +18,7 @@ def template_prior(
     bank: Bank, silence: Frame, masses: tuple[float, float], spins: tuple[float, float],
     approximant: str, f_low: float, rng: np.random.Generator,
 ) -> Array:  # fmt: skip
-    """Mixture weights for sources uniform in mass and spin, each counted by the volume it is seen in.
+    """Mixture weights for sources uniform in mass and spin, each counted by its volume.
 
     ``silence`` is a frame of zeros with the reference spectrum. A small flat share leaves no
     template without a chance.

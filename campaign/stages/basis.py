@@ -60,9 +60,9 @@ def _clean_candidates(frozen: Frozen, task: Task) -> tuple[list[list[_Clean]], l
         if len(found) < config.basis.training_size:
             reasons = Counter(reason for _, kind, reason in passed_over if kind == number)
             raise CampaignError(
-                f"only {len(found)} of the earliest {label} glitches are clean; basis.training_size "
-                f"is {config.basis.training_size}. Passed over: {dict(reasons)}. "
-                "Raise basis.pool_factor to look further."
+                f"only {len(found)} of the earliest {label} glitches are clean; "
+                f"basis.training_size is {config.basis.training_size}. "
+                f"Passed over: {dict(reasons)}. Raise basis.pool_factor to look further."
             )
     return clean, passed_over
 

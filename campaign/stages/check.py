@@ -73,7 +73,7 @@ def _covered(index: archive.FileIndex, span: tuple[float, float]) -> bool:
 def _problems(config: Config, classes: dict[str, tuple[int, int]], covered: Array) -> list[str]:
     training = 0 if config.basis.path else config.basis.training_size
     problems = [
-        f"{label} has {with_strain} glitches with strain; training takes {training}, and leaves none to score"
+        f"{label} has {with_strain} glitches with strain; training alone takes {training}"
         for label, (_, with_strain) in classes.items()
         if with_strain <= training
     ]

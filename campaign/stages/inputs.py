@@ -98,9 +98,9 @@ def _glitches(config: Config, remembered: Callable[..., Any]) -> tuple[Selection
         needed = 1 if config.basis.path else config.basis.training_size
         if count < needed:
             raise CampaignError(
-                f"{', '.join(config.catalog.path)}: {count} {label} glitches of {config.ifo} have a "
-                f"confidence of at least {config.catalog.min_confidence:g}; {needed} are needed "
-                "(basis.training_size)"
+                f"{', '.join(config.catalog.path)}: {count} {label} glitches of {config.ifo} "
+                f"have a confidence of at least {config.catalog.min_confidence:g}; "
+                f"{needed} are needed (basis.training_size)"
             )
     transients = np.union1d(catalogue.time[of_detector(catalogue, config.ifo)], mergers)
     return selection, transients[near(transients, selection.glitches.time, HALF_SPAN + 2) > 0]

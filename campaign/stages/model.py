@@ -57,7 +57,7 @@ def silent_frame(psd: Array, f_low: float) -> Frame:
 
 
 def template_duration(config: Config) -> int:
-    """Long enough for a template, the farthest vector and the whitening filter's ring."""
+    """Long enough for a template and the farthest sine-Gaussian tile."""
     span = config.conditioning.template_span
     return min(DURATION, power_of_two(max(span + 1.5, 2 * config.windows.after + 1.5)))
 
@@ -94,7 +94,7 @@ def build_scorer(
     subspaces = [learnt.subspace for learnt in (*basis.classes, basis.generic, basis.odds)]
     return Scorer(
         banks,
-        SubspaceSet(subspaces, basis.rate, duration),
+        SubspaceSet(subspaces, basis.rate),
         OddsModel(
             priors, basis.prototypes, statistics.odds.glitch_penalty, statistics.odds.burst_penalty
         ),

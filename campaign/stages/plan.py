@@ -21,7 +21,7 @@ METHOD_VERSION = 1
 
 
 class Plan:
-    def __init__(self, config: Config, folder: Path, answers: dict[str, Any]):
+    def __init__(self, config: Config, folder: Path, answers: dict[str, Any]) -> None:
         self.values = config.model_dump(mode="json")
         self.config = config
         self.inputs: Inputs = read_inputs(config, answers)

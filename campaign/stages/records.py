@@ -41,7 +41,8 @@ def table_types(config: Config, id_width: int, robustness_bases: int) -> dict[st
     chisq = [(f"chisq_r_{name}", "f4") for name in chisq_names(config)]
     chisq += [(f"dof_{name}", "i2") for name in chisq_names(config)]
     scored = [
-        *event, ("snr", "f4"), ("template", "i4"), ("trigger_time", float), ("f_high", "f4"), *chisq,
+        *event, ("snr", "f4"), ("template", "i4"), ("trigger_time", float), ("f_high", "f4"),
+        *chisq,
         *((f"rank_{name}", "f4") for name in rank_names(config)),
         *((f"sv_time_{name}", float) for name in svd_names(config)),
         *((f"sv_snr_{name}", "f4") for name in svd_names(config)),

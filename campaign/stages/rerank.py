@@ -31,13 +31,13 @@ Read = Callable[[list[tuple[int, int]]], Iterator[Stretch]]
 class Reranker:
     """Each second is conditioned and filtered once, and each template whitened once in it.
 
-    A trigger that cannot be tested has no degrees of freedom, and its ``status`` indexes the reason.
+    A trigger that cannot be tested has no degrees of freedom, and ``status`` says why.
     """
 
-    def __init__(self, model: Model, bank: Array, times: Array, templates: Array):
+    def __init__(self, model: Model, bank: Array, times: Array, templates: Array) -> None:
         self.model, self.times, self.templates = model, times, templates
         shared = model.scorer.subspaces
-        self.subspaces = SubspaceSet(shared.subspaces[:-1], shared.rate, shared.template_duration)
+        self.subspaces = SubspaceSet(shared.subspaces[:-1], shared.rate)
         source = template_source(bank, model.config)
         self.template = lru_cache(256)(lambda index: Template.from_spectrum(source(index)))
         shape = len(times), len(self.subspaces.subspaces)
@@ -128,7 +128,7 @@ def _columns(
 
     newsnr = ranked(power_rank, triggers.snr, triggers.reduced_chisq)
     reduced = np.where(work.dof > 0, work.chisq / np.maximum(work.dof, 1), 1).astype(np.float32)
-    columns = {
+    columns: dict[str, Array] = {
         "svd_status": work.status, "svd_time": work.sv_time, "svd_template_snr": work.snr,
         "svd_power_rank": newsnr,
     }  # fmt: skip

@@ -35,7 +35,7 @@ class Discriminator:
         If the folder holds no whole basis and banks.
     """
 
-    def __init__(self, folder: str | PathLike[str]):
+    def __init__(self, folder: str | PathLike[str]) -> None:
         self._model = open_model(Path(folder))
 
     def score(self, strain: Any, gps: float) -> dict[str, Any]:

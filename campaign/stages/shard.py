@@ -73,7 +73,7 @@ def _guests(frozen: Frozen, shard: int) -> dict[int, dict[int, dict[str, Any]]]:
 
 
 class _Worker:
-    def __init__(self, frozen: Frozen):
+    def __init__(self, frozen: Frozen) -> None:
         self.config, self.model = frozen.config, load_model(frozen)
         self.scorer, basis = self.model.scorer, self.model.basis
         id_width = frozen.plan["glitches"].dtype["id"].itemsize
@@ -87,7 +87,6 @@ class _Worker:
         self.resampled = basis.robustness and SubspaceSet(
             [learnt.subspace for learnt in basis.robustness],
             basis.rate,
-            self.scorer.subspaces.template_duration,
         )
 
     def add(self, table: str, *values: Any) -> None:

@@ -20,7 +20,7 @@ from campaign.stages.job import Frozen
 def run(frozen: Frozen, task: Task) -> None:
     _, glitches = frozen.glitches(int(task.name))
     spans = [span_around(gps) for gps in glitches["gps"]]
-    files = [archive.StrainFile(*row[:2], frozen.located(row[2])) for row in task.external]
+    files = [archive.StrainFile(start, end, frozen.located(at)) for start, end, at in task.external]
     checkpoints = frozen.graph.folder / "staged" / f".{task.id}-{task.fingerprint}"
     with frozen.write(task) as file:
         file.attrs["source"] = frozen.config.strain.source

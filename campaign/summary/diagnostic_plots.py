@@ -1,5 +1,7 @@
 """What the statistics see: vectors, single events, lags, χ² against SNR and calibration."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -42,7 +44,7 @@ def _analytic(kernel: Array) -> Array:
     return fft.ifft(spectrum)[: len(kernel)]
 
 
-def _title(portrait: Array, gap: str = ", ") -> str:
+def _title(portrait: Any, gap: str = ", ") -> str:
     details = filter(None, (portrait["label"].decode(), f"{portrait['bank'].decode()} M☉"))
     return str(portrait["id"].decode()) + gap + ", ".join(details)
 

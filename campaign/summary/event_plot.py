@@ -13,8 +13,8 @@ from campaign.summary import style
 from campaign.summary.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
 
 _SHOWN = 0.35
-_TEMPLATE = {"color": "#EE7733", "linestyle": "-."}
-_VECTORS = {"color": style.Palette([]).colour("generic"), "linestyle": "--"}
+_TEMPLATE: dict[str, Any] = {"color": "#EE7733", "linestyle": "-."}
+_VECTORS: dict[str, Any] = {"color": style.Palette([]).colour("generic"), "linestyle": "--"}
 
 
 def save_event(portrait: Any, title: str, mark: str, path: Path) -> None:

@@ -24,10 +24,10 @@ FIGURES = {
     "vectors": Entry(
         "Singular vectors",
         diagnostic_plots.vectors,
-        "Whitened; the real part is bold and the imaginary part faint. The numbers are the fraction "
-        "of the windowed glitches' power that the kept vectors capture, with the noise in the "
-        "window counted and, in brackets, taken out. The bracketed figure runs a few percent high, "
-        "as the alignment and the vectors fit some of the noise.",
+        "Whitened; the real part is bold and the imaginary part faint. The numbers are the "
+        "fraction of the windowed glitches' power that the kept vectors capture, with the noise "
+        "in the window counted and, in brackets, taken out. The bracketed figure runs a few "
+        "percent high, as the alignment and the vectors fit some of the noise.",
     ),
     "examples": Entry(
         "One injection and one glitch",
@@ -54,9 +54,9 @@ FIGURES = {
     "vt_with_noise": Entry(
         "Sensitive volume-time, with glitches and noise as background",
         performance_plots.volume_time_with_noise,
-        "Triggers from quiet times join the background, scaled to the live time. Past their loudest "
-        "tenth the rate is extrapolated with the Gaussian-noise tail r exp(−r²/2); the intervals do "
-        "not cover the error of that assumption.",
+        "Triggers from quiet times join the background, scaled to the live time. Past their "
+        "loudest tenth the rate is extrapolated with the Gaussian-noise tail r exp(−r²/2); the "
+        "intervals do not cover the error of that assumption.",
     ),
     "gain": Entry(
         "Gain over the sine-Gaussian χ²",
@@ -77,7 +77,7 @@ FIGURES = {
         "Calibration on quiet times",
         diagnostic_plots.calibration,
         "Line in colour: template and time chosen blind. Filled: at the loudest trigger, where the "
-        "search over the vectors' time lifts the SVD χ². Black: the ideal law. By their definitions "
+        "search over the vectors' time lifts the SVD χ². Black: the ideal law. By definition "
         "sg (overlapping tiles) and optimized_sg (if it sums its largest terms) do not follow it.",
     ),
     "gallery": Entry(
@@ -99,7 +99,7 @@ FIGURES = {
         "Safety: signals that lose rank",
         performance_plots.safety,
         "“power” is compared with the SNR, and the others with the power rank. “odds” has its own "
-        "scale, on which a signal that resembles a glitch falls, so the lower row is its fair test.",
+        "scale, on which a signal that resembles a glitch falls, so judge it by the lower row.",
     ),
 }
 

@@ -26,7 +26,7 @@ def resample(events: int, replicates: int, rng: np.random.Generator) -> Array:
 class Ranked:
     """Events sorted by one statistic, with each replicate's count of them from the top."""
 
-    def __init__(self, ranks: Array, weights: Array):
+    def __init__(self, ranks: Array, weights: Array) -> None:
         order = np.argsort(-ranks, kind="stable")
         self.ranks = ranks[order]
         self.counts = np.zeros((len(weights), len(ranks) + 1), np.int32)

@@ -30,7 +30,7 @@ class Study:
         volume: float,
         coverage: float,
         trained_until: dict[str, float],
-    ):
+    ) -> None:
         self.config, self.statistics, self.results = config, statistics, results
         self.volume, self.coverage, self.trained_until = volume, coverage, trained_until
         self.banks, self.classes = config.banks.names, config.class_names

@@ -39,7 +39,7 @@ WIDTH = 10
 
 
 class Palette:
-    def __init__(self, classes: Sequence[str]):
+    def __init__(self, classes: Sequence[str]) -> None:
         count = len(_CLASS_COLOURS)
         self.styles = _FIXED | {
             name: (_CLASS_COLOURS[i % count], _CLASS_LINES[i // count % len(_CLASS_LINES)])

@@ -14,6 +14,8 @@ from campaign.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "h5py", "lalsuite", "astropy", "gwpy", "matplotlib")
 _INTERVAL = ["value", "low", "high"]
+_CHECKS = ["ks_p_value", "mean_at_trigger", "above_4_at_trigger"]
+_SCORES = ["snr", "chisq_r_generic", "rank_power", "rank_generic"]
 Row = list[Any]
 
 
@@ -32,52 +34,28 @@ class Table(NamedTuple):
 
 
 def build(summary: dict[str, Any], results: Any, facts: dict[str, Any]) -> dict[str, Table]:
-    calibration = summary["calibration"]["chisq"]
-    checks = ["ks_p_value", "mean_at_trigger", "above_4_at_trigger"]
-    shown = ["snr", "chisq_r_generic", "rank_power", "rank_generic"]
+    gain = ["gain_over_sg", "gain_low", "gain_high"]
+    place = ["bank", "class", "statistic"]
+    harm = [f"{kind}{end}" for kind in ("lowered", "lost") for end in ("", "_low", "_high")]
     tables = {
-        "overview": (["statistic", *_INTERVAL, "gain_over_sg", "gain_low", "gain_high"], _overview(summary)),
+        "overview": (["statistic", *_INTERVAL, *gain], _overview(summary)),
         "events": (["events", "kind or reason", "count"], _events(summary["counts"])),
-        "detection": (
-            ["bank", "class", "statistic", "measure", *_INTERVAL, "gain_over_sg", "gain_low", "gain_high"],
-            _detection(summary),
-        ),
-        "roc_curves": (["bank", "class", "statistic", "false_alarm", *_INTERVAL], _roc(summary)),
+        "detection": ([*place, "measure", *_INTERVAL, *gain], _detection(summary)),
+        "roc_curves": ([*place, "false_alarm", *_INTERVAL], _roc(summary)),
         "vt_curves": (["background", "bank", "statistic", "ifar_yr", *_INTERVAL], _vt(summary)),
-        "captured": (
-            ["basis", "glitches", "with_noise", "noise_removed"],
-            ([name, kind, *pair] for name, held in summary["captured"].items() for kind, pair in held.items()),
-        ),
-        "lags": (
-            ["class", "5th_percentile_ms", "median_ms", "95th_percentile_ms"],
-            ([name, *values] for name, values in summary["lag_ms"].items()),
-        ),
+        "captured": (["basis", "glitches", "with_noise", "noise_removed"], _captured(summary)),
+        "lags": (["class", "5th_percentile_ms", "median_ms", "95th_percentile_ms"], _lags(summary)),
         "calibration": (
-            ["statistic", "dof", "mean", "low", "high", *checks],
-            ([n, e["dof"], *_interval(e["mean"]), *(e[c] for c in checks)] for n, e in calibration.items()),
+            ["statistic", "dof", "mean", "low", "high", *_CHECKS],
+            _calibration(summary),
         ),
-        "robustness": (
-            ["basis", "glitches", "auc", "low", "high"],
-            ([i, e["glitches"], e["auc"], *(e["auc_interval"] or [None] * 2)]
-             for i, e in enumerate(summary["robustness"]["bases"])),
-        ),
-        "drift": (
-            ["class", "false_alarm", "days_since_training", *_INTERVAL],
-            ([name, e["false_alarm"], *point] for name, e in summary["drift"].items() for point in _points(e, "days")),
-        ),
-        "gallery": (
-            ["kind", "id", "class", "bank", "gps", *shown],
-            ([*(p[c].decode() for c in ("kind", "id", "label", "bank")), f"{p['gps']:.3f}",
-              *(float(p[c]) for c in shown)] for p in results["portraits"][()]),
-        ),
-        "safety": (
-            ["population", "snr", "signals", "statistic", "lowered", "lowered_low", "lowered_high",
-             "lost", "lost_low", "lost_high"],
-            _safety(summary),
-        ),
+        "robustness": (["basis", "glitches", "auc", "low", "high"], _robustness(summary)),
+        "drift": (["class", "false_alarm", "days_since_training", *_INTERVAL], _drift(summary)),
+        "gallery": (["kind", "id", "class", "bank", "gps", *_SCORES], _gallery(results)),
+        "safety": (["population", "snr", "signals", "statistic", *harm], _safety(summary)),
         "skipped": (["id", "class", "gps", "reason"], _skipped(results)),
         "provenance": (["item", "value"], _provenance(facts)),
-    }  # fmt: skip
+    }
     return {name: Table(headings, list(rows)) for name, (headings, rows) in tables.items()}
 
 
@@ -142,6 +120,36 @@ def _vt(summary: dict[str, Any]) -> Iterator[Row]:
         for bank, curves in summary[key].items():
             for name, curve in curves.items():
                 yield from ([background, bank, name, *point] for point in _points(curve, "ifar_yr"))
+
+
+def _captured(summary: dict[str, Any]) -> Iterator[Row]:
+    for name, held in summary["captured"].items():
+        yield from ([name, kind, *fractions] for kind, fractions in held.items())
+
+
+def _lags(summary: dict[str, Any]) -> Iterator[Row]:
+    return ([name, *percentiles] for name, percentiles in summary["lag_ms"].items())
+
+
+def _calibration(summary: dict[str, Any]) -> Iterator[Row]:
+    for name, entry in summary["calibration"]["chisq"].items():
+        yield [name, entry["dof"], *_interval(entry["mean"]), *(entry[key] for key in _CHECKS)]
+
+
+def _robustness(summary: dict[str, Any]) -> Iterator[Row]:
+    for number, entry in enumerate(summary["robustness"]["bases"]):
+        yield [number, entry["glitches"], entry["auc"], *(entry["auc_interval"] or [None, None])]
+
+
+def _drift(summary: dict[str, Any]) -> Iterator[Row]:
+    for name, entry in summary["drift"].items():
+        yield from ([name, entry["false_alarm"], *point] for point in _points(entry, "days"))
+
+
+def _gallery(results: Any) -> Iterator[Row]:
+    for row in results["portraits"][()]:
+        names = [row[column].decode() for column in ("kind", "id", "label", "bank")]
+        yield [*names, f"{row['gps']:.3f}", *(float(row[column]) for column in _SCORES)]
 
 
 def _safety(summary: dict[str, Any]) -> Iterator[Row]:

@@ -21,24 +21,24 @@ def found_fraction(signals: Ranked, drawn: Array, thresholds: Array) -> Array:
     return signals.above(thresholds) / np.maximum(drawn, 1)[:, None]
 
 
-def noise_exceedance(quiet: Ranked, ranks: Array) -> Array:
-    """The chance that a quiet window's trigger outranks each of ``ranks``, in each replicate.
+def gaussian_tail(quiet: Ranked, ranks: Array) -> Array:
+    """The chance that a quiet window outranks each of ``ranks``, in each replicate, extrapolated.
 
-    It is counted as far as the sample goes. Past the loudest tenth it is at least the tail of a
-    matched filter in Gaussian noise, r exp(−r²/2), joined on there.
+    It is the tail of a matched filter in Gaussian noise, r exp(−r²/2), joined to the sample where
+    its loudest tenth begins, and zero before that.
     """
-    counted = quiet.above(ranks) / quiet.total[:, None]
     knee = np.maximum(quiet.thresholds(np.array([_TAIL * len(quiet.ranks)])), 1)
     beyond = np.maximum(ranks, knee)
-    tail = _TAIL * beyond / knee * np.exp((knee**2 - beyond**2) / 2)
-    return np.where(ranks > knee, np.maximum(counted, tail), counted)
+    return (ranks > knee) * _TAIL * beyond / knee * np.exp((knee**2 - beyond**2) / 2)
 
 
 def thresholds_with_noise(glitches: Ranked, quiet: Ranked, windows: float, louder: Array) -> Array:
     """Ranks that at most ``louder`` glitches and noise triggers exceed, in so many windows."""
     grid = np.arange(quiet.ranks[-1], quiet.ranks[0] + _NOISE_REACH, _RANK_STEP)
     ranks = np.union1d(grid, glitches.ranks[: 2 * louder.max() + 20])
-    expected = glitches.above(ranks) + windows * noise_exceedance(quiet, ranks)
+    # A quiet trigger louder than the tail allows is counted as it is: the data is not Gaussian.
+    chance = np.maximum(quiet.above(ranks) / quiet.total[:, None], gaussian_tail(quiet, ranks))
+    expected = glitches.above(ranks) + windows * chance
     # A noise trigger's chance of 1e-3 must not push the count past a whole number of glitches.
     places = np.array([np.searchsorted(-row, -louder - 1e-2) for row in expected])
     return ranks[places.clip(max=len(ranks) - 1)]

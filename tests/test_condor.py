@@ -1,0 +1,219 @@
+"""DAGs on a real one-machine pool that enforces the LIGO Data Grid's submit policy."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks.loopback import serving
+from benchmarks.strain_files import write_gwosc
+from campaign import config_file
+from tests.support import (
+    SHARED,
+    TINY,
+    assert_same_results,
+    modified,
+    redone,
+    run,
+    settings,
+    svdchisq,
+    wait_for,
+)
+
+# This pool enforces no memory limit, so its machine holds jobs that say they need more.
+HOLD_POLICY = """
+WANT_HOLD = TARGET.NeedsMB =!= undefined && TARGET.RequestMemory < TARGET.NeedsMB
+WANT_HOLD_REASON = "Job has gone over its memory limit"
+PREEMPT = $(WANT_HOLD)
+POLLING_INTERVAL = 1
+"""
+
+
+@pytest.fixture(scope="module")
+def pool(tmp_path_factory):
+    tool = SHARED / "tools" / "condor-pool"
+    if not tool.exists():
+        pytest.skip("needs the HTCondor pool in ../shared/tools")
+    folder = tmp_path_factory.mktemp("pool")
+    (folder / "extra.conf").write_text((tool.parent / "ldg.conf").read_text() + HOLD_POLICY)
+    state = folder / "condor-state"
+    try:
+        subprocess.run([tool, "start", folder], check=True, stdout=subprocess.DEVNULL)
+        yield os.environ | {
+            "PATH": f"{state / 'bin'}:{os.environ['PATH']}",
+            "CONDOR_CONFIG": str(state / "condor_config"),
+        }
+    finally:
+        subprocess.run([tool, "stop", folder], check=True)
+
+
+def dag_status(folder, attempt=1):
+    """DAGMan's own verdict: condor_submit_dag and condor_wait report success regardless."""
+
+    def verdicts():
+        log = folder / "campaign.dag.dagman.out"
+        return re.findall(r"EXITING WITH STATUS (\d+)", log.read_text() if log.exists() else "")
+
+    status = int(wait_for(lambda: verdicts()[attempt - 1 :], 400)[0])
+    wait_for(lambda: not (folder / "campaign.dag.lock").exists())
+    return status
+
+
+def submit(folder, pool, **values):
+    svdchisq("dag", TINY, "--out", folder, "--submit", *settings(**values), env=pool)
+
+
+def test_whole_dags_in_both_file_modes(tiny, tmp_path, pool):
+    folders = {True: tmp_path / "with spaces and é", False: tmp_path / "shared é (1)"}
+    for transfer, folder in folders.items():
+        submit(folder, pool, condor__file_transfer=transfer, condor__max_jobs=2)
+    wait_for((folders[True] / "campaign.dag.lock").exists)
+    assert "a DAG is running" in svdchisq("dag", TINY, "--out", folders[True], ok=False).stderr
+    for folder in folders.values():
+        assert dag_status(folder) == 0
+        svdchisq("status", folder)
+        assert_same_results(folder, tiny)
+
+
+def test_the_rescue_dag_reruns_a_failed_shard_and_what_follows(tiny, finished, tmp_path, pool):
+    for path in [*finished.glob("shards/*"), finished / "results.h5"]:
+        path.unlink()
+    broken, python = tmp_path / "broken", tmp_path / "python"
+    broken.touch()
+    python.write_text(
+        f'#!/bin/sh\n[ "$5" = shard-0001 ] && [ -e {broken} ] && echo "bad node" >&2 && exit 7\n'
+        f'exec {sys.executable} "$@"\n'
+    )
+    python.chmod(0o755)
+    submit(finished, pool, condor__python=str(python), condor__retries=1)
+    assert dag_status(finished) == 1
+    assert (finished / "logs" / "shard-0001.condor").read_text().count("return value 7") == 2
+    assert "bad node" in (finished / "logs" / "shard-0001.log").read_text()
+    assert "shard-0001 failed: HTCondor" in svdchisq("status", finished, ok=False).stdout
+    assert not (finished / "shards" / "shard-0001.h5").exists()
+    broken.unlink()
+    before = modified(finished)
+    queue = ["condor_q", "-af", "ClusterId"]
+    wait_for(lambda: not subprocess.check_output(queue, env=pool))
+    subprocess.run(
+        ["condor_submit_dag", finished / "campaign.dag"], env=pool, cwd=tmp_path, check=True
+    )
+    assert dag_status(finished, attempt=2) == 0
+    assert redone(finished, before) == {"shards/shard-0001.h5", "results.h5"}
+    assert_same_results(finished, tiny)
+
+
+def test_memory_grows_survives_a_retry_and_no_hold_hangs(finished, tmp_path, pool):
+    hopeless = shutil.copytree(finished, tmp_path / "hopeless")
+    # The first job to get enough memory fails anyway, so that DAGMan must retry.
+    python = tmp_path / "python"
+    python.write_text(
+        '#!/bin/sh\ngrep -q "^Memory = 20..$" "$_CONDOR_MACHINE_AD" || exec sleep 60\n'
+        f'mkdir {tmp_path}/failed-once && exit 1\nexec {sys.executable} "$@"\n'
+    )
+    python.chmod(0o755)
+    for folder, needed in ((finished, 2000), (hopeless, 3000)):
+        (folder / "shards" / "shard-0002.h5").unlink()
+        limits = {"condor__max_memory_mb": 2000, "condor__hold_timeout": 0, "condor__retries": 1}
+        interpreter = {"condor__python": str(python if needed == 2000 else tmp_path / "slow")}
+        (tmp_path / "slow").write_text("#!/bin/sh\nexec sleep 60\n")
+        (tmp_path / "slow").chmod(0o755)
+        submit(
+            folder, pool, condor__extra_lines=[f"MY.NeedsMB = {needed}"], **limits, **interpreter
+        )
+    assert dag_status(finished) == 0
+    events = (finished / "logs" / "shard-0002.condor").read_text()
+    assert (events.count("Job submitted"), events.count("Job was held")) == (2, 1)
+    assert dag_status(hopeless) == 1
+    assert "over its memory limit" in svdchisq("status", hopeless, ok=False).stdout
+
+
+def test_each_job_needs_only_its_declared_inputs(simulator, tiny, tmp_path):
+    inputs, folder, away = (tmp_path / name for name in ("my $inputs, é", "campaign", "away"))
+    inputs.mkdir()
+    times = [1_000_000_020.25 + 100 * number for number in range(5)]
+    for number, gps in enumerate(times):
+        stretch = simulator.glitch(gps, np.random.default_rng(number), [30, 80, 1.5, 1, 0])
+        write_gwosc(inputs, stretch.start, stretch.samples)
+    (inputs / "times.txt").write_text("".join(f"{gps} Blip\n" for gps in times))
+    shutil.copy(tiny / "banks" / "60-70.hdf", inputs)
+    values = config_file.load(TINY).model_dump(mode="json") | {
+        "catalog": {"path": "times.txt", "classes": ["Blip"]},
+        "strain": {"source": "files", "paths": ["*.hdf5"]},
+        "basis": {"training_size": 3},
+        "banks": {"mass_bins": [[60, 70]], "paths": "60-70.hdf"},
+        "shards": 2,
+    }
+    (inputs / "c.yaml").write_text(config_file.dump(values))
+    run(tmp_path / "local", config=inputs / "c.yaml")
+    svdchisq("dag", inputs / "c.yaml", "--out", folder)
+    shutil.copytree(folder, away)
+    shutil.rmtree(folder)
+    shutil.rmtree(inputs)
+    declared = re.findall(
+        r'task="(.*)" inputs="(.*)" outputs="(.*)"', (away / "campaign.dag").read_text()
+    )
+    order = ("stage", "bank", "basis", "shard", "reduce", "report")
+    assert len(declared) == 8
+    for task, *lists in sorted(declared, key=lambda job: order.index(job[0].split("-")[0])):
+        sandbox = tmp_path / task
+        copy(lists[0], away, sandbox)
+        subprocess.run([away / "condor" / "run-task.sh", task], cwd=sandbox, env={}, check=True)
+        copy(lists[1], sandbox, away)
+    svdchisq("status", away)
+    assert_same_results(away, tmp_path / "local")
+
+
+def copy(names, source, target):
+    for name in names.split(","):
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        if (source / name).is_dir():
+            shutil.copytree(source / name, target / name, dirs_exist_ok=True)
+        else:
+            shutil.copy(source / name, target / name)
+
+
+@pytest.mark.parametrize("name", ["a$b", 'a"b', "it's", "a,b", "a\nb"])
+def test_folders_that_htcondor_misreads_are_refused(tmp_path, name):
+    assert "HTCondor misreads" in svdchisq("dag", TINY, "--out", tmp_path / name, ok=False).stderr
+    assert not (tmp_path / name).exists()
+
+
+def test_a_missing_accounting_group_is_caught(tmp_path):
+    done = svdchisq(
+        "dag", TINY, "--out", tmp_path, *settings(condor__accounting_group=None), ok=False
+    )
+    assert "condor.accounting_group is not set" in done.stderr
+
+
+def test_containers_tokens_and_federated_frames_reach_the_submit_files(tmp_path):
+    from htcondor2 import Submit
+
+    (tmp_path / "times.txt").write_text(
+        "".join(f"{1_000_000_100 + 9 * n}.5 Blip\n" for n in range(8))
+    )
+    with serving([tmp_path / "H-H1_TEST-1000000000-4096.gwf"]) as server:
+        query = {"host": server.url, "frametype": "H1_TEST", "urltype": "osdf"}
+        values = settings(
+            catalog={"path": str(tmp_path / "times.txt"), "classes": ["Blip"]},
+            strain={"source": "datafind", "datafind": query},
+            condor__token_issuer="igwn", condor__container_image="/cvmfs/images/a$b.sif",
+            condor__accounting_group_user="shared.account",
+        )  # fmt: skip
+        svdchisq("dag", TINY, "--out", tmp_path / "out", *values)
+    dag = (tmp_path / "out" / "campaign.dag").read_text()
+    assert ",igwn+osdf:///igwn/frames/H-H1_TEST-1000000000-4096.gwf" in dag
+    assert "MAXJOBS stage 4" in dag
+    text = (tmp_path / "out" / "condor" / "stage.sub").read_text()
+    stage = Submit(re.sub("include .*", "", text))
+    assert (stage["use_oauth_services"], stage["accounting_group_user"]) == (
+        "igwn",
+        "shared.account",
+    )
+    assert stage["container_image"] == "/cvmfs/images/a$(DOLLAR)b.sif"
+    assert "getenv" not in stage
+    assert "\npython3 -m campaign" in (tmp_path / "out" / "condor" / "run-task.sh").read_text()

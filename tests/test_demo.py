@@ -1,0 +1,97 @@
+"""What the demo campaign must show."""
+
+import h5py
+import numpy as np
+import pytest
+
+from benchmarks.unseen_glitches import KINDS, ranks_of_unseen
+from tests.support import summary, svdchisq, table
+
+
+def test_the_svd_chisq_beats_power_and_sine_gaussian_in_every_cell(demo):
+    for by_class in summary(demo)["roc"].values():
+        for label, cell in by_class.items():
+            found = {name: entry["dp"]["0.01"] for name, entry in cell.items()}
+            assert min(found[label], found["generic"]) > max(found["power"], found["sg"])
+    printed = demo.with_suffix(".out").read_text()
+    assert "Detection probability at false-alarm probability 0.01, simulated data" in printed
+
+
+def test_odds_misses_at_most_half_as_many_as_generic(demo):
+    means = summary(demo)["headline"]["mean"]
+    assert 1 - means["odds"]["value"] <= (1 - means["generic"]["value"]) / 2
+
+
+def test_odds_is_no_worse_than_generic_on_shapes_it_never_saw(model, simulator):
+    ranks = np.concatenate([ranks_of_unseen(model, simulator, kind, 60) for kind in KINDS])
+    generic, odds = np.mean(ranks > 6, axis=0)
+    assert odds <= generic < 0.2
+
+
+def test_every_event_is_accounted_for_once(demo):
+    glitches, training = table(demo, "glitches"), table(demo, "training")
+    assert len(set(zip(glitches["id"], glitches["bank"], strict=True))) == len(glitches) == 5 * 1600
+    assert len(training) == 400
+    assert not set(training["id"]) & set(glitches["id"])
+    for label in np.unique(training["label"]):
+        assert (
+            training["gps"][training["label"] == label].max()
+            < glitches["gps"][glitches["label"] == label].min()
+        )
+    filtered, faint = table(demo, "injections"), table(demo, "faint")
+    assert len({*filtered["id"], *faint["id"]}) == len(filtered) + len(faint) == 5 * 800
+    assert faint["optimal_snr"].max() < 4 <= filtered["optimal_snr"].min()
+    assert all(np.isfinite(glitches[name]).all() for name in glitches.dtype.names[3:])
+
+
+def test_injections_keep_clear_of_glitches(demo):
+    glitches = np.union1d(table(demo, "glitches")["gps"], table(demo, "training")["gps"])
+    distances = np.abs(table(demo, "injections")["gps"][:, None] - glitches).min(axis=1)
+    assert 6 <= distances.min() < distances.max() <= 16
+
+
+def test_no_resampled_basis_is_scored_on_its_own_glitches(demo):
+    rows = table(demo, "robustness")
+    with h5py.File(demo / "basis.h5") as file:
+        drawn = [file[f"robustness/{number}/training_gps"][()] for number in range(10)]
+    for number, entry in enumerate(summary(demo)["robustness"]["bases"]):
+        own = np.isin(rows["gps"], drawn[number])
+        assert len(set(drawn[number])) < len(drawn[number]) == 100
+        np.testing.assert_array_equal(np.isnan(rows["rank"][:, number]), own)
+        assert entry["glitches"] == 400 - own.sum() < 400
+
+
+def test_quiet_times_are_calibrated(demo):
+    found = summary(demo)["calibration"]["chisq"]
+    for name in ("power", "sg", "blip", "generic"):
+        assert found[name]["mean"]["value"] == pytest.approx(1, abs=0.08)
+    assert 2 < found["generic"]["mean_at_trigger"] < 3.5
+
+
+def test_the_safety_study_shows_where_signals_are_harmed(demo):
+    found, rows = summary(demo)["safety"], table(demo, "safety")
+    assert found["in_bank"]["8-15"]["lowered"]["generic"]["value"] < 0.1
+    assert found["heavy"]["30-100"]["lowered"]["generic"]["value"] > 0.5
+    assert 8 <= rows["optimal_snr"].min() < rows["optimal_snr"].max() <= 100
+    assert np.all((rows["spin1x"] != 0) == (rows["label"] == b"precessing"))
+
+
+def test_inspect_draws_any_event(tiny, tmp_path):
+    for name, suffix, start in (("glitches", "png", b"\x89PNG"), ("injections", "pdf", b"%PDF")):
+        out = tmp_path / f"event.{suffix}"
+        svdchisq("inspect", tiny, table(tiny, name)["id"][0].decode(), "--out", out)
+        assert out.read_bytes().startswith(start)
+    assert "no event 'nothing'" in svdchisq("inspect", tiny, "nothing", ok=False).stderr
+
+
+@pytest.mark.parametrize("name", ["glitches", "injections", "quiet", "safety"])
+def test_a_revisited_event_has_its_recorded_snr(demo, model, name):
+    from campaign.stages.graph import Graph
+    from campaign.stages.job import open_frozen
+    from campaign.stages.revisit import revisit
+
+    row = table(demo, name)[-7]
+    with open_frozen(Graph.load(demo)) as frozen:
+        frame, gps, _ = revisit(frozen, row["id"].decode())
+    _, score = model.scorer.loudest(frame, gps, [row["bank"].decode()])
+    assert score.trigger.snr == pytest.approx(row["snr"], 1e-5)

@@ -1,0 +1,75 @@
+"""Installed outside the checkout, the package brings all that it needs."""
+
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+
+from tests.support import ROOT, TINY, assert_same_results
+
+
+def call(*words, **options):
+    return subprocess.run(
+        list(map(str, words)), check=True, capture_output=True, text=True, **options
+    ).stdout
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_init_then_run(tiny, tmp_path, origin):
+    source, environment, work = tmp_path / "source", tmp_path / "environment", tmp_path / "work"
+    shutil.copytree(
+        ROOT,
+        source,
+        ignore=shutil.ignore_patterns(".*", "runs", "build", "*.egg-info", "__pycache__"),
+    )
+    if origin == "wheel":
+        call(sys.executable, "-m", "build", "--no-isolation", source)  # through the sdist
+        (target,) = source.glob("dist/*.whl")
+    else:
+        git = "git", "-c", "user.name=test", "-c", "user.email=test@localhost"
+        for words in (["init"], ["add", "."], ["commit", "-m", "test"]):
+            call(*git, *words, cwd=source)
+        target = f"git+{source.as_uri()}"
+    call(sys.executable, "-m", "venv", "--without-pip", environment)
+    # Borrow the dependencies. A path in a .pth file does not bring the checkout's editable link.
+    (packages,) = environment.glob("lib/*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    flags = "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"
+    call(environment / "bin" / "python", "-m", "pip", "install", *flags, target, cwd=tmp_path)
+    shutil.rmtree(source)
+    where = call(
+        environment / "bin" / "python",
+        "-c",
+        "import campaign; print(campaign.__file__)",
+        cwd=tmp_path,
+    )
+    assert where.startswith(str(packages))
+
+    command = environment / "bin" / "svdchisq"
+    call(command, "init", work, cwd=tmp_path)
+    assert {path.name for path in work.glob("*/*")} == {
+        "demo.yaml", "paper.yaml", "paper-simulated.yaml", "mpirun.sh", "slurm.sh", "pbs.sh",
+    }  # fmt: skip
+    shutil.copy(TINY, work / "configs" / "demo.yaml")
+    assert "kept" in call(command, "init", work, cwd=tmp_path)
+    call(command, "dag", "configs/demo.yaml", "--out", "run", cwd=work)
+    call(
+        command,
+        "run",
+        "configs/demo.yaml",
+        "--out",
+        "run",
+        "--until",
+        "report" if origin == "wheel" else "reduce",
+        cwd=work,
+    )
+    assert_same_results(work / "run", tiny)
+
+
+def test_help_and_status_import_nothing_heavy(tiny):
+    script = (
+        f"import sys, campaign.cli as c; c.main(['status', {str(tiny)!r}]); print(*sys.modules)"
+    )
+    assert not {"numpy", "h5py", "pydantic"} & set(call(sys.executable, "-c", script).split())

@@ -1,0 +1,111 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from campaign.executors.schedule import Schedule
+from campaign.stages.graph import Graph
+from tests.support import ROOT, TINY, assert_same_results, run, settings, start, svdchisq, wait_for
+
+BIN = Path(sys.executable).parent
+
+
+@pytest.fixture
+def mpich():
+    if not (BIN / "mpirun").exists():
+        pytest.skip("needs the mpich wheel")
+    return lambda ranks: [BIN / "mpirun", "-n", ranks]
+
+
+@pytest.fixture
+def open_mpi():
+    """The launcher, and the environment that lets it run here."""
+    if not (launcher := shutil.which("mpirun.openmpi")):
+        pytest.skip("needs Debian's openmpi-bin")
+    allow = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    return [launcher, "--oversubscribe", "--mca", "btl", "self,vader", "-n", 3], os.environ | allow
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 5])
+def test_ranks_change_nothing(tiny, tmp_path, mpich, ranks):
+    run(tmp_path, "--mpi", launcher=mpich(ranks))
+    assert_same_results(tmp_path, tiny)
+
+
+def test_open_mpi(tiny, tmp_path, open_mpi):
+    launcher, environment = open_mpi
+    run(tmp_path, "--mpi", launcher=launcher, env=environment | {"MPI4PY_LIBMPI": "libmpi.so.40"})
+    assert_same_results(tmp_path, tiny)
+
+
+def test_a_launcher_of_another_library_is_caught(tmp_path, mpich, open_mpi):
+    environment = open_mpi[1] | {"MPI4PY_LIBMPI": "libmpi.so.40"}
+    done = run(tmp_path / "out", "--mpi", launcher=mpich(2), env=environment, ok=False)
+    assert "does not match mpi4py's library (Open MPI" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_launcher_without_the_flag_is_caught(tmp_path, mpich):
+    assert "Add --mpi" in run(tmp_path, launcher=mpich(2), ok=False).stderr
+
+
+def test_a_bad_config_ends_every_rank(tmp_path, mpich):
+    done = run(tmp_path, "--mpi", *settings(shard=1), launcher=mpich(3), ok=False)
+    assert done.stderr.count("Did you mean 'shards'") == 1
+
+
+def test_a_failed_task_leaves_the_others_running(tiny, finished, mpich):
+    for path in [*finished.glob("shards/*"), finished / "results.h5"]:
+        path.unlink()
+    (finished / "shards" / "shard-0000.h5").mkdir()
+    assert "shard-0000 failed" in run(finished, "--mpi", launcher=mpich(2), ok=False).stderr
+    assert len([path for path in finished.glob("shards/*") if path.is_file()]) == 2
+    (finished / "shards" / "shard-0000.h5").rmdir()
+    run(finished, "--mpi", launcher=mpich(5))  # more ranks than tasks
+    assert_same_results(finished, tiny)
+
+
+def test_sigterm_stops_cleanly(tmp_path, mpich):
+    job = start(tmp_path, "--mpi", launcher=mpich(2), stderr=subprocess.PIPE, text=True)
+    wait_for((tmp_path / "logs" / "basis.log").exists)
+    job.terminate()
+    assert "Stopped by SIGTERM" in job.communicate(timeout=30)[1]
+    assert job.returncode
+    assert not list(tmp_path.rglob(".*.tmp"))
+    status = svdchisq("status", tmp_path, ok=False).stdout
+    assert "missing: " in status
+    assert "corrupt: " not in status
+
+
+@pytest.mark.parametrize("script", ["mpirun.sh", "slurm.sh", "pbs.sh"])
+def test_the_launch_scripts(finished, tmp_path, mpich, script):
+    """Slurm and PBS are stood in for by their variables, and by an srun that calls mpirun."""
+    (tmp_path / "srun").write_text('#!/bin/sh\nexec mpirun -n 2 "$@"\n')
+    (tmp_path / "srun").chmod(0o755)
+    (tmp_path / "nodes").write_text("localhost\nlocalhost\n")
+    environment = os.environ | {
+        "PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}", "CONFIG": str(TINY), "OUT": str(finished),
+        "PBS_O_WORKDIR": str(tmp_path), "PBS_NODEFILE": str(tmp_path / "nodes"),
+    }  # fmt: skip
+    words = [*(["2"] if script == "mpirun.sh" else []), TINY, finished]
+    printed = subprocess.check_output(
+        [ROOT / "mpirun_scripts" / script, *words], env=environment, text=True
+    )
+    assert printed.count("Report:") == 1
+
+
+def test_downloads_are_bounded(tiny):
+    graph = Graph.load(tiny)
+    graph.config["strain"].update(source="gwosc", max_downloads=2)
+    schedule = Schedule(graph, list(graph.tasks.values())[1:])
+    assert list(iter(schedule.start, None)) == [
+        "stage-0000",
+        "stage-0001",
+        "bank-50-60",
+        "bank-60-70",
+    ]
+    schedule.finish("stage-0000", "an outage")
+    assert list(iter(schedule.start, None)) == ["stage-0002"]

@@ -1,0 +1,244 @@
+"""Whatever goes wrong, it is noticed, and a rerun ends with a clean run's results."""
+
+import json
+import os
+import random
+import resource
+import shutil
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+from campaign import store
+from campaign.errors import CampaignError
+from campaign.stages.graph import Graph
+from campaign.stages.state import survey
+from tests.support import (
+    TINY,
+    assert_same_results,
+    modified,
+    redone,
+    run,
+    settings,
+    start,
+    summary,
+    svdchisq,
+    table,
+    wait_for,
+)
+
+SHARDS = {f"shards/shard-000{number}.h5" for number in range(3)}
+
+
+def not_done(folder):
+    return {
+        name: state.name
+        for name, state in survey(Graph.load(folder)).items()
+        if state.name != "done"
+    }
+
+
+def temporaries(folder):
+    return list(folder.rglob(".*.tmp"))
+
+
+@pytest.mark.parametrize(("workers", "shards"), [(1, 3), (2, 1), (2, 7)])
+def test_workers_and_shard_counts_change_nothing(tiny, tmp_path, workers, shards):
+    out = tmp_path / 'it\'s a "$HOME" café [1]'
+    run(out, "--workers", workers, *settings(shards=shards), env={"PATH": ""})
+    assert len(list(out.glob("shards/*.h5"))) == shards
+    assert_same_results(out, tiny)
+
+
+def test_a_second_run_does_nothing_even_from_the_frozen_config(finished):
+    before = modified(finished)
+    for config in (TINY, finished / "config.yaml"):
+        assert "Nothing to run" in run(finished, config=config, until="report").stderr
+    assert not redone(finished, before)
+    assert "All 12 tasks are done" in svdchisq("status", finished).stdout
+
+
+def log_times(folder):
+    return {(path.name, path.stat().st_mtime_ns) for path in folder.glob("logs/*")}
+
+
+def test_twenty_kills_lose_nothing(tiny, tmp_path):
+    rng, progress = random.Random(1), set()
+    for _ in range(20):
+        before, starts = log_times(tmp_path), rng.randrange(5)
+        process = start(tmp_path, "--until", "reduce", "--workers", "2")
+        # After so many tasks have begun, so that the kills fall throughout the campaign.
+        wait_for(lambda: process.poll() is not None or len(log_times(tmp_path) - before) >= starts)  # noqa: B023
+        time.sleep(rng.uniform(0, 0.5 if starts else 1.5))
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        if (tmp_path / "plan.json").exists():
+            left = not_done(tmp_path)
+            assert set(left.values()) == {"missing"}
+            progress.add(len(left))
+            if len(left) < 3:  # keep something to kill
+                for path in [*tmp_path.glob("shards/*.h5"), *tmp_path.glob("results.h5")]:
+                    path.unlink()
+    assert len(progress) > 2
+    run(tmp_path)
+    assert_same_results(tmp_path, tiny)
+    assert not temporaries(tmp_path)
+
+
+def test_damaged_and_foreign_shards_are_caught_and_redone(tiny, finished, tmp_path):
+    other = shutil.copytree(finished, tmp_path / "other")
+    run(other, *settings(statistics__power_bins=8), until="shard")
+    first, second, third = sorted(finished.glob("shards/*"))
+    first.write_bytes(first.read_bytes()[:-100])
+    content = bytearray(second.read_bytes())
+    content[random.Random(2).randrange(4096, len(content))] ^= 1
+    second.write_bytes(content)
+    shutil.copy(other / "shards" / third.name, third)
+    status = svdchisq("status", finished, ok=False).stdout
+    for line in (
+        "shard-0000 corrupt",
+        "shard-0001 corrupt",
+        "shard-0002 stale",
+        f"svdchisq run {finished}/config.yaml",
+    ):
+        assert line in status
+    refusal = svdchisq("reduce", finished, ok=False).stderr
+    assert "shard-0000 (corrupt), shard-0001 (corrupt), shard-0002 (stale)" in refusal
+    (finished / "results.h5").unlink()
+    before = modified(finished)
+    run(finished)
+    assert redone(finished, before) == {*SHARDS, "results.h5"}
+    assert_same_results(finished, tiny)
+
+
+def test_a_flipped_byte_anywhere_is_caught(tmp_path):
+    path, companion = tmp_path / "page.html", tmp_path / "other"
+    companion.write_text("a")
+    store.write_sealed_text(path, "text", "mark", [companion])
+    whole = path.read_bytes()
+    assert store.read_seal(path, [companion]) == "mark"
+    for place in range(len(whole)):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        assert store.read_seal(path, [companion]) is None
+    path.write_bytes(whole)
+    companion.write_text("b")
+    assert store.read_seal(path, [companion]) is None
+
+
+def test_a_newer_format_is_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "FORMAT_VERSION", 2)
+        with store.write_hdf5(tmp_path / "new.h5", "mark"):
+            pass
+    with pytest.raises(CampaignError, match="format 2; this release reads up to 1"):
+        store.read_seal(tmp_path / "new.h5")
+
+
+def test_a_full_disk_fails_tasks_and_leaves_nothing_half_written(tiny, finished):
+    for name in (*SHARDS, "results.h5"):
+        (finished / name).unlink()
+    # To a writer, a cap on file size is a disk that fills in the middle of a file.
+    cap = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))  # noqa: E731
+    assert "cannot write" in run(finished, ok=False, preexec_fn=cap).stderr
+    assert not list((finished / "shards").iterdir())
+    status = svdchisq("status", finished, ok=False).stdout
+    assert "shard-0001 failed: cannot write" in status
+    assert f"log: {finished}/logs/shard-0001.log" in status
+    svdchisq("task", finished, "shard-0001")
+    assert "shard-0001" not in not_done(finished)
+    run(finished)
+    assert_same_results(finished, tiny)
+
+
+def test_a_changed_config_redoes_only_what_it_affects_and_keeps_the_old(tiny, finished):
+    before = modified(finished)
+    said = run(finished, *settings(injections__per_bin=20, condor__retries=5)).stderr
+    assert "injections.per_bin from 16 to 20" in said
+    assert redone(finished, before) == {*SHARDS, "plan.h5", "results.h5"}
+    (attic,) = (finished / "superseded").iterdir()
+    assert str(attic) in said
+    assert_same_results(attic, tiny)
+    assert "per_bin: 16" in (attic / "config.yaml").read_text()
+    before = modified(finished)
+    run(finished, *settings(injections__per_bin=20, summary__live_time_days=10))
+    assert redone(finished, before) == {"plan.h5", "results.h5"}
+
+
+def test_partial_results_are_marked_and_count_only_what_was_run(tiny, finished):
+    (finished / "shards" / "shard-0001.h5").unlink()
+    assert "shard-0001 (missing)" in svdchisq("reduce", finished, ok=False).stderr
+    assert "PARTIAL" in svdchisq("reduce", finished, "--partial").stdout
+    found, whole = summary(finished), summary(tiny)
+    assert (found["partial"], found["missing_shards"]) == (True, ["shard-0001"])
+    assert "PARTIAL" in (finished / "report.html").read_text()
+    assert "PARTIAL" in (finished / "tables" / "detection.csv").read_text()
+    filtered, faint = (
+        sum(table(finished, name)["bank"] == b"60-70") for name in ("injections", "faint")
+    )
+    curve = found["vt"]["60-70"]["odds"]
+    assert found["counts"]["injections"]["60-70"]["drawn"] == filtered + faint < 16
+    assert curve["value"][-1] == pytest.approx(
+        found["surveyed_vt_gpc3_yr"] * filtered / (filtered + faint), 1e-5
+    )
+    assert curve["ifar_yr"][0] == pytest.approx(
+        whole["vt"]["60-70"]["odds"]["ifar_yr"][0] * 2 / 3, 1e-5
+    )
+    assert not_done(finished) == {"shard-0001": "missing", "reduce": "stale", "report": "stale"}
+    run(finished)
+    assert_same_results(finished, tiny)
+
+
+def test_two_drivers_on_one_folder(tiny, tmp_path):
+    drivers = [start(tmp_path, "--until", "reduce", "--workers", "1") for _ in range(2)]
+    assert [driver.wait() for driver in drivers] == [0, 0]
+    assert not_done(tmp_path) == {"report": "missing"}
+    assert_same_results(tmp_path, tiny)
+
+
+def workers_of(driver):
+    children = [
+        int(p)
+        for f in Path(f"/proc/{driver.pid}/task").glob("*/children")
+        for p in f.read_text().split()
+    ]
+    return [pid for pid in children if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+
+
+def test_a_killed_worker_fails_only_its_task(finished):
+    for name in (*SHARDS, "results.h5", "logs/shard-0000.log"):
+        (finished / name).unlink()
+    driver = start(finished, "--workers", "1")
+    wait_for((finished / "logs" / "shard-0000.log").exists)
+    os.kill(*workers_of(driver), signal.SIGKILL)
+    assert driver.wait() == 1
+    assert not_done(finished) == {"shard-0000": "failed", "reduce": "missing"}
+
+
+def test_sigterm_stops_driver_and_workers_cleanly(tmp_path):
+    driver = start(tmp_path, "--workers", "2")
+    wait_for((tmp_path / "logs" / "basis.log").exists)
+    workers = workers_of(driver)
+    driver.terminate()
+    assert driver.wait(20) == 128 + signal.SIGTERM
+    assert len(workers) == 2
+    assert not any(Path(f"/proc/{pid}").exists() for pid in workers)
+    assert not temporaries(tmp_path)
+
+
+def test_a_folder_of_the_users_is_not_overwritten(tmp_path):
+    shutil.copy(TINY, tmp_path / "config.yaml")
+    assert (
+        "config.yaml would be overwritten"
+        in run(tmp_path, config=tmp_path / "config.yaml", ok=False).stderr
+    )
+    assert (tmp_path / "config.yaml").read_text() == TINY.read_text()
+
+
+def test_a_lost_plan_is_written_again_without_redoing_work(finished):
+    (finished / "plan.json").write_text("{")
+    assert "plan.json is corrupt" in svdchisq("status", finished, ok=False).stderr
+    assert "Nothing to run" in run(finished).stderr
+    assert json.loads((finished / "plan.json").read_text())["format_version"] == 1

@@ -1,0 +1,94 @@
+"""The report, in a real browser."""
+
+import csv
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from campaign.summary.figures import FIGURES
+from campaign.summary.style import Palette
+from tests.support import run, settings, svdchisq
+
+AWKWARD = ["<script>alert(1)</script>", "=cmd", "$x_ and $y^"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+
+def opened(browser, path):
+    """The page, and everything that it asked for or complained of."""
+    page, events = browser.new_page(viewport={"width": 1280, "height": 800}, offline=True), []
+    page.on("request", lambda request: events.append(request.url))
+    for kind in ("console", "pageerror", "dialog"):
+        page.on(kind, events.append)
+    page.goto(path.as_uri())
+    return page, events
+
+
+def test_the_page_stands_alone_and_fits_screen_and_paper(browser, demo, tmp_path):
+    alone = tmp_path / "report.html"
+    shutil.copy(demo / "report.html", alone)
+    page, events = opened(browser, alone)
+    assert events == [alone.as_uri()]
+    assert page.evaluate("document.compatMode") == "CSS1Compat"
+    assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == len(
+        FIGURES
+    )
+    answer = page.locator(".answer")
+    assert "odds wins" in answer.inner_text()
+    assert answer.bounding_box()["y"] < 400
+    assert "simulated" in page.title()
+    for media, width in (("screen", 1280), ("print", 700)):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_every_figure_and_table_is_also_a_file(demo):
+    for name in FIGURES:
+        assert (demo / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert (demo / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    with (demo / "tables" / "detection.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 5 * 4 * 9 * 3
+    assert {(row["data"], row["format_version"]) for row in rows} == {("simulated data", "1")}
+
+
+def test_each_statistic_has_its_own_colour():
+    palette = Palette(["a", "b", "c", "d"])
+    assert len({palette.colour(name) for name in palette.styles}) == 9
+
+
+def test_the_report_is_rebuilt_the_same_without_shards_or_strain(tiny, finished):
+    for name in ("shards", "staged", "banks", "figures", "tables"):
+        shutil.rmtree(finished / name)
+    (finished / "report.html").unlink()
+    svdchisq("report", finished)
+    assert (finished / "report.html").read_bytes() == (tiny / "report.html").read_bytes()
+
+
+def test_class_names_stay_text(browser, tmp_path):
+    fits = tmp_path / "fits.csv"
+    rows = [f"{name},30,{f0},2,1,0" for name in AWKWARD for f0 in (40, 80, 120)]
+    fits.write_text("\n".join(["label,snr,f0,gamma,phase,time_offset", *rows]))
+    values = settings(
+        catalog__classes=AWKWARD, simulation__fits=str(fits), banks__mass_bins=[[60, 70]]
+    )
+    run(
+        tmp_path / "out", *values, until="report"
+    )  # Matplotlib would fail on the last as mathematics
+    page, events = opened(browser, tmp_path / "out" / "report.html")
+    assert len(events) == 1
+    assert page.locator("script").count() == 0
+    for name in ("<script>alert(1)</script>", "=cmd", "$x_and_$y^"):
+        assert name in page.locator("td").all_inner_texts()
+    for path in (tmp_path / "out" / "tables").iterdir():
+        with path.open() as file:
+            assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
+    assert "'=cmd" in (tmp_path / "out" / "tables" / "detection.csv").read_text()
