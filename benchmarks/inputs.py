@@ -28,12 +28,11 @@ def catalogues(folder: Path) -> None:
             for row, time in enumerate(START + 15 * rng.permutation(rows) + rng.random(rows)):
                 file.write(f"{time:.5f},H1,id{row:08d},Blip,0.95,{others}\n")
         costs.append(measure(*COMMAND, "catalog", path))
-        print(
-            f"{rows:,} rows, read, cleaned and printed: {costs[-1].seconds:.1f} s, {costs[-1].megabytes:.0f} MB"
-        )
+        print(f"{rows:,} rows: {costs[-1].seconds:.1f} s, {costs[-1].megabytes:.0f} MB")
     small, large = costs
     print(
-        f"Ratios: time {large.seconds / small.seconds:.1f}, memory {large.megabytes / small.megabytes:.1f}"
+        f"Ratios: time {large.seconds / small.seconds:.1f}, "
+        f"memory {large.megabytes / small.megabytes:.1f}"
     )
 
 
@@ -51,9 +50,7 @@ def downloads(folder: Path) -> None:
                 stretches = list(archive.cut(files, opener, spans, settings.high_pass))
             moved = server.bytes_sent / len(stretches) / 1e6
             requests = server.dealt.total()
-            print(
-                f"  byte ranges {'on' if ranges else 'off'}, {count} in the file: {moved:.2f} ({requests} requests)"
-            )
+            print(f"  ranges {ranges}, {count} in the file: {moved:.2f} ({requests} requests)")
 
 
 def _open(settings: Strain, folder: Path, file: archive.StrainFile) -> Any:

@@ -47,9 +47,7 @@ def start_up() -> None:
             job.terminate()
             job.communicate()
     answers = [measure(*COMMAND, "--help").seconds for _ in range(5)]
-    print(
-        f"A shard job starts scoring after {np.median(waits):.2f} s; --help takes {np.median(answers):.2f} s"
-    )
+    print(f"Scoring starts after {np.median(waits):.2f} s; --help takes {np.median(answers):.2f} s")
 
 
 def many_shards() -> None:
@@ -88,7 +86,7 @@ def large_banks() -> None:
             model.scorer.loudest(frame, 1e9)
         each = (time.perf_counter() - began) / len(frames) / size
         print(
-            f"{size} templates: {1e6 * each:.0f} µs a template and event; a shard job takes {memory:.0f} MB"
+            f"{size} templates: {1e6 * each:.0f} µs each an event; a shard job takes {memory:.0f} MB"
         )
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import sys
 
@@ -34,6 +35,8 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: list[str] | None = None) -> int:
     # Before NumPy loads: work is spread over processes, and one thread makes sums reproducible.
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # batch jobs may have an ASCII locale
     options = build_parser().parse_args(arguments)
     try:
         return int(options.run(options))

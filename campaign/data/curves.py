@@ -43,7 +43,7 @@ def read_curve(path: Path) -> tuple[Array, Array]:
                     f"found {line.strip()!r:.80}"
                 )
     if len(rows) < 2:
-        raise CampaignError(f"{path} holds no rows of frequency and ASD or PSD")
+        raise CampaignError(f"{path} must have two columns: frequency, then ASD or PSD")
     frequencies, values = np.array(sorted(rows)).T
     positive = np.flatnonzero((frequencies > 0) & (values > 0))
     if len(positive) < 2 or (np.diff(positive) > 1).any() or not np.isfinite(values).all():

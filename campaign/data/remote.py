@@ -56,7 +56,7 @@ def gwosc_merger_times(settings: Strain) -> list[float]:
     host = settings.gwosc.host.rstrip("/")
     with _asking(host, settings) as client:
         events = v2.fetch_event_versions(host=host, session=client, pagesize=_PAGE_SIZE)
-        return sorted({float(event["gps"]) for event in events})
+        return sorted({float(event["gps"]) for event in events if event["gps"]})
 
 
 def datafind_files(settings: Strain, ifo: str, start: float, end: float) -> list[StrainFile]:

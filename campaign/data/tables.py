@@ -74,7 +74,9 @@ def read_table(path: Path, wanted: Wanted, bare: Sequence[str] = ()) -> Iterator
         places = _match(headings, wanted)
         pick = itemgetter(*places.values(), 0)
         named = {name: headings[place].strip() for name, place in places.items()}
-        rows = _rows(path, chain(head[skip:], file), skip, delimiter, headings)
+        rows = _rows(
+            path, chain(head[skip:], file), skip, delimiter, headings, max(places.values()) + 1
+        )
         while chunk := [(line, *pick(row)) for line, row in islice(rows, _CHUNK)]:
             lines, *columns = zip(*chunk, strict=True)
             yield Chunk(path, dict(zip(places, columns, strict=False)), named, lines)
@@ -143,26 +145,36 @@ def _bare_headings(
 
 
 def _rows(
-    path: Path, lines: Iterable[str], offset: int, delimiter: str, headings: list[str]
+    path: Path, lines: Iterator[str], number: int, delimiter: str, headings: list[str], needed: int
 ) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers, counted on from ``number``, with at least the first ``needed`` fields."""
     if delimiter == " ":
-        lines = (line.strip().replace("\t", " ") for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    width = len(headings)
+        lines = (" ".join(line.split()) for line in lines)
+    width, repeated, blank = len(headings), headings[:needed], delimiter + ' \t\n"'
     while width and not headings[width - 1].strip():
         width -= 1
     try:
-        for row in reader:
-            first = row[0] if row else ""
-            if first.startswith("#") or row == headings:
+        for line in lines:
+            number += 1
+            if line.startswith("#"):
                 continue
-            if not first.strip() and not "".join(row).strip():
+            # Most lines need no CSV parser, and most of their dozens of fields are not wanted.
+            regular = '"' not in line and line.count(delimiter) == len(headings) - 1
+            if regular:
+                row = line.rstrip("\n").split(delimiter, needed)
+            else:
+                reader = csv.reader(
+                    chain([line], lines), delimiter=delimiter, skipinitialspace=True, strict=True
+                )
+                row = next(reader)
+                number += reader.line_num - 1
+            if not line.strip(blank) or row[:needed] == repeated:
                 continue
-            if len(row) != len(headings) and (len(row) < width or "".join(row[width:]).strip()):
+            if not regular and (len(row) < width or "".join(row[len(headings) :]).strip()):
                 raise csv.Error(f"{len(row)} fields, where {width} were expected")
-            yield reader.line_num + offset, row
+            yield number, row
     except csv.Error as error:
-        raise CampaignError(f"{path}, line {reader.line_num + offset}: {error}") from None
+        raise CampaignError(f"{path}, line {number}: {error}") from None
 
 
 def _read_hdf5(path: Path, wanted: Wanted) -> Chunk:

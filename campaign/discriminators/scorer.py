@@ -117,7 +117,7 @@ class Scorer:
             ),
             "optimized_sg": self.optimized.chisq(frame, trigger, vectors),
         }
-        projections = dict(zip(self.svd_names, series.project(trigger, peaks), strict=False))
+        projections = dict(zip(self.svd_names, series.project(trigger, peaks[:-1]), strict=True))
         tests.update((name, (found.chisq, found.dof)) for name, found in projections.items())
         return tests, projections
 

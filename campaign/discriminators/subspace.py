@@ -1,6 +1,6 @@
 """The SVD χ²: power along a few glitch vectors, once the template is taken out of them."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -138,19 +138,22 @@ class SubspaceSeries:
         low = -((self.begin - first) // self.owner.step)
         return low + self.power[:, low : (last - self.begin) // self.owner.step + 1].argmax(axis=1)
 
-    def project(self, trigger: Trigger, peaks: Array) -> Iterator[Projection]:
-        """Each subspace's χ², with its vectors at ``peaks`` and the template at its own time."""
-        owner = self.owner
-        lag = (trigger.sample - self.begin) // owner.step
+    def project(self, trigger: Trigger, peaks: Array) -> list[Projection]:
+        """The χ² of the first subspaces, one for each of ``peaks``, with its vectors at that
+        column and the template at its own time."""
+        owner, count = self.owner, self.owner.rows[len(peaks) - 1].stop
+        columns = peaks[owner.owners[:count]]
+        lags = columns - (trigger.sample - self.begin) // owner.step
         template = trigger.whitened_template(self.frame, owner.rate)
-        columns = peaks[owner.owners]
-        pieces = template.take((columns - lag)[:, None] + owner.taps, mode="wrap")
-        overlaps = np.vecdot(owner.kernels(self.frame.band), pieces).tolist()
-        z = self.z[np.arange(len(columns)), columns].tolist()
+        pieces = template.take(lags[:, None] + owner.taps, mode="wrap")
+        overlaps = np.vecdot(owner.kernels(self.frame.band)[:count], pieces).tolist()
+        z = self.z[np.arange(count), columns].tolist()
         template_z = trigger.z * self.frame.variance**-0.5
-        for rows, column in zip(owner.rows, peaks.tolist(), strict=True):
-            yield Projection(
+        return [
+            Projection(
                 *orthogonal_chisq(z[rows], overlaps[rows], template_z),
                 self.begin + column * owner.step,
-                sum(abs(value) ** 2 for value in z[rows]) ** 0.5,
+                math.hypot(*map(abs, z[rows])),
             )
+            for rows, column in zip(owner.rows, peaks.tolist(), strict=False)
+        ]

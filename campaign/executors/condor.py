@@ -60,11 +60,11 @@ def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
     _write_job_files(graph, settings)
     limits = {"stage": download_limit(graph) or settings.max_jobs, "shard": settings.max_jobs}
     dag = dags.DAG()
-    layers: dict[str, Any] = {}
+    layers = []
     for task in pending or [graph.tasks["report"]]:
         (folder / "condor" / "holds" / task.id).touch()  # DAGMan cannot skip an absent include
-        layers[task.id] = dag.layer(
-            name=task.id,
+        layer = dag.layer(
+            name=_node(task.id),
             submit_description=Path(f"/condor/{task.kind}.sub"),
             vars=[_variables(graph, task, settings)],
             retries=settings.retries,
@@ -72,10 +72,11 @@ def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
             category=task.kind if limits.get(task.kind) else None,
             noop=not pending,
         )
-        layers[task.id].add_parents(layers[need] for need in task.needs if need in layers)
+        layers.append(layer)
     lines = [
         f"# Written by svdchisq, format {store.FORMAT_VERSION}. Submit it from this folder.",
-        *_dag_lines(dags, dag, folder),
+        *_node_lines(dag, layers, folder),
+        *_edge_lines(pending),
         # The bindings write these throttles with a keyword that DAGMan rejects.
         *(f"MAXJOBS {kind} {limit}" for kind, limit in limits.items() if limit),
     ]
@@ -108,14 +109,18 @@ def _bindings() -> Any:
     return dags
 
 
-def _dag_lines(dags: Any, dag: Any, folder: Path) -> Iterator[str]:
+def _node(task: str) -> str:
+    """DAGMan allows no point in a name, and a mass bin may have one."""
+    return task.replace(".", "_")
+
+
+def _node_lines(dag: Any, layers: list[Any], folder: Path) -> Iterator[str]:
+    from htcondor2.dags import NodeNameFormatter
     from htcondor2.dags.writer import DAGWriter
 
-    class TaskIds(dags.NodeNameFormatter):
-        """Nodes bear their tasks' ids; only a mass bin's decimal point must go."""
-
+    class LayerNames(NodeNameFormatter):
         def generate(self, layer_name: str, node_index: int) -> str:
-            return layer_name.replace(".", "_")
+            return layer_name
 
         def parse(self, node_name: str) -> tuple[str, int]:
             return node_name, 0
@@ -123,8 +128,22 @@ def _dag_lines(dags: Any, dag: Any, folder: Path) -> Iterator[str]:
     # The bindings write only absolute submit paths, which break at a space, and a broken DIR.
     # With DIR, the DAG can be submitted from anywhere; it cannot hold a space either.
     place = "" if re.search(r"[^\w/.+-]", str(folder), re.ASCII) else f" DIR {folder}"
-    for line in DAGWriter(dag, TaskIds()).yield_dag_file_lines():
-        yield re.sub(r"^(JOB \S+) /(\S+)", rf"\1 \2{place}", line)
+    writer = DAGWriter(dag, LayerNames())
+    for layer in layers:
+        job, *rest = writer.yield_node_lines(layer)
+        yield re.sub(r"^(JOB \S+) /(\S+)", rf"\1 \2{place}", job)
+        yield from rest
+
+
+def _edge_lines(pending: list[Task]) -> Iterator[str]:
+    """Not left to the bindings, whose time grows as the square of the number of nodes."""
+    nodes = {task.id for task in pending}
+    for task in pending:
+        for parents in (
+            task.needs[first : first + 100] for first in range(0, len(task.needs), 100)
+        ):
+            if waited_for := [_node(name) for name in parents if name in nodes]:
+                yield f"PARENT {' '.join(waited_for)} CHILD {_node(task.id)}"
 
 
 def _retire_earlier_dag(folder: Path) -> None:

@@ -34,8 +34,11 @@ def gaussian_tail(quiet: Ranked, ranks: Array) -> Array:
 
 def thresholds_with_noise(glitches: Ranked, quiet: Ranked, windows: float, louder: Array) -> Array:
     """Ranks that at most ``louder`` glitches and noise triggers exceed, in so many windows."""
-    grid = np.arange(quiet.ranks[-1], quiet.ranks[0] + _NOISE_REACH, _RANK_STEP)
-    ranks = np.union1d(grid, glitches.ranks[: 2 * louder.max() + 20])
+    # Below this floor noise alone gives many times the largest count that is asked for.
+    share = min(2 * _TAIL + 3 * louder.max() / windows, 1)
+    floor = quiet.ranks[int(share * (len(quiet.ranks) - 1))]
+    grid = np.arange(floor, quiet.ranks[0] + _NOISE_REACH, _RANK_STEP)
+    ranks = np.union1d(grid, glitches.ranks[glitches.ranks > floor])
     # A quiet trigger louder than the tail allows is counted as it is: the data is not Gaussian.
     chance = np.maximum(quiet.above(ranks) / quiet.total[:, None], gaussian_tail(quiet, ranks))
     expected = glitches.above(ranks) + windows * chance
