@@ -34,7 +34,7 @@ def run(options: Namespace) -> int:
     if options.mpi:
         outcome = mpi.run(lambda: _prepare(options))
         return _conclude(*outcome, options) if outcome else 0
-    if mpi.launched_size() > 1:
+    if mpi.launched_size() > 1 and not options.workers:
         raise CampaignError(f"the launcher started {mpi.launched_size()} copies. Add --mpi.")
     stop_on_signals()
     graph, pending = _prepare(options)

@@ -38,7 +38,7 @@ def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
         say(f"The config changed: {listing(changed)}.")
     stale = [task for task in graph.tasks.values() if states[task.id].name == "stale"]
     dropped = [t for t in (earlier.tasks.values() if earlier else ()) if t.id not in graph.tasks]
-    _set_aside(graph, [task for task in stale + dropped if task.kind != "plan"])
+    _set_aside(graph, [task for task in stale + dropped if task.kind != "plan"], earlier)
     frozen = earlier and earlier.config == graph.config and (folder / "config.yaml").exists()
     if not frozen or states["plan"].name != "done" or _marks(earlier) != _marks(graph):
         plan.write()
@@ -72,7 +72,7 @@ def _earlier_graph(folder: Path) -> Graph | None:
     return None
 
 
-def _set_aside(graph: Graph, tasks: list[Task]) -> None:
+def _set_aside(graph: Graph, tasks: list[Task], earlier: Graph | None) -> None:
     tasks = [task for task in tasks if graph.paths(task)[0].exists()]
     if not tasks:
         return
@@ -80,8 +80,8 @@ def _set_aside(graph: Graph, tasks: list[Task]) -> None:
     while attic.exists():
         attic = attic.with_name(attic.name + "+")
     say(f"Out of date: {_by_kind(tasks)}. Their results are kept in {attic}.")
-    with suppress(FileNotFoundError):
-        store.write_bytes(attic / "config.yaml", (graph.folder / "config.yaml").read_bytes())
+    if earlier:
+        store.write_text(attic / "config.yaml", config_file.dump(earlier.config))
     for task in tasks:
         # Another driver may have redone the task since the survey.
         if task.id in graph.tasks and output_state(graph, task).name == "done":

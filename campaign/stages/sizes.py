@@ -1,11 +1,11 @@
-"""What tasks cost, for requests and estimates. docs/performance.md says how each was measured."""
+"""What tasks cost, for requests and estimates. The figures follow docs/performance.md."""
 
 from campaign.config import Config
 
 STAGED_MB_PER_GLITCH = 0.66
-RANGE_MB_PER_GLITCH = 1.6
+RANGE_MB_PER_GLITCH = 1.4
 GWOSC_FILE_MB = 130
-KB_PER_ROW = 0.4
+KB_PER_ROW = 0.3
 PICTURES_MB_PER_SHARD = 0.15
 
 SECONDS_PER_GLITCH = 0.015
