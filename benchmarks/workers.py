@@ -85,9 +85,7 @@ def large_banks() -> None:
         for frame in frames:
             model.scorer.loudest(frame, 1e9)
         each = (time.perf_counter() - began) / len(frames) / size
-        print(
-            f"{size} templates: {1e6 * each:.0f} µs each an event; a shard job takes {memory:.0f} MB"
-        )
+        print(f"{size} templates: {1e6 * each:.0f} µs each an event; a shard job: {memory:.0f} MB")
 
 
 if __name__ == "__main__":
