@@ -7,6 +7,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import pytest
 from hypothesis import settings
 
+from campaign.config import Config
 from campaign.data.curves import reference_psd
 from campaign.data.simulator import Simulator
 from campaign.stages.score import open_model
@@ -58,8 +59,8 @@ def model(demo):
 
 
 @pytest.fixture(scope="session")
-def psd(model):
-    return reference_psd(model.config)
+def psd():
+    return reference_psd(Config())
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,239 @@
+"""What the first release wrote and offered must keep working.
+
+The release is taken from git and run, so nothing here is a copy of it that could drift.
+"""
+
+import csv
+import io
+import json
+import shutil
+import subprocess
+import sys
+import tarfile
+
+import h5py
+import numpy as np
+import pytest
+from gwpy.timeseries import TimeSeries
+
+import campaign
+from benchmarks.strain_files import write_gwosc
+from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
+
+RELEASE = "f369ac0"
+GPS = 1_000_000_020.25
+DESCRIBE_INTERFACE = """
+import json, campaign, campaign.cli
+commands = campaign.cli.build_parser()._subparsers._group_actions[0].choices
+flags = {
+    f"{command} {flag}": [action.nargs, action.required, repr(action.default), action.choices]
+    for command, parser in commands.items()
+    for action in parser._actions
+    for flag in action.option_strings or [action.metavar]
+}
+print(json.dumps({"flags": flags, "names": campaign.__all__}))
+"""
+
+
+def python(tree, *words):
+    """The current folder comes first on the module path, so it decides which code runs."""
+    command = [sys.executable, *map(str, words)]
+    done = subprocess.run(command, cwd=tree, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"needs commit {RELEASE} in the git history")
+    tree = tmp_path_factory.mktemp("release")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tree, filter="data")
+    assert python(tree, "-c", "import campaign; print(campaign.__file__)").startswith(str(tree))
+    return tree
+
+
+@pytest.fixture(scope="module")
+def config(release):
+    """The release's tiny campaign, with enough events to fill every part of its summary."""
+    path = release / "tests" / "tiny.yaml"
+    text = path.read_text().replace("quiet_times: 6", "quiet_times: 50")
+    path.write_text(text.replace("per_class: 12", "per_class: 40"))
+    return path
+
+
+@pytest.fixture(scope="module")
+def stored(release, config):
+    python(release, "-m", "campaign", "run", config, "--out", release / "stored")
+    return release / "stored"
+
+
+@pytest.fixture
+def old(stored, tmp_path):
+    return shutil.copytree(stored, tmp_path / "old")
+
+
+@pytest.fixture(scope="module")
+def strain(simulator, tmp_path_factory):
+    stretch = simulator.glitch(GPS, np.random.default_rng(1), [20, 80, 1.5, 1, 0])
+    return write_gwosc(tmp_path_factory.mktemp("strain"), stretch.start, stretch.samples)
+
+
+@pytest.fixture(scope="module")
+def scored(release, stored, strain):
+    words = "score", stored, "--strain", strain, "--ifo", "H1", "--gps", GPS, "--json"
+    return words, json.loads(python(release, "-m", "campaign", *words))[0]
+
+
+def leaves(values, place=()):
+    """Each value that is not a mapping, by the keys that lead to it."""
+    if not isinstance(values, dict):
+        return {place: values}
+    return {k: v for key in values for k, v in leaves(values[key], (*place, key)).items()}
+
+
+def assert_holds(new, old):
+    new = leaves(new)
+    for place, value in leaves(old).items():
+        assert new[place] == (pytest.approx(value, 1e-5) if isinstance(value, float) else value)
+
+
+def assert_same_events(folder, stored):
+    for name in TABLES:
+        ours, theirs = table(folder, name), table(stored, name)
+        for column in theirs.dtype.names:
+            np.testing.assert_array_equal(ours[column], theirs[column], f"{name}: {column}")
+
+
+def test_commands_flags_and_python_names_stay(release):
+    old, new = (json.loads(python(tree, "-c", DESCRIBE_INTERFACE)) for tree in (release, ROOT))
+    assert len(old["flags"]) > 50
+    for flag, (*form, choices) in old["flags"].items():
+        assert new["flags"][flag][:-1] == form, flag
+        assert set(choices or ()) <= set(new["flags"][flag][-1] or ()), flag
+    for flag in new["flags"].keys() - old["flags"].keys():
+        released_command = f"{flag.split()[0]} -h" in old["flags"]
+        assert not (released_command and new["flags"][flag][1]), f"{flag} is new and required"
+    assert all(hasattr(campaign, name) for name in old["names"])
+    assert set(old["names"]) <= set(new["names"])
+
+
+def test_config_keys_and_their_defaults_stay(stored, config, tmp_path):
+    run(tmp_path, config=config, until="stage")
+    old, new = (json.loads((f / "plan.json").read_text())["config"] for f in (stored, tmp_path))
+    assert len(leaves(old)) > 90
+    assert_holds(new, old)
+
+
+def test_a_new_campaign_has_every_file_column_and_key(stored, config, tmp_path):
+    def contents(path):
+        found = set()
+
+        def note(name, node):
+            columns = getattr(getattr(node, "dtype", None), "fields", None) or {}
+            found.update((name, column, kind[0].base.kind) for column, kind in columns.items())
+            found.update((name, key) for key in ["", *node.attrs])
+
+        with h5py.File(path) as file:
+            note("", file)
+            file.visititems(note)
+        return found
+
+    def headings(path):
+        return set(next(csv.reader(path.read_text().splitlines())))
+
+    run(tmp_path, config=config, until="report")
+    for path in stored.rglob("*.*"):
+        new = tmp_path / path.relative_to(stored)
+        assert new.is_file()
+        if path.suffix in (".h5", ".hdf"):
+            assert contents(path) <= contents(new), path
+        if path.suffix == ".csv":
+            assert headings(path) <= headings(new), path
+    present = {place[:depth] for place in leaves(summary(tmp_path)) for depth in range(9)}
+    assert len(leaves(summary(stored))) > 1000
+    assert not leaves(summary(stored)).keys() - present
+
+
+def test_a_finished_campaign_stays_finished(old, config):
+    assert "All 12 tasks are done" in svdchisq("status", old).stdout
+    before = modified(old)
+    for path in (config, old / "config.yaml", config):
+        done = run(old, config=path, until="report")
+        assert "Nothing to run" in done.stderr
+        assert "config changed" not in done.stderr
+        assert "generic" in done.stdout
+    assert not redone(old, before)
+
+
+def test_a_half_finished_campaign_is_carried_on(old, stored):
+    lost = {"banks/60-70.hdf", "staged/stage-0002.h5", "shards/shard-0001.h5"}
+    lost |= {"shards/shard-0002.h5", "results.h5", "report.html"}
+    for name in (*lost, "summary.json"):
+        (old / name).unlink()
+    before = modified(old)
+    run(old, config=old / "config.yaml", until="report")
+    assert redone(old, before) == lost
+    assert_same_events(old, stored)
+    for key in ("counts", "roc", "headline", "safety", "calibration"):
+        assert_holds(summary(old)[key], summary(stored)[key])
+    svdchisq("status", old)
+
+
+def test_the_report_is_drawn_again(old, stored):
+    for name in ("figures", "tables"):
+        shutil.rmtree(old / name)
+    svdchisq("report", old)
+    svdchisq("status", old)
+    for path in [*stored.glob("figures/*"), *stored.glob("tables/*")]:
+        assert (old / path.relative_to(stored)).is_file()
+
+
+def test_inspect_draws_stored_events(old):
+    for name in ("glitches", "injections"):
+        printed = svdchisq("inspect", old, table(old, name)["id"][0].decode()).stdout
+        assert (old / printed.strip()).read_bytes().startswith(b"\x89PNG")
+
+
+def test_score_gives_the_same_numbers(scored):
+    words, expected = scored
+    assert expected["status"] == "ok"
+    assert_holds(json.loads(svdchisq(*words).stdout)[0], expected)
+
+
+def test_the_discriminator_gives_the_same_numbers(stored, strain, scored):
+    with h5py.File(strain) as file:
+        series = TimeSeries(file["strain/Strain"][()], t0=int(GPS) - 20, sample_rate=4096)
+    assert_holds(campaign.Discriminator(folder=stored).score(strain=series, gps=GPS), scored[1])
+    with pytest.raises(campaign.CampaignError):
+        campaign.Discriminator(stored / "figures")
+
+
+def test_rerank_writes_the_same_columns(release, stored, strain, scored, tmp_path):
+    bank = stored / "banks" / f"{scored[1]['bank']}.hdf"
+    with h5py.File(bank) as file:
+        template = file["mass1"][()].tolist().index(scored[1]["template"]["mass1"])
+    with h5py.File(tmp_path / "triggers.hdf", "w") as file:
+        file["H1/end_time"], file["H1/template_id"] = [scored[1]["trigger_time"]], [template]
+        file["H1/snr"], file["H1/sg_chisq"] = [scored[1]["snr"]], [1.0]
+        file["H1/chisq"], file["H1/chisq_dof"] = [90.0], [16]
+    words = "rerank", stored, "--triggers", tmp_path / "triggers.hdf", "--bank", bank
+    words += "--strain", strain, "--as-sg-chisq", "--out"
+    python(release, "-m", "campaign", *words, tmp_path / "old.hdf")
+    svdchisq(*words, tmp_path / "new.hdf")
+    with h5py.File(tmp_path / "old.hdf") as theirs, h5py.File(tmp_path / "new.hdf") as ours:
+        assert set(theirs.attrs) <= set(ours.attrs)
+        assert theirs["H1/svd_chisq"][0] > 24
+        for name, column in theirs["H1"].items():
+            np.testing.assert_allclose(ours["H1"][name][()], column[()], 1e-6, err_msg=name)
+
+
+def test_a_stored_basis_serves_a_new_campaign(stored, config, tmp_path):
+    run(tmp_path, *settings(basis__path=str(stored / "basis.h5")), config=config)
+    with h5py.File(stored / "basis.h5") as theirs, h5py.File(tmp_path / "basis.h5") as ours:
+        np.testing.assert_array_equal(ours["generic/kernels"], theirs["generic/kernels"])
+    glitches, injections = table(tmp_path, "glitches"), table(tmp_path, "injections")
+    for name in ("rank_generic", "rank_odds"):
+        assert np.median(glitches[name]) < np.median(injections[name])
