@@ -19,8 +19,7 @@ from pycbc.vetoes.sgchisq import SingleDetSGChisq
 from pycbc.waveform import get_fd_waveform
 from scipy.signal.windows import tukey
 
-from campaign.data.stretch import Stretch
-from campaign.discriminators.frame import (
+from campaign.filtering.frame import (
     BINS,
     DELTA_F,
     DURATION,
@@ -31,6 +30,7 @@ from campaign.discriminators.frame import (
     Array,
     Frame,
 )
+from campaign.filtering.stretch import Stretch
 from campaign.sources.waveforms import as_mapping
 from campaign.stages.model import Model
 

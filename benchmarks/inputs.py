@@ -12,7 +12,7 @@ from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
 from campaign.config import Strain
 from campaign.data import archive, formats, remote
-from campaign.data.stretch import span_around
+from campaign.filtering.stretch import span_around
 
 START = 1238167552
 

@@ -9,7 +9,7 @@ from campaign.cli.printing import print_table
 from campaign.data.conditioning import condition
 from campaign.data.curves import reference_psd
 from campaign.data.simulator import Simulator
-from campaign.discriminators.frame import BINS, STRAIN_SCALE
+from campaign.filtering.frame import BINS, STRAIN_SCALE
 from campaign.stages.score import open_model
 from campaign.summary.roc import Ranked
 from campaign.summary.vt import gaussian_tail

@@ -19,9 +19,10 @@ from campaign.data import conditioning
 from campaign.data.curves import reference_psd
 from campaign.data.glitch_model import GlitchModel
 from campaign.data.simulator import Simulator
-from campaign.data.stretch import Stretch
-from campaign.discriminators import bursts, odds, optimized, scorer, search, subspace, transforms
-from campaign.discriminators.frame import Frame
+from campaign.discriminators import odds, optimized, scorer, subspace
+from campaign.filtering import bursts, search, transforms
+from campaign.filtering.frame import Frame
+from campaign.filtering.stretch import Stretch
 from campaign.seeds import generator
 from campaign.sources.waveforms import template_spectrum
 from campaign.stages.model import Model

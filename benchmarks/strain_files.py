@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from campaign.data.formats import INJECTION_BITS, QUALITY_BITS
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
 
 
 def write_gwosc(

@@ -9,7 +9,7 @@ from campaign.data import glitch_model
 from campaign.data.conditioning import condition
 from campaign.data.curves import reference_psd
 from campaign.data.simulator import Simulator
-from campaign.discriminators.frame import RATE, Array
+from campaign.filtering.frame import RATE, Array
 from campaign.seeds import generator
 from campaign.stages.model import Model
 from campaign.stages.score import open_model

@@ -15,8 +15,8 @@ from scipy import integrate, stats
 from campaign.config import Injections, Population
 from campaign.data.conditioning import condition
 from campaign.data.glitch_model import PARAMETERS, GlitchModel, shape
-from campaign.discriminators.frame import FREQUENCIES, ramp
 from campaign.errors import CampaignError
+from campaign.filtering.frame import FREQUENCIES, ramp
 from campaign.sources import population, waveforms
 from campaign.sources.bank_files import read_bank
 from campaign.stages.model import silent_frame

@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.data.stretch import span_around
+    from campaign.filtering.stretch import span_around
     from campaign.stages.score import open_model, read_stretches, score_stretch
 
     model = open_model(options.folder)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from campaign.data.tables import Chunk, read_table
-from campaign.discriminators.frame import Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
 
 _TIME = ("event_time", "GPStime", "gps", "peakGPS", "peak_time", "time")
 _COLUMNS = {

@@ -7,10 +7,10 @@ from math import floor
 import numpy as np
 
 from campaign.config import Config
-from campaign.data.stretch import HALF_SPAN, NO_DATA, Flaw, Stretch, span_around
-from campaign.discriminators import spectrum, transforms
-from campaign.discriminators.frame import DURATION, STRAIN_SCALE, Array, Frame, rise
 from campaign.errors import UnusableData
+from campaign.filtering import spectrum, transforms
+from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, Frame, rise
+from campaign.filtering.stretch import HALF_SPAN, NO_DATA, Flaw, Stretch, span_around
 
 _USABLE_FRACTION_OF_NYQUIST = 2000 / 2048
 _SHORTEST_TAPER = 0.25

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from campaign.config import Config
-from campaign.discriminators.frame import FREQUENCIES, Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import FREQUENCIES, Array
 from campaign.names import suggestion
 from campaign.text import open_text
 

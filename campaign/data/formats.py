@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import h5py
 import numpy as np
 
-from campaign.data.stretch import Flaw, Stretch, runs
-from campaign.discriminators.frame import Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import Flaw, Stretch, runs
 from campaign.names import suggestion
 
 # GWOSC's frames do not name their bits; these are the names in its HDF5 files.

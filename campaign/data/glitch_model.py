@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from campaign.data.tables import read_table
-from campaign.discriminators.frame import Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
 from campaign.names import class_key, suggestion
 
 PARAMETERS = ("snr", "f0", "gamma", "phase", "time_offset")

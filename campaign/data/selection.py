@@ -7,8 +7,8 @@ import numpy as np
 
 from campaign.config import Catalog
 from campaign.data.catalog import Catalogue
-from campaign.discriminators.frame import Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
 from campaign.names import class_key, suggestion
 
 

@@ -8,8 +8,7 @@ from scipy import fft
 from campaign.config import Config, for_class
 from campaign.data import glitch_model
 from campaign.data.catalog import Catalogue
-from campaign.data.stretch import HALF_SPAN, Stretch, span_around
-from campaign.discriminators.frame import (
+from campaign.filtering.frame import (
     FREQUENCIES,
     RATE,
     STRAIN_SCALE,
@@ -18,6 +17,7 @@ from campaign.discriminators.frame import (
     rise,
     squared,
 )
+from campaign.filtering.stretch import HALF_SPAN, Stretch, span_around
 from campaign.names import statistic_name
 from campaign.seeds import generator
 

@@ -12,8 +12,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from campaign.discriminators.frame import Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
 from campaign.names import class_key
 from campaign.text import open_text
 

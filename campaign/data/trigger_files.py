@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 
 from campaign import store
-from campaign.discriminators.frame import Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
 
 _COLUMNS = ("end_time", "snr", "chisq", "chisq_dof")
 

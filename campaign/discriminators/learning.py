@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators.frame import (
+from campaign.filtering.frame import (
     FREQUENCIES,
     RATE,
     SAMPLES,

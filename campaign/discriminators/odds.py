@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from campaign.discriminators.frame import Array, squared
 from campaign.discriminators.ranking import power_rank, veto_rank
+from campaign.filtering.frame import Array, squared
 
 NEAR_PEAK = 6
 _POWER_ALLOWANCE = 1.25  # one standard deviation of noise at 30 degrees of freedom

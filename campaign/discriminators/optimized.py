@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators import transforms
-from campaign.discriminators.frame import (
+from campaign.discriminators.subspace import orthonormal_within
+from campaign.filtering import transforms
+from campaign.filtering.frame import (
     DURATION,
     RATE,
     Array,
@@ -17,8 +18,7 @@ from campaign.discriminators.frame import (
     squared,
     windows_of,
 )
-from campaign.discriminators.search import Template, Trigger
-from campaign.discriminators.subspace import orthonormal_within
+from campaign.filtering.search import Template, Trigger
 
 TERMS = 3
 _TOP = 1024

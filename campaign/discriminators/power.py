@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from campaign.discriminators.frame import ROW, Array, Frame, block_sums
-from campaign.discriminators.search import Trigger
+from campaign.filtering.frame import ROW, Array, Frame, block_sums
+from campaign.filtering.search import Trigger
 
 
 def equal_power_edges(frame: Frame, trigger: Trigger, bins: int) -> Array:

@@ -4,14 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 
-from campaign.discriminators import bursts, odds
-from campaign.discriminators.frame import RATE, Array, Frame
+from campaign.discriminators import odds
 from campaign.discriminators.optimized import OptimizedSineGaussian
 from campaign.discriminators.power import equal_power_edges, power_chisq
 from campaign.discriminators.ranking import power_rank, veto_rank
-from campaign.discriminators.search import GRID, Bank, Trigger
 from campaign.discriminators.sine_gaussian import sine_gaussian_chisq
 from campaign.discriminators.subspace import Projection, SubspaceSeries, SubspaceSet
+from campaign.filtering import bursts
+from campaign.filtering.frame import RATE, Array, Frame
+from campaign.filtering.search import GRID, Bank, Trigger
 
 RIVALS = ("power", "sg", "optimized_sg")
 

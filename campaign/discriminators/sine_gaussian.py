@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from campaign.discriminators.frame import DELTA_F, DURATION, Array, Frame, ramp, windows_of
+from campaign.filtering.frame import DELTA_F, DURATION, Array, Frame, ramp, windows_of
 
 _HALF_WIDTH = 50
 _USABLE_BAND = 0.9

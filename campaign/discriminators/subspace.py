@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators import transforms
-from campaign.discriminators.frame import DURATION, RATE, Array, Frame, squared
-from campaign.discriminators.search import GRID, Trigger
+from campaign.filtering import transforms
+from campaign.filtering.frame import DURATION, RATE, Array, Frame, squared
+from campaign.filtering.search import GRID, Trigger
 
 _PARALLEL = 1e-3
 _EXCERPT_GRID = RATE // 8

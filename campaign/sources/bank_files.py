@@ -6,8 +6,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from campaign.discriminators.frame import Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
 from campaign.sources.waveforms import TEMPLATE
 
 _NAMES = ("mass1", "mass2", "spin1z", "spin2z")

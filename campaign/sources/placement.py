@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from campaign.config import Banks
-from campaign.discriminators.frame import DURATION, Array, power_of_two, squared
+from campaign.filtering.frame import DURATION, Array, power_of_two, squared
 from campaign.sources import waveforms
 
 # Placement ends when at most 3 of the last 1,500 proposals were uncovered: about 0.2%.

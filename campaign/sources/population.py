@@ -3,7 +3,7 @@
 import numpy as np
 
 from campaign.config import Injections, Population
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
 
 SOURCE = np.dtype([
     (name, float)

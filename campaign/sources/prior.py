@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from campaign.discriminators.frame import RATE, Array, Frame
-from campaign.discriminators.search import Bank
+from campaign.filtering.frame import RATE, Array, Frame
+from campaign.filtering.search import Bank
 from campaign.sources.waveforms import TEMPLATE, template_spectrum
 
 _SIGNALS = 500

@@ -7,8 +7,8 @@ import lal
 import lalsimulation
 import numpy as np
 
-from campaign.discriminators.frame import BINS, DURATION, Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import BINS, DURATION, Array
 from campaign.names import suggestion
 
 TEMPLATE = np.dtype([(name, float) for name in ("mass1", "mass2", "spin1z", "spin2z")])

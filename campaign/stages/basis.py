@@ -9,10 +9,11 @@ import numpy as np
 
 from campaign.config import Config
 from campaign.data.conditioning import condition
-from campaign.data.stretch import Stretch
-from campaign.discriminators import bursts, learning
-from campaign.discriminators.frame import RATE, Array
+from campaign.discriminators import learning
 from campaign.errors import CampaignError, UnusableData
+from campaign.filtering import bursts
+from campaign.filtering.frame import RATE, Array
+from campaign.filtering.stretch import Stretch
 from campaign.seeds import generator
 from campaign.stages.basis_file import Basis, Learnt, read_basis, write_basis
 from campaign.stages.graph import Task

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from campaign import store
-from campaign.discriminators.frame import Array, power_of_two
 from campaign.discriminators.subspace import Subspace
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array, power_of_two
 from campaign.names import class_key, statistic_name, suggestion
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from campaign.config import Config
 from campaign.data import archive
 from campaign.data.conditioning import core
-from campaign.data.stretch import HALF_SPAN, span_around
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import HALF_SPAN, span_around
 from campaign.stages import sizes
 from campaign.stages.inputs import Inputs, read_inputs
 from campaign.stages.layout import glitch_table, shard_bounds

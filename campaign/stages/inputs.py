@@ -12,9 +12,9 @@ from campaign.config import Config
 from campaign.data import archive, curves, formats
 from campaign.data.catalog import read_catalogue, read_times
 from campaign.data.selection import Selection, near, of_detector, select
-from campaign.data.stretch import HALF_SPAN
-from campaign.discriminators.frame import Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import HALF_SPAN
 from campaign.names import suggestion
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank

@@ -9,7 +9,7 @@ from typing import Any
 
 from campaign import store
 from campaign.config import Config
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
 from campaign.stages.graph import Graph, Task
 
 # Set by the job wrapper when HTCondor has copied outside files into the job's folder.

@@ -8,7 +8,7 @@ import numpy as np
 
 from campaign.config import Config, Population
 from campaign.data.selection import near
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
 from campaign.seeds import generator
 from campaign.sources import population
 from campaign.stages.inputs import Inputs

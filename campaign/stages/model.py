@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from campaign.config import Config
-from campaign.discriminators.frame import BINS, DURATION, STRAIN_SCALE, Array, Frame, power_of_two
 from campaign.discriminators.odds import OddsModel
 from campaign.discriminators.optimized import OptimizedSineGaussian, TileSpace
 from campaign.discriminators.scorer import Scorer, Settings
-from campaign.discriminators.search import Bank
 from campaign.discriminators.subspace import SubspaceSet
+from campaign.filtering.frame import BINS, DURATION, STRAIN_SCALE, Array, Frame, power_of_two
+from campaign.filtering.search import Bank
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
 from campaign.stages.basis_file import Basis, read_basis

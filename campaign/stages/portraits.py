@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators.frame import DURATION, RATE, SAMPLES, Array, Frame
 from campaign.discriminators.scorer import Score, Scorer
+from campaign.filtering.frame import DURATION, RATE, SAMPLES, Array, Frame
 from campaign.summary.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
 
 KEPT = {"example glitch": 1, "example injection": 1, "loudest glitch": 3, "penalised injection": 3}

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 
 from campaign.config import Config
-from campaign.discriminators.frame import DELTA_F, Frame
 from campaign.discriminators.scorer import RIVALS, Score
+from campaign.filtering.frame import DELTA_F, Frame
 from campaign.sources.population import SOURCE
 
 

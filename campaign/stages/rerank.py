@@ -9,13 +9,13 @@ from urllib.parse import quote
 import numpy as np
 
 from campaign.data.conditioning import condition
-from campaign.data.stretch import Stretch, span_around
 from campaign.data.trigger_files import Triggers, read_triggers, write_copy
-from campaign.discriminators.frame import RATE, Array
 from campaign.discriminators.ranking import power_rank, veto_rank
-from campaign.discriminators.search import Template, nearby_peaks
 from campaign.discriminators.subspace import SubspaceSeries, SubspaceSet
 from campaign.errors import CampaignError, UnusableData
+from campaign.filtering.frame import RATE, Array
+from campaign.filtering.search import Template, nearby_peaks
+from campaign.filtering.stretch import Stretch, span_around
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank, read_hashes
 from campaign.stages.model import Model, template_source

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from campaign.data.conditioning import condition
-from campaign.discriminators.frame import Frame
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Frame
 from campaign.stages.graph import numbered
 from campaign.stages.job import Frozen
 from campaign.stages.shard import event_id, hosted_tables

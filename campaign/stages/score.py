@@ -10,10 +10,10 @@ import numpy as np
 
 from campaign.data import archive, formats
 from campaign.data.conditioning import condition
-from campaign.data.stretch import Stretch, prepare, span_around
-from campaign.discriminators.frame import Frame
 from campaign.discriminators.scorer import Score
 from campaign.errors import CampaignError, UnusableData
+from campaign.filtering.frame import Frame
+from campaign.filtering.stretch import Stretch, prepare, span_around
 from campaign.sources.waveforms import as_mapping
 from campaign.stages.graph import Graph
 from campaign.stages.job import open_frozen

@@ -10,13 +10,13 @@ import numpy as np
 
 from campaign.data.conditioning import condition
 from campaign.data.selection import near
-from campaign.data.stretch import Stretch
-from campaign.discriminators.frame import Array, Frame
 from campaign.discriminators.ranking import veto_rank
 from campaign.discriminators.scorer import Score, reduced
-from campaign.discriminators.search import GRID, Trigger
 from campaign.discriminators.subspace import SubspaceSet
 from campaign.errors import UnusableData
+from campaign.filtering.frame import Array, Frame
+from campaign.filtering.search import GRID, Trigger
+from campaign.filtering.stretch import Stretch
 from campaign.stages import portraits, records
 from campaign.stages.graph import Task
 from campaign.stages.job import Frozen

@@ -6,10 +6,10 @@ import numpy as np
 
 from campaign.config import Config
 from campaign.data.conditioning import condition, core
-from campaign.data.stretch import HALF_SPAN, Stretch
-from campaign.discriminators import bursts
-from campaign.discriminators.frame import Array, Frame
 from campaign.errors import UnusableData
+from campaign.filtering import bursts
+from campaign.filtering.frame import Array, Frame
+from campaign.filtering.stretch import HALF_SPAN, Stretch
 from campaign.seeds import generator
 from campaign.sources.waveforms import detector_spectrum
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from campaign import store
 from campaign.data import archive, formats
-from campaign.data.stretch import Flaw, Stretch, span_around
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import Flaw, Stretch, span_around
 from campaign.seeds import generator
 from campaign.stages.graph import Task, numbered
 from campaign.stages.job import Frozen

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import fft, stats
 
-from campaign.discriminators.frame import RATE, Array
+from campaign.filtering.frame import RATE, Array
 from campaign.summary import event_plot, style
 from campaign.summary.diagnostics import lags
 from campaign.summary.material import Material

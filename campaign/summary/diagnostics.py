@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
 from campaign.summary import roc
 from campaign.summary.efficiency import compare
 from campaign.summary.roc import Estimate, Ranked

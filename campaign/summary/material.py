@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from campaign.config import Config
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
 from campaign.summary.style import Palette
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from campaign.discriminators.frame import Array
+from campaign.filtering.frame import Array
 
 LEVEL = 0.9
 _NORMAL_QUANTILE = 1.645

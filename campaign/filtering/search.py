@@ -11,8 +11,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from campaign.discriminators import transforms
-from campaign.discriminators.frame import (
+from campaign.filtering import transforms
+from campaign.filtering.frame import (
     BINS,
     DURATION,
     RATE,

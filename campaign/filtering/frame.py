@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from campaign.discriminators import transforms
+from campaign.filtering import transforms
 
 Array = NDArray[Any]
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from campaign.discriminators import transforms
-from campaign.discriminators.frame import DURATION, RATE, Array, Frame, windows_of
+from campaign.filtering import transforms
+from campaign.filtering.frame import DURATION, RATE, Array, Frame, windows_of
 
 _RATE = 1024
 _LENGTHS = (16, 64, 256, 1024)

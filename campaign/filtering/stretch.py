@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from campaign.discriminators.frame import RATE, Array
 from campaign.errors import CampaignError
+from campaign.filtering.frame import RATE, Array
 
 HALF_SPAN = 20
 NO_DATA = "no strain: a gap or a segment's edge"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from campaign.discriminators import transforms
-from campaign.discriminators.frame import DURATION, STRAIN_SCALE, Array, hann, windows_of
+from campaign.filtering import transforms
+from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, hann, windows_of
 
 _LINE = 0.7  # in the logarithm: twice the surrounding power
 

@@ -1,0 +1,1 @@
+"""Whitened frames, noise spectra, transforms and the bank search: arrays in, arrays out."""
