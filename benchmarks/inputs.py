@@ -11,8 +11,8 @@ from benchmarks.common import COMMAND, measure
 from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
 from campaign.config import Strain
-from campaign.data import archive, formats, remote
 from campaign.filtering.stretch import span_around
+from campaign.strain import archive, formats, remote
 
 START = 1238167552
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from benchmarks.common import trained
 from campaign.cli.printing import print_table
-from campaign.data.conditioning import condition
-from campaign.data.curves import reference_psd
-from campaign.data.simulator import Simulator
 from campaign.filtering.frame import BINS, STRAIN_SCALE
+from campaign.simulation.simulator import Simulator
 from campaign.stages.score import open_model
+from campaign.strain.conditioning import condition
+from campaign.strain.curves import reference_psd
 from campaign.summary.roc import Ranked
 from campaign.summary.vt import gaussian_tail
 

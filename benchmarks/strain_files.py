@@ -5,8 +5,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from campaign.data.formats import INJECTION_BITS, QUALITY_BITS
 from campaign.filtering.frame import Array
+from campaign.strain.formats import INJECTION_BITS, QUALITY_BITS
 
 
 def write_gwosc(

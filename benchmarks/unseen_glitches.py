@@ -5,14 +5,14 @@ from scipy import fft
 
 from benchmarks.common import trained
 from campaign.cli.printing import print_table
-from campaign.data import glitch_model
-from campaign.data.conditioning import condition
-from campaign.data.curves import reference_psd
-from campaign.data.simulator import Simulator
 from campaign.filtering.frame import RATE, Array
 from campaign.seeds import generator
+from campaign.simulation import glitch_model
+from campaign.simulation.simulator import Simulator
 from campaign.stages.model import Model
 from campaign.stages.score import open_model
+from campaign.strain.conditioning import condition
+from campaign.strain.curves import reference_psd
 
 KINDS = ("sine-Gaussian", "ringdown", "whistle", "pair")
 THRESHOLDS = (6, 7, 7.5, 8)

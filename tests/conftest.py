@@ -8,9 +8,9 @@ import pytest
 from hypothesis import settings
 
 from campaign.config import Config
-from campaign.data.curves import reference_psd
-from campaign.data.simulator import Simulator
+from campaign.simulation.simulator import Simulator
 from campaign.stages.score import open_model
+from campaign.strain.curves import reference_psd
 from tests.support import ROOT, SHARED, TINY, svdchisq
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -13,13 +13,13 @@ from pycbc.waveform.bank import TemplateBank
 from scipy import integrate, stats
 
 from campaign.config import Injections, Population
-from campaign.data.conditioning import condition
-from campaign.data.glitch_model import PARAMETERS, GlitchModel, shape
 from campaign.errors import CampaignError
 from campaign.filtering.frame import FREQUENCIES, ramp
+from campaign.simulation.glitch_model import PARAMETERS, GlitchModel, shape
 from campaign.sources import population, waveforms
 from campaign.sources.bank_files import read_bank
 from campaign.stages.model import silent_frame
+from campaign.strain.conditioning import condition
 
 
 def pycbc_waveform(parameters, approximant="IMRPhenomD", step=1 / 16):

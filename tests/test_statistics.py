@@ -13,7 +13,6 @@ from scipy import fft, stats
 
 from benchmarks.baseline import Baseline, disagreement, series, unwhiten
 from benchmarks.scoring import glitches
-from campaign.data.conditioning import condition
 from campaign.discriminators import learning
 from campaign.discriminators.optimized import gram_schmidt_terms
 from campaign.discriminators.ranking import power_rank, veto_rank
@@ -24,6 +23,7 @@ from campaign.filtering.stretch import span_around
 from campaign.sources.waveforms import template_spectrum
 from campaign.stages.model import build_scorer, silent_frame
 from campaign.stages.score import read_stretches
+from campaign.strain.conditioning import condition
 
 seeds = st.integers(0, 2**32)
 

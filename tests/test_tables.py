@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from campaign.catalogs.catalog import read_catalogue, read_times
+from campaign.catalogs.selection import select
 from campaign.config import Catalog
-from campaign.data.catalog import read_catalogue, read_times
-from campaign.data.curves import read_curve
-from campaign.data.selection import select
 from campaign.errors import CampaignError
+from campaign.strain.curves import read_curve
 from tests.support import svdchisq
 
 CLEAN = (

@@ -19,9 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     import numpy as np
 
+    from campaign.catalogs.catalog import read_catalogue, read_times
+    from campaign.catalogs.selection import select
     from campaign.config import Catalog
-    from campaign.data.catalog import read_catalogue, read_times
-    from campaign.data.selection import select
     from campaign.text import spreadsheet_safe
 
     catalogue = read_catalogue(options.files)

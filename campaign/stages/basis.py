@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from campaign.config import Config
-from campaign.data.conditioning import condition
 from campaign.discriminators import learning
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering import bursts
@@ -19,6 +18,7 @@ from campaign.stages.basis_file import Basis, Learnt, read_basis, write_basis
 from campaign.stages.graph import Task
 from campaign.stages.job import Frozen
 from campaign.stages.stage import stretches
+from campaign.strain.conditioning import condition
 
 _CATALOGUE_ERROR = 0.06
 _OWN_EXTENT = 0.3

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from campaign.config import Config
-from campaign.data import archive
-from campaign.data.conditioning import core
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import HALF_SPAN, span_around
 from campaign.stages import sizes
 from campaign.stages.inputs import Inputs, read_inputs
 from campaign.stages.layout import glitch_table, shard_bounds
+from campaign.strain import archive
+from campaign.strain.conditioning import core
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def forecast(config: Config) -> Forecast:
     glitches = glitch_table(config, inputs)
     times, files = glitches["gps"], inputs.files
     if config.strain.source == "gwosc":
-        from campaign.data.remote import gwosc_files
+        from campaign.strain.remote import gwosc_files
 
         files = gwosc_files(
             config.strain, config.ifo, times[0] - HALF_SPAN - 1, times[-1] + HALF_SPAN

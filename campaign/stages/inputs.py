@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from campaign import store
+from campaign.catalogs.catalog import read_catalogue, read_times
+from campaign.catalogs.selection import Selection, near, of_detector, select
 from campaign.config import Config
-from campaign.data import archive, curves, formats
-from campaign.data.catalog import read_catalogue, read_times
-from campaign.data.selection import Selection, near, of_detector, select
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import HALF_SPAN
 from campaign.names import suggestion
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
+from campaign.strain import archive, curves, formats
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def read_inputs(config: Config, answers: dict[str, Any]) -> Inputs:
     request, strain = strain_request(config), config.strain
     files = archive.find_files(strain.paths, request) if strain.source == "files" else []
     if strain.source == "datafind":
-        from campaign.data.remote import datafind_files
+        from campaign.strain.remote import datafind_files
 
         times = selection.glitches.time
         span = float(times[0] - HALF_SPAN - 1), float(times[-1] + HALF_SPAN)
@@ -80,13 +80,13 @@ def _glitches(config: Config, remembered: Callable[..., Any]) -> tuple[Selection
     if config.catalog.path:
         catalogue = read_catalogue([Path(path) for path in config.catalog.path])
     else:
-        from campaign.data.simulator import simulated_catalogue
+        from campaign.simulation.simulator import simulated_catalogue
 
         catalogue = simulated_catalogue(config)
     known = config.catalog.known_mergers
     times = [np.array(known.times), *(read_times(Path(path)) for path in known.path)]
     if known.gwosc:
-        from campaign.data.remote import gwosc_merger_times
+        from campaign.strain.remote import gwosc_merger_times
 
         times.append(
             remembered((config.strain.gwosc.host,), lambda: gwosc_merger_times(config.strain))

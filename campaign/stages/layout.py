@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from campaign.catalogs.selection import near
 from campaign.config import Config, Population
-from campaign.data.selection import near
 from campaign.filtering.frame import Array
 from campaign.seeds import generator
 from campaign.sources import population
@@ -79,7 +79,7 @@ def glitch_table(config: Config, inputs: Inputs) -> Array:
     ]
     table["crowded"] = neighbours[1] > neighbours[0]
     if config.simulated:
-        from campaign.data.glitch_model import GlitchModel
+        from campaign.simulation.glitch_model import GlitchModel
 
         model = GlitchModel(Path(config.simulation.fits) if config.simulation.fits else None)
         table["simulation"] = [

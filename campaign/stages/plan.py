@@ -9,12 +9,12 @@ import numpy as np
 
 from campaign import config_file, store
 from campaign.config import Config
-from campaign.data import archive
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import HALF_SPAN, span_around
 from campaign.stages.graph import Graph, Task, numbered
 from campaign.stages.inputs import Inputs, read_inputs
 from campaign.stages.layout import Layout, lay_out
+from campaign.strain import archive
 
 # Raise this when a change alters any number that a task writes: results then count as stale.
 METHOD_VERSION = 1

@@ -8,8 +8,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from campaign.data.conditioning import condition
-from campaign.data.trigger_files import Triggers, read_triggers, write_copy
+from campaign.apply.trigger_files import Triggers, read_triggers, write_copy
 from campaign.discriminators.ranking import power_rank, veto_rank
 from campaign.discriminators.subspace import SubspaceSeries, SubspaceSet
 from campaign.errors import CampaignError, UnusableData
@@ -20,6 +19,7 @@ from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank, read_hashes
 from campaign.stages.model import Model, template_source
 from campaign.stages.score import read_stretches
+from campaign.strain.conditioning import condition
 
 OK = "ok"
 _CHUNK_SECONDS = 128

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from campaign.data.conditioning import condition
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Frame
 from campaign.stages.graph import numbered
@@ -13,6 +12,7 @@ from campaign.stages.shard import event_id, hosted_tables
 from campaign.stages.sites import find_site, signal_at
 from campaign.stages.stage import stretches
 from campaign.stages.state import require_done
+from campaign.strain.conditioning import condition
 
 
 def revisit(frozen: Frozen, event: str) -> tuple[Frame, float, list[str]]:

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from campaign.data import archive, formats
-from campaign.data.conditioning import condition
 from campaign.discriminators.scorer import Score
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering.frame import Frame
@@ -19,6 +17,8 @@ from campaign.stages.graph import Graph
 from campaign.stages.job import open_frozen
 from campaign.stages.model import Model, load_model
 from campaign.stages.state import require_done
+from campaign.strain import archive, formats
+from campaign.strain.conditioning import condition
 
 
 class Discriminator:

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from campaign.data.conditioning import condition
-from campaign.data.selection import near
+from campaign.catalogs.selection import near
 from campaign.discriminators.ranking import veto_rank
 from campaign.discriminators.scorer import Score, reduced
 from campaign.discriminators.subspace import SubspaceSet
@@ -23,6 +22,7 @@ from campaign.stages.job import Frozen
 from campaign.stages.model import load_model
 from campaign.stages.sites import Site, find_site, signal_at
 from campaign.stages.stage import stretches
+from campaign.strain.conditioning import condition
 
 log = logging.getLogger(__name__)
 

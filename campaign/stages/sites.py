@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from campaign.config import Config
-from campaign.data.conditioning import condition, core
 from campaign.errors import UnusableData
 from campaign.filtering import bursts
 from campaign.filtering.frame import Array, Frame
 from campaign.filtering.stretch import HALF_SPAN, Stretch
 from campaign.seeds import generator
 from campaign.sources.waveforms import detector_spectrum
+from campaign.strain.conditioning import condition, core
 
 _OFFSETS = (6, 16)
 _TRIES = 12

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from campaign import store
-from campaign.data import archive, formats
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import Flaw, Stretch, span_around
 from campaign.seeds import generator
 from campaign.stages.graph import Task, numbered
 from campaign.stages.job import Frozen
+from campaign.strain import archive, formats
 
 
 def run(frozen: Frozen, task: Task) -> None:
@@ -37,7 +37,7 @@ def stretches(frozen: Frozen, shard: int, rows: Array) -> Iterator[Stretch]:
     """The staged strain of some of a shard's glitches; ``rows`` count from its first."""
     config = frozen.config
     if config.simulated:
-        from campaign.data.simulator import Simulator
+        from campaign.simulation.simulator import Simulator
 
         band = config.conditioning.f_low, config.conditioning.f_high
         simulator = Simulator(frozen.plan["psd"][()], band, config.strain.high_pass)
@@ -55,14 +55,14 @@ def _cut(
     config = frozen.config
     request = formats.Request(config.ifo, config.strain.channel, config.strain.require_flags)
     if config.strain.source == "gwosc" and spans:
-        from campaign.data.remote import gwosc_files
+        from campaign.strain.remote import gwosc_files
 
         files = gwosc_files(config.strain, config.ifo, spans[0][0], spans[-1][1])
 
     def opener(file: archive.StrainFile) -> AbstractContextManager[formats.Reader]:
         if not file.remote:
             return formats.open_file(Path(file.location), request)
-        from campaign.data.remote import open_url
+        from campaign.strain.remote import open_url
 
         return open_url(file.location, config.strain, request, frozen.graph.folder / "staged")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.data.tables import Chunk, read_table
+from campaign.catalogs.tables import Chunk, read_table
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 

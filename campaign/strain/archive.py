@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote, urlparse
 
-from campaign.data.formats import OtherDetector, Reader, Request, open_file
 from campaign.errors import CampaignError
 from campaign.filtering.stretch import Stretch, join, prepare
+from campaign.strain.formats import OtherDetector, Reader, Request, open_file
 from campaign.text import open_text
 
 _CONVENTIONAL_NAME = re.compile(r"([A-Z]+)-[^-]+-(\d{9,10})-(\d+)\.\w+")

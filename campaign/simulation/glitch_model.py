@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
-from campaign.data.tables import read_table
+from campaign.catalogs.tables import read_table
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.names import class_key, suggestion

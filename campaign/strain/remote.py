@@ -7,11 +7,11 @@ from pathlib import Path
 import requests
 
 from campaign.config import Strain
-from campaign.data.archive import StrainFile, from_url
-from campaign.data.formats import Reader, Request, open_file, open_hdf5
-from campaign.data.http import Client
 from campaign.errors import CampaignError
 from campaign.names import suggestion
+from campaign.strain.archive import StrainFile, from_url
+from campaign.strain.formats import Reader, Request, open_file, open_hdf5
+from campaign.strain.http import Client
 
 GWOSC_FILE_SECONDS = 4096
 _PAGE_SIZE = 200

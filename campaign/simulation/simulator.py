@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from campaign.catalogs.catalog import Catalogue
 from campaign.config import Config, for_class
-from campaign.data import glitch_model
-from campaign.data.catalog import Catalogue
 from campaign.filtering.frame import (
     FREQUENCIES,
     RATE,
@@ -20,6 +19,7 @@ from campaign.filtering.frame import (
 from campaign.filtering.stretch import HALF_SPAN, Stretch, span_around
 from campaign.names import statistic_name
 from campaign.seeds import generator
+from campaign.simulation import glitch_model
 
 _O3A = (1238166018, 1253977218)
 _SPACING = 2 * HALF_SPAN + 2

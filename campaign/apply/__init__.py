@@ -1,0 +1,1 @@
+"""Use a learnt model on data: score, inspect and rerank."""

@@ -1,0 +1,1 @@
+"""Glitch catalogues and lists of mergers: reading them, and choosing rows."""

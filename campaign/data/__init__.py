@@ -1,1 +1,0 @@
-"""Catalogues, strain sources, conditioning and the simulator."""

@@ -1,0 +1,1 @@
+"""Strain and noise curves: finding, reading and conditioning them."""
