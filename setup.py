@@ -9,7 +9,7 @@ setup(
     package_dir=SHIPPED,
     package_data={
         "campaign": ["py.typed"],
-        "campaign.summary": ["*.j2"],
+        "campaign.report": ["*.j2"],
         **{package: ["*"] for package in SHIPPED},
     },
 )

@@ -6,8 +6,8 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from campaign.summary.figures import FIGURES
-from campaign.summary.style import Palette
+from campaign.report.figures import FIGURES
+from campaign.report.style import Palette
 from tests.support import run, settings, svdchisq
 
 AWKWARD = ["<script>alert(1)</script>", "=cmd", "$x_ and $y^"]

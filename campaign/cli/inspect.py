@@ -22,11 +22,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign.report.event_plot import save_event
     from campaign.stages.job import open_frozen
     from campaign.stages.portraits import portrait
     from campaign.stages.revisit import revisit
     from campaign.stages.score import open_model
-    from campaign.summary.event_plot import save_event
 
     model = open_model(options.folder)
     if options.bank and options.bank not in model.templates:

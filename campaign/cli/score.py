@@ -35,8 +35,8 @@ def run(options: Namespace) -> int:
     for gps, stretch in zip(times, stretches, strict=True):
         results[gps], scored = score_stretch(model, stretch, gps)
         if options.plot and scored:
+            from campaign.report.event_plot import save_event
             from campaign.stages.portraits import portrait
-            from campaign.summary.event_plot import save_event
 
             path = options.plot / f"{options.ifo}-{gps:.3f}.png"
             title = f"{options.ifo} {gps:.3f}, bank {results[gps]['bank']}"

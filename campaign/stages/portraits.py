@@ -7,7 +7,7 @@ from scipy import fft
 
 from campaign.discriminators.scorer import Score, Scorer
 from campaign.filtering.frame import DURATION, RATE, SAMPLES, Array, Frame
-from campaign.summary.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
+from campaign.report.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
 
 KEPT = {"example glitch": 1, "example injection": 1, "loudest glitch": 3, "penalised injection": 3}
 PORTRAIT: list[Any] = [

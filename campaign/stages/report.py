@@ -3,13 +3,13 @@
 import json
 
 from campaign import config_file, store
+from campaign.report import page, tables
+from campaign.report.figures import FIGURES, draw
+from campaign.report.material import Material
 from campaign.stages.graph import PARTIAL, Task
 from campaign.stages.job import Frozen
 from campaign.stages.model import load_basis
 from campaign.stages.state import require_done
-from campaign.summary import page, tables
-from campaign.summary.figures import FIGURES, draw
-from campaign.summary.material import Material
 
 
 def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:

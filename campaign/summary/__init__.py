@@ -1,1 +1,1 @@
-"""ROC, VT, plots and the report."""
+"""ROC, VT and their intervals: numbers only."""

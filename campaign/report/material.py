@@ -6,7 +6,7 @@ from typing import Any
 
 from campaign.config import Config
 from campaign.filtering.frame import Array
-from campaign.summary.style import Palette
+from campaign.report.style import Palette
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from importlib import metadata
 from typing import Any, NamedTuple
 
+from campaign.report.material import data_mark
 from campaign.summary.efficiency import FALSE_ALARMS
-from campaign.summary.material import data_mark
 from campaign.text import spreadsheet_safe
 from campaign.version import __version__
 

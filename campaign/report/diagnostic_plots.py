@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from scipy import fft, stats
 
 from campaign.filtering.frame import RATE, Array
-from campaign.summary import event_plot, style
+from campaign.report import event_plot, style
+from campaign.report.material import Material
 from campaign.summary.diagnostics import lags
-from campaign.summary.material import Material
 
 _MOST_POINTS = 3000
 _SIGNAL_GREY = "#BBBBBB"

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from campaign import store
 from campaign.errors import CampaignError
-from campaign.summary import style
-from campaign.summary.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
+from campaign.report import style
+from campaign.report.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
 
 _SHOWN = 0.35
 _TEMPLATE: dict[str, Any] = {"color": "#EE7733", "linestyle": "-."}

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from campaign.summary import style
+from campaign.report import style
+from campaign.report.material import Material
 from campaign.summary.efficiency import OWN_CLASS
-from campaign.summary.material import Material
 
 _FALSE_ALARM = "false-alarm probability"
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import jinja2
 
+from campaign.report.figures import FIGURES
+from campaign.report.material import data_mark
+from campaign.report.performance_plots import measure_name
+from campaign.report.tables import Table
 from campaign.summary.efficiency import OWN_CLASS
-from campaign.summary.figures import FIGURES
-from campaign.summary.material import data_mark
-from campaign.summary.performance_plots import measure_name
-from campaign.summary.tables import Table
 
 
 def render(

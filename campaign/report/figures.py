@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from campaign.summary import diagnostic_plots, performance_plots, style
-from campaign.summary.material import Material, data_mark
+from campaign.report import diagnostic_plots, performance_plots, style
+from campaign.report.material import Material, data_mark
 
 
 class Entry(NamedTuple):
