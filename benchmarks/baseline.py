@@ -31,8 +31,8 @@ from campaign.filtering.frame import (
     Frame,
 )
 from campaign.filtering.stretch import Stretch
+from campaign.model.model import Model
 from campaign.sources.waveforms import as_mapping
-from campaign.stages.model import Model
 
 
 def series(values: Array, dtype: Any = np.complex64) -> Any:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from campaign import config_file
 from campaign.executors import local
-from campaign.stages.graph import Graph
-from campaign.stages.prepare import prepare
+from campaign.tasks.plan.prepare import prepare
+from campaign.workflow.graph import Graph
 
 ROOT = Path(__file__).resolve().parent.parent
 RUNS = ROOT / "runs" / "bench"

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import trained
+from campaign.apply.score import open_model
 from campaign.cli.printing import print_table
 from campaign.filtering.frame import BINS, STRAIN_SCALE
 from campaign.simulation.simulator import Simulator
-from campaign.stages.score import open_model
 from campaign.strain.conditioning import condition
 from campaign.strain.curves import reference_psd
 from campaign.summary.roc import Ranked

@@ -14,17 +14,17 @@ from pycbc.events.ranking import newsnr, newsnr_sgveto
 
 from benchmarks import baseline as reference
 from benchmarks.common import trained
+from campaign.apply.score import open_model
 from campaign.cli.printing import print_table
 from campaign.discriminators import odds, optimized, scorer, subspace
 from campaign.filtering import bursts, search, transforms
 from campaign.filtering.frame import Frame
 from campaign.filtering.stretch import Stretch
+from campaign.model.model import Model
 from campaign.seeds import generator
 from campaign.simulation.glitch_model import GlitchModel
 from campaign.simulation.simulator import Simulator
 from campaign.sources.waveforms import template_spectrum
-from campaign.stages.model import Model
-from campaign.stages.score import open_model
 from campaign.strain import conditioning
 from campaign.strain.curves import reference_psd
 from campaign.summary import roc

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.common import trained
+from campaign.apply.score import open_model
 from campaign.cli.printing import print_table
 from campaign.filtering.frame import RATE, Array
+from campaign.model.model import Model
 from campaign.seeds import generator
 from campaign.simulation import glitch_model
 from campaign.simulation.simulator import Simulator
-from campaign.stages.model import Model
-from campaign.stages.score import open_model
 from campaign.strain.conditioning import condition
 from campaign.strain.curves import reference_psd
 

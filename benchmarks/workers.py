@@ -10,14 +10,14 @@ import h5py
 import numpy as np
 
 from benchmarks.common import COMMAND, ROOT, RUNS, measure, trained
-from campaign import store
+from campaign.apply.score import open_model
 from campaign.simulation.simulator import Simulator
 from campaign.sources.bank_files import write_bank
 from campaign.sources.waveforms import TEMPLATE
-from campaign.stages.graph import Graph
-from campaign.stages.score import open_model
 from campaign.strain.conditioning import condition
 from campaign.strain.curves import reference_psd
+from campaign.workflow import store
+from campaign.workflow.graph import Graph
 
 DEMO = ROOT / "configs" / "demo.yaml"
 

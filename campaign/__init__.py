@@ -9,7 +9,7 @@ from campaign.errors import CampaignError
 from campaign.version import __version__
 
 if TYPE_CHECKING:
-    from campaign.stages.score import Discriminator
+    from campaign.apply.score import Discriminator
 
 __all__ = ["CampaignError", "Discriminator", "__version__"]
 
@@ -17,7 +17,7 @@ __all__ = ["CampaignError", "Discriminator", "__version__"]
 def __getattr__(name: str) -> Any:
     # Imported on use, so that `svdchisq status` never waits for NumPy.
     if name == "Discriminator":
-        from campaign.stages.score import Discriminator
+        from campaign.apply.score import Discriminator
 
         return Discriminator
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

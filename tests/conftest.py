@@ -7,9 +7,9 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import pytest
 from hypothesis import settings
 
+from campaign.apply.score import open_model
 from campaign.config import Config
 from campaign.simulation.simulator import Simulator
-from campaign.stages.score import open_model
 from campaign.strain.curves import reference_psd
 from tests.support import ROOT, SHARED, TINY, svdchisq
 

@@ -86,9 +86,9 @@ def test_inspect_draws_any_event(tiny, tmp_path):
 
 @pytest.mark.parametrize("name", ["glitches", "injections", "quiet", "safety"])
 def test_a_revisited_event_has_its_recorded_snr(demo, model, name):
-    from campaign.stages.graph import Graph
-    from campaign.stages.job import open_frozen
-    from campaign.stages.revisit import revisit
+    from campaign.apply.inspect import revisit
+    from campaign.workflow.graph import Graph
+    from campaign.workflow.planned import open_frozen
 
     row = table(demo, name)[-7]
     with open_frozen(Graph.load(demo)) as frozen:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from campaign.executors.schedule import Schedule
-from campaign.stages.graph import Graph
+from campaign.workflow.graph import Graph
 from tests.support import ROOT, TINY, assert_same_results, run, settings, start, svdchisq, wait_for
 
 BIN = Path(sys.executable).parent

@@ -14,8 +14,8 @@ from pycbc.waveform import get_fd_waveform
 
 from benchmarks.loopback import serving
 from campaign import config_file
+from campaign.apply.score import read_stretches, score_stretch
 from campaign.filtering.stretch import span_around
-from campaign.stages.score import read_stretches, score_stretch
 from campaign.strain import archive, formats
 from tests.support import assert_same_results, run, settings, summary, svdchisq, table
 

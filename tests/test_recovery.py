@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from campaign import store
 from campaign.errors import CampaignError
-from campaign.stages.graph import Graph
-from campaign.stages.state import survey
+from campaign.workflow import store
+from campaign.workflow.graph import Graph
+from campaign.workflow.state import survey
 from tests.support import (
     TINY,
     assert_same_results,

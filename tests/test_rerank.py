@@ -13,8 +13,8 @@ from pycbc.events.ranking import get_newsnr_sgveto
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 from pycbc.waveform.bank import TemplateBank
 
-from campaign import store
 from campaign.sources.bank_files import write_bank
+from campaign.workflow import store
 from tests.support import svdchisq
 
 GLITCH, MERGER = 1266281982.65, 1126259462.42

@@ -13,16 +13,16 @@ from scipy import fft, stats
 
 from benchmarks.baseline import Baseline, disagreement, series, unwhiten
 from benchmarks.scoring import glitches
-from campaign.discriminators import learning
+from campaign.apply.score import read_stretches
 from campaign.discriminators.optimized import gram_schmidt_terms
 from campaign.discriminators.ranking import power_rank, veto_rank
 from campaign.discriminators.subspace import orthogonal_chisq
 from campaign.filtering.frame import BINS, DURATION, FREQUENCIES, RATE, delay, ramp
 from campaign.filtering.search import Trigger
 from campaign.filtering.stretch import span_around
+from campaign.model import learning
+from campaign.model.model import build_scorer, silent_frame
 from campaign.sources.waveforms import template_spectrum
-from campaign.stages.model import build_scorer, silent_frame
-from campaign.stages.score import read_stretches
 from campaign.strain.conditioning import condition
 
 seeds = st.integers(0, 2**32)

@@ -9,9 +9,9 @@ from scipy import signal
 
 from benchmarks.strain_files import write_gwosc
 from campaign import Discriminator
+from campaign.apply.score import read_stretches, score_stretch
 from campaign.errors import CampaignError
 from campaign.filtering.stretch import Stretch, span_around
-from campaign.stages.score import read_stretches, score_stretch
 from campaign.strain import archive, formats
 
 GPS = 1_000_000_020.25

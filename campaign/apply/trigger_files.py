@@ -8,9 +8,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from campaign import store
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
+from campaign.workflow import store
 
 _COLUMNS = ("end_time", "snr", "chisq", "chisq_dof")
 

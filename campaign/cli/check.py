@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from campaign import config_file
-    from campaign.stages.check import forecast
+    from campaign.tasks.plan.forecast import forecast
 
     config = config_file.load(options.config, options.set)
     found = forecast(config)

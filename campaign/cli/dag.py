@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from campaign import config_file
     from campaign.executors import condor
-    from campaign.stages.prepare import prepare
+    from campaign.tasks.plan.prepare import prepare
 
     config = config_file.load(options.config, options.set)
     condor.check(config, options.out)

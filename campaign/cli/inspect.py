@@ -7,7 +7,7 @@ from pathlib import Path
 from campaign.cli import arguments
 from campaign.errors import CampaignError
 from campaign.names import suggestion
-from campaign.stages.graph import Graph
+from campaign.workflow.graph import Graph
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,11 +22,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign.apply.inspect import revisit
+    from campaign.apply.pictures import portrait
+    from campaign.apply.score import open_model
     from campaign.report.event_plot import save_event
-    from campaign.stages.job import open_frozen
-    from campaign.stages.portraits import portrait
-    from campaign.stages.revisit import revisit
-    from campaign.stages.score import open_model
+    from campaign.workflow.planned import open_frozen
 
     model = open_model(options.folder)
     if options.bank and options.bank not in model.templates:

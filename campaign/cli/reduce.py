@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from campaign.cli import arguments
 from campaign.cli.printing import print_results
-from campaign.stages.graph import Graph
+from campaign.workflow.graph import Graph
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def run(options: Namespace) -> int:
 
 
 def reduce_and_report(graph: Graph, *, partial: bool) -> None:
-    from campaign.stages.runner import execute
+    from campaign.workflow.runner import execute
 
     for name in ("reduce", "report"):
         execute(graph, graph.tasks[name], partial=partial)

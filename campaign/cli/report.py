@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from campaign.cli import arguments
-from campaign.stages.graph import Graph
+from campaign.workflow.graph import Graph
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.stages.runner import execute
+    from campaign.workflow.runner import execute
 
     graph = Graph.load(options.folder)
     execute(graph, graph.tasks["report"])

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from campaign.cli import arguments
 from campaign.cli.printing import command, print_results
 from campaign.errors import CampaignError
-from campaign.stages.graph import KINDS, Graph, Task
+from campaign.workflow.graph import KINDS, Graph, Task
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -44,7 +44,7 @@ def run(options: Namespace) -> int:
 
 def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
     from campaign import config_file
-    from campaign.stages.prepare import prepare
+    from campaign.tasks.plan.prepare import prepare
 
     graph, pending = prepare(config_file.load(options.config, options.set), options.out)
     wanted = KINDS[: KINDS.index(options.until) + 1]
@@ -53,7 +53,7 @@ def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
 
 def _conclude(graph: Graph, failures: dict[str, str], options: Namespace) -> int:
     from campaign.cli.reduce import reduce_and_report
-    from campaign.stages.state import listing, require_done
+    from campaign.workflow.state import listing, require_done
 
     if failures:
         if options.partial:

@@ -23,8 +23,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign.apply.score import open_model, read_stretches, score_stretch
     from campaign.filtering.stretch import span_around
-    from campaign.stages.score import open_model, read_stretches, score_stretch
 
     model = open_model(options.folder)
     simulated = model.basis.facts["simulated"]
@@ -35,8 +35,8 @@ def run(options: Namespace) -> int:
     for gps, stretch in zip(times, stretches, strict=True):
         results[gps], scored = score_stretch(model, stretch, gps)
         if options.plot and scored:
+            from campaign.apply.pictures import portrait
             from campaign.report.event_plot import save_event
-            from campaign.stages.portraits import portrait
 
             path = options.plot / f"{options.ifo}-{gps:.3f}.png"
             title = f"{options.ifo} {gps:.3f}, bank {results[gps]['bank']}"

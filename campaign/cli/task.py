@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from campaign.cli import arguments
-from campaign.stages.graph import Graph
+from campaign.workflow.graph import Graph
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,14 +14,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from campaign.executors.stopping import stop_on_signals
-    from campaign.stages import runner
+    from campaign.workflow import runner
 
     graph = Graph.load(options.folder)
     task = graph.task(options.task)
     stop_on_signals()
     if task.kind == "plan":
         from campaign.config import Config
-        from campaign.stages.prepare import prepare
+        from campaign.tasks.plan.prepare import prepare
 
         prepare(Config.model_validate(graph.config), graph.folder)
         return 0

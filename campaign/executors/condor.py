@@ -11,14 +11,14 @@ from typing import Any
 
 import jinja2
 
-from campaign import store
 from campaign.config import Condor, Config
 from campaign.errors import CampaignError
 from campaign.executors.schedule import download_limit
 from campaign.shipped_files import shipped
-from campaign.stages import sizes
-from campaign.stages.graph import GRAPH_FILE, Graph, Task
-from campaign.stages.job import open_frozen, transfer_name
+from campaign.tasks import sizes
+from campaign.workflow import store
+from campaign.workflow.graph import GRAPH_FILE, Graph, Task
+from campaign.workflow.planned import open_frozen, transfer_name
 
 DAG_FILE = "campaign.dag"
 _UNSAFE_IN_PATHS = re.compile(r"""[$"'\\,*]|[^\S ]|[\x00-\x1f]| $""")

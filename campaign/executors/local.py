@@ -8,8 +8,8 @@ from concurrent.futures.process import BrokenProcessPool
 
 from campaign.executors.schedule import Schedule
 from campaign.executors.stopping import stop, stop_on_signals
-from campaign.stages import runner
-from campaign.stages.graph import Graph, Task
+from campaign.workflow import runner
+from campaign.workflow.graph import Graph, Task
 
 _graph: Graph
 

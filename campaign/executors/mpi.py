@@ -14,8 +14,8 @@ from typing import Any
 from campaign.errors import CampaignError
 from campaign.executors.schedule import Schedule
 from campaign.executors.stopping import stop_on_signals
-from campaign.stages import runner
-from campaign.stages.graph import Graph, Task
+from campaign.workflow import runner
+from campaign.workflow.graph import Graph, Task
 
 _POLL = 0.02
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")

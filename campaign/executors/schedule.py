@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from tqdm import tqdm
 
-from campaign.stages.graph import Graph, Task
+from campaign.workflow.graph import Graph, Task
 
 # The basis holds up every shard, so it and what it waits for go before the banks.
 _URGENCY = {"stage": 0, "basis": 1, "bank": 2, "shard": 3, "reduce": 4, "report": 5}

@@ -6,7 +6,7 @@ import signal
 from contextlib import suppress
 from typing import NoReturn
 
-from campaign import store
+from campaign.workflow import store
 
 
 def stop(number: int, *, quietly: bool = False) -> NoReturn:

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from campaign import store
 from campaign.errors import CampaignError
 from campaign.report import style
 from campaign.report.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
+from campaign.workflow import store
 
 _SHOWN = 0.35
 _TEMPLATE: dict[str, Any] = {"color": "#EE7733", "linestyle": "-."}

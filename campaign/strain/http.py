@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import requests
 
-from campaign import store
 from campaign.errors import CampaignError
+from campaign.workflow import store
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")

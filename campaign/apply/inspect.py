@@ -6,13 +6,13 @@ import numpy as np
 
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Frame
-from campaign.stages.graph import numbered
-from campaign.stages.job import Frozen
-from campaign.stages.shard import event_id, hosted_tables
-from campaign.stages.sites import find_site, signal_at
-from campaign.stages.stage import stretches
-from campaign.stages.state import require_done
 from campaign.strain.conditioning import condition
+from campaign.strain.sites import find_site, signal_at
+from campaign.tasks.shard import event_id, hosted_tables
+from campaign.tasks.stage import stretches
+from campaign.workflow.graph import numbered
+from campaign.workflow.planned import Frozen
+from campaign.workflow.state import require_done
 
 
 def revisit(frozen: Frozen, event: str) -> tuple[Frame, float, list[str]]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from campaign import store
 from campaign.errors import CampaignError
 from campaign.names import suggestion
+from campaign.workflow import store
 
 GRAPH_FILE = "plan.json"
 PARTIAL = "partial-"

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from campaign import store
 from campaign.discriminators.subspace import Subspace
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array, power_of_two
 from campaign.names import class_key, statistic_name, suggestion
+from campaign.workflow import store
 
 
 @dataclass(frozen=True)

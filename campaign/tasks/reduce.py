@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from campaign import store
+from campaign.apply import pictures as portraits
 from campaign.errors import CampaignError
-from campaign.stages import portraits, records
-from campaign.stages.basis_file import Basis
-from campaign.stages.graph import PARTIAL, Task
-from campaign.stages.job import Frozen
-from campaign.stages.model import load_basis
-from campaign.stages.state import output_state, require_done
+from campaign.model.basis import Basis
+from campaign.model.model import load_basis
 from campaign.summary.study import Study
 from campaign.summary.summarise import summarise
+from campaign.tasks import records
+from campaign.workflow import store
+from campaign.workflow.graph import PARTIAL, Task
+from campaign.workflow.planned import Frozen
+from campaign.workflow.state import output_state, require_done
 
 _BUFFERED_BYTES = 1 << 24
 

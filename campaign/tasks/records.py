@@ -29,7 +29,7 @@ def rank_names(config: Config) -> list[str]:
 
 
 def table_types(config: Config, id_width: int, robustness_bases: int) -> dict[str, Any]:
-    from campaign.stages.portraits import PORTRAIT
+    from campaign.apply.pictures import PORTRAIT
 
     labels = [name.encode() for name in (*config.class_names, *config.safety.populations)]
     banks = [name.encode() for name in config.banks.names]

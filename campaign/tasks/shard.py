@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from campaign.apply import pictures as portraits
 from campaign.catalogs.selection import near
 from campaign.discriminators.ranking import veto_rank
 from campaign.discriminators.scorer import Score, reduced
@@ -16,13 +17,13 @@ from campaign.errors import UnusableData
 from campaign.filtering.frame import Array, Frame
 from campaign.filtering.search import GRID, Trigger
 from campaign.filtering.stretch import Stretch
-from campaign.stages import portraits, records
-from campaign.stages.graph import Task
-from campaign.stages.job import Frozen
-from campaign.stages.model import load_model
-from campaign.stages.sites import Site, find_site, signal_at
-from campaign.stages.stage import stretches
+from campaign.model.model import load_model
 from campaign.strain.conditioning import condition
+from campaign.strain.sites import Site, find_site, signal_at
+from campaign.tasks import records
+from campaign.tasks.stage import stretches
+from campaign.workflow.graph import Task
+from campaign.workflow.planned import Frozen
 
 log = logging.getLogger(__name__)
 

@@ -2,14 +2,15 @@
 
 import json
 
-from campaign import config_file, store
+from campaign import config_file
+from campaign.model.model import load_basis
 from campaign.report import page, tables
 from campaign.report.figures import FIGURES, draw
 from campaign.report.material import Material
-from campaign.stages.graph import PARTIAL, Task
-from campaign.stages.job import Frozen
-from campaign.stages.model import load_basis
-from campaign.stages.state import require_done
+from campaign.workflow import store
+from campaign.workflow.graph import PARTIAL, Task
+from campaign.workflow.planned import Frozen
+from campaign.workflow.state import require_done
 
 
 def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 from campaign.config import Config
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import HALF_SPAN, span_around
-from campaign.stages import sizes
-from campaign.stages.inputs import Inputs, read_inputs
-from campaign.stages.layout import glitch_table, shard_bounds
 from campaign.strain import archive
 from campaign.strain.conditioning import core
+from campaign.tasks import sizes
+from campaign.tasks.plan.inputs import Inputs, read_inputs
+from campaign.tasks.plan.layout import glitch_table, shard_bounds
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from campaign import store
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import Flaw, Stretch, span_around
 from campaign.seeds import generator
-from campaign.stages.graph import Task, numbered
-from campaign.stages.job import Frozen
 from campaign.strain import archive, formats
+from campaign.workflow import store
+from campaign.workflow.graph import Task, numbered
+from campaign.workflow.planned import Frozen
 
 
 def run(frozen: Frozen, task: Task) -> None:

@@ -12,13 +12,13 @@ from campaign.discriminators.scorer import Score
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering.frame import Frame
 from campaign.filtering.stretch import Stretch, prepare, span_around
+from campaign.model.model import Model, load_model
 from campaign.sources.waveforms import as_mapping
-from campaign.stages.graph import Graph
-from campaign.stages.job import open_frozen
-from campaign.stages.model import Model, load_model
-from campaign.stages.state import require_done
 from campaign.strain import archive, formats
 from campaign.strain.conditioning import condition
+from campaign.workflow.graph import Graph
+from campaign.workflow.planned import open_frozen
+from campaign.workflow.state import require_done
 
 
 class Discriminator:

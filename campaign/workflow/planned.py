@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from campaign import store
 from campaign.config import Config
 from campaign.filtering.frame import Array
-from campaign.stages.graph import Graph, Task
+from campaign.workflow import store
+from campaign.workflow.graph import Graph, Task
 
 # Set by the job wrapper when HTCondor has copied outside files into the job's folder.
 TRANSFERRED = "SVDCHISQ_TRANSFERRED"

@@ -11,8 +11,8 @@ from campaign.config import Config, Population
 from campaign.filtering.frame import Array
 from campaign.seeds import generator
 from campaign.sources import population
-from campaign.stages.inputs import Inputs
-from campaign.stages.records import text_type
+from campaign.tasks.plan.inputs import Inputs
+from campaign.tasks.records import text_type
 
 _GWOSC_FILE_SECONDS = 4096
 _SAME_TRANSIENT = 0.25

@@ -10,17 +10,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from campaign.errors import CampaignError
-from campaign.stages.graph import Graph, Task
-from campaign.stages.state import failure_line, output_state, require_done
+from campaign.workflow.graph import Graph, Task
+from campaign.workflow.state import failure_line, output_state, require_done
 
 log = logging.getLogger("campaign")
 
 
 def execute(graph: Graph, task: Task, *, partial: bool = False) -> None:
     """Check the task's inputs and run it. Raises on failure."""
-    from campaign.stages.job import open_frozen
+    from campaign.workflow.planned import open_frozen
 
-    module = importlib.import_module(f"campaign.stages.{task.kind}")
+    module = importlib.import_module(f"campaign.tasks.{task.kind}")
     with open_frozen(graph) as frozen:
         if task.kind in ("reduce", "report"):
             module.run(frozen, task, partial=partial)

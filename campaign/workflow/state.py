@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from campaign import store
 from campaign.errors import CampaignError
-from campaign.stages.graph import PARTIAL, Graph, Task
+from campaign.workflow import store
+from campaign.workflow.graph import PARTIAL, Graph, Task
 
 STATES = ("done", "missing", "failed", "corrupt", "stale")
 _CONDOR_END = re.compile(

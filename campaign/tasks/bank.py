@@ -1,12 +1,12 @@
 """Place one mass bin's bank, or take the user's."""
 
+from campaign.model.model import build_bank, silent_frame
 from campaign.seeds import generator
 from campaign.sources.bank_files import write_bank
 from campaign.sources.placement import place
 from campaign.sources.prior import template_prior
-from campaign.stages.graph import Task
-from campaign.stages.job import Frozen
-from campaign.stages.model import build_bank, silent_frame
+from campaign.workflow.graph import Task
+from campaign.workflow.planned import Frozen
 
 
 def run(frozen: Frozen, task: Task) -> None:

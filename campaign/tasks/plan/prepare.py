@@ -8,12 +8,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from campaign import config_file, store
+from campaign import config_file
 from campaign.config import Config
 from campaign.errors import CampaignError
-from campaign.stages.graph import GRAPH_FILE, Graph, NoPlan, Task
-from campaign.stages.plan import Plan
-from campaign.stages.state import listing, output_state, survey
+from campaign.tasks.plan.planner import Plan
+from campaign.workflow import store
+from campaign.workflow.graph import GRAPH_FILE, Graph, NoPlan, Task
+from campaign.workflow.state import listing, output_state, survey
 
 _FOLDERS = ("staged", "banks", "shards", "logs", "figures", "tables")
 

@@ -13,10 +13,10 @@ from campaign.discriminators.scorer import Scorer, Settings
 from campaign.discriminators.subspace import SubspaceSet
 from campaign.filtering.frame import BINS, DURATION, STRAIN_SCALE, Array, Frame, power_of_two
 from campaign.filtering.search import Bank
+from campaign.model.basis import Basis, read_basis
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
-from campaign.stages.basis_file import Basis, read_basis
-from campaign.stages.job import Frozen
+from campaign.workflow.planned import Frozen
 
 
 @dataclass(frozen=True)

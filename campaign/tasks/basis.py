@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from campaign.config import Config
-from campaign.discriminators import learning
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering import bursts
 from campaign.filtering.frame import RATE, Array
 from campaign.filtering.stretch import Stretch
+from campaign.model import learning
+from campaign.model.basis import Basis, Learnt, read_basis, write_basis
 from campaign.seeds import generator
-from campaign.stages.basis_file import Basis, Learnt, read_basis, write_basis
-from campaign.stages.graph import Task
-from campaign.stages.job import Frozen
-from campaign.stages.stage import stretches
 from campaign.strain.conditioning import condition
+from campaign.tasks.stage import stretches
+from campaign.workflow.graph import Task
+from campaign.workflow.planned import Frozen
 
 _CATALOGUE_ERROR = 0.06
 _OWN_EXTENT = 0.3

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from campaign import store
 from campaign.catalogs.catalog import read_catalogue, read_times
 from campaign.catalogs.selection import Selection, near, of_detector, select
 from campaign.config import Config
@@ -18,6 +17,7 @@ from campaign.names import suggestion
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
 from campaign.strain import archive, curves, formats
+from campaign.workflow import store
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from campaign import config_file, store
+from campaign import config_file
 from campaign.config import Config
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import HALF_SPAN, span_around
-from campaign.stages.graph import Graph, Task, numbered
-from campaign.stages.inputs import Inputs, read_inputs
-from campaign.stages.layout import Layout, lay_out
 from campaign.strain import archive
+from campaign.tasks.plan.inputs import Inputs, read_inputs
+from campaign.tasks.plan.layout import Layout, lay_out
+from campaign.workflow import store
+from campaign.workflow.graph import Graph, Task, numbered
 
 # Raise this when a change alters any number that a task writes: results then count as stale.
 METHOD_VERSION = 1
@@ -149,7 +150,7 @@ class Plan:
     def _basis(self, stages: list[str]) -> Task:
         config = self.config
         if path := config.basis.path:
-            from campaign.stages.basis_file import read_basis
+            from campaign.model.basis import read_basis
 
             read_basis(Path(path)).for_classes(config.catalog.classes, path)
             mark = store.fingerprint(self.inputs.checksums[path], config.catalog.classes)

@@ -1,0 +1,1 @@
+"""What a campaign learns, as one object: basis, banks and priors."""

@@ -1,1 +1,0 @@
-"""The campaign's tasks. Each reads files and writes files."""

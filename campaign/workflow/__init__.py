@@ -1,0 +1,1 @@
+"""The task graph, its state on disk, and running one task. No physics."""
