@@ -4,14 +4,14 @@ import json
 import shutil
 
 from benchmarks.common import COMMAND, ROOT, RUNS, measure
-from campaign import config_file
 from campaign.cli.printing import print_table
+from campaign.config import yaml_file
 
 CONFIG = ROOT / "configs" / "paper-simulated.yaml"
 
 
 def scaled(factor: int) -> list[str]:
-    config = config_file.load(CONFIG)
+    config = yaml_file.load(CONFIG)
     values = {
         "simulation.counts": {name: n * factor for name, n in config.simulation.counts.items()},
         "injections.per_bin": config.injections.per_bin * factor,

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from campaign import config_file
+from campaign.config import yaml_file
 from campaign.executors import local
 from campaign.tasks.plan.prepare import prepare
 from campaign.workflow.graph import Graph
@@ -25,7 +25,7 @@ class Cost(NamedTuple):
 
 def trained(name: str, overrides: Iterable[str] = (), config: str = "demo") -> Graph:
     """A campaign whose basis and banks are done."""
-    settings = config_file.load(ROOT / "configs" / f"{config}.yaml", overrides)
+    settings = yaml_file.load(ROOT / "configs" / f"{config}.yaml", overrides)
     graph, pending = prepare(settings, RUNS / name)
     if failures := local.run(
         graph, [t for t in pending if t.kind in ("stage", "basis", "bank")], 2

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 from campaign.apply.score import open_model
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.simulation.simulator import Simulator
 from campaign.strain.curves import reference_psd
 from tests.support import ROOT, SHARED, TINY, svdchisq

@@ -11,7 +11,7 @@ import pytest
 
 from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
-from campaign import config_file
+from campaign.config import yaml_file
 from tests.support import (
     SHARED,
     TINY,
@@ -141,14 +141,14 @@ def test_each_job_needs_only_its_declared_inputs(simulator, tiny, tmp_path):
         write_gwosc(inputs, stretch.start, stretch.samples)
     (inputs / "times.txt").write_text("".join(f"{gps} Blip\n" for gps in times))
     shutil.copy(tiny / "banks" / "60-70.hdf", inputs)
-    values = config_file.load(TINY).model_dump(mode="json") | {
+    values = yaml_file.load(TINY).model_dump(mode="json") | {
         "catalog": {"path": "times.txt", "classes": ["Blip"]},
         "strain": {"source": "files", "paths": ["*.hdf5"]},
         "basis": {"training_size": 3},
         "banks": {"mass_bins": [[60, 70]], "paths": "60-70.hdf"},
         "shards": 2,
     }
-    (inputs / "c.yaml").write_text(config_file.dump(values))
+    (inputs / "c.yaml").write_text(yaml_file.dump(values))
     run(tmp_path / "local", config=inputs / "c.yaml")
     svdchisq("dag", inputs / "c.yaml", "--out", folder)
     shutil.copytree(folder, away)

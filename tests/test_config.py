@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import BaseModel
 
-from campaign import config_file
-from campaign.config import Config
+from campaign.config import yaml_file
+from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from tests.support import ROOT, TINY
 
@@ -15,7 +15,7 @@ from tests.support import ROOT, TINY
 def load(tmp_path):
     def load(text, *overrides, encoding="utf-8"):
         (tmp_path / "c.yaml").write_bytes(text.encode(encoding))
-        return config_file.load(tmp_path / "c.yaml", overrides)
+        return yaml_file.load(tmp_path / "c.yaml", overrides)
 
     return load
 
@@ -67,7 +67,7 @@ def test_numbers_are_read_as_people_write_them(load):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_encodings_and_line_ends(load, encoding):
-    assert load(TINY.read_text().replace("\n", "\r\n"), encoding=encoding) == config_file.load(TINY)
+    assert load(TINY.read_text().replace("\n", "\r\n"), encoding=encoding) == yaml_file.load(TINY)
 
 
 def test_paths_are_relative_to_the_config(load, tmp_path):
@@ -80,8 +80,8 @@ def test_paths_are_relative_to_the_config(load, tmp_path):
 def test_a_written_config_reads_back_the_same(tmp_path_factory, label):
     config = Config(catalog={"classes": [label]})
     path = tmp_path_factory.getbasetemp() / "written.yaml"
-    path.write_text(config_file.dump(config.model_dump(mode="json")))
-    assert config_file.load(path).model_dump_json() == config.model_dump_json()
+    path.write_text(yaml_file.dump(config.model_dump(mode="json")))
+    assert yaml_file.load(path).model_dump_json() == config.model_dump_json()
 
 
 @given(st.text("abseed:{}[],-&*!1. \n'\"", max_size=30))
@@ -89,14 +89,14 @@ def test_any_text_is_a_config_or_a_clear_error(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any.yaml"
     path.write_text(text)
     try:
-        assert isinstance(config_file.load(path), Config)
+        assert isinstance(yaml_file.load(path), Config)
     except CampaignError as error:
         assert "any.yaml" in str(error)
 
 
 @pytest.mark.parametrize("name", ["demo", "paper", "paper-simulated"])
 def test_shipped_configs_have_the_papers_shape(name):
-    config = config_file.load(ROOT / "configs" / f"{name}.yaml")
+    config = yaml_file.load(ROOT / "configs" / f"{name}.yaml")
     assert config.class_names == ["blip", "tomte", "koi_fish", "blip_low_frequency"]
     assert config.banks.names == ["20-30", "30-40", "40-50", "50-60", "60-70"]
 

@@ -13,8 +13,8 @@ from pycbc.types import TimeSeries
 from pycbc.waveform import get_fd_waveform
 
 from benchmarks.loopback import serving
-from campaign import config_file
 from campaign.apply.score import read_stretches, score_stretch
+from campaign.config import yaml_file
 from campaign.filtering.stretch import span_around
 from campaign.strain import archive, formats
 from tests.support import assert_same_results, run, settings, summary, svdchisq, table
@@ -94,7 +94,7 @@ def recoloured(data, tmp_path_factory):
         "summary": {"bootstrap": 50},
         "shards": 2,
     }
-    (folder / "c.yaml").write_text(config_file.dump(values))
+    (folder / "c.yaml").write_text(yaml_file.dump(values))
     run(folder / "out", config=folder / "c.yaml")
     return folder / "c.yaml", folder / "out", files
 
@@ -215,7 +215,7 @@ def test_injections_into_real_noise_come_back_at_their_snr(demo, data, tmp_path)
         "quiet_times": 0,
         "shards": 2,
     }
-    (tmp_path / "c.yaml").write_text(config_file.dump(values))
+    (tmp_path / "c.yaml").write_text(yaml_file.dump(values))
     run(tmp_path / "out", config=tmp_path / "c.yaml")
     found = summary(tmp_path / "out")
     assert (found["data"], found["basis_data"], found["bands_hz"]) == (

@@ -11,10 +11,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign import config_file
+    from campaign.config import yaml_file
     from campaign.tasks.plan.forecast import forecast
 
-    config = config_file.load(options.config, options.set)
+    config = yaml_file.load(options.config, options.set)
     found = forecast(config)
     selection = found.inputs.selection
     print(f"{config.ifo}, strain source: {config.strain.source}\n")

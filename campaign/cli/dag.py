@@ -13,11 +13,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign import config_file
+    from campaign.config import yaml_file
     from campaign.executors import condor
     from campaign.tasks.plan.prepare import prepare
 
-    config = config_file.load(options.config, options.set)
+    config = yaml_file.load(options.config, options.set)
     condor.check(config, options.out)
     graph, pending = prepare(config, options.out)
     dag = condor.write_dag(graph, pending, config.condor)

@@ -43,10 +43,10 @@ def run(options: Namespace) -> int:
 
 
 def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
-    from campaign import config_file
+    from campaign.config import yaml_file
     from campaign.tasks.plan.prepare import prepare
 
-    graph, pending = prepare(config_file.load(options.config, options.set), options.out)
+    graph, pending = prepare(yaml_file.load(options.config, options.set), options.out)
     wanted = KINDS[: KINDS.index(options.until) + 1]
     return graph, [task for task in pending if task.kind in wanted]
 

@@ -20,7 +20,7 @@ def run(options: Namespace) -> int:
     task = graph.task(options.task)
     stop_on_signals()
     if task.kind == "plan":
-        from campaign.config import Config
+        from campaign.config.schema import Config
         from campaign.tasks.plan.prepare import prepare
 
         prepare(Config.model_validate(graph.config), graph.folder)

@@ -11,7 +11,7 @@ from typing import Any
 
 import jinja2
 
-from campaign.config import Condor, Config
+from campaign.config.schema import Condor, Config
 from campaign.errors import CampaignError
 from campaign.executors.schedule import download_limit
 from campaign.shipped_files import shipped

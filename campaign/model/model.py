@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.discriminators.odds import OddsModel
 from campaign.discriminators.optimized import OptimizedSineGaussian, TileSpace
 from campaign.discriminators.scorer import Scorer, Settings

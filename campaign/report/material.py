@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.filtering.frame import Array
 from campaign.report.style import Palette
 

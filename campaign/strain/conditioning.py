@@ -6,7 +6,7 @@ from math import floor
 
 import numpy as np
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.errors import UnusableData
 from campaign.filtering import spectrum, transforms
 from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, Frame, rise

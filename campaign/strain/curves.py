@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.filtering.frame import FREQUENCIES, Array
 from campaign.names import suggestion

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.errors import UnusableData
 from campaign.filtering import bursts
 from campaign.filtering.frame import Array, Frame

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.filtering.frame import Array
 from campaign.seeds import generator
 from campaign.summary.roc import Ranked, resample

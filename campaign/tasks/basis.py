@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering import bursts
 from campaign.filtering.frame import RATE, Array

@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.discriminators.scorer import RIVALS, Score
 from campaign.filtering.frame import DELTA_F, Frame
 from campaign.sources.population import SOURCE

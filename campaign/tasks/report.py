@@ -2,7 +2,7 @@
 
 import json
 
-from campaign import config_file
+from campaign.config import yaml_file
 from campaign.model.model import load_basis
 from campaign.report import page, tables
 from campaign.report.figures import FIGURES, draw
@@ -40,6 +40,6 @@ def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
         made = tables.build(summary, results, graph.facts)
     for name, table in made.items():
         store.write_text(table_folder / f"{name}.csv", table.as_csv(summary))
-    text = page.render(summary, images, made, config_file.dump(shown))
+    text = page.render(summary, images, made, yaml_file.dump(shown))
     sealed = PARTIAL + task.fingerprint if partial else task.fingerprint
     store.write_sealed_text(html, text, sealed, [figure_folder, table_folder])

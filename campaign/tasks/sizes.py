@@ -1,6 +1,6 @@
 """What tasks cost, for requests and estimates. The figures follow docs/performance.md."""
 
-from campaign.config import Config
+from campaign.config.schema import Config
 
 STAGED_MB_PER_GLITCH = 0.66
 RANGE_MB_PER_GLITCH = 1.4

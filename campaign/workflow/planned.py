@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.filtering.frame import Array
 from campaign.workflow import store
 from campaign.workflow.graph import Graph, Task

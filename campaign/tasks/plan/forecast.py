@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import HALF_SPAN, span_around
 from campaign.strain import archive

@@ -9,7 +9,7 @@ import numpy as np
 
 from campaign.catalogs.catalog import read_catalogue, read_times
 from campaign.catalogs.selection import Selection, near, of_detector, select
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import HALF_SPAN

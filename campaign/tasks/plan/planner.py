@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from campaign import config_file
-from campaign.config import Config
+from campaign.config import yaml_file
+from campaign.config.schema import Config
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import HALF_SPAN, span_around
 from campaign.strain import archive
@@ -44,7 +44,7 @@ class Plan:
 
     def write(self) -> None:
         folder = self.graph.folder
-        store.write_text(folder / "config.yaml", config_file.dump(self.values))
+        store.write_text(folder / "config.yaml", yaml_file.dump(self.values))
         with store.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
             file["glitches"], file["bounds"] = self.layout.glitches, self.layout.bounds
             file["removed"], file["transients"] = self.layout.removed, self.inputs.transients

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from campaign import config_file
-from campaign.config import Config
+from campaign.config import yaml_file
+from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.tasks.plan.planner import Plan
 from campaign.workflow import store
@@ -61,7 +61,7 @@ def _earlier_graph(folder: Path) -> Graph | None:
     with suppress(NoPlan):
         return Graph.load(folder)
     frozen = folder / "config.yaml"
-    if frozen.is_file() and frozen.read_bytes().startswith(config_file.HEADER.encode()):
+    if frozen.is_file() and frozen.read_bytes().startswith(yaml_file.HEADER.encode()):
         return None
     ours = ("config.yaml", GRAPH_FILE, "basis.h5", "results.h5", "summary.json", "report.html")
     for name in ours:
@@ -82,7 +82,7 @@ def _set_aside(graph: Graph, tasks: list[Task], earlier: Graph | None) -> None:
         attic = attic.with_name(attic.name + "+")
     say(f"Out of date: {_by_kind(tasks)}. Their results are kept in {attic}.")
     if earlier:
-        store.write_text(attic / "config.yaml", config_file.dump(earlier.config))
+        store.write_text(attic / "config.yaml", yaml_file.dump(earlier.config))
     for task in tasks:
         # Another driver may have redone the task since the survey.
         if task.id in graph.tasks and output_state(graph, task).name == "done":

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import yaml
 from pydantic import ValidationError
 
-from campaign.config import Config
+from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.names import suggestion
 from campaign.text import open_text

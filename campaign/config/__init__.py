@@ -1,0 +1,1 @@
+"""The config: its schema, by section, and reading it from YAML."""
