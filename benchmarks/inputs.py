@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.common import COMMAND, measure
 from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
-from campaign.config.schema import Strain
+from campaign.config.inputs import Strain
 from campaign.filtering.stretch import span_around
 from campaign.strain import archive, formats, remote
 

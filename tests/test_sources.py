@@ -12,7 +12,7 @@ from pycbc.waveform import get_fd_waveform
 from pycbc.waveform.bank import TemplateBank
 from scipy import integrate, stats
 
-from campaign.config.schema import Injections, Population
+from campaign.config.studies import Injections, Population
 from campaign.errors import CampaignError
 from campaign.filtering.frame import FREQUENCIES, ramp
 from campaign.model.model import silent_frame

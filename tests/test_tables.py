@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from campaign.catalogs.catalog import read_catalogue, read_times
 from campaign.catalogs.selection import select
-from campaign.config.schema import Catalog
+from campaign.config.inputs import Catalog
 from campaign.errors import CampaignError
 from campaign.strain.curves import read_curve
 from tests.support import svdchisq

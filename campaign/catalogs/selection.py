@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from campaign.catalogs.catalog import Catalogue
-from campaign.config.schema import Catalog
+from campaign.config.inputs import Catalog
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.names import class_key, suggestion

@@ -21,7 +21,7 @@ def run(options: Namespace) -> int:
 
     from campaign.catalogs.catalog import read_catalogue, read_times
     from campaign.catalogs.selection import select
-    from campaign.config.schema import Catalog
+    from campaign.config.inputs import Catalog
     from campaign.text import spreadsheet_safe
 
     catalogue = read_catalogue(options.files)

@@ -11,7 +11,8 @@ from typing import Any
 
 import jinja2
 
-from campaign.config.schema import Condor, Config
+from campaign.config.condor import Condor
+from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.executors.schedule import download_limit
 from campaign.shipped_files import shipped

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft
 
 from campaign.catalogs.catalog import Catalogue
-from campaign.config.schema import Config, for_class
+from campaign.config.schema import Config
+from campaign.config.section import for_class
 from campaign.filtering.frame import (
     FREQUENCIES,
     RATE,

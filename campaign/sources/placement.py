@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from scipy import fft
 
-from campaign.config.schema import Banks
+from campaign.config.method import Banks
 from campaign.filtering.frame import DURATION, Array, power_of_two, squared
 from campaign.sources import waveforms
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from campaign.config.schema import Injections, Population
+from campaign.config.studies import Injections, Population
 from campaign.filtering.frame import Array
 
 SOURCE = np.dtype([

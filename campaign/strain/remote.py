@@ -6,7 +6,7 @@ from pathlib import Path
 
 import requests
 
-from campaign.config.schema import Strain
+from campaign.config.inputs import Strain
 from campaign.errors import CampaignError
 from campaign.names import suggestion
 from campaign.strain.archive import StrainFile, from_url

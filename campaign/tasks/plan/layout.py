@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from campaign.catalogs.selection import near
-from campaign.config.schema import Config, Population
+from campaign.config.schema import Config
+from campaign.config.studies import Population
 from campaign.filtering.frame import Array
 from campaign.seeds import generator
 from campaign.sources import population

@@ -1,0 +1,61 @@
+"""The sections that say what is measured."""
+
+from typing import Literal
+
+from pydantic import (
+    Field,
+)
+
+from campaign.config.section import (
+    Count,
+    Line,
+    MassRange,
+    Positive,
+    PositiveRange,
+    Section,
+    SpinRange,
+    Tag,
+)
+
+
+class Injections(Section):
+    per_bin: Count = 3000
+    approximant: Tag = "IMRPhenomD"
+    distance_mpc: PositiveRange = (1000, 3000)
+    mass_frame: Literal["detector", "source"] = "detector"
+    min_snr: float = Field(4, ge=0)
+
+
+class Population(Section):
+    masses: MassRange = (20, 70)
+    spins: SpinRange = (0, 0.9)
+    precessing: bool = False
+    approximant: Tag = "IMRPhenomD"
+
+
+class Safety(Section):
+    per_population: int = Field(0, ge=0, le=100_000)
+    snr: PositiveRange = (8, 100)
+    populations: dict[Tag, Population] = Field(
+        {
+            "in_bank": Population(masses=(30, 40)),
+            "unequal": Population(),
+            "precessing": Population(masses=(30, 40), precessing=True, approximant="IMRPhenomXPHM"),
+            "anti_aligned": Population(masses=(20, 70), spins=(-0.9, 0)),
+            "light": Population(masses=(10, 20)),
+            "heavy": Population(masses=(70, 150)),
+        },
+        max_length=20,
+    )
+
+
+class Robustness(Section):
+    bases: int = Field(10, ge=0, le=100)
+    glitch_class: Line | None = None
+    mass_bin: MassRange | None = None
+
+
+class Summary(Section):
+    live_time_days: Positive = 130
+    bootstrap: int = Field(400, ge=50, le=5000)
+    max_skipped_fraction: float = Field(0.25, ge=0, le=1)
