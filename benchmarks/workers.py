@@ -16,7 +16,7 @@ from campaign.sources.bank_files import write_bank
 from campaign.sources.waveforms import TEMPLATE
 from campaign.strain.conditioning import condition
 from campaign.strain.curves import reference_psd
-from campaign.workflow import store
+from campaign.workflow import seals
 from campaign.workflow.graph import Graph
 
 DEMO = ROOT / "configs" / "demo.yaml"
@@ -61,7 +61,7 @@ def many_shards() -> None:
     graph = Graph.load(folder)
     for task in graph.of_kind("stage") + graph.of_kind("shard"):
         size = 60_000 if task.kind == "shard" else 1000
-        store.write_sealed_text(graph.paths(task)[0], "x" * size, task.fingerprint, [])
+        seals.write_sealed_text(graph.paths(task)[0], "x" * size, task.fingerprint, [])
     full, quick = (measure(*COMMAND, "status", folder, *f).seconds for f in ([], ["--quick"]))
     print(f"10,000 shards: plan and DAG {planning:.1f} s; status {empty:.2f} s before the run, "
           f"{full:.2f} s after it, {quick:.2f} s with --quick")  # fmt: skip

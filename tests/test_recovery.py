@@ -11,8 +11,9 @@ from pathlib import Path
 
 import pytest
 
+from campaign import storage
 from campaign.errors import CampaignError
-from campaign.workflow import store
+from campaign.workflow import seals
 from campaign.workflow.graph import Graph
 from campaign.workflow.state import survey
 from tests.support import (
@@ -117,24 +118,24 @@ def test_damaged_and_foreign_shards_are_caught_and_redone(tiny, finished, tmp_pa
 def test_a_flipped_byte_anywhere_is_caught(tmp_path):
     path, companion = tmp_path / "page.html", tmp_path / "other"
     companion.write_text("a")
-    store.write_sealed_text(path, "text", "mark", [companion])
+    seals.write_sealed_text(path, "text", "mark", [companion])
     whole = path.read_bytes()
-    assert store.read_seal(path, [companion]) == "mark"
+    assert seals.read_seal(path, [companion]) == "mark"
     for place in range(len(whole)):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
-        assert store.read_seal(path, [companion]) is None
+        assert seals.read_seal(path, [companion]) is None
     path.write_bytes(whole)
     companion.write_text("b")
-    assert store.read_seal(path, [companion]) is None
+    assert seals.read_seal(path, [companion]) is None
 
 
 def test_a_newer_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(store, "FORMAT_VERSION", 2)
-        with store.write_hdf5(tmp_path / "new.h5", "mark"):
+        patch.setattr(storage, "FORMAT_VERSION", 2)
+        with seals.write_hdf5(tmp_path / "new.h5", "mark"):
             pass
     with pytest.raises(CampaignError, match="format 2; this release reads up to 1"):
-        store.read_seal(tmp_path / "new.h5")
+        seals.read_seal(tmp_path / "new.h5")
 
 
 def test_a_full_disk_fails_tasks_and_leaves_nothing_half_written(tiny, finished):

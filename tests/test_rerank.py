@@ -13,8 +13,8 @@ from pycbc.events.ranking import get_newsnr_sgveto
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 from pycbc.waveform.bank import TemplateBank
 
+from campaign import storage
 from campaign.sources.bank_files import write_bank
-from campaign.workflow import store
 from tests.support import svdchisq
 
 GLITCH, MERGER = 1266281982.65, 1126259462.42
@@ -81,9 +81,9 @@ def glitchy(data, bank):
 
 
 def test_the_glitch_sinks_and_stock_pycbc_ranks_the_copy(demo, glitchy, tmp_path):
-    before = store.checksum(glitchy[0])
+    before = storage.checksum(glitchy[0])
     said = rerank(demo, *glitchy, tmp_path / "out.hdf", "--as-sg-chisq").stdout
-    assert store.checksum(glitchy[0]) == before
+    assert storage.checksum(glitchy[0]) == before
     old, new = columns(glitchy[0]), columns(tmp_path / "out.hdf")
     for name in old.keys() - {"sg_chisq"}:
         np.testing.assert_array_equal(new[name], old[name])

@@ -8,9 +8,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from campaign import storage
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
-from campaign.workflow import store
 
 _COLUMNS = ("end_time", "snr", "chisq", "chisq_dof")
 
@@ -65,10 +65,10 @@ def write_copy(
     source: Path, target: Path, triggers: Triggers, columns: dict[str, Array], notes: dict[str, Any]
 ) -> None:
     """Copy the file and set these columns in the copy."""
-    with store.atomic(target) as draft:
+    with storage.atomic(target) as draft:
         shutil.copyfile(source, draft)
         with h5py.File(draft, "r+", locking=False) as file:
-            file.attrs.update(svdchisq_format_version=store.FORMAT_VERSION, **notes)
+            file.attrs.update(svdchisq_format_version=storage.FORMAT_VERSION, **notes)
             group = file[triggers.ifo]
             for name, values in columns.items() if len(triggers.time) else ():
                 if name in group:

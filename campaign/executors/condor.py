@@ -11,13 +11,13 @@ from typing import Any
 
 import jinja2
 
+from campaign import storage
 from campaign.config.condor import Condor
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.executors.schedule import download_limit
 from campaign.shipped_files import shipped
 from campaign.tasks import sizes
-from campaign.workflow import store
 from campaign.workflow.graph import GRAPH_FILE, Graph, Task
 from campaign.workflow.planned import open_frozen, transfer_name
 
@@ -75,13 +75,13 @@ def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
         )
         layers.append(layer)
     lines = [
-        f"# Written by svdchisq, format {store.FORMAT_VERSION}. Submit it from this folder.",
+        f"# Written by svdchisq, format {storage.FORMAT_VERSION}. Submit it from this folder.",
         *_node_lines(dag, layers, folder),
         *_edge_lines(pending),
         # The bindings write these throttles with a keyword that DAGMan rejects.
         *(f"MAXJOBS {kind} {limit}" for kind, limit in limits.items() if limit),
     ]
-    store.write_text(folder / DAG_FILE, "\n".join(lines) + "\n")
+    storage.write_text(folder / DAG_FILE, "\n".join(lines) + "\n")
     return folder / DAG_FILE
 
 
@@ -194,7 +194,7 @@ def _write_job_files(graph: Graph, settings: Condor) -> None:
     python = settings.python or ("python3" if settings.container_image else sys.executable)
     for name in ("run-task.sh", "after-job.sh"):
         text = templates.get_template(name).render(condor=settings, python=python)
-        store.write_text(graph.folder / "condor" / name, text)
+        storage.write_text(graph.folder / "condor" / name, text)
         (graph.folder / "condor" / name).chmod(0o755)
     for kind, disk_mb in _disk_requests(graph).items():
         memory_mb = settings.request_memory_mb * (
@@ -207,7 +207,7 @@ def _write_job_files(graph: Graph, settings: Condor) -> None:
             max_memory_mb=max(settings.max_memory_mb, memory_mb),
             tokens=settings.token_issuer and kind == "stage",
         )
-        store.write_text(graph.folder / "condor" / f"{kind}.sub", text)
+        storage.write_text(graph.folder / "condor" / f"{kind}.sub", text)
 
 
 def _disk_requests(graph: Graph) -> dict[str, int]:

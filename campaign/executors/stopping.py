@@ -6,7 +6,7 @@ import signal
 from contextlib import suppress
 from typing import NoReturn
 
-from campaign.workflow import store
+from campaign import storage
 
 
 def stop(number: int, *, quietly: bool = False) -> NoReturn:
@@ -15,7 +15,7 @@ def stop(number: int, *, quietly: bool = False) -> NoReturn:
         child.terminate()
     for child in children:
         child.join(5)
-    store.discard_unfinished()
+    storage.discard_unfinished()
     if not quietly:
         message = f"\nStopped by {signal.Signals(number).name}. Run the same command to go on.\n"
         with suppress(OSError):

@@ -11,7 +11,7 @@ from campaign.discriminators.subspace import Subspace
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array, power_of_two
 from campaign.names import class_key, statistic_name, suggestion
-from campaign.workflow import store
+from campaign.workflow import seals
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ def write_basis(file: Any, basis: Basis) -> None:
 
 
 def read_basis(path: Path, mark: str | None = None) -> Basis:
-    with store.read_hdf5(path, mark) as file:
-        if "prototypes" not in file or store.read_seal(path) is None:
+    with seals.read_hdf5(path, mark) as file:
+        if "prototypes" not in file or seals.read_seal(path) is None:
             raise CampaignError(f"{path} is not a whole basis.h5")
         classes, robustness = (
             [_learnt(file[f"{kind}/{number}"]) for number in range(len(file[kind]))]

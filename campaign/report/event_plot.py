@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from campaign import storage
 from campaign.errors import CampaignError
 from campaign.report import style
 from campaign.report.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
-from campaign.workflow import store
 
 _SHOWN = 0.35
 _TEMPLATE: dict[str, Any] = {"color": "#EE7733", "linestyle": "-."}
@@ -22,7 +22,7 @@ def save_event(portrait: Any, title: str, mark: str, path: Path) -> None:
         raise CampaignError(f"{path}: the name must end in .png or .pdf")
     with style.house_style():
         files = style.render(event_figure([portrait], [""]), title, mark, [path.suffix[1:]])
-    store.write_bytes(path, files[path.suffix[1:]])
+    storage.write_bytes(path, files[path.suffix[1:]])
 
 
 def event_figure(portraits: Any, titles: list[str]) -> Figure:

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import requests
 
+from campaign import storage
 from campaign.errors import CampaignError
-from campaign.workflow import store
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -72,7 +72,7 @@ class Client(requests.Session):
     @contextmanager
     def open(self, url: str, scratch: Path, *, ranges: bool) -> Iterator["RangeFile | Path"]:
         """A file object if ``ranges`` and the server allows them, else a temporary download."""
-        with store.temporary(scratch) as path:
+        with storage.temporary(scratch) as path:
             size = self.retrying(url, lambda: self._probe_or_download(url, path, ranges))
             yield path if size is None else RangeFile(self, url, size)
 

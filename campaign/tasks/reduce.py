@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from campaign import storage
 from campaign.apply import pictures as portraits
 from campaign.errors import CampaignError
 from campaign.model.basis import Basis
@@ -13,7 +14,6 @@ from campaign.model.model import load_basis
 from campaign.summary.study import Study
 from campaign.summary.summarise import summarise
 from campaign.tasks import records
-from campaign.workflow import store
 from campaign.workflow.graph import PARTIAL, Task
 from campaign.workflow.planned import Frozen
 from campaign.workflow.state import output_state, require_done
@@ -47,7 +47,7 @@ def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
             {c.name: float(c.training_gps.max()) for c in basis.classes},
         )
         summary = {
-            "format_version": store.FORMAT_VERSION,
+            "format_version": storage.FORMAT_VERSION,
             "data": "simulated" if config.simulated else "real",
             "basis_data": "simulated" if basis.facts["simulated"] else "real",
             "partial": bool(missing),
@@ -60,7 +60,7 @@ def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
             },
             **summarise(study),
         }
-        store.write_text(graph.paths(task)[1], json.dumps(summary, allow_nan=False))
+        storage.write_text(graph.paths(task)[1], json.dumps(summary, allow_nan=False))
 
 
 def _merge(frozen: Frozen, shards: list[Task], results: Any, bases: int) -> None:

@@ -2,12 +2,13 @@
 
 import json
 
+from campaign import storage
 from campaign.config import yaml_file
 from campaign.model.model import load_basis
 from campaign.report import page, tables
 from campaign.report.figures import FIGURES, draw
 from campaign.report.material import Material
-from campaign.workflow import store
+from campaign.workflow import seals
 from campaign.workflow.graph import PARTIAL, Task
 from campaign.workflow.planned import Frozen
 from campaign.workflow.state import require_done
@@ -19,19 +20,19 @@ def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
     reduce = graph.tasks["reduce"]
     results_path, summary_path = graph.paths(reduce)
     mark = PARTIAL + reduce.fingerprint
-    partial = results_path.exists() and store.read_seal(results_path, [summary_path]) == mark
+    partial = results_path.exists() and seals.read_seal(results_path, [summary_path]) == mark
     require_done(graph, [graph.tasks["basis"]] if partial else map(graph.task, task.needs))
     summary, basis = json.loads(summary_path.read_bytes()), load_basis(frozen)
     html, figure_folder, table_folder = graph.paths(task)
     vectors = {b.name: (b.kernels, b.singular_values) for b in (*basis.classes, basis.generic)}
     images = {}
-    with store.read_hdf5(results_path, mark if partial else reduce.fingerprint) as results:
+    with seals.read_hdf5(results_path, mark if partial else reduce.fingerprint) as results:
         material = Material(frozen.config, summary, results, vectors)
         for name in FIGURES:
             files = draw(name, material)
             for suffix in ("png", "pdf"):
                 if files:
-                    store.write_bytes(figure_folder / f"{name}.{suffix}", files[suffix])
+                    storage.write_bytes(figure_folder / f"{name}.{suffix}", files[suffix])
                 else:
                     (figure_folder / f"{name}.{suffix}").unlink(missing_ok=True)
             if files:
@@ -39,7 +40,7 @@ def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
         shown = {key: value for key, value in graph.config.items() if key != "condor"}
         made = tables.build(summary, results, graph.facts)
     for name, table in made.items():
-        store.write_text(table_folder / f"{name}.csv", table.as_csv(summary))
+        storage.write_text(table_folder / f"{name}.csv", table.as_csv(summary))
     text = page.render(summary, images, made, yaml_file.dump(shown))
     sealed = PARTIAL + task.fingerprint if partial else task.fingerprint
-    store.write_sealed_text(html, text, sealed, [figure_folder, table_folder])
+    seals.write_sealed_text(html, text, sealed, [figure_folder, table_folder])

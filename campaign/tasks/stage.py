@@ -12,7 +12,7 @@ from campaign.filtering.frame import Array
 from campaign.filtering.stretch import Flaw, Stretch, span_around
 from campaign.seeds import generator
 from campaign.strain import archive, formats
-from campaign.workflow import store
+from campaign.workflow import seals
 from campaign.workflow.graph import Task, numbered
 from campaign.workflow.planned import Frozen
 
@@ -74,15 +74,15 @@ def _cut_resumably(
 ) -> Iterator[Stretch]:
     """Keep each downloaded stretch until the task is done, so that a retry fetches the rest."""
     paths = [folder / f"{number}.h5" for number in range(len(spans))]
-    kept = [path.exists() and store.read_seal(path) is not None for path in paths]
+    kept = [path.exists() and seals.read_seal(path) is not None for path in paths]
     fetched = _cut(frozen, files, [s for s, have in zip(spans, kept, strict=True) if not have])
     for path, have in zip(paths, kept, strict=True):
         if have:
-            with store.read_hdf5(path) as file:
+            with seals.read_hdf5(path) as file:
                 stretch = _read_stretch(file["strain"])
         else:
             stretch = next(fetched)
-            with store.write_hdf5(path, folder.name) as file:
+            with seals.write_hdf5(path, folder.name) as file:
                 _write_stretch(file, "strain", stretch)
         yield stretch
     next(fetched, None)  # closes the last file, and removes it if it was downloaded

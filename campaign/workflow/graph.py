@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from campaign import storage
 from campaign.errors import CampaignError
 from campaign.names import suggestion
-from campaign.workflow import store
 
 GRAPH_FILE = "plan.json"
 PARTIAL = "partial-"
@@ -65,7 +65,7 @@ class Graph:
         path = folder / GRAPH_FILE
         try:
             stored = json.loads(path.read_bytes())
-            store.require_format(stored.get("format_version"), path)
+            storage.require_format(stored.get("format_version"), path)
             tasks = {row[0]: Task(*row) for row in stored["tasks"]}
             return cls(folder, stored["config"], tasks, stored["facts"])
         except OSError as error:
@@ -78,12 +78,12 @@ class Graph:
 
     def save(self) -> None:
         stored = {
-            "format_version": store.FORMAT_VERSION,
+            "format_version": storage.FORMAT_VERSION,
             "config": self.config,
             "facts": self.facts,
             "tasks": list(self.tasks.values()),
         }
-        store.write_text(self.folder / GRAPH_FILE, json.dumps(stored))
+        storage.write_text(self.folder / GRAPH_FILE, json.dumps(stored))
 
     def task(self, name: str) -> Task:
         if name not in self.tasks:

@@ -9,7 +9,8 @@ from typing import Any
 
 from campaign.config.schema import Config
 from campaign.filtering.frame import Array
-from campaign.workflow import store
+from campaign.workflow import seals
+from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Graph, Task
 
 # Set by the job wrapper when HTCondor has copied outside files into the job's folder.
@@ -27,11 +28,11 @@ class Frozen:
     def read(self, task: str) -> AbstractContextManager[Any]:
         """Open a task's output, if it was made from this plan."""
         found = self.graph.tasks[task]
-        return store.read_hdf5(self.graph.paths(found)[0], found.fingerprint)
+        return seals.read_hdf5(self.graph.paths(found)[0], found.fingerprint)
 
     def write(self, task: Task, mark: str | None = None) -> AbstractContextManager[Any]:
         main, *companions = self.graph.paths(task)
-        return store.write_hdf5(main, mark or task.fingerprint, companions)
+        return seals.write_hdf5(main, mark or task.fingerprint, companions)
 
     def glitches(self, shard: int) -> tuple[int, Array]:
         """The index of the shard's first glitch, and its glitches."""
@@ -53,11 +54,11 @@ class Frozen:
 
 @contextmanager
 def open_frozen(graph: Graph) -> Iterator[Frozen]:
-    with store.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
+    with seals.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
         yield Frozen(graph, Config.model_validate(graph.config), plan)
 
 
 def transfer_name(location: str) -> str:
     """A name for an outside file that no submit file can misread."""
     suffix = Path(location).suffix
-    return f"condor/inputs/{store.fingerprint(location)}{suffix if suffix[1:].isalnum() else ''}"
+    return f"condor/inputs/{fingerprint(location)}{suffix if suffix[1:].isalnum() else ''}"

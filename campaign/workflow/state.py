@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from campaign.errors import CampaignError
-from campaign.workflow import store
+from campaign.workflow import seals
 from campaign.workflow.graph import PARTIAL, Graph, Task
 
 STATES = ("done", "missing", "failed", "corrupt", "stale")
@@ -30,7 +30,7 @@ def failure_line(task: Task, cause: str) -> str:
 def output_state(graph: Graph, task: Task, *, verify: bool = True) -> State:
     main, *companions = graph.paths(task)
     try:
-        mark = store.read_seal(main, companions, verify=verify)
+        mark = seals.read_seal(main, companions, verify=verify)
     except FileNotFoundError:
         return State("missing")
     except OSError as error:

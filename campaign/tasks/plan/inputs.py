@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from campaign import storage
 from campaign.catalogs.catalog import read_catalogue, read_times
 from campaign.catalogs.selection import Selection, near, of_detector, select
 from campaign.config.schema import Config
@@ -17,7 +18,7 @@ from campaign.names import suggestion
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
 from campaign.strain import archive, curves, formats
-from campaign.workflow import store
+from campaign.workflow.fingerprints import fingerprint
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def read_inputs(config: Config, answers: dict[str, Any]) -> Inputs:
     """``answers`` keeps what servers said, so that a rerun needs no network to plan."""
 
     def remembered(question: tuple[Any, ...], ask: Callable[[], Any]) -> Any:
-        key = store.fingerprint(question)
+        key = fingerprint(question)
         if key not in answers:
             answers[key] = ask()
         return answers[key]
@@ -72,7 +73,7 @@ def read_inputs(config: Config, answers: dict[str, Any]) -> Inputs:
         files,
         curves.reference_psd(config),
         _user_banks(config),
-        {path: store.checksum(Path(path)) for path in paths},
+        {path: storage.checksum(Path(path)) for path in paths},
     )
 
 

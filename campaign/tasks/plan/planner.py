@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from campaign import storage
 from campaign.config import yaml_file
 from campaign.config.schema import Config
 from campaign.filtering.frame import Array
@@ -14,7 +15,8 @@ from campaign.filtering.stretch import HALF_SPAN, span_around
 from campaign.strain import archive
 from campaign.tasks.plan.inputs import Inputs, read_inputs
 from campaign.tasks.plan.layout import Layout, lay_out
-from campaign.workflow import store
+from campaign.workflow import seals
+from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Graph, Task, numbered
 
 # Raise this when a change alters any number that a task writes: results then count as stale.
@@ -36,16 +38,16 @@ class Plan:
             "cut": self.inputs.selection.cut,
             "volume_gpc3": self.layout.volume,
             "strain_files": len(self.identities),
-            "strain_checksum": store.fingerprint(sorted(self.identities.values())),
+            "strain_checksum": fingerprint(sorted(self.identities.values())),
             "answers": answers,
         }
-        plan = Task("plan", store.fingerprint(tasks), [], [])
+        plan = Task("plan", fingerprint(tasks), [], [])
         self.graph = Graph(folder, self.values, {t.id: t for t in [plan, *tasks]}, facts)
 
     def write(self) -> None:
         folder = self.graph.folder
-        store.write_text(folder / "config.yaml", yaml_file.dump(self.values))
-        with store.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
+        storage.write_text(folder / "config.yaml", yaml_file.dump(self.values))
+        with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
             file["glitches"], file["bounds"] = self.layout.glitches, self.layout.bounds
             file["removed"], file["transients"] = self.layout.removed, self.inputs.transients
             file["psd"] = self.inputs.psd
@@ -61,7 +63,7 @@ class Plan:
         values, glitches, psd = (
             self.values,
             self.layout.glitches,
-            store.fingerprint(self.inputs.psd),
+            fingerprint(self.inputs.psd),
         )
         self.source = self._source(psd)
         parts = [glitches[first:last] for first, last in pairwise(self.layout.bounds)]
@@ -74,7 +76,7 @@ class Plan:
             [s.id for s, p in zip(stages, parts, strict=True) if p["candidate"].any()]
         )
         yield from (*banks, *stages, basis)
-        method = store.fingerprint(
+        method = fingerprint(
             [
                 values[key]
                 for key in ("seed", "conditioning", "windows", "statistics", "injections")
@@ -90,20 +92,18 @@ class Plan:
                 table[edge[number] : edge[number + 1]]
                 for table, edge in zip(self.layout.hosted.values(), edges, strict=True)
             ]
-            mark = store.fingerprint(
-                method, stage.fingerprint, part, hosted, self._transients(part)
-            )
+            mark = fingerprint(method, stage.fingerprint, part, hosted, self._transients(part))
             needs = [stage.id, basis.id, *(bank.id for bank in banks)]
             shards.append(Task(numbered("shard", number), mark, needs, []))
         yield from shards
         selection = self.inputs.selection
-        mark = store.fingerprint(
+        mark = fingerprint(
             [shard.fingerprint for shard in shards],
             [values["summary"], self.layout.removed, selection.cut, selection.glitches.notes],
         )
         yield Task("reduce", mark, [task.id for task in (basis, *banks, *shards)], [])
         shown = {key: value for key, value in values.items() if key != "condor"}
-        mark = store.fingerprint(mark, shown, self.inputs.checksums)
+        mark = fingerprint(mark, shown, self.inputs.checksums)
         yield Task("report", mark, ["reduce", "basis"], [])
 
     def _source(self, psd: str) -> str:
@@ -117,7 +117,7 @@ class Plan:
                 self.config.conditioning.f_low,
                 self.config.conditioning.f_high,
             ]
-        return store.fingerprint(METHOD_VERSION, self.config.ifo, [strain[k] for k in keys], extra)
+        return fingerprint(METHOD_VERSION, self.config.ifo, [strain[k] for k in keys], extra)
 
     def _files(self, glitches: Array) -> list[archive.StrainFile]:
         spans = map(span_around, glitches["gps"]) if self.index.files else ()
@@ -128,7 +128,7 @@ class Plan:
             if file not in self.identities:
                 self.identities[file] = archive.identity(file)
         ids = glitches["id"].tolist() if self.config.simulated else []
-        return store.fingerprint(
+        return fingerprint(
             self.source,
             [glitches["gps"], glitches["simulation"], [name.decode() for name in ids]],
             [self.identities[file] for file in files],
@@ -140,7 +140,7 @@ class Plan:
 
     def _bank(self, name: str, psd: str) -> Task:
         settings = self.values["banks"]
-        mark = store.fingerprint(
+        mark = fingerprint(
             [METHOD_VERSION, name, self.config.seed, psd, self.config.conditioning.f_low],
             [settings[key] for key in ("spins", "minimal_match", "approximant")],
             self.inputs.banks.get(name),
@@ -153,10 +153,10 @@ class Plan:
             from campaign.model.basis import read_basis
 
             read_basis(Path(path)).for_classes(config.catalog.classes, path)
-            mark = store.fingerprint(self.inputs.checksums[path], config.catalog.classes)
+            mark = fingerprint(self.inputs.checksums[path], config.catalog.classes)
             return Task("basis", mark, [], [(0, 0, path)])
         pool = self.layout.glitches[np.flatnonzero(self.layout.glitches["candidate"])]
-        mark = store.fingerprint(
+        mark = fingerprint(
             [pool, self._strain(pool, self._files(pool)), config.catalog.classes],
             [self.values[key] for key in ("seed", "basis", "conditioning", "windows")],
             [config.robustness.bases, config.robustness_case, config.statistics.odds.vectors],

@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from campaign import storage
 from campaign.config import yaml_file
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.tasks.plan.planner import Plan
-from campaign.workflow import store
 from campaign.workflow.graph import GRAPH_FILE, Graph, NoPlan, Task
 from campaign.workflow.state import listing, output_state, survey
 
@@ -33,7 +33,7 @@ def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
         say(f"note: {note}")
     for name in ("", *_FOLDERS):
         (folder / name).mkdir(parents=True, exist_ok=True)
-        store.sweep(folder / name)
+        storage.sweep(folder / name)
     states = survey(graph)
     if earlier and (changed := list(_changes(earlier.config, graph.config))):
         say(f"The config changed: {listing(changed)}.")
@@ -82,7 +82,7 @@ def _set_aside(graph: Graph, tasks: list[Task], earlier: Graph | None) -> None:
         attic = attic.with_name(attic.name + "+")
     say(f"Out of date: {_by_kind(tasks)}. Their results are kept in {attic}.")
     if earlier:
-        store.write_text(attic / "config.yaml", yaml_file.dump(earlier.config))
+        storage.write_text(attic / "config.yaml", yaml_file.dump(earlier.config))
     for task in tasks:
         # Another driver may have redone the task since the survey.
         if task.id in graph.tasks and output_state(graph, task).name == "done":

@@ -1,0 +1,94 @@
+"""Files that appear whole or not at all, and the version of their format."""
+
+import hashlib
+import os
+import re
+import shutil
+import socket
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from campaign.errors import CampaignError
+
+FORMAT_VERSION = 1
+_TEMPORARY = re.compile(r"\.(.+)\.(\d+)\.\w{8}\.tmp")
+_unfinished: set[Path] = set()
+
+
+def checksum(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise CampaignError(f"cannot read {path}: {error.strerror}") from error
+
+
+@contextmanager
+def temporary(folder: Path) -> Iterator[Path]:
+    """A name in ``folder`` that no other process uses; whatever bears it at the end is removed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f".{socket.gethostname()}.{os.getpid()}.{uuid.uuid4().hex[:8]}.tmp"
+    _unfinished.add(path)
+    try:
+        yield path
+    finally:
+        _remove(path)
+        _unfinished.discard(path)
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a temporary name, and rename it to ``path`` if the block succeeds."""
+    try:
+        with temporary(path.parent) as draft:
+            yield draft
+            with draft.open("rb") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
+    except OSError as error:
+        raise CampaignError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomic(path) as draft:
+        draft.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def require_format(version: int | None, path: Path) -> None:
+    if version is None:
+        raise CampaignError(f"{path} was not written by svdchisq")
+    if version > FORMAT_VERSION:
+        raise CampaignError(
+            f"{path} has format {version}; this release reads up to {FORMAT_VERSION}. Upgrade it."
+        )
+
+
+def discard_unfinished() -> None:
+    """Remove this process's temporary files, before it exits without unwinding."""
+    for path in list(_unfinished):
+        _remove(path)
+
+
+def sweep(folder: Path) -> None:
+    """Remove the temporary files of processes on this host that no longer run."""
+    for path in folder.glob(".*.tmp"):
+        owner = _TEMPORARY.fullmatch(path.name)
+        if owner and owner[1] == socket.gethostname():
+            try:
+                os.kill(int(owner[2]), 0)
+            except ProcessLookupError:
+                _remove(path)
+            except PermissionError:
+                continue
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
