@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from campaign.config import yaml_file
 from campaign.executors import local
+from campaign.tasks import perform
 from campaign.tasks.plan.prepare import prepare
 from campaign.workflow.graph import Graph
 
@@ -28,7 +29,7 @@ def trained(name: str, overrides: Iterable[str] = (), config: str = "demo") -> G
     settings = yaml_file.load(ROOT / "configs" / f"{config}.yaml", overrides)
     graph, pending = prepare(settings, RUNS / name)
     if failures := local.run(
-        graph, [t for t in pending if t.kind in ("stage", "basis", "bank")], 2
+        perform, graph, [t for t in pending if t.kind in ("stage", "basis", "bank")], 2
     ):
         raise SystemExit(str(failures))
     return graph

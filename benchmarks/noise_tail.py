@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import trained
-from campaign.apply.score import open_model
+from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
 from campaign.filtering.frame import BINS, STRAIN_SCALE
 from campaign.simulation.simulator import Simulator

@@ -9,7 +9,7 @@ from scipy import fft
 
 from benchmarks.common import COMMAND, measure, trained
 from benchmarks.strain_files import write_gwosc
-from campaign.apply.score import open_model
+from campaign.apply.loading import open_model
 from campaign.filtering.frame import FREQUENCIES, RATE
 from campaign.sources.bank_files import write_bank
 from campaign.strain.curves import reference_psd

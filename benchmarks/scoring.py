@@ -14,7 +14,7 @@ from pycbc.events.ranking import newsnr, newsnr_sgveto
 
 from benchmarks import baseline as reference
 from benchmarks.common import trained
-from campaign.apply.score import open_model
+from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
 from campaign.discriminators import odds, optimized, scorer, subspace
 from campaign.filtering import bursts, search, transforms

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.common import trained
-from campaign.apply.score import open_model
+from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
 from campaign.filtering.frame import RATE, Array
 from campaign.model.model import Model

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from benchmarks.common import COMMAND, ROOT, RUNS, measure, trained
-from campaign.apply.score import open_model
+from campaign.apply.loading import open_model
 from campaign.simulation.simulator import Simulator
 from campaign.sources.bank_files import write_bank
 from campaign.sources.waveforms import TEMPLATE

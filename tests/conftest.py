@@ -7,7 +7,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import pytest
 from hypothesis import settings
 
-from campaign.apply.score import open_model
+from campaign.apply.loading import open_model
 from campaign.config.schema import Config
 from campaign.simulation.simulator import Simulator
 from campaign.strain.curves import reference_psd

@@ -88,10 +88,10 @@ def test_inspect_draws_any_event(tiny, tmp_path):
 def test_a_revisited_event_has_its_recorded_snr(demo, model, name):
     from campaign.apply.inspect import revisit
     from campaign.workflow.graph import Graph
-    from campaign.workflow.planned import open_frozen
+    from campaign.workflow.planned import open_planned
 
     row = table(demo, name)[-7]
-    with open_frozen(Graph.load(demo)) as frozen:
-        frame, gps, _ = revisit(frozen, row["id"].decode())
+    with open_planned(Graph.load(demo)) as planned:
+        frame, gps, _ = revisit(planned, row["id"].decode())
     _, score = model.scorer.loudest(frame, gps, [row["bank"].decode()])
     assert score.trigger.snr == pytest.approx(row["snr"], 1e-5)

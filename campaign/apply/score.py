@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from campaign.apply.loading import open_model
 from campaign.discriminators.scorer import Score
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering.frame import Frame
-from campaign.filtering.stretch import Stretch, prepare, span_around
-from campaign.model.model import Model, load_model
+from campaign.filtering.stretch import Stretch, span_around
+from campaign.model.model import Model
 from campaign.sources.waveforms import as_mapping
 from campaign.strain import archive, formats
 from campaign.strain.conditioning import condition
-from campaign.workflow.graph import Graph
-from campaign.workflow.planned import open_frozen
-from campaign.workflow.state import require_done
+from campaign.strain.preparation import prepare
 
 
 class Discriminator:
@@ -61,13 +60,6 @@ class Discriminator:
         """
         stretch = prepare(_excerpt(strain, gps), self._model.config.strain.high_pass)
         return score_stretch(self._model, stretch, gps)[0]
-
-
-def open_model(folder: Path) -> Model:
-    graph = Graph.load(folder)
-    require_done(graph, [graph.tasks["basis"], *graph.of_kind("bank")], "Run the campaign first.")
-    with open_frozen(graph) as frozen:
-        return load_model(frozen)
 
 
 def read_stretches(

@@ -15,12 +15,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from campaign.config import yaml_file
     from campaign.executors import condor
+    from campaign.tasks import sizes
     from campaign.tasks.plan.prepare import prepare
 
     config = yaml_file.load(options.config, options.set)
     condor.check(config, options.out)
     graph, pending = prepare(config, options.out)
-    dag = condor.write_dag(graph, pending, config.condor)
+    resources = {
+        kind: condor.Resources(
+            config.condor.request_disk_mb or disk_mb, sizes.memory_mb(config, kind)
+        )
+        for kind, disk_mb in sizes.disk_mb(graph).items()
+    }
+    dag = condor.write_dag(graph, pending, config.condor, resources)
     print(f"Wrote {dag}")
     if not pending:
         return 0

@@ -23,18 +23,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from campaign.apply.inspect import revisit
+    from campaign.apply.loading import open_model
     from campaign.apply.pictures import portrait
-    from campaign.apply.score import open_model
     from campaign.report.event_plot import save_event
-    from campaign.workflow.planned import open_frozen
+    from campaign.workflow.planned import open_planned
 
     model = open_model(options.folder)
     if options.bank and options.bank not in model.templates:
         raise CampaignError(
             f"no bank {options.bank!r}. {suggestion(options.bank, model.templates)}"
         )
-    with open_frozen(Graph.load(options.folder)) as frozen:
-        frame, gps, banks = revisit(frozen, options.event)
+    with open_planned(Graph.load(options.folder)) as planned:
+        frame, gps, banks = revisit(planned, options.event)
     bank, score = model.scorer.loudest(frame, gps, [options.bank] if options.bank else banks)
     name = re.sub(r"[^\w.-]", "_", options.event)
     path = options.out or options.folder / "inspect" / f"{name}.png"

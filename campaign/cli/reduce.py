@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from campaign.cli import arguments
 from campaign.cli.printing import print_results
+from campaign.tasks import perform
 from campaign.workflow.graph import Graph
 
 
@@ -13,13 +14,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    reduce_and_report(Graph.load(options.folder), partial=options.partial)
-    return 0
-
-
-def reduce_and_report(graph: Graph, *, partial: bool) -> None:
-    from campaign.workflow.runner import execute
-
+    graph = Graph.load(options.folder)
     for name in ("reduce", "report"):
-        execute(graph, graph.tasks[name], partial=partial)
+        perform(graph, graph.tasks[name], partial=options.partial)
     print_results(graph.folder)
+    return 0

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from campaign.cli import arguments
+from campaign.tasks import perform
 from campaign.workflow.graph import Graph
 
 
@@ -11,9 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.workflow.runner import execute
-
     graph = Graph.load(options.folder)
-    execute(graph, graph.tasks["report"])
+    perform(graph, graph.tasks["report"])
     print(options.folder / "report.html")
     return 0

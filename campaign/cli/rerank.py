@@ -25,8 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign.apply.loading import open_model
     from campaign.apply.rerank import rerank
-    from campaign.apply.score import open_model
 
     model = open_model(options.folder)
     paths = options.triggers, options.bank, options.out

@@ -7,7 +7,9 @@ from argparse import ArgumentParser, Namespace
 from campaign.cli import arguments
 from campaign.cli.printing import command, print_results
 from campaign.errors import CampaignError
-from campaign.workflow.graph import KINDS, Graph, Task
+from campaign.tasks import perform
+from campaign.workflow.graph import Graph, Task
+from campaign.workflow.kinds import KINDS, kinds_until
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     how.add_argument("--mpi", action="store_true", help="share the tasks among MPI ranks")
     parser.add_argument(
-        "--until", choices=KINDS[1:], default="report",
+        "--until", choices=tuple(KINDS)[1:], default="report",
         help="stop after this kind of task; 'stage' does all that needs a network",
     )  # fmt: skip
     arguments.add_partial(parser)
@@ -32,14 +34,15 @@ def run(options: Namespace) -> int:
     from campaign.executors.stopping import stop_on_signals
 
     if options.mpi:
-        outcome = mpi.run(lambda: _prepare(options))
+        outcome = mpi.run(perform, lambda: _prepare(options))
         return _conclude(*outcome, options) if outcome else 0
     if mpi.launched_size() > 1 and not options.workers:
         raise CampaignError(f"the launcher started {mpi.launched_size()} copies. Add --mpi.")
     stop_on_signals()
     graph, pending = _prepare(options)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _conclude(graph, local.run(graph, pending, options.workers or cores or 1), options)
+    failures = local.run(perform, graph, pending, options.workers or cores or 1)
+    return _conclude(graph, failures, options)
 
 
 def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
@@ -47,17 +50,16 @@ def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
     from campaign.tasks.plan.prepare import prepare
 
     graph, pending = prepare(yaml_file.load(options.config, options.set), options.out)
-    wanted = KINDS[: KINDS.index(options.until) + 1]
+    wanted = kinds_until(options.until)
     return graph, [task for task in pending if task.kind in wanted]
 
 
 def _conclude(graph: Graph, failures: dict[str, str], options: Namespace) -> int:
-    from campaign.cli.reduce import reduce_and_report
     from campaign.workflow.state import listing, require_done
 
     if failures:
         if options.partial:
-            reduce_and_report(graph, partial=True)
+            _go_on_partially(graph, options.until)
         status = command("status", options.out)
         print(f"Failed: {listing(list(failures))}. For causes and logs: {status}", file=sys.stderr)
         return 1
@@ -66,3 +68,11 @@ def _conclude(graph: Graph, failures: dict[str, str], options: Namespace) -> int
         require_done(graph, [graph.tasks["reduce"], graph.tasks["report"]])
         print_results(options.out)
     return 0
+
+
+def _go_on_partially(graph: Graph, until: str) -> None:
+    kinds = [kind for kind in kinds_until(until) if KINDS[kind].accepts_partial]
+    for kind in kinds:
+        perform(graph, graph.tasks[kind], partial=True)
+    if until == "report":
+        print_results(graph.folder)

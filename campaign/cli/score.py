@@ -23,7 +23,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.apply.score import open_model, read_stretches, score_stretch
+    from campaign.apply.loading import open_model
+    from campaign.apply.score import read_stretches, score_stretch
     from campaign.filtering.stretch import span_around
 
     model = open_model(options.folder)

@@ -5,7 +5,8 @@ from collections import Counter
 
 from campaign.cli import arguments
 from campaign.cli.printing import command, print_table
-from campaign.workflow.graph import KINDS, Graph
+from campaign.workflow.graph import Graph
+from campaign.workflow.kinds import KINDS
 from campaign.workflow.state import STATES, listing, survey
 
 _MOST_SHOWN = 50

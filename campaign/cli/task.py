@@ -1,8 +1,10 @@
 """Run one task in the foreground."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 from campaign.cli import arguments
+from campaign.tasks import perform
 from campaign.workflow.graph import Graph
 
 
@@ -25,4 +27,5 @@ def run(options: Namespace) -> int:
 
         prepare(Config.model_validate(graph.config), graph.folder)
         return 0
-    return int(runner.attempt(graph, task, to_stderr=True, partial=options.partial) is not None)
+    failure = runner.attempt(partial(perform, partial=options.partial), graph, task, to_stderr=True)
+    return int(failure is not None)

@@ -7,7 +7,8 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
 
@@ -17,13 +18,22 @@ from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.executors.schedule import download_limit
 from campaign.shipped_files import shipped
-from campaign.tasks import sizes
 from campaign.workflow.graph import GRAPH_FILE, Graph, Task
-from campaign.workflow.planned import open_frozen, transfer_name
+from campaign.workflow.kinds import KINDS
+from campaign.workflow.planned import transfer_name
+
+if TYPE_CHECKING:
+    from htcondor2.dags import DAG, NodeLayer
 
 DAG_FILE = "campaign.dag"
 _UNSAFE_IN_PATHS = re.compile(r"""[$"'\\,*]|[^\S ]|[\x00-\x1f]| $""")
-_BASE_DISK_MB = 200
+
+
+class Resources(NamedTuple):
+    """What a job of one kind asks for at first."""
+
+    disk_mb: int
+    memory_mb: int
 
 
 def check(config: Config, folder: Path) -> None:
@@ -51,18 +61,24 @@ def check(config: Config, folder: Path) -> None:
     _bindings()
 
 
-def write_dag(graph: Graph, pending: list[Task], settings: Condor) -> Path:
+def write_dag(
+    graph: Graph, pending: list[Task], settings: Condor, resources: dict[str, Resources]
+) -> Path:
     """The DAG holds the tasks that are not done. It replaces any earlier one."""
     dags = _bindings()
     folder = graph.folder
     _retire_earlier_dag(folder)
     for name in ("holds", "inputs"):
         (folder / "condor" / name).mkdir(parents=True, exist_ok=True)
-    _write_job_files(graph, settings)
-    limits = {"stage": download_limit(graph) or settings.max_jobs, "shard": settings.max_jobs}
+    _write_job_files(graph, settings, resources)
+    limits = {
+        name: (download_limit(graph) if kind.reads_strain else None) or settings.max_jobs
+        for name, kind in KINDS.items()
+        if kind.numerous
+    }
     dag = dags.DAG()
     layers = []
-    for task in pending or [graph.tasks["report"]]:
+    for task in pending or list(graph.tasks.values())[-1:]:
         (folder / "condor" / "holds" / task.id).touch()  # DAGMan cannot skip an absent include
         layer = dag.layer(
             name=_node(task.id),
@@ -100,7 +116,7 @@ def submit(dag: Path) -> str:
     return done.stdout
 
 
-def _bindings() -> Any:
+def _bindings() -> ModuleType:
     try:
         from htcondor2 import dags
     except ImportError as error:
@@ -115,7 +131,7 @@ def _node(task: str) -> str:
     return task.replace(".", "_")
 
 
-def _node_lines(dag: Any, layers: list[Any], folder: Path) -> Iterator[str]:
+def _node_lines(dag: "DAG", layers: list["NodeLayer"], folder: Path) -> Iterator[str]:
     from htcondor2.dags import NodeNameFormatter
     from htcondor2.dags.writer import DAGWriter
 
@@ -160,9 +176,10 @@ def _variables(graph: Graph, task: Task, settings: Condor) -> dict[str, str]:
         return {"task": task.id}
     needs = [graph.tasks[name] for name in task.needs]
     inputs = [GRAPH_FILE, "plan.h5"]
-    if task.kind == "reduce":
-        inputs.append("shards")  # thousands of names would overrun DAGMan's line
-        needs = [need for need in needs if need.kind != "shard"]
+    if gathered := KINDS[task.kind].gathers:
+        # Their folder: thousands of names would overrun DAGMan's line.
+        inputs.append(str(Path(KINDS[gathered].outputs[0]).parent))
+        needs = [need for need in needs if need.kind != gathered]
     inputs += [output for need in needs for output in need.outputs]
     inputs += filter(None, (_transferred(graph, task, row[2], settings) for row in task.external))
     return {"task": task.id, "inputs": ",".join(inputs), "outputs": ",".join(task.outputs)}
@@ -174,7 +191,7 @@ def _transferred(graph: Graph, task: Task, location: str, settings: Condor) -> s
         if not re.fullmatch(r"[\w/.:+=?-]+", location):
             raise CampaignError(f"HTCondor would misread the URL {location}")
         return f"igwn+{location}" if settings.token_issuer == "igwn" else location
-    in_place = task.kind == "stage" and not settings.transfer_strain
+    in_place = KINDS[task.kind].reads_strain and not settings.transfer_strain
     if in_place or "://" in location or location.startswith("/cvmfs/"):
         return None
     link = graph.folder / transfer_name(location)
@@ -183,7 +200,7 @@ def _transferred(graph: Graph, task: Task, location: str, settings: Condor) -> s
     return transfer_name(location)
 
 
-def _write_job_files(graph: Graph, settings: Condor) -> None:
+def _write_job_files(graph: Graph, settings: Condor, resources: dict[str, Resources]) -> None:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(shipped("jobs")),
         undefined=jinja2.StrictUndefined,
@@ -196,43 +213,12 @@ def _write_job_files(graph: Graph, settings: Condor) -> None:
         text = templates.get_template(name).render(condor=settings, python=python)
         storage.write_text(graph.folder / "condor" / name, text)
         (graph.folder / "condor" / name).chmod(0o755)
-    for kind, disk_mb in _disk_requests(graph).items():
-        memory_mb = settings.request_memory_mb * (
-            sizes.REDUCE_MEMORY_FACTOR if kind == "reduce" else 1
-        )
+    for kind, (disk_mb, memory_mb) in resources.items():
         text = templates.get_template("task.sub").render(
             condor=settings,
-            disk_mb=settings.request_disk_mb or disk_mb,
+            disk_mb=disk_mb,
             memory_mb=memory_mb,
             max_memory_mb=max(settings.max_memory_mb, memory_mb),
-            tokens=settings.token_issuer and kind == "stage",
+            tokens=settings.token_issuer and KINDS[kind].reads_strain,
         )
         storage.write_text(graph.folder / "condor" / f"{kind}.sub", text)
-
-
-def _disk_requests(graph: Graph) -> dict[str, int]:
-    """Twice the size of the largest task's files, for each kind."""
-    with open_frozen(graph) as frozen:
-        config, bounds = frozen.config, frozen.plan["bounds"][()]
-        plan_mb = (graph.folder / "plan.h5").stat().st_size / 1e6
-    per_glitch = 0 if config.simulated else sizes.STAGED_MB_PER_GLITCH
-    staged = (bounds[1:] - bounds[:-1]) * per_glitch
-    outside = max(sum(map(_size_mb, task.external)) for task in graph.of_kind("stage"))
-    results = sizes.results_mb(config, int(bounds[-1]), len(staged))
-    needed = {
-        "stage": 2 * staged.max()
-        + outside
-        + sizes.GWOSC_FILE_MB * (config.strain.source == "gwosc"),
-        "basis": sum(staged[int(graph.tasks[name].name)] for name in graph.tasks["basis"].needs),
-        "bank": 0,
-        "shard": staged.max() + results / len(staged),
-        "reduce": 2 * results,
-        "report": results,
-    }
-    return {kind: _BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
-
-
-def _size_mb(file: Any) -> float:
-    start, end, location = file
-    # Frames in the data federation hold 16 kHz strain in double precision, and more.
-    return float((end - start) * 0.4 if "://" in location else Path(location).stat().st_size / 1e6)

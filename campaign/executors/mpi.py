@@ -9,7 +9,7 @@ import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from campaign.errors import CampaignError
 from campaign.executors.schedule import Schedule
@@ -17,6 +17,10 @@ from campaign.executors.stopping import stop_on_signals
 from campaign.workflow import runner
 from campaign.workflow.graph import Graph, Task
 
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+Prepare = Callable[[], tuple[Graph, list[Task]]]
 _POLL = 0.02
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 
@@ -29,14 +33,14 @@ def launched_size() -> int:
     return 1
 
 
-def run(prepare: Callable[[], tuple[Graph, list[Task]]]) -> tuple[Graph, dict[str, str]] | None:
+def run(perform: runner.Perform, prepare: Prepare) -> tuple[Graph, dict[str, str]] | None:
     """On rank 0, the graph and the cause of each failure; on the others, None."""
     world = _world()
     stop_on_signals(quietly=world.rank > 0)
     try:
         if world.rank == 0:
-            return _lead(world, prepare)
-        _follow(world)
+            return _lead(world, perform, prepare)
+        _follow(world, perform)
         return None
     except CampaignError:
         raise
@@ -47,7 +51,7 @@ def run(prepare: Callable[[], tuple[Graph, list[Task]]]) -> tuple[Graph, dict[st
         raise
 
 
-def _world() -> Any:
+def _world() -> "Intracomm":
     try:
         import mpi4py
 
@@ -68,7 +72,7 @@ def _world() -> Any:
 
 
 def _lead(
-    world: Any, prepare: Callable[[], tuple[Graph, list[Task]]]
+    world: "Intracomm", perform: runner.Perform, prepare: Prepare
 ) -> tuple[Graph, dict[str, str]]:
     followers = range(1, world.size)
     try:
@@ -88,7 +92,7 @@ def _lead(
                 if rank := idle.pop():
                     world.send(name, rank)
                 else:
-                    own[thread.submit(runner.attempt_unless_done, graph, name)] = name
+                    own[thread.submit(runner.attempt_unless_done, perform, graph, name)] = name
             if not own:
                 time.sleep(_POLL / 4)
             for future in wait(own, _POLL).done:
@@ -104,13 +108,14 @@ def _lead(
     return graph, schedule.failures
 
 
-def _follow(world: Any) -> None:
+def _follow(world: "Intracomm", perform: runner.Perform) -> None:
     graph = _next_order(world)
     while graph and (name := _next_order(world)):
-        world.send((world.rank, name, runner.attempt_unless_done(graph, name)), 0)
+        world.send((world.rank, name, runner.attempt_unless_done(perform, graph, name)), 0)
 
 
-def _next_order(world: Any) -> Any:
+def _next_order(world: "Intracomm") -> Any:
+    """The graph first, then task ids, and None at the end."""
     while not world.iprobe(0):
         time.sleep(_POLL / 10)
     return world.recv(source=0)

@@ -7,9 +7,7 @@ from collections import defaultdict
 from tqdm import tqdm
 
 from campaign.workflow.graph import Graph, Task
-
-# The basis holds up every shard, so it and what it waits for go before the banks.
-_URGENCY = {"stage": 0, "basis": 1, "bank": 2, "shard": 3, "reduce": 4, "report": 5}
+from campaign.workflow.kinds import KINDS
 
 
 def download_limit(graph: Graph) -> int | None:
@@ -26,7 +24,7 @@ class Schedule:
         self.tasks = {task.id: task for task in pending}
         self.waiting = {task.id: len(self.tasks.keys() & task.needs) for task in pending}
         self.followers: dict[str, list[str]] = defaultdict(list)
-        self.stages: list[tuple[int, str]] = []
+        self.readers: list[tuple[int, str]] = []
         self.others: list[tuple[int, str]] = []
         for task in pending:
             for need in task.needs:
@@ -40,9 +38,9 @@ class Schedule:
 
     def start(self) -> str | None:
         """The next task that can start now, if there is one."""
-        if self.stages and self.free_downloads:
+        if self.readers and self.free_downloads:
             self.free_downloads -= 1
-            queue = self.stages
+            queue = self.readers
         elif self.others:
             queue = self.others
         else:
@@ -52,7 +50,7 @@ class Schedule:
 
     def finish(self, name: str, failure: str | None) -> None:
         self.running -= 1
-        self.free_downloads += self.tasks[name].kind == "stage"
+        self.free_downloads += KINDS[self.tasks[name].kind].reads_strain
         self.bar.update()
         if failure is None:
             for follower in self.followers[name]:
@@ -66,9 +64,9 @@ class Schedule:
 
     @property
     def over(self) -> bool:
-        return not (self.running or self.stages or self.others)
+        return not (self.running or self.readers or self.others)
 
     def _offer(self, name: str) -> None:
         if not self.waiting[name]:
-            kind = self.tasks[name].kind
-            heapq.heappush(self.stages if kind == "stage" else self.others, (_URGENCY[kind], name))
+            kind = KINDS[self.tasks[name].kind]
+            heapq.heappush(self.readers if kind.reads_strain else self.others, (kind.urgency, name))

@@ -2,27 +2,39 @@
 
 import json
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
+import h5py
 import numpy as np
 
 from campaign.discriminators.subspace import Subspace
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array, power_of_two
 from campaign.names import class_key, statistic_name, suggestion
-from campaign.workflow import seals
+
+# For 'training' and 'held_out' glitches, the two fractions that ``learning.captured`` gives.
+Captured = dict[str, tuple[float, float]]
+# A candidate for training that was not clean: its id, its class's number and the reason.
+PassedOver = tuple[str, int, str]
+
+
+class BasisFacts(TypedDict):
+    ifo: str
+    simulated: bool
+    f_high: float
+    training_gps: list[float]
+    passed_over: list[PassedOver]
 
 
 @dataclass(frozen=True)
 class Learnt:
-    """One set of vectors. ``captured`` maps 'training' and 'held_out' to two power fractions."""
+    """One set of vectors."""
 
     name: str
     kernels: Array
     singular_values: Array
     training_gps: Array = field(default_factory=lambda: np.zeros(0))
-    captured: dict[str, Any] = field(default_factory=dict)
+    captured: Captured = field(default_factory=dict)
 
     @property
     def subspace(self) -> Subspace:
@@ -31,14 +43,14 @@ class Learnt:
 
 @dataclass(frozen=True)
 class Basis:
-    """``facts``: ifo, simulated, f_high, the training times, and the candidates passed over."""
+    """``prototypes`` are the training glitches, as coefficients of the vectors ``odds``."""
 
     classes: list[Learnt]
     generic: Learnt
     odds: Learnt
     prototypes: Array
     robustness: list[Learnt]
-    facts: dict[str, Any]
+    facts: BasisFacts
 
     @property
     def rate(self) -> int:
@@ -55,7 +67,7 @@ class Basis:
         return replace(self, classes=classes, robustness=[])
 
 
-def write_basis(file: Any, basis: Basis) -> None:
+def write_basis(file: h5py.File, basis: Basis) -> None:
     file["facts"] = json.dumps(basis.facts)
     file.attrs["simulated"] = basis.facts["simulated"]
     file["prototypes"] = basis.prototypes
@@ -70,25 +82,22 @@ def write_basis(file: Any, basis: Basis) -> None:
             group[name] = getattr(learnt, name)
 
 
-def read_basis(path: Path, mark: str | None = None) -> Basis:
-    with seals.read_hdf5(path, mark) as file:
-        if "prototypes" not in file or seals.read_seal(path) is None:
-            raise CampaignError(f"{path} is not a whole basis.h5")
-        classes, robustness = (
-            [_learnt(file[f"{kind}/{number}"]) for number in range(len(file[kind]))]
-            for kind in ("classes", "robustness")
-        )
-        return Basis(
-            classes,
-            _learnt(file["generic"]),
-            _learnt(file["odds"]),
-            file["prototypes"][()],
-            robustness,
-            json.loads(file["facts"][()]),
-        )
+def read_basis(file: h5py.File) -> Basis:
+    classes, robustness = (
+        [_learnt(file[f"{kind}/{number}"]) for number in range(len(file[kind]))]
+        for kind in ("classes", "robustness")
+    )
+    return Basis(
+        classes=classes,
+        generic=_learnt(file["generic"]),
+        odds=_learnt(file["odds"]),
+        prototypes=file["prototypes"][()],
+        robustness=robustness,
+        facts=json.loads(file["facts"][()]),
+    )
 
 
-def _learnt(group: Any) -> Learnt:
+def _learnt(group: h5py.Group) -> Learnt:
     return Learnt(
         group.attrs["name"],
         group["kernels"][()],

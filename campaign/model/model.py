@@ -13,10 +13,8 @@ from campaign.discriminators.scorer import Scorer, Settings
 from campaign.discriminators.subspace import SubspaceSet
 from campaign.filtering.frame import BINS, DURATION, STRAIN_SCALE, Array, Frame, power_of_two
 from campaign.filtering.search import Bank
-from campaign.model.basis import Basis, read_basis
+from campaign.model.basis import Basis
 from campaign.sources import waveforms
-from campaign.sources.bank_files import read_bank
-from campaign.workflow.planned import Frozen
 
 
 @dataclass(frozen=True)
@@ -25,31 +23,6 @@ class Model:
     basis: Basis
     templates: dict[str, Array]
     scorer: Scorer
-
-
-_loaded: dict[str, Model] = {}
-
-
-def load_model(frozen: Frozen) -> Model:
-    """The last model is kept, so that a worker builds it once for all its shards."""
-    graph, config = frozen.graph, frozen.config
-    key = graph.tasks["plan"].fingerprint
-    if key not in _loaded:
-        templates, priors = {}, {}
-        for name in config.banks.names:
-            with frozen.read(f"bank-{name}") as file:
-                priors[name] = file["svdchisq_prior"][()]
-                templates[name] = read_bank(graph.paths(graph.tasks[f"bank-{name}"])[0])
-        basis = load_basis(frozen)
-        scorer = build_scorer(config, basis, templates, priors, frozen.plan["psd"][()])
-        _loaded.clear()
-        _loaded[key] = Model(config, basis, templates, scorer)
-    return _loaded[key]
-
-
-def load_basis(frozen: Frozen) -> Basis:
-    task = frozen.graph.tasks["basis"]
-    return read_basis(frozen.graph.paths(task)[0], task.fingerprint)
 
 
 def silent_frame(psd: Array, f_low: float) -> Frame:

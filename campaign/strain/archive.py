@@ -11,10 +11,12 @@ from typing import NamedTuple
 from urllib.parse import unquote, urlparse
 
 from campaign.errors import CampaignError
-from campaign.filtering.stretch import Stretch, join, prepare
+from campaign.filtering.stretch import Stretch
 from campaign.strain.formats import OtherDetector, Reader, Request, open_file
+from campaign.strain.preparation import join, prepare
 from campaign.text import open_text
 
+GWOSC_FILE_SECONDS = 4096
 _CONVENTIONAL_NAME = re.compile(r"([A-Z]+)-[^-]+-(\d{9,10})-(\d+)\.\w+")
 _DETECTOR_IN_NAME = re.compile(r"(?<![A-Za-z0-9])[HLVKG][12](?![A-Za-z0-9])")
 _SAMPLED_BYTES = 1 << 16

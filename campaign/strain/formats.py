@@ -12,8 +12,9 @@ import numpy as np
 
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
-from campaign.filtering.stretch import Flaw, Stretch, runs
+from campaign.filtering.stretch import Flaw, Stretch
 from campaign.names import suggestion
+from campaign.strain.preparation import runs
 
 # GWOSC's frames do not name their bits; these are the names in its HDF5 files.
 QUALITY_BITS = (

@@ -9,11 +9,10 @@ import requests
 from campaign.config.inputs import Strain
 from campaign.errors import CampaignError
 from campaign.names import suggestion
-from campaign.strain.archive import StrainFile, from_url
+from campaign.strain.archive import GWOSC_FILE_SECONDS, StrainFile, from_url
 from campaign.strain.formats import Reader, Request, open_file, open_hdf5
 from campaign.strain.http import Client
 
-GWOSC_FILE_SECONDS = 4096
 _PAGE_SIZE = 200
 
 
@@ -40,9 +39,15 @@ def gwosc_files(settings: Strain, ifo: str, start: float, end: float) -> list[St
             if name == (chosen or name) and run["gps_start"] < end and run["gps_end"] > start:
                 # Ask from a file's length earlier, in case the server filters on start times.
                 for entry in v2.fetch_run_strain_files(
-                    name, ifo, start - GWOSC_FILE_SECONDS, end + 1, 4096,
-                    host=host, session=client, pagesize=_PAGE_SIZE,
-                ):  # fmt: skip
+                    name,
+                    ifo,
+                    start - GWOSC_FILE_SECONDS,
+                    end + 1,
+                    4096,
+                    host=host,
+                    session=client,
+                    pagesize=_PAGE_SIZE,
+                ):
                     file = from_url(entry["hdf5_url"])
                     if not file.location.startswith(("http://", "https://")):
                         raise CampaignError(f"{host} lists {entry['hdf5_url']}, which is not HTTP")

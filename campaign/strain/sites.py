@@ -1,6 +1,6 @@
 """Find a quiet time beside a glitch, and add a signal to it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from campaign.config.schema import Config
 from campaign.errors import UnusableData
 from campaign.filtering import bursts
 from campaign.filtering.frame import Array, Frame
-from campaign.filtering.stretch import HALF_SPAN, Stretch
+from campaign.filtering.stretch import TRANSIENT_REACH, Stretch
 from campaign.seeds import generator
 from campaign.sources.waveforms import detector_spectrum
 from campaign.strain.conditioning import condition, core
@@ -23,19 +23,18 @@ class Site(NamedTuple):
 
 
 def find_site(
-    stretch: Stretch, host: float, number: int, transients: Array, config: Config
+    stretch: Stretch, glitch_gps: float, number: int, transients: Array, config: Config
 ) -> Site:
-    """The first of some seeded times, on alternate sides of the host, that is clean and quiet.
+    """The first of some seeded times, on alternate sides of a glitch, that is clean and quiet.
 
-    The frame and its spectrum leave out the host and every other known transient.
+    The frame and its spectrum leave out the glitch and every other known transient.
     """
     rng = generator(config.seed, "site", number)
     sides = rng.choice([-1, 1]) * (-1) ** np.arange(_TRIES)
-    avoid = transients[
-        slice(*transients.searchsorted([host - HALF_SPAN - 2, host + HALF_SPAN + 2]))
-    ]
+    reach = glitch_gps - TRANSIENT_REACH, glitch_gps + TRANSIENT_REACH
+    avoid = transients[slice(*transients.searchsorted(reach))]
     reasons = []
-    for gps in (host + sides * rng.uniform(*_OFFSETS, _TRIES)).tolist():
+    for gps in (glitch_gps + sides * rng.uniform(*_OFFSETS, _TRIES)).tolist():
         try:
             frame = condition(stretch, gps, config, avoid)
         except UnusableData as reason:
@@ -51,7 +50,7 @@ def find_site(
     raise UnusableData(f"no quiet time beside its glitch: {max(reasons, key=reasons.count)}")
 
 
-def signal_at(site: Site, source: Any, approximant: str, config: Config) -> tuple[Array, float]:
+def signal_at(site: Site, source: np.void, approximant: str, config: Config) -> tuple[Array, float]:
     """The whitened signal that merges at the site, and its optimal SNR there.
 
     Conditioning is linear and the spectrum leaves the site out, so adding this to the frame is

@@ -6,16 +6,16 @@ from campaign.sources.bank_files import write_bank
 from campaign.sources.placement import place
 from campaign.sources.prior import template_prior
 from campaign.workflow.graph import Task
-from campaign.workflow.planned import Frozen
+from campaign.workflow.planned import PlannedCampaign
 
 
-def run(frozen: Frozen, task: Task) -> None:
-    config, settings = frozen.config, frozen.config.banks
+def run(planned: PlannedCampaign, task: Task) -> None:
+    config, settings = planned.config, planned.config.banks
     f_low = config.conditioning.f_low
     masses = settings.mass_bins[settings.names.index(task.name)]
-    silence = silent_frame(frozen.plan["psd"][()], f_low)
-    if f"banks/{task.name}" in frozen.plan:
-        templates = frozen.plan[f"banks/{task.name}"][()]
+    silence = silent_frame(planned.psd, f_low)
+    if f"banks/{task.name}" in planned.plan:
+        templates = planned.plan[f"banks/{task.name}"][()]
     else:
         rng = generator(config.seed, "bank", task.name)
         templates = place(masses, settings, silence.weight, f_low, rng)
@@ -24,6 +24,6 @@ def run(frozen: Frozen, task: Task) -> None:
         silence, masses, settings.spins, settings.approximant, f_low,
         generator(config.seed, "template prior", task.name),
     )  # fmt: skip
-    with frozen.write(task) as file:
+    with planned.write(task) as file:
         write_bank(file, templates, settings.approximant, f_low)
         file["svdchisq_prior"] = prior

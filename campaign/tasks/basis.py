@@ -3,22 +3,22 @@
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from campaign.apply.loading import read_basis_file, staged_stretches
 from campaign.config.schema import Config
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering import bursts
 from campaign.filtering.frame import RATE, Array
 from campaign.filtering.stretch import Stretch
 from campaign.model import learning
-from campaign.model.basis import Basis, Learnt, read_basis, write_basis
+from campaign.model.basis import Basis, BasisFacts, Captured, Learnt, PassedOver, write_basis
 from campaign.seeds import generator
 from campaign.strain.conditioning import condition
-from campaign.tasks.stage import stretches
 from campaign.workflow.graph import Task
-from campaign.workflow.planned import Frozen
+from campaign.workflow.planned import PlannedCampaign
 
 _CATALOGUE_ERROR = 0.06
 _OWN_EXTENT = 0.3
@@ -33,30 +33,34 @@ class _Clean(NamedTuple):
     cutout: learning.Cutout
 
 
-def run(frozen: Frozen, task: Task) -> None:
+def run(planned: PlannedCampaign, task: Task) -> None:
     if task.external:
-        path = frozen.located(task.external[0][2])
-        basis = read_basis(Path(path)).for_classes(frozen.config.catalog.classes, path)
+        path = planned.located(task.external[0][2])
+        basis = read_basis_file(Path(path)).for_classes(planned.config.catalog.classes, path)
     else:
-        basis = _learn(frozen.config, *_clean_candidates(frozen, task))
-    with frozen.write(task) as file:
+        basis = _learn(planned.config, *_clean_candidates(planned, task))
+    with planned.write(task) as file:
         write_basis(file, basis)
 
 
-def _clean_candidates(frozen: Frozen, task: Task) -> tuple[list[list[_Clean]], list[Any]]:
-    config = frozen.config
+def _clean_candidates(
+    planned: PlannedCampaign, task: Task
+) -> tuple[list[list[_Clean]], list[PassedOver]]:
+    config = planned.config
     clean: list[list[_Clean]] = [[] for _ in config.catalog.classes]
     passed_over = []
-    for shard in (int(frozen.graph.tasks[name].name) for name in task.needs):
-        glitches = frozen.glitches(shard)[1]
+    for shard in (int(planned.graph.tasks[name].name) for name in task.needs):
+        glitches = planned.glitches(shard)[1]
         rows = np.flatnonzero(glitches["candidate"])
-        for glitch, stretch in zip(glitches[rows], stretches(frozen, shard, rows), strict=True):
+        for glitch, stretch in zip(
+            glitches[rows], staged_stretches(planned, shard, rows), strict=True
+        ):
             try:
                 clean[glitch["class"]].append(
                     _Clean(glitch["gps"], _cutout(glitch, stretch, config))
                 )
             except UnusableData as reason:
-                passed_over.append([glitch["id"].decode(), int(glitch["class"]), str(reason)])
+                passed_over.append((glitch["id"].decode(), int(glitch["class"]), str(reason)))
     for number, (label, found) in enumerate(zip(config.catalog.classes, clean, strict=True)):
         if len(found) < config.basis.training_size:
             reasons = Counter(reason for _, kind, reason in passed_over if kind == number)
@@ -68,7 +72,7 @@ def _clean_candidates(frozen: Frozen, task: Task) -> tuple[list[list[_Clean]], l
     return clean, passed_over
 
 
-def _cutout(glitch: Any, stretch: Stretch, config: Config) -> learning.Cutout:
+def _cutout(glitch: np.void, stretch: Stretch, config: Config) -> learning.Cutout:
     if glitch["crowded"]:
         raise UnusableData("a second transient in the catalogue")
     frame = condition(stretch, glitch["gps"], config)
@@ -85,7 +89,7 @@ def _cutout(glitch: Any, stretch: Stretch, config: Config) -> learning.Cutout:
     return learning.Cutout.from_frame(frame, peak, config.basis.f_high)
 
 
-def _learn(config: Config, clean: list[list[_Clean]], passed_over: list[Any]) -> Basis:
+def _learn(config: Config, clean: list[list[_Clean]], passed_over: list[PassedOver]) -> Basis:
     size, keep = config.basis.training_size, config.basis.fraction or config.basis.vectors
     windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
     classes, rows = [], []
@@ -106,7 +110,7 @@ def _learn(config: Config, clean: list[list[_Clean]], passed_over: list[Any]) ->
         draws = generator(config.seed, "robustness", number).integers(len(clean[chosen]), size=size)
         drawn = [clean[chosen][index] for index in draws]
         robustness.append(_learn_class(str(number), drawn, windows[chosen], keep)[0])
-    facts = {
+    facts: BasisFacts = {
         "ifo": config.ifo,
         "simulated": config.simulated,
         "f_high": config.basis.f_high,
@@ -134,7 +138,7 @@ def _learn_class(
 
 def _captured(
     kernels: Array, window: float, training: list[_Clean], held_out: list[_Clean]
-) -> dict[str, Any]:
+) -> Captured:
     return {
         name: learning.captured([glitch.cutout for glitch in glitches], kernels, window)
         for name, glitches in (("training", training), ("held_out", held_out))

@@ -8,36 +8,36 @@ import numpy as np
 
 from campaign import storage
 from campaign.apply import pictures as portraits
+from campaign.apply.loading import load_basis
 from campaign.errors import CampaignError
 from campaign.model.basis import Basis
-from campaign.model.model import load_basis
 from campaign.summary.study import Study
 from campaign.summary.summarise import summarise
 from campaign.tasks import records
 from campaign.workflow.graph import PARTIAL, Task
-from campaign.workflow.planned import Frozen
+from campaign.workflow.planned import PlannedCampaign
 from campaign.workflow.state import output_state, require_done
 
 _BUFFERED_BYTES = 1 << 24
 
 
-def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
-    graph, config = frozen.graph, frozen.config
+def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
+    graph, config = planned.graph, planned.config
     shards = graph.of_kind("shard")
     require_done(graph, [need for need in map(graph.task, task.needs) if need.kind != "shard"])
     whole = [s for s in shards if output_state(graph, s).name == "done"] if partial else shards
     if not partial or not whole:
         require_done(graph, shards, "Run the campaign again, or go on without them: --partial.")
     missing = sorted({shard.id for shard in shards} - {shard.id for shard in whole})
-    basis = load_basis(frozen)
-    with frozen.write(task, PARTIAL + task.fingerprint if missing else None) as file:
+    basis = load_basis(planned)
+    with planned.write(task, PARTIAL + task.fingerprint if missing else None) as file:
         file.attrs.update(simulated=config.simulated, partial=bool(missing))
         file["missing_shards"] = json.dumps(missing)
-        file["removed"] = frozen.plan["removed"][()]
-        _merge(frozen, whole, file, len(basis.robustness))
-        counts = _counts(frozen, file, basis)
+        file["removed"] = planned.plan["removed"][()]
+        _merge(planned, whole, file, len(basis.robustness))
+        counts = _counts(planned, file, basis)
         _refuse_heavy_losses(counts, config.summary.max_skipped_fraction)
-        sizes = np.diff(frozen.plan["bounds"][()])
+        sizes = np.diff(planned.plan["bounds"][()])
         study = Study(
             config,
             records.rank_names(config),
@@ -63,15 +63,15 @@ def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
         storage.write_text(graph.paths(task)[1], json.dumps(summary, allow_nan=False))
 
 
-def _merge(frozen: Frozen, shards: list[Task], results: Any, bases: int) -> None:
-    id_width = frozen.plan["glitches"].dtype["id"].itemsize
-    types = records.table_types(frozen.config, id_width, bases)
+def _merge(planned: PlannedCampaign, shards: list[Task], results: Any, bases: int) -> None:
+    id_width = planned.plan["glitches"].dtype["id"].itemsize
+    types = records.table_types(planned.config, id_width, bases)
     shown = np.zeros(0, types.pop("portraits"))
     waiting = {name: bytearray() for name in types}
     for name, dtype in types.items():
         results.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(256,))
     for shard in shards:
-        with frozen.read(shard.id) as file:
+        with planned.read(shard.id) as file:
             shown = portraits.best(
                 np.concatenate([shown, file["portraits"][()]], dtype=shown.dtype)
             )
@@ -86,11 +86,11 @@ def _merge(frozen: Frozen, shards: list[Task], results: Any, bases: int) -> None
     results["portraits"] = shown
 
 
-def _counts(frozen: Frozen, results: Any, basis: Basis) -> dict[str, Any]:
+def _counts(planned: PlannedCampaign, results: Any, basis: Basis) -> dict[str, Any]:
     def tally(table: str, column: str) -> Counter[str]:
         return Counter(value.decode() for value in results[table][()][column])
 
-    names = frozen.config.banks.names
+    names = planned.config.banks.names
     skipped: dict[str, Counter[str]] = {}
     for row in results["skipped"][()]:
         skipped.setdefault(row["kind"].decode(), Counter())[row["reason"].decode()] += 1
@@ -101,14 +101,14 @@ def _counts(frozen: Frozen, results: Any, basis: Basis) -> dict[str, Any]:
     )
     templates = {}
     for name in names:
-        with frozen.read(f"bank-{name}") as bank:
+        with planned.read(f"bank-{name}") as bank:
             templates[name] = len(bank["mass1"])
     return {
-        "catalogue_cuts": frozen.graph.facts["cut"],
+        "catalogue_cuts": planned.graph.facts["cut"],
         "removed": tally("removed", "reason"),
         "passed_over_for_training": Counter(row[2] for row in basis.facts["passed_over"]),
         "training": tally("training", "label"),
-        "glitches": {label: scored[label] // len(names) for label in frozen.config.class_names},
+        "glitches": {label: scored[label] // len(names) for label in planned.config.class_names},
         "injections": {
             n: {"drawn": filtered[n] + faint[n], "filtered": filtered[n]} for n in names
         },

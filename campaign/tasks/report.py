@@ -3,31 +3,31 @@
 import json
 
 from campaign import storage
+from campaign.apply.loading import load_basis
 from campaign.config import yaml_file
-from campaign.model.model import load_basis
 from campaign.report import page, tables
 from campaign.report.figures import FIGURES, draw
 from campaign.report.material import Material
 from campaign.workflow import seals
 from campaign.workflow.graph import PARTIAL, Task
-from campaign.workflow.planned import Frozen
+from campaign.workflow.planned import PlannedCampaign
 from campaign.workflow.state import require_done
 
 
-def run(frozen: Frozen, task: Task, *, partial: bool = False) -> None:
+def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
     """A report follows the results that it is given: partial ones make a partial report."""
-    graph = frozen.graph
+    graph = planned.graph
     reduce = graph.tasks["reduce"]
     results_path, summary_path = graph.paths(reduce)
     mark = PARTIAL + reduce.fingerprint
     partial = results_path.exists() and seals.read_seal(results_path, [summary_path]) == mark
     require_done(graph, [graph.tasks["basis"]] if partial else map(graph.task, task.needs))
-    summary, basis = json.loads(summary_path.read_bytes()), load_basis(frozen)
+    summary, basis = json.loads(summary_path.read_bytes()), load_basis(planned)
     html, figure_folder, table_folder = graph.paths(task)
     vectors = {b.name: (b.kernels, b.singular_values) for b in (*basis.classes, basis.generic)}
     images = {}
     with seals.read_hdf5(results_path, mark if partial else reduce.fingerprint) as results:
-        material = Material(frozen.config, summary, results, vectors)
+        material = Material(planned.config, summary, results, vectors)
         for name in FIGURES:
             files = draw(name, material)
             for suffix in ("png", "pdf"):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from campaign.apply import pictures as portraits
+from campaign.apply.loading import load_model, staged_stretches
 from campaign.catalogs.selection import near
 from campaign.discriminators.ranking import veto_rank
 from campaign.discriminators.scorer import Score, reduced
@@ -17,13 +18,11 @@ from campaign.errors import UnusableData
 from campaign.filtering.frame import Array, Frame
 from campaign.filtering.search import GRID, Trigger
 from campaign.filtering.stretch import Stretch
-from campaign.model.model import load_model
 from campaign.strain.conditioning import condition
 from campaign.strain.sites import Site, find_site, signal_at
 from campaign.tasks import records
-from campaign.tasks.stage import stretches
 from campaign.workflow.graph import Task
-from campaign.workflow.planned import Frozen
+from campaign.workflow.planned import PlannedCampaign
 
 log = logging.getLogger(__name__)
 
@@ -35,25 +34,25 @@ class Event(NamedTuple):
     gps: float
 
 
-def run(frozen: Frozen, task: Task) -> None:
+def run(planned: PlannedCampaign, task: Task) -> None:
     shard = int(task.name)
-    worker = _Worker(frozen)
-    first, glitches = frozen.glitches(shard)
-    guests = _guests(frozen, shard)
-    transients = frozen.plan["transients"][()]
+    worker = _Worker(planned)
+    first, glitches = planned.glitches(shard)
+    guests = _guests(planned, shard)
+    transients = planned.plan["transients"][()]
     log.info("scoring %d glitches", len(glitches))
-    for row, stretch in enumerate(stretches(frozen, shard, np.arange(len(glitches)))):
+    for row, stretch in enumerate(staged_stretches(planned, shard, np.arange(len(glitches)))):
         worker.glitch(glitches[row], stretch)
         for number, visitors in sorted(guests[first + row].items()):
             worker.site(stretch, glitches[row]["gps"], number, visitors, transients)
-    with frozen.write(task) as file:
-        file.attrs["simulated"] = frozen.config.simulated
+    with planned.write(task) as file:
+        file.attrs["simulated"] = planned.config.simulated
         for name, table in worker.tables():
             file[name] = table
 
 
-def hosted_tables(frozen: Frozen) -> list[str]:
-    config = frozen.config
+def hosted_tables(planned: PlannedCampaign) -> list[str]:
+    config = planned.config
     safety = config.safety.populations if config.safety.per_population else ()
     injections = (f"injections/{name}" for name in config.banks.names)
     return ["quiet", *injections, *(f"safety/{name}" for name in safety)]
@@ -64,20 +63,20 @@ def event_id(table: str, number: int) -> str:
     return f"{table.replace('injections/', 'injection/').replace('/', '-')}-{number}"
 
 
-def _guests(frozen: Frozen, shard: int) -> dict[int, dict[int, dict[str, Any]]]:
+def _guests(planned: PlannedCampaign, shard: int) -> dict[int, dict[int, dict[str, Any]]]:
     """For each host and site number, the row of every table that uses the site."""
     guests: dict[int, dict[int, dict[str, Any]]] = defaultdict(lambda: defaultdict(dict))
-    for table in hosted_tables(frozen):
-        for row in frozen.hosted(table, shard):
+    for table in hosted_tables(planned):
+        for row in planned.site_events(table, shard):
             guests[int(row["host"])][int(row["number"])][table] = row
     return guests
 
 
 class _Worker:
-    def __init__(self, frozen: Frozen) -> None:
-        self.config, self.model = frozen.config, load_model(frozen)
+    def __init__(self, planned: PlannedCampaign) -> None:
+        self.config, self.model = planned.config, load_model(planned)
         self.scorer, basis = self.model.scorer, self.model.basis
-        id_width = frozen.plan["glitches"].dtype["id"].itemsize
+        id_width = planned.plan["glitches"].dtype["id"].itemsize
         self.types = records.table_types(self.config, id_width, len(basis.robustness))
         # Packed as they come: tuples of Python floats would take ten times the memory.
         self.rows = {name: bytearray() for name in self.types}

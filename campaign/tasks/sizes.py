@@ -1,6 +1,10 @@
 """What tasks cost, for requests and estimates. The figures follow docs/performance.md."""
 
+from pathlib import Path
+
 from campaign.config.schema import Config
+from campaign.workflow.graph import ExternalFile, Graph
+from campaign.workflow.planned import open_planned
 
 STAGED_MB_PER_GLITCH = 0.66
 RANGE_MB_PER_GLITCH = 1.4
@@ -16,7 +20,8 @@ SECONDS_TO_STAGE_A_GLITCH = 0.03
 SECONDS_TO_START_A_SHARD = 3
 FIXED_SECONDS = 90
 
-REDUCE_MEMORY_FACTOR = 2
+_BASE_DISK_MB = 200
+_MEMORY_FACTORS = {"reduce": 2}
 
 
 def results_mb(config: Config, glitches: int, shards: int) -> float:
@@ -39,3 +44,33 @@ def cpu_seconds(config: Config, glitches: int, shards: int) -> float:
         * len(config.safety.populations)
         * SECONDS_PER_SAFETY_INJECTION
     )
+
+
+def memory_mb(config: Config, kind: str) -> int:
+    return config.condor.request_memory_mb * _MEMORY_FACTORS.get(kind, 1)
+
+
+def disk_mb(graph: Graph) -> dict[str, int]:
+    """Twice the size of the largest task's files, for each kind."""
+    with open_planned(graph) as planned:
+        config, bounds = planned.config, planned.plan["bounds"][()]
+        plan_mb = (graph.folder / "plan.h5").stat().st_size / 1e6
+    per_glitch = 0 if config.simulated else STAGED_MB_PER_GLITCH
+    staged = (bounds[1:] - bounds[:-1]) * per_glitch
+    outside = max(sum(map(_size_mb, task.external)) for task in graph.of_kind("stage"))
+    results = results_mb(config, int(bounds[-1]), len(staged))
+    needed = {
+        "stage": 2 * staged.max() + outside + GWOSC_FILE_MB * (config.strain.source == "gwosc"),
+        "basis": sum(staged[int(graph.tasks[name].name)] for name in graph.tasks["basis"].needs),
+        "bank": 0,
+        "shard": staged.max() + results / len(staged),
+        "reduce": 2 * results,
+        "report": results,
+    }
+    return {kind: _BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
+
+
+def _size_mb(file: ExternalFile) -> float:
+    start, end, location = file
+    # Frames in the data federation hold 16 kHz strain in double precision, and more.
+    return float((end - start) * 0.4 if "://" in location else Path(location).stat().st_size / 1e6)

@@ -1,35 +1,41 @@
-"""The frozen task graph, plan.json. Only the standard library is imported: `status` is quick."""
+"""The task graph, plan.json. Only the standard library is imported: `status` is quick."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from campaign import storage
 from campaign.errors import CampaignError
 from campaign.names import suggestion
+from campaign.workflow.kinds import KINDS
 
 GRAPH_FILE = "plan.json"
 PARTIAL = "partial-"
-_OUTPUTS = {
-    "plan": ("plan.h5",),
-    "stage": ("staged/{id}.h5",),
-    "basis": ("basis.h5",),
-    "bank": ("banks/{name}.hdf",),
-    "shard": ("shards/{id}.h5",),
-    "reduce": ("results.h5", "summary.json"),
-    "report": ("report.html", "figures", "tables"),
-}
-KINDS = tuple(_OUTPUTS)
+# The GPS span and the location of a file from outside the campaign folder.
+ExternalFile = tuple[float, float, str]
+
+
+class Facts(TypedDict):
+    """What planning found out about the inputs. ``answers`` are those that servers gave."""
+
+    checksums: dict[str, str]
+    notes: list[str]
+    cut: dict[str, int]
+    volume_gpc3: float
+    strain_files: int
+    strain_checksum: str
+    answers: dict[str, object]
 
 
 class Task(NamedTuple):
-    """``needs`` are task ids. ``external`` lists [start, end, location] of files from outside."""
+    """``needs`` are task ids."""
 
     id: str
     fingerprint: str
     needs: list[str]
-    external: list[Any]
+    external: Sequence[ExternalFile]
 
     @property
     def kind(self) -> str:
@@ -44,7 +50,7 @@ class Task(NamedTuple):
     def outputs(self) -> list[str]:
         """Relative to the campaign folder. The first bears the seal."""
         kind, _, name = self.id.partition("-")
-        return [pattern.format(id=self.id, name=name) for pattern in _OUTPUTS[kind]]
+        return [pattern.format(id=self.id, name=name) for pattern in KINDS[kind].outputs]
 
     @property
     def log(self) -> str:
@@ -53,12 +59,12 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Graph:
-    """``tasks`` are in an order in which they can run. ``facts`` describe the inputs."""
+    """``tasks`` are in an order in which they can run. ``config`` holds plain values."""
 
     folder: Path
     config: dict[str, Any]
     tasks: dict[str, Task]
-    facts: dict[str, Any] = field(default_factory=dict)
+    facts: Facts
 
     @classmethod
     def load(cls, folder: Path) -> "Graph":

@@ -1,12 +1,15 @@
-"""A task's view of the frozen campaign."""
+"""A planned campaign as a task sees it: the graph, the config and the plan's tables."""
 
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
+import h5py
+
+from campaign.config.later_keys import stored_config
 from campaign.config.schema import Config
 from campaign.filtering.frame import Array
 from campaign.workflow import seals
@@ -18,30 +21,39 @@ TRANSFERRED = "SVDCHISQ_TRANSFERRED"
 
 
 @dataclass(frozen=True)
-class Frozen:
+class PlannedCampaign:
     """``plan`` is the open plan.h5."""
 
     graph: Graph
     config: Config
-    plan: Any
+    plan: h5py.File
 
-    def read(self, task: str) -> AbstractContextManager[Any]:
+    def read(self, task: str) -> AbstractContextManager[h5py.File]:
         """Open a task's output, if it was made from this plan."""
         found = self.graph.tasks[task]
         return seals.read_hdf5(self.graph.paths(found)[0], found.fingerprint)
 
-    def write(self, task: Task, mark: str | None = None) -> AbstractContextManager[Any]:
+    def write(self, task: Task, mark: str | None = None) -> AbstractContextManager[h5py.File]:
         main, *companions = self.graph.paths(task)
         return seals.write_hdf5(main, mark or task.fingerprint, companions)
+
+    @cached_property
+    def psd(self) -> Array:
+        """The reference noise curve."""
+        return self.plan["psd"][()]
 
     def glitches(self, shard: int) -> tuple[int, Array]:
         """The index of the shard's first glitch, and its glitches."""
         first, last = self.plan["bounds"][shard : shard + 2]
         return int(first), self.plan["glitches"][first:last]
 
-    def hosted(self, table: str, shard: int) -> Array:
+    def site_events(self, table: str, shard: int | None = None) -> Array:
+        """The rows of a table of quiet times or injections: one shard's, or all."""
+        rows = self.plan[f"hosted/{table}/rows"]
+        if shard is None:
+            return rows[()]
         first, last = self.plan[f"hosted/{table}/bounds"][shard : shard + 2]
-        return self.plan[f"hosted/{table}/rows"][first:last]
+        return rows[first:last]
 
     def located(self, location: str) -> str:
         """Where an outside file is for this job."""
@@ -53,9 +65,9 @@ class Frozen:
 
 
 @contextmanager
-def open_frozen(graph: Graph) -> Iterator[Frozen]:
+def open_planned(graph: Graph) -> Iterator[PlannedCampaign]:
     with seals.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
-        yield Frozen(graph, Config.model_validate(graph.config), plan)
+        yield PlannedCampaign(graph, stored_config(graph.config), plan)
 
 
 def transfer_name(location: str) -> str:

@@ -1,43 +1,29 @@
 """Run one task, the same way under every executor."""
 
-import importlib
 import logging
 import socket
 import sys
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from campaign.errors import CampaignError
 from campaign.workflow.graph import Graph, Task
-from campaign.workflow.state import failure_line, output_state, require_done
+from campaign.workflow.state import failure_line, output_state
 
 log = logging.getLogger("campaign")
+# Does a task's work, and raises on failure. Workers are sent it, so it must be picklable.
+Perform = Callable[[Graph, Task], None]
 
 
-def execute(graph: Graph, task: Task, *, partial: bool = False) -> None:
-    """Check the task's inputs and run it. Raises on failure."""
-    from campaign.workflow.planned import open_frozen
-
-    module = importlib.import_module(f"campaign.tasks.{task.kind}")
-    with open_frozen(graph) as frozen:
-        if task.kind in ("reduce", "report"):
-            module.run(frozen, task, partial=partial)
-        else:
-            require_done(graph, map(graph.task, task.needs))
-            module.run(frozen, task)
-
-
-def attempt(
-    graph: Graph, task: Task, *, to_stderr: bool = False, partial: bool = False
-) -> str | None:
+def attempt(perform: Perform, graph: Graph, task: Task, *, to_stderr: bool = False) -> str | None:
     """Run a task with its log. Returns the cause of a failure, else None."""
     with _logging(graph, task, to_stderr):
         began = time.monotonic()
         log.info("%s starts on %s", task.id, socket.gethostname())
         try:
-            execute(graph, task, partial=partial)
+            perform(graph, task)
         except Exception as error:
             cause = str(error)
             if not isinstance(error, CampaignError):
@@ -49,10 +35,10 @@ def attempt(
     return None
 
 
-def attempt_unless_done(graph: Graph, name: str) -> str | None:
+def attempt_unless_done(perform: Perform, graph: Graph, name: str) -> str | None:
     """For executors: a second driver on the same folder may have done the task meanwhile."""
     task = graph.tasks[name]
-    return None if output_state(graph, task).name == "done" else attempt(graph, task)
+    return None if output_state(graph, task).name == "done" else attempt(perform, graph, task)
 
 
 def record_failure(graph: Graph, task: Task, cause: str) -> None:

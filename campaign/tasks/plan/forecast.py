@@ -6,9 +6,10 @@ import numpy as np
 
 from campaign.config.schema import Config
 from campaign.filtering.frame import Array
-from campaign.filtering.stretch import HALF_SPAN, span_around
+from campaign.filtering.stretch import span_around
 from campaign.strain import archive
 from campaign.strain.conditioning import core
+from campaign.strain.sources import strain_source
 from campaign.tasks import sizes
 from campaign.tasks.plan.inputs import Inputs, read_inputs
 from campaign.tasks.plan.layout import glitch_table, shard_bounds
@@ -31,13 +32,8 @@ class Forecast:
 def forecast(config: Config) -> Forecast:
     inputs = read_inputs(config, {})
     glitches = glitch_table(config, inputs)
-    times, files = glitches["gps"], inputs.files
-    if config.strain.source == "gwosc":
-        from campaign.strain.remote import gwosc_files
-
-        files = gwosc_files(
-            config.strain, config.ifo, times[0] - HALF_SPAN - 1, times[-1] + HALF_SPAN
-        )
+    times = glitches["gps"]
+    files = strain_source(config).files_to_read(times, inputs.files)
     index = archive.FileIndex(files)
     needed = {file for gps in times for file in index.overlapping(*span_around(gps))}
     covered = np.array([config.simulated or _covered(index, core(gps, config)) for gps in times])
@@ -49,7 +45,7 @@ def forecast(config: Config) -> Forecast:
     shards = len(shard_bounds(config, times)) - 1
     remote = sum(file.end - file.start for file in needed if file.remote)
     staged = 0 if config.simulated else covered.sum() * sizes.STAGED_MB_PER_GLITCH
-    whole_files = remote / 4096 * sizes.GWOSC_FILE_MB
+    whole_files = remote / archive.GWOSC_FILE_SECONDS * sizes.GWOSC_FILE_MB
     return Forecast(
         inputs,
         classes,

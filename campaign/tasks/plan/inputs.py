@@ -3,21 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from campaign import storage
-from campaign.catalogs.catalog import read_catalogue, read_times
+from campaign.catalogs.catalog import Catalogue, read_times
 from campaign.catalogs.selection import Selection, near, of_detector, select
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
-from campaign.filtering.stretch import HALF_SPAN
+from campaign.filtering.stretch import TRANSIENT_REACH
 from campaign.names import suggestion
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
 from campaign.strain import archive, curves, formats
+from campaign.strain.sources import strain_source
+from campaign.strain.sources.base import Remember
 from campaign.workflow.fingerprints import fingerprint
 
 
@@ -33,38 +34,20 @@ class Inputs:
     checksums: dict[str, str]
 
 
-def strain_request(config: Config) -> formats.Request:
-    known = formats.QUALITY_BITS + formats.INJECTION_BITS
-    for flag in set(config.strain.require_flags) - set(known):
-        raise CampaignError(f"strain.require_flags: unknown {flag!r}. {suggestion(flag, known)}")
-    return formats.Request(config.ifo, config.strain.channel, config.strain.require_flags)
-
-
-def read_inputs(config: Config, answers: dict[str, Any]) -> Inputs:
+def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
     """``answers`` keeps what servers said, so that a rerun needs no network to plan."""
 
-    def remembered(question: tuple[Any, ...], ask: Callable[[], Any]) -> Any:
+    def remember(question: object, ask: Callable[[], object]) -> object:
         key = fingerprint(question)
         if key not in answers:
             answers[key] = ask()
         return answers[key]
 
     _check_waveforms(config)
-    selection, transients = _glitches(config, remembered)
-    request, strain = strain_request(config), config.strain
-    files = archive.find_files(strain.paths, request) if strain.source == "files" else []
-    if strain.source == "datafind":
-        from campaign.strain.remote import datafind_files
-
-        times = selection.glitches.time
-        span = float(times[0] - HALF_SPAN - 1), float(times[-1] + HALF_SPAN)
-        found = remembered(
-            (strain.datafind.model_dump(), config.ifo, span),
-            lambda: datafind_files(strain, config.ifo, *span),
-        )
-        files = [archive.StrainFile(*row) for row in found]
-        if not files:
-            raise CampaignError(f"datafind lists no {strain.datafind.frametype} files in {span}")
+    _check_flags(config)
+    source = strain_source(config)
+    selection, transients = _glitches(source.catalogue(), config, remember)
+    files = source.planned_files(selection.glitches.time, remember)
     paths = [*config.catalog.path, *config.catalog.known_mergers.path, *config.banks.paths]
     paths += filter(None, (config.noise_curve.path, config.basis.path, config.simulation.fits))
     return Inputs(
@@ -77,20 +60,14 @@ def read_inputs(config: Config, answers: dict[str, Any]) -> Inputs:
     )
 
 
-def _glitches(config: Config, remembered: Callable[..., Any]) -> tuple[Selection, Array]:
-    if config.catalog.path:
-        catalogue = read_catalogue([Path(path) for path in config.catalog.path])
-    else:
-        from campaign.simulation.simulator import simulated_catalogue
-
-        catalogue = simulated_catalogue(config)
+def _glitches(catalogue: Catalogue, config: Config, remember: Remember) -> tuple[Selection, Array]:
     known = config.catalog.known_mergers
     times = [np.array(known.times), *(read_times(Path(path)) for path in known.path)]
     if known.gwosc:
         from campaign.strain.remote import gwosc_merger_times
 
         times.append(
-            remembered((config.strain.gwosc.host,), lambda: gwosc_merger_times(config.strain))
+            remember((config.strain.gwosc.host,), lambda: gwosc_merger_times(config.strain))
         )
     mergers = np.sort(np.concatenate(times))
     selection = select(catalogue, config.catalog, config.ifo, mergers)
@@ -104,7 +81,13 @@ def _glitches(config: Config, remembered: Callable[..., Any]) -> tuple[Selection
                 f"{needed} are needed (basis.training_size)"
             )
     transients = np.union1d(catalogue.time[of_detector(catalogue, config.ifo)], mergers)
-    return selection, transients[near(transients, selection.glitches.time, HALF_SPAN + 2) > 0]
+    return selection, transients[near(transients, selection.glitches.time, TRANSIENT_REACH) > 0]
+
+
+def _check_flags(config: Config) -> None:
+    known = formats.QUALITY_BITS + formats.INJECTION_BITS
+    for flag in set(config.strain.require_flags) - set(known):
+        raise CampaignError(f"strain.require_flags: unknown {flag!r}. {suggestion(flag, known)}")
 
 
 def _check_waveforms(config: Config) -> None:

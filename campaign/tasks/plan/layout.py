@@ -11,26 +11,28 @@ from campaign.config.schema import Config
 from campaign.config.studies import Population
 from campaign.filtering.frame import Array
 from campaign.seeds import generator
+from campaign.simulation.glitch_model import PARAMETERS, GlitchModel
 from campaign.sources import population
+from campaign.strain.archive import GWOSC_FILE_SECONDS
 from campaign.tasks.plan.inputs import Inputs
 from campaign.tasks.records import text_type
 
-_GWOSC_FILE_SECONDS = 4096
 _SAME_TRANSIENT = 0.25
 _CROWDED = 2.0
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Shard ``k`` holds ``glitches[bounds[k]:bounds[k + 1]]`` and all that these host.
+    """Shard ``k`` holds ``glitches[bounds[k]:bounds[k + 1]]`` and the sites beside them.
 
-    A site is a quiet time beside a glitch, its host. Row ``number`` of every table in ``hosted``
-    uses site ``number``, so that they share its conditioning. Those tables are in host order.
+    A site is a quiet time beside a glitch. Row ``number`` of every table in ``site_events`` uses
+    site ``number``, so that they share its conditioning. Their column ``host`` is the row of the
+    glitch, and they are sorted by it.
     """
 
     glitches: Array
     bounds: Array
-    hosted: dict[str, Array]
+    site_events: dict[str, Array]
     removed: Array
     volume: float
 
@@ -51,10 +53,10 @@ def lay_out(config: Config, inputs: Inputs) -> Layout:
             kind, config.safety.per_population, config.safety.snr,
             generator(config.seed, "safety", name),
         )  # fmt: skip
-    hosts = generator(config.seed, "hosts").permutation(len(glitches))
-    hosted = {name: _with_hosts(table, hosts) for name, table in sources.items()}
+    order = generator(config.seed, "hosts").permutation(len(glitches))
+    site_events = {name: _beside_glitches(table, order) for name, table in sources.items()}
     bounds = shard_bounds(config, glitches["gps"])
-    return Layout(glitches, bounds, hosted, _removed(inputs), shell.volume)
+    return Layout(glitches, bounds, site_events, _removed(inputs), shell.volume)
 
 
 def glitch_table(config: Config, inputs: Inputs) -> Array:
@@ -63,10 +65,15 @@ def glitch_table(config: Config, inputs: Inputs) -> Array:
         (name or f"{config.ifo}-{gps:.3f}").encode()
         for name, gps in zip(chosen.id, chosen.time, strict=True)
     ]
-    table = np.zeros(len(chosen), [
-        ("id", text_type(ids)), ("class", "i2"), ("gps", float), ("candidate", bool),
-        ("crowded", bool), ("simulation", float, 5),
-    ])  # fmt: skip
+    columns = [
+        ("id", text_type(ids)),
+        ("class", "i2"),
+        ("gps", float),
+        ("candidate", bool),  # for training
+        ("crowded", bool),
+        ("simulation", float, len(PARAMETERS)),
+    ]
+    table = np.zeros(len(chosen), columns)
     table["id"], table["gps"] = ids, chosen.time
     pool = (
         0 if config.basis.path else ceil(config.basis.training_size * config.basis.pool_factor) + 10
@@ -80,8 +87,6 @@ def glitch_table(config: Config, inputs: Inputs) -> Array:
     ]
     table["crowded"] = neighbours[1] > neighbours[0]
     if config.simulated:
-        from campaign.simulation.glitch_model import GlitchModel
-
         model = GlitchModel(Path(config.simulation.fits) if config.simulation.fits else None)
         table["simulation"] = [
             model.draw(label, generator(config.seed, "glitch", name.decode()))
@@ -94,27 +99,33 @@ def shard_bounds(config: Config, times: Array) -> Array:
     """Consecutive glitches in near-equal numbers. No GWOSC file is split between two shards."""
     bounds = np.linspace(0, len(times), config.shards + 1).round().astype(int)
     if config.strain.source == "gwosc":
-        files = times // _GWOSC_FILE_SECONDS
+        files = times // GWOSC_FILE_SECONDS
         inner = bounds[bounds < len(times)]
         bounds = np.append(files.searchsorted(files[inner]), len(times))
     return np.unique(bounds)
 
 
-def _with_hosts(sources: Array, hosts: Array) -> Array:
+def _beside_glitches(sources: Array, order: Array) -> Array:
     names = sources.dtype.names or ()
     table = np.zeros(len(sources), [("host", int), ("number", int), *((n, float) for n in names)])
     table["number"] = np.arange(len(sources))
-    table["host"] = hosts[table["number"] % len(hosts)]
+    table["host"] = order[table["number"] % len(order)]
     for name in names:
         table[name] = sources[name]
     return table[np.argsort(table["host"], kind="stable")]
 
 
 def _removed(inputs: Inputs) -> Array:
-    rows = [
-        (name.encode(), label.encode(), gps, reason.encode())
-        for reason, gone in inputs.selection.removed.items()
-        for name, label, gps in zip(gone.id, gone.label, gone.time, strict=True)
-    ]
-    ids, labels, reasons = (text_type(row[column] for row in rows) for column in (0, 1, 3))
-    return np.array(rows, [("id", ids), ("label", labels), ("gps", float), ("reason", reasons)])
+    removed = inputs.selection.removed
+    texts = {
+        "id": [name.encode() for rows in removed.values() for name in rows.id],
+        "label": [label.encode() for rows in removed.values() for label in rows.label],
+        "reason": [reason.encode() for reason, rows in removed.items() for _ in rows.id],
+    }
+    types = {name: text_type(values) for name, values in texts.items()}
+    columns = [(name, types.get(name, float)) for name in ("id", "label", "gps", "reason")]
+    table = np.zeros(len(texts["id"]), columns)
+    table["gps"] = np.concatenate([rows.time for rows in removed.values()])
+    for name, values in texts.items():
+        table[name] = values
+    return table

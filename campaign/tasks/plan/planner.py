@@ -3,36 +3,41 @@
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from campaign import storage
+from campaign.apply.loading import read_basis_file
 from campaign.config import yaml_file
-from campaign.config.schema import Config
+from campaign.config.later_keys import ConfigValues, fingerprinted, stored_config
 from campaign.filtering.frame import Array
-from campaign.filtering.stretch import HALF_SPAN, span_around
+from campaign.filtering.stretch import TRANSIENT_REACH, span_around
 from campaign.strain import archive
+from campaign.strain.sources import strain_source
 from campaign.tasks.plan.inputs import Inputs, read_inputs
 from campaign.tasks.plan.layout import Layout, lay_out
 from campaign.workflow import seals
 from campaign.workflow.fingerprints import fingerprint
-from campaign.workflow.graph import Graph, Task, numbered
+from campaign.workflow.graph import Facts, Graph, Task, numbered
 
 # Raise this when a change alters any number that a task writes: results then count as stale.
 METHOD_VERSION = 1
 
 
 class Plan:
-    def __init__(self, config: Config, folder: Path, answers: dict[str, Any]) -> None:
-        self.values = config.model_dump(mode="json")
-        self.config = config
+    """``stored`` is the config as plan.json will hold it; see ``config.later_keys``."""
+
+    def __init__(self, stored: ConfigValues, folder: Path, answers: dict[str, object]) -> None:
+        self.config = config = stored_config(stored)
+        self.values = fingerprinted(config)
         self.inputs: Inputs = read_inputs(config, answers)
         self.layout: Layout = lay_out(config, self.inputs)
         self.index = archive.FileIndex(self.inputs.files)
         self.identities: dict[archive.StrainFile, str] = {}
-        tasks = list(self._tasks())
-        facts = {
+        self.psd = fingerprint(self.inputs.psd)
+        self.source = self._source()
+        tasks = self._tasks()
+        facts: Facts = {
             "checksums": self.inputs.checksums,
             "notes": list(self.inputs.selection.glitches.notes),
             "cut": self.inputs.selection.cut,
@@ -42,82 +47,79 @@ class Plan:
             "answers": answers,
         }
         plan = Task("plan", fingerprint(tasks), [], [])
-        self.graph = Graph(folder, self.values, {t.id: t for t in [plan, *tasks]}, facts)
+        self.graph = Graph(folder, stored, {t.id: t for t in [plan, *tasks]}, facts)
 
     def write(self) -> None:
         folder = self.graph.folder
-        storage.write_text(folder / "config.yaml", yaml_file.dump(self.values))
+        storage.write_text(folder / "config.yaml", yaml_file.dump(self.graph.config))
         with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
             file["glitches"], file["bounds"] = self.layout.glitches, self.layout.bounds
             file["removed"], file["transients"] = self.layout.removed, self.inputs.transients
             file["psd"] = self.inputs.psd
-            for name, table in self.layout.hosted.items():
+            for name, table in self.layout.site_events.items():
                 file[f"hosted/{name}/rows"] = table
                 file[f"hosted/{name}/bounds"] = table["host"].searchsorted(self.layout.bounds)
             for name, templates in self.inputs.banks.items():
                 file[f"banks/{name}"] = templates
         self.graph.save()
 
-    def _tasks(self) -> Iterator[Task]:
+    def _tasks(self) -> list[Task]:
         """Each fingerprint covers what the task's output depends on, and no more."""
-        values, glitches, psd = (
-            self.values,
-            self.layout.glitches,
-            fingerprint(self.inputs.psd),
-        )
-        self.source = self._source(psd)
-        parts = [glitches[first:last] for first, last in pairwise(self.layout.bounds)]
-        stages = []
-        for number, part in enumerate(parts):
-            files = self._files(part)
-            stages.append(Task(numbered("stage", number), self._strain(part, files), [], files))
-        banks = [self._bank(name, psd) for name in self.config.banks.names]
+        parts = [self.layout.glitches[first:last] for first, last in pairwise(self.layout.bounds)]
+        stages = [self._stage(number, part) for number, part in enumerate(parts)]
+        banks = [self._bank(name) for name in self.config.banks.names]
         basis = self._basis(
             [s.id for s, p in zip(stages, parts, strict=True) if p["candidate"].any()]
         )
-        yield from (*banks, *stages, basis)
+        shards = list(self._shards(parts, stages, [basis, *banks]))
+        reduce = self._reduce(shards, [basis, *banks])
+        return [*banks, *stages, basis, *shards, reduce, self._report(reduce)]
+
+    def _stage(self, number: int, glitches: Array) -> Task:
+        files = self._files(glitches)
+        return Task(numbered("stage", number), self._strain(glitches, files), [], files)
+
+    def _shards(self, parts: list[Array], stages: list[Task], model: list[Task]) -> Iterator[Task]:
+        values = self.values
         method = fingerprint(
             [
                 values[key]
                 for key in ("seed", "conditioning", "windows", "statistics", "injections")
             ],
             [values["safety"], values["basis"]["second_transient_snr"], self.config.class_names],
-            [task.fingerprint for task in (basis, *banks)],
-            psd,
+            [task.fingerprint for task in model],
+            self.psd,
         )
-        edges = [t["host"].searchsorted(self.layout.bounds) for t in self.layout.hosted.values()]
-        shards = []
+        tables = [
+            np.split(table, table["host"].searchsorted(self.layout.bounds[1:-1]))
+            for table in self.layout.site_events.values()
+        ]
         for number, (stage, part) in enumerate(zip(stages, parts, strict=True)):
-            hosted = [
-                table[edge[number] : edge[number + 1]]
-                for table, edge in zip(self.layout.hosted.values(), edges, strict=True)
-            ]
-            mark = fingerprint(method, stage.fingerprint, part, hosted, self._transients(part))
-            needs = [stage.id, basis.id, *(bank.id for bank in banks)]
-            shards.append(Task(numbered("shard", number), mark, needs, []))
-        yield from shards
+            events = [pieces[number] for pieces in tables]
+            mark = fingerprint(method, stage.fingerprint, part, events, self._transients(part))
+            yield Task(numbered("shard", number), mark, [task.id for task in (stage, *model)], [])
+
+    def _reduce(self, shards: list[Task], model: list[Task]) -> Task:
         selection = self.inputs.selection
         mark = fingerprint(
             [shard.fingerprint for shard in shards],
-            [values["summary"], self.layout.removed, selection.cut, selection.glitches.notes],
+            [self.values["summary"], self.layout.removed, selection.cut, selection.glitches.notes],
         )
-        yield Task("reduce", mark, [task.id for task in (basis, *banks, *shards)], [])
-        shown = {key: value for key, value in values.items() if key != "condor"}
-        mark = fingerprint(mark, shown, self.inputs.checksums)
-        yield Task("report", mark, ["reduce", "basis"], [])
+        return Task("reduce", mark, [task.id for task in (*model, *shards)], [])
 
-    def _source(self, psd: str) -> str:
+    def _report(self, reduce: Task) -> Task:
+        shown = {key: value for key, value in self.values.items() if key != "condor"}
+        mark = fingerprint(reduce.fingerprint, shown, self.inputs.checksums)
+        return Task("report", mark, ["reduce", "basis"], [])
+
+    def _source(self) -> str:
         strain = self.values["strain"]
-        keys = ["source", "channel", "high_pass", "require_flags"]
-        extra: list[Any] = [strain["gwosc"]["run"]]
-        if self.config.simulated:
-            extra = [
-                self.config.seed,
-                psd,
-                self.config.conditioning.f_low,
-                self.config.conditioning.f_high,
-            ]
-        return fingerprint(METHOD_VERSION, self.config.ifo, [strain[k] for k in keys], extra)
+        return fingerprint(
+            METHOD_VERSION,
+            self.config.ifo,
+            [strain[key] for key in ("source", "channel", "high_pass", "require_flags")],
+            strain_source(self.config).depends_on(self.psd),
+        )
 
     def _files(self, glitches: Array) -> list[archive.StrainFile]:
         spans = map(span_around, glitches["gps"]) if self.index.files else ()
@@ -135,13 +137,13 @@ class Plan:
         )
 
     def _transients(self, glitches: Array) -> Array:
-        reach = glitches["gps"][0] - HALF_SPAN - 2, glitches["gps"][-1] + HALF_SPAN + 2
+        reach = glitches["gps"][0] - TRANSIENT_REACH, glitches["gps"][-1] + TRANSIENT_REACH
         return self.inputs.transients[slice(*self.inputs.transients.searchsorted(reach))]
 
-    def _bank(self, name: str, psd: str) -> Task:
+    def _bank(self, name: str) -> Task:
         settings = self.values["banks"]
         mark = fingerprint(
-            [METHOD_VERSION, name, self.config.seed, psd, self.config.conditioning.f_low],
+            [METHOD_VERSION, name, self.config.seed, self.psd, self.config.conditioning.f_low],
             [settings[key] for key in ("spins", "minimal_match", "approximant")],
             self.inputs.banks.get(name),
         )
@@ -150,9 +152,7 @@ class Plan:
     def _basis(self, stages: list[str]) -> Task:
         config = self.config
         if path := config.basis.path:
-            from campaign.model.basis import read_basis
-
-            read_basis(Path(path)).for_classes(config.catalog.classes, path)
+            read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
             mark = fingerprint(self.inputs.checksums[path], config.catalog.classes)
             return Task("basis", mark, [], [(0, 0, path)])
         pool = self.layout.glitches[np.flatnonzero(self.layout.glitches["candidate"])]

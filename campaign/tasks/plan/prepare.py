@@ -1,15 +1,17 @@
 """Bring a campaign folder in line with a config, and say which tasks are left."""
 
+import json
+import shlex
 import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from campaign import storage
 from campaign.config import yaml_file
+from campaign.config.later_keys import ConfigValues, continuing, defaults_not_taken
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.tasks.plan.planner import Plan
@@ -27,10 +29,12 @@ def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
     """Plan, set aside results of another config, and return the tasks that are not done."""
     folder = folder.absolute()
     earlier = _earlier_graph(folder)
-    plan = Plan(config, folder, dict(earlier.facts["answers"]) if earlier else {})
+    stored = continuing(config, earlier.config) if earlier else config.model_dump(mode="json")
+    plan = Plan(stored, folder, dict(earlier.facts["answers"]) if earlier else {})
     graph = plan.graph
     for note in graph.facts["notes"]:
         say(f"note: {note}")
+    _mention_later_keys(stored)
     for name in ("", *_FOLDERS):
         (folder / name).mkdir(parents=True, exist_ok=True)
         storage.sweep(folder / name)
@@ -40,15 +44,24 @@ def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
     stale = [task for task in graph.tasks.values() if states[task.id].name == "stale"]
     dropped = [t for t in (earlier.tasks.values() if earlier else ()) if t.id not in graph.tasks]
     _set_aside(graph, [task for task in stale + dropped if task.kind != "plan"], earlier)
-    frozen = earlier and earlier.config == graph.config and (folder / "config.yaml").exists()
-    if not frozen or states["plan"].name != "done" or _marks(earlier) != _marks(graph):
+    same_config = earlier and earlier.config == graph.config and (folder / "config.yaml").exists()
+    if not same_config or states["plan"].name != "done" or _marks(earlier) != _marks(graph):
         plan.write()
     if corrupt := [name for name, state in states.items() if state.name == "corrupt"]:
         say(f"Corrupt, and to be made again: {listing(corrupt)}.")
     pending = [t for t in graph.tasks.values() if states[t.id].name != "done" and t.kind != "plan"]
-    say(f"{len(graph.tasks) - len(pending)} of {len(graph.tasks)} tasks are done. "
-        + (f"To run: {_by_kind(pending)}." if pending else "Nothing to run."))  # fmt: skip
+    left = f"To run: {_by_kind(pending)}." if pending else "Nothing to run."
+    say(f"{len(graph.tasks) - len(pending)} of {len(graph.tasks)} tasks are done. {left}")
     return graph, pending
+
+
+def _mention_later_keys(stored: ConfigValues) -> None:
+    settings = [f"{key}={json.dumps(value)}" for key, value in defaults_not_taken(stored).items()]
+    if flags := " ".join(f"--set {shlex.quote(setting)}" for setting in settings):
+        say(
+            "note: this campaign is older than some config keys, and goes on as it began. "
+            f"To bring it up to date, add: {flags}"
+        )
 
 
 def _marks(graph: Graph | None) -> list[tuple[str, str, list[str]]]:
@@ -60,8 +73,8 @@ def _earlier_graph(folder: Path) -> Graph | None:
         raise CampaignError(f"{folder} is not a folder")
     with suppress(NoPlan):
         return Graph.load(folder)
-    frozen = folder / "config.yaml"
-    if frozen.is_file() and frozen.read_bytes().startswith(yaml_file.HEADER.encode()):
+    written = folder / "config.yaml"
+    if written.is_file() and written.read_bytes().startswith(yaml_file.HEADER.encode()):
         return None
     ours = ("config.yaml", GRAPH_FILE, "basis.h5", "results.h5", "summary.json", "report.html")
     for name in ours:
@@ -93,7 +106,7 @@ def _set_aside(graph: Graph, tasks: list[Task], earlier: Graph | None) -> None:
                 (graph.folder / output).rename(attic / output)
 
 
-def _changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
+def _changes(old: object, new: object, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
             yield from _changes(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))

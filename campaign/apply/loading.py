@@ -1,0 +1,66 @@
+"""Read back what a campaign's tasks wrote: its model, and the strain around its glitches."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import Stretch
+from campaign.model.basis import Basis, read_basis
+from campaign.model.model import Model, build_scorer
+from campaign.sources.bank_files import read_bank
+from campaign.strain.sources import strain_source
+from campaign.strain.staged import read_stretch
+from campaign.workflow import seals
+from campaign.workflow.graph import Graph, numbered
+from campaign.workflow.planned import PlannedCampaign, open_planned
+from campaign.workflow.state import require_done
+
+_loaded: dict[str, Model] = {}
+
+
+def open_model(folder: Path) -> Model:
+    graph = Graph.load(folder)
+    require_done(graph, [graph.tasks["basis"], *graph.of_kind("bank")], "Run the campaign first.")
+    with open_planned(graph) as planned:
+        return load_model(planned)
+
+
+def load_model(planned: PlannedCampaign) -> Model:
+    """The last model is kept, so that a worker builds it once for all its shards."""
+    graph, config = planned.graph, planned.config
+    key = graph.tasks["plan"].fingerprint
+    if key not in _loaded:
+        templates, priors = {}, {}
+        for name in config.banks.names:
+            with planned.read(f"bank-{name}") as file:
+                priors[name] = file["svdchisq_prior"][()]
+                templates[name] = read_bank(graph.paths(graph.tasks[f"bank-{name}"])[0])
+        basis = load_basis(planned)
+        scorer = build_scorer(config, basis, templates, priors, planned.psd)
+        _loaded.clear()
+        _loaded[key] = Model(config, basis, templates, scorer)
+    return _loaded[key]
+
+
+def load_basis(planned: PlannedCampaign) -> Basis:
+    task = planned.graph.tasks["basis"]
+    return read_basis_file(planned.graph.paths(task)[0], task.fingerprint)
+
+
+def read_basis_file(path: Path, mark: str | None = None) -> Basis:
+    with seals.read_hdf5(path, mark) as file:
+        if "prototypes" not in file or seals.read_seal(path) is None:
+            raise CampaignError(f"{path} is not a whole basis.h5")
+        return read_basis(file)
+
+
+def staged_stretches(planned: PlannedCampaign, shard: int, rows: Array) -> Iterator[Stretch]:
+    """The strain around some of a shard's glitches; ``rows`` count from its first."""
+    source = strain_source(planned.config)
+    if source.is_staged:
+        with planned.read(numbered("stage", shard)) as file:
+            yield from (read_stretch(file[str(row)]) for row in rows)
+    else:
+        glitches = planned.glitches(shard)[1][rows]
+        yield from source.stretches(glitches, [], planned.psd, planned.graph.folder)

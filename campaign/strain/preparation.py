@@ -1,0 +1,100 @@
+"""From pieces of files to one stretch: joined, with its flaws marked, high-passed and resampled."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from campaign.errors import CampaignError
+from campaign.filtering.frame import RATE, Array
+from campaign.filtering.stretch import NO_DATA, Flaw, Stretch
+
+_GATE_TAPER = 0.5
+_SHORTEST_GATE = 8
+_SHORTEST_RUN = 2.0
+
+
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """First index and one past the last, of each run of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def join(pieces: Iterable[Stretch], span: tuple[float, float]) -> Stretch:
+    """Lay pieces of several files side by side. Of different sample grids, the fullest wins."""
+    grids: dict[tuple[int, int], list[Stretch]] = {}
+    for piece in pieces:
+        if len(piece.samples):
+            phase = round(piece.start % 1 * piece.rate * 100) % 100
+            grids.setdefault((piece.rate, phase), []).append(piece)
+    options = [_join_on_grid(group) for group in grids.values()]
+    middle = (span[0] + span[1]) / 2
+    return max(
+        options,
+        key=lambda s: (
+            s.start <= middle < s.end,
+            round(np.isfinite(s.samples).sum() / s.rate),
+            -abs(np.log(s.rate / RATE)),
+        ),
+        default=Stretch(span[0], RATE, np.zeros(0, np.float32)),
+    )
+
+
+def _join_on_grid(pieces: list[Stretch]) -> Stretch:
+    start, rate = min(piece.start for piece in pieces), pieces[0].rate
+    length = round((max(piece.end for piece in pieces) - start) * rate)
+    samples, absent = np.full(length, np.nan), np.ones(length, bool)
+    for piece in pieces:
+        first = round((piece.start - start) * rate)
+        place = slice(first, first + len(piece.samples))
+        np.copyto(samples[place], piece.samples, where=np.isnan(samples[place]))
+        absent[place] = False
+    flaws = [Flaw(start + a / rate, start + b / rate, NO_DATA) for a, b in runs(absent)]
+    flaws += [flaw for piece in pieces for flaw in piece.flaws]
+    return Stretch(start, rate, samples, tuple(flaws))
+
+
+def prepare(raw: Stretch, high_pass: float) -> Stretch:
+    """Mark NaNs and gates, high-pass what lies between them, and bring it to at most RATE."""
+    from scipy import signal
+
+    def flaw(run: tuple[int, int], reason: str, pad: float = 0) -> Flaw:
+        return Flaw(
+            raw.start + run[0] / raw.rate - pad, raw.start + run[1] / raw.rate + pad, reason
+        )
+
+    if not 1024 <= raw.rate <= 16384:
+        raise CampaignError(f"the strain is sampled at {raw.rate} Hz; expected 1024 to 16384 Hz")
+    broken = ~np.isfinite(raw.samples)
+    flaws = [*raw.flaws, *(flaw(run, "NaN in the strain") for run in runs(broken))]
+    for first, last in runs(raw.samples[1:] == raw.samples[:-1]):
+        if last - first >= _SHORTEST_GATE:
+            flaws.append(flaw((first, last + 1), "zeroed or gated strain", _GATE_TAPER))
+            broken[first : last + 1] = True
+    sections = signal.butter(8, high_pass, "highpass", fs=raw.rate, output="sos")
+    samples = np.zeros(len(raw.samples))
+    for first, last in runs(~broken):
+        if last - first < _SHORTEST_RUN * raw.rate:
+            flaws.append(flaw((first, last), NO_DATA))
+        else:
+            run = raw.samples[first:last].astype(float)
+            samples[first:last] = signal.sosfiltfilt(sections, run, padlen=raw.rate)
+    _check_units(samples)
+    if raw.rate > RATE:
+        samples = _downsample(samples, raw.rate)
+    return Stretch(raw.start, min(raw.rate, RATE), samples.astype(np.float32), tuple(flaws))
+
+
+def _check_units(samples: Array) -> None:
+    if samples.any() and not 1e-27 < (level := np.median(np.abs(samples[samples != 0]))) < 1e-15:
+        raise CampaignError(
+            f"the data's typical size is {level:.1e}; strain is near 1e-21. "
+            "Is it whitened or scaled?"
+        )
+
+
+def _downsample(samples: Array, rate: int) -> Array:
+    """Fourier resampling: flat to the band's top, with no aliasing. The edges are tapered later."""
+    from scipy import signal
+
+    padded = np.pad(samples, (0, -len(samples) % rate + rate))
+    return signal.resample(padded, len(padded) // rate * RATE)[: len(samples) * RATE // rate]

@@ -1,0 +1,18 @@
+"""The values of ``strain.source``: where a campaign's glitches and their strain come from."""
+
+from campaign.config.schema import Config
+from campaign.strain.sources.base import StrainSource
+from campaign.strain.sources.files import LocalFiles
+from campaign.strain.sources.servers import Datafind, Gwosc
+from campaign.strain.sources.simulated import Simulated
+
+SOURCES: dict[str, type[StrainSource]] = {
+    "simulated": Simulated,
+    "files": LocalFiles,
+    "gwosc": Gwosc,
+    "datafind": Datafind,
+}
+
+
+def strain_source(config: Config) -> StrainSource:
+    return SOURCES[config.strain.source](config)

@@ -1,0 +1,57 @@
+"""What every source of strain offers to planning and to staging."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, ClassVar
+
+from campaign.catalogs.catalog import Catalogue, read_catalogue
+from campaign.config.schema import Config
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import Stretch
+from campaign.strain.archive import StrainFile
+
+# Takes a question and a way to ask a server it. The answer is kept in the plan, as JSON.
+Remember = Callable[[object, Callable[[], Any]], Any]
+
+
+class StrainSource(ABC):
+    """
+    Attributes
+    ----------
+    data : what outputs call this kind of data.
+    is_staged : false if a stretch is quicker to make again than to store.
+    """
+
+    data: ClassVar[str] = "real"
+    is_staged: ClassVar[bool] = True
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    def catalogue(self) -> Catalogue:
+        return read_catalogue([Path(path) for path in self.config.catalog.path])
+
+    def planned_files(self, times: Array, remember: Remember) -> list[StrainFile]:
+        """The files that the plan hands to staging tasks, for glitches at these sorted times."""
+        return []
+
+    def files_to_read(self, times: Array, planned: list[StrainFile]) -> list[StrainFile]:
+        """The planned files; or, if the source lists its files only when staging, those."""
+        return planned
+
+    def downloads(self, planned: list[StrainFile]) -> bool:
+        return any(file.remote for file in planned)
+
+    def depends_on(self, psd_fingerprint: str) -> list[object]:
+        """What the strain depends on, besides the glitches, their files and the filters."""
+        return [self.config.strain.gwosc.run]
+
+    @abstractmethod
+    def stretches(
+        self, glitches: Array, planned: list[StrainFile], psd: Array, scratch: Path
+    ) -> Iterator[Stretch]:
+        """The prepared strain around each of some rows of the plan's glitches, in time order.
+
+        ``psd`` is the reference noise curve. Downloads may be put in ``scratch``.
+        """

@@ -1,0 +1,36 @@
+"""Strain in files: ``strain.paths``, or whichever files a subclass lists."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import Stretch, span_around
+from campaign.strain import archive, formats
+from campaign.strain.archive import StrainFile
+from campaign.strain.sources.base import Remember, StrainSource
+
+
+class LocalFiles(StrainSource):
+    @property
+    def request(self) -> formats.Request:
+        strain = self.config.strain
+        return formats.Request(self.config.ifo, strain.channel, strain.require_flags)
+
+    def planned_files(self, times: Array, remember: Remember) -> list[StrainFile]:
+        return archive.find_files(self.config.strain.paths, self.request)
+
+    def stretches(
+        self, glitches: Array, planned: list[StrainFile], psd: Array, scratch: Path
+    ) -> Iterator[Stretch]:
+        def opener(file: StrainFile) -> AbstractContextManager[formats.Reader]:
+            if not file.remote:
+                return formats.open_file(Path(file.location), self.request)
+            from campaign.strain.remote import open_url
+
+            return open_url(file.location, self.config.strain, self.request, scratch)
+
+        times = glitches["gps"]
+        files = self.files_to_read(times, planned) if len(times) else []
+        spans = [span_around(gps) for gps in times]
+        return archive.cut(files, opener, spans, self.config.strain.high_pass)
