@@ -16,10 +16,10 @@ from benchmarks.scoring import glitches
 from campaign.apply.score import read_stretches
 from campaign.discriminators.optimized import gram_schmidt_terms
 from campaign.discriminators.ranking import power_rank, veto_rank
-from campaign.discriminators.subspace import orthogonal_chisq
 from campaign.filtering.frame import BINS, DURATION, FREQUENCIES, RATE, delay, ramp
 from campaign.filtering.search import Trigger
 from campaign.filtering.stretch import span_around
+from campaign.filtering.subspace import orthogonal_chisq
 from campaign.model import learning
 from campaign.model.model import build_scorer, silent_frame
 from campaign.sources.waveforms import template_spectrum

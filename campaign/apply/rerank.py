@@ -11,11 +11,11 @@ import numpy as np
 from campaign.apply.score import read_stretches
 from campaign.apply.trigger_files import Triggers, read_triggers, write_copy
 from campaign.discriminators.ranking import power_rank, veto_rank
-from campaign.discriminators.subspace import SubspaceSeries, SubspaceSet
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering.frame import RATE, Array
 from campaign.filtering.search import Template, nearby_peaks
 from campaign.filtering.stretch import Stretch, span_around
+from campaign.filtering.subspace import SubspaceSeries, SubspaceSet
 from campaign.model.model import Model, template_source
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank, read_hashes

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators.subspace import orthonormal_within
 from campaign.filtering import transforms
 from campaign.filtering.frame import (
     DURATION,
@@ -19,6 +18,7 @@ from campaign.filtering.frame import (
     windows_of,
 )
 from campaign.filtering.search import Template, Trigger
+from campaign.filtering.subspace import orthonormal_within
 
 TERMS = 3
 _TOP = 1024

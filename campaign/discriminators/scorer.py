@@ -9,10 +9,10 @@ from campaign.discriminators.optimized import OptimizedSineGaussian
 from campaign.discriminators.power import equal_power_edges, power_chisq
 from campaign.discriminators.ranking import power_rank, veto_rank
 from campaign.discriminators.sine_gaussian import sine_gaussian_chisq
-from campaign.discriminators.subspace import Projection, SubspaceSeries, SubspaceSet
 from campaign.filtering import bursts
 from campaign.filtering.frame import RATE, Array, Frame
 from campaign.filtering.search import GRID, Bank, Trigger
+from campaign.filtering.subspace import Projection, SubspaceSeries, SubspaceSet
 
 RIVALS = ("power", "sg", "optimized_sg")
 

@@ -7,9 +7,9 @@ from typing import TypedDict
 import h5py
 import numpy as np
 
-from campaign.discriminators.subspace import Subspace
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array, power_of_two
+from campaign.filtering.subspace import Subspace
 from campaign.names import class_key, statistic_name, suggestion
 
 # For 'training' and 'held_out' glitches, the two fractions that ``learning.captured`` gives.

@@ -10,9 +10,9 @@ from campaign.config.schema import Config
 from campaign.discriminators.odds import OddsModel
 from campaign.discriminators.optimized import OptimizedSineGaussian, TileSpace
 from campaign.discriminators.scorer import Scorer, Settings
-from campaign.discriminators.subspace import SubspaceSet
 from campaign.filtering.frame import BINS, DURATION, STRAIN_SCALE, Array, Frame, power_of_two
 from campaign.filtering.search import Bank
+from campaign.filtering.subspace import SubspaceSet
 from campaign.model.basis import Basis
 from campaign.sources import waveforms
 

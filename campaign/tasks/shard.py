@@ -13,11 +13,11 @@ from campaign.apply.loading import load_model, staged_stretches
 from campaign.catalogs.selection import near
 from campaign.discriminators.ranking import veto_rank
 from campaign.discriminators.scorer import Score, reduced
-from campaign.discriminators.subspace import SubspaceSet
 from campaign.errors import UnusableData
 from campaign.filtering.frame import Array, Frame
 from campaign.filtering.search import GRID, Trigger
 from campaign.filtering.stretch import Stretch
+from campaign.filtering.subspace import SubspaceSet
 from campaign.strain.conditioning import condition
 from campaign.strain.sites import Site, find_site, signal_at
 from campaign.tasks import records
