@@ -19,6 +19,7 @@ from pycbc.vetoes.sgchisq import SingleDetSGChisq
 from pycbc.waveform import get_fd_waveform
 from scipy.signal.windows import tukey
 
+from campaign.discriminators.optimized import OptimizedChisq
 from campaign.filtering.frame import (
     BINS,
     DELTA_F,
@@ -69,7 +70,10 @@ class Baseline:
     ``matched_filter_core``, as a script would."""
 
     def __init__(self, model: Model, *, planned: bool = True) -> None:
-        self.model, self.settings = model, model.scorer.settings
+        self.model, self.settings, self.windows = model, model.config.statistics, model.windows
+        optimized = model.scorer.statistics["optimized_sg"]
+        assert isinstance(optimized, OptimizedChisq)
+        self.optimized = optimized
         self.f_low = model.config.conditioning.f_low
         self.banks = {
             name: [self._template(row) for row in rows] for name, rows in model.templates.items()
@@ -85,9 +89,12 @@ class Baseline:
 
     def _template(self, row: Any) -> Any:
         plus, _ = get_fd_waveform(
-            approximant=self.model.config.banks.approximant, **as_mapping(row),
-            delta_f=DELTA_F, f_lower=self.f_low, f_final=RATE / 2,
-        )  # fmt: skip
+            approximant=self.model.config.banks.approximant,
+            **as_mapping(row),
+            delta_f=DELTA_F,
+            f_lower=self.f_low,
+            f_final=RATE / 2,
+        )
         template = series(plus.numpy()[: BINS + 1] * DYN_RANGE_FAC)
         template.params, template.f_lower = SimpleNamespace(template_hash=0), self.f_low
         template.power = np.abs(template.numpy()) ** 2
@@ -95,20 +102,20 @@ class Baseline:
         return template
 
     def _subspaces(self, band: tuple[int, int]) -> dict[str, list[Any]]:
-        learnt = self.model.scorer.subspaces
+        learnt = self.model.vectors.subspaces
         padded = np.zeros((len(learnt.owners), DURATION * learnt.rate), complex)
         padded[:, learnt.taps] = learnt.kernels(band)
         spectra = np.fft.fft(padded)[:, : band[1]]
         spectra[:, : band[0]] = 0
         return {
-            name: [series(row) for row in np.linalg.qr(spectra[rows].T)[0].T]
-            for name, rows in zip(self.model.scorer.svd_names, learnt.rows, strict=False)
+            name: [series(row) for row in np.linalg.qr(spectra[learnt.rows[name]].T)[0].T]
+            for name in self.model.vectors.tested
         }
 
     def _tiles(self, bank: str, index: int, band: tuple[int, int]) -> Array:
         """The optimized χ²'s vectors, brought to the frame's grid by padding in time."""
-        coarse = np.fft.ifft(self.model.scorer.optimized_vectors(bank, index, band).conj())
-        times = np.arange(coarse.shape[1]) - self.model.scorer.optimized.lead
+        coarse = np.fft.ifft(self.optimized.vectors(bank, index, band).conj())
+        times = np.arange(coarse.shape[1]) - self.optimized.tiles.lead
         padded = np.zeros((len(coarse), DURATION * 1024), np.complex64)
         padded[:, times] = coarse[:, times]
         spectra = np.fft.fft(padded)[:, : band[1]]
@@ -127,7 +134,7 @@ class Baseline:
         inverse[slice(*band)] = 4 * DELTA_F / psd.numpy()[slice(*band)]
         weight, overwhitened = np.sqrt(inverse), data / psd
         whitened = series(data.numpy() * weight)
-        first, last = self.settings.trigger_window(sample)
+        first, last = self.windows.trigger_window(sample)
         self.correlation.clear()
 
         def filtered(template: Any, strain: Any) -> Array:
@@ -139,7 +146,7 @@ class Baseline:
             memory = {"out": self.out, "corr_out": self.correlation}
             return matched_filter_core(template, strain, h_norm=1, **cutoffs, **memory)[0].numpy()
 
-        begin, end = self.settings.vector_window(first)[0], self.settings.vector_window(last)[1]
+        begin, end = self.windows.glitch_window(first)[0], self.windows.glitch_window(last)[1]
         power = {
             name: sum(
                 np.abs(filtered(vector, whitened)[begin : end + 1]) ** 2 for vector in vectors
@@ -162,8 +169,8 @@ class Baseline:
             tiles = self.tiles(bank, index, band)
             terms = _terms(tiles, at, unit, at, whitened.numpy(), z * norm)
             result["optimized_sg"] = np.sort(terms)[-3:].sum() / 6
-            low, high = self.settings.vector_window(at)
-            step = self.model.scorer.subspaces.step
+            low, high = self.windows.glitch_window(at)
+            step = self.model.vectors.subspaces.step
             times = np.arange(-(-low // step) * step, high + 1, step)
             for name, vectors in self.subspaces(band).items():
                 peak = int(times[power[name][times - begin].argmax()])  # type: ignore[index]
@@ -174,9 +181,15 @@ class Baseline:
         return results
 
     def _pycbc_vetoes(
-        self, template: Any, overwhitened: Any, psd: Any, z: complex, norm: float, at: int,
+        self,
+        template: Any,
+        overwhitened: Any,
+        psd: Any,
+        z: complex,
+        norm: float,
+        at: int,
         cutoffs: dict[str, float],
-    ) -> dict[str, float]:  # fmt: skip
+    ) -> dict[str, float]:
         # In single precision, rounding moves a bin's edge for a few percent of triggers.
         precise = template.astype(np.complex128), psd.astype(np.float64)
         bins = power_chisq_bins(precise[0], self.settings.power_bins, precise[1], **cutoffs)
@@ -213,8 +226,8 @@ def disagreement(baseline: Baseline, frame: Frame, gps: float) -> dict[str, floa
     theirs = baseline.score(*unwhiten(frame), frame.sample(gps), frame.band)
     worst: dict[str, float] = {}
     for bank, score in scorer.score(frame, gps, scorer.banks).items():
-        for name, value in {"snr": score.trigger.snr, **score.chisq_r}.items():
-            if score.dof.get(name, 1):
+        for name, value in {"snr": score.trigger.snr, **score.of("chisq_r")}.items():
+            if score.of("dof").get(name, 1):
                 expected = theirs[bank][name] / (
                     1 if name in ("snr", "power", "sg") else frame.variance
                 )

@@ -33,7 +33,7 @@ def main() -> None:
             frame = replace(frame, whitened=noise.astype(np.complex64))
             for gps in 1e9 + np.arange(-4, 7, 0.55):
                 score = model.scorer.score(frame, gps, [bank])[bank]
-                ranks.append([score.rank[name] for name in NAMES])
+                ranks.append([score.results[name]["rank"] for name in NAMES])
         for name, values in zip(NAMES, np.transpose(ranks), strict=True):
             quiet = Ranked(values, np.ones((1, len(values)), np.uint8))
             extrapolated = gaussian_tail(quiet, quiet.thresholds(CHANCES * len(values))[0])[0]

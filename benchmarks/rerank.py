@@ -34,9 +34,18 @@ def main(folder: Path) -> None:
             for name, value in (("snr", 6), ("chisq", 30), ("chisq_dof", 16)):
                 file[f"H1/{name}"] = np.full(TRIGGERS, value)
         cost = measure(
-            *COMMAND, "rerank", campaign, "--triggers", folder / "triggers.hdf",
-            "--bank", folder / "bank.hdf", "--strain", strain, "--out", folder / "out.hdf",
-        )  # fmt: skip
+            *COMMAND,
+            "rerank",
+            campaign,
+            "--triggers",
+            folder / "triggers.hdf",
+            "--bank",
+            folder / "bank.hdf",
+            "--strain",
+            strain,
+            "--out",
+            folder / "out.hdf",
+        )
         each = 1000 * cost.seconds / TRIGGERS
         print(
             f"Over {seconds} s: {each:.2f} ms a trigger, start-up included; {cost.megabytes:.0f} MB"

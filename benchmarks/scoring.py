@@ -16,8 +16,8 @@ from benchmarks import baseline as reference
 from benchmarks.common import trained
 from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
-from campaign.discriminators import odds, optimized, scorer, subspace
-from campaign.filtering import bursts, search, transforms
+from campaign.discriminators import odds, optimized, power, sine_gaussian
+from campaign.filtering import bursts, search, subspace, transforms
 from campaign.filtering.frame import Frame
 from campaign.filtering.stretch import Stretch
 from campaign.model.model import Model
@@ -33,14 +33,14 @@ Event = tuple[Stretch, float]
 _STAGES: dict[str, list[Any]] = {
     "conditioning": [(conditioning, "condition")],
     "bank search": [(search.Bank, "search")],
-    "power χ²": [(scorer, "equal_power_edges"), (scorer, "power_chisq")],
-    "sine-Gaussian χ²": [(scorer, "sine_gaussian_chisq")],
+    "power χ²": [(power, "equal_power_edges"), (power, "power_chisq")],
+    "sine-Gaussian χ²": [(sine_gaussian, "sine_gaussian_chisq")],
     "optimized sine-Gaussian χ²": [(optimized.OptimizedSineGaussian, "chisq")],
     "SVD χ²": [(subspace.SubspaceSet, "filter"), (subspace.SubspaceSeries, "project")],
     "odds": [
         (bursts, "scan"),
-        (odds.OddsModel, "glitch_evidence"),
-        (odds.OddsModel, "signal_evidence"),
+        (odds.Odds, "glitch_evidence"),
+        (odds.Odds, "signal_evidence"),
     ],
 }
 
@@ -92,12 +92,12 @@ def stopwatch(stages: dict[str, list[Any]]) -> Iterator[Counter[str]]:
         yield spent
 
 
-def matrix_floor(model: Model) -> float:
+def matrix_floor(model: Model, baseline: reference.Baseline) -> float:
     """Milliseconds in the products that rebuild the templates' outputs and project on the tiles."""
     window = model.config.windows.before + model.config.windows.after
     pairs = []
     for name, bank in model.scorer.banks.items():
-        vectors = model.scorer.optimized_vectors(name, 0, (320, 32000))
+        vectors = baseline.optimized.vectors(name, 0, (320, 32000))
         pairs.append((vectors, vectors[:2].T.copy()))
         for block in bank.blocks:
             outputs = np.ones((len(block.filters), int(window * block.rate)), np.complex64)
@@ -124,12 +124,14 @@ def report_speed(model: Model, baseline: reference.Baseline, events: list[Event]
     ours, unplanned, theirs = np.median(rounds[1:], axis=0)
     templates = sum(bank.size for bank in model.scorer.banks.values())
     print(f"\nOne simulated glitch against {templates} templates, with every statistic")
-    print_table([
-        ["", "ms", "ratio"],
-        ["svdchisq", f"{ours:.2f}", "1"],
-        ["PyCBC, matched_filter_core", f"{unplanned:.0f}", f"{unplanned / ours:.1f}"],
-        ["PyCBC, one FFTW plan kept", f"{theirs:.0f}", f"{theirs / ours:.1f}"],
-    ])  # fmt: skip
+    print_table(
+        [
+            ["", "ms", "ratio"],
+            ["svdchisq", f"{ours:.2f}", "1"],
+            ["PyCBC, matched_filter_core", f"{unplanned:.0f}", f"{unplanned / ours:.1f}"],
+            ["PyCBC, one FFTW plan kept", f"{theirs:.0f}", f"{theirs / ours:.1f}"],
+        ]
+    )
     print()
     with stopwatch(_STAGES) as spent:
         total = milliseconds(product, events)
@@ -138,9 +140,11 @@ def report_speed(model: Model, baseline: reference.Baseline, events: list[Event]
     print_table([["stage", "ms"], *rows, ["ranks and the rest", f"{rest:.2f}"]])
     with stopwatch({"fft": [(transforms, "forward"), (transforms, "backward")]}) as spent:
         milliseconds(product, events)
-    ffts, products = 1000 * spent["fft"] / len(events), matrix_floor(model)
-    print(f"\nFloor: {ffts:.2f} ms of FFTs + {products:.2f} ms of matrix products, "
-          f"which alone would be {theirs / (ffts + products):.0f} times faster")  # fmt: skip
+    ffts, products = 1000 * spent["fft"] / len(events), matrix_floor(model, baseline)
+    print(
+        f"\nFloor: {ffts:.2f} ms of FFTs + {products:.2f} ms of matrix products, "
+        f"which alone would be {theirs / (ffts + products):.0f} times faster"
+    )
 
 
 def report_agreement(model: Model, baseline: reference.Baseline, events: list[Event]) -> None:
@@ -178,7 +182,7 @@ def report_detection(
         )
 
     def ranks(frame: Frame, gps: float) -> list[list[float]]:
-        ours = model.scorer.score(frame, gps, [bank])[bank].rank
+        ours = model.scorer.score(frame, gps, [bank])[bank].of("rank")
         theirs = baseline.score(*reference.unwhiten(frame), frame.sample(gps))[bank]
         for name in ("optimized_sg", "generic"):
             theirs[name] /= frame.variance

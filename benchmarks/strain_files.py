@@ -10,9 +10,13 @@ from campaign.strain.formats import INJECTION_BITS, QUALITY_BITS
 
 
 def write_gwosc(
-    folder: Path, start: int, samples: Array, rate: int = 4096,
-    quality: Array | None = None, injections: Array | None = None,
-) -> Path:  # fmt: skip
+    folder: Path,
+    start: int,
+    samples: Array,
+    rate: int = 4096,
+    quality: Array | None = None,
+    injections: Array | None = None,
+) -> Path:
     seconds = len(samples) // rate
     path = folder / f"H-H1_GWOSC_TEST-{start}-{seconds}.hdf5"
     with h5py.File(path, "w") as file:

@@ -55,7 +55,7 @@ def ranks_of_unseen(model: Model, simulator: Simulator, kind: str, count: int) -
             1e9, rng, spectrum(kind, simulator, rng), 8 * 12.5 ** rng.random()
         )
         _, score = model.scorer.loudest(condition(stretch, 1e9, model.config), 1e9)
-        ranks.append([score.rank["generic"], score.rank["odds"]])
+        ranks.append([score.results[name]["rank"] for name in ("generic", "odds")])
     return np.array(ranks)
 
 

@@ -63,8 +63,10 @@ def many_shards() -> None:
         size = 60_000 if task.kind == "shard" else 1000
         seals.write_sealed_text(graph.paths(task)[0], "x" * size, task.fingerprint, [])
     full, quick = (measure(*COMMAND, "status", folder, *f).seconds for f in ([], ["--quick"]))
-    print(f"10,000 shards: plan and DAG {planning:.1f} s; status {empty:.2f} s before the run, "
-          f"{full:.2f} s after it, {quick:.2f} s with --quick")  # fmt: skip
+    print(
+        f"10,000 shards: plan and DAG {planning:.1f} s; status {empty:.2f} s before the run, "
+        f"{full:.2f} s after it, {quick:.2f} s with --quick"
+    )
     shutil.rmtree(folder)
 
 

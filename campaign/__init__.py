@@ -1,23 +1,32 @@
 """Tell detector glitches from binary black hole mergers with an SVD χ² (arXiv:2507.04628).
 
-The names in ``__all__`` are the whole public API; docs/scoring.md describes it.
+The names in ``__all__`` are the whole public API. docs/scoring.md and docs/own-statistics.md
+describe it.
 """
 
-from typing import TYPE_CHECKING, Any
+import importlib
+from typing import TYPE_CHECKING
 
 from campaign.errors import CampaignError
 from campaign.version import __version__
 
 if TYPE_CHECKING:
     from campaign.apply.score import Discriminator
+    from campaign.discriminators.candidate import Candidate
+    from campaign.discriminators.statistic import ChiSquared, Statistic
 
-__all__ = ["CampaignError", "Discriminator", "__version__"]
+__all__ = ["CampaignError", "Candidate", "ChiSquared", "Discriminator", "Statistic", "__version__"]
+
+# Imported on use, so that `svdchisq status` never waits for NumPy.
+_MODULES = {
+    "Candidate": "campaign.discriminators.candidate",
+    "ChiSquared": "campaign.discriminators.statistic",
+    "Discriminator": "campaign.apply.score",
+    "Statistic": "campaign.discriminators.statistic",
+}
 
 
-def __getattr__(name: str) -> Any:
-    # Imported on use, so that `svdchisq status` never waits for NumPy.
-    if name == "Discriminator":
-        from campaign.apply.score import Discriminator
-
-        return Discriminator
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_MODULES[name]), name)

@@ -7,3 +7,7 @@ class CampaignError(Exception):
 
 class UnusableData(CampaignError):
     """The strain at one time cannot be analysed. The message is the recorded reason."""
+
+
+class StatisticError(CampaignError):
+    """A user's statistic raised, or returned something that cannot be ranked."""

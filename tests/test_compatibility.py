@@ -18,6 +18,7 @@ from gwpy.timeseries import TimeSeries
 
 import campaign
 from benchmarks.strain_files import write_gwosc
+from campaign.config.later_keys import EARLIER_VALUES
 from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
 
 RELEASE = "f369ac0"
@@ -125,6 +126,8 @@ def test_config_keys_and_their_defaults_stay(stored, config, tmp_path):
     old, new = (json.loads((f / "plan.json").read_text())["config"] for f in (stored, tmp_path))
     assert len(leaves(old)) > 90
     assert_holds(new, old)
+    added = {".".join(place) for place in leaves(new).keys() - leaves(old).keys()}
+    assert added == set(EARLIER_VALUES), "list each new key in campaign/config/later_keys.py"
 
 
 def test_a_new_campaign_has_every_file_column_and_key(stored, config, tmp_path):

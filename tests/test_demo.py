@@ -85,13 +85,13 @@ def test_inspect_draws_any_event(tiny, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["glitches", "injections", "quiet", "safety"])
-def test_a_revisited_event_has_its_recorded_snr(demo, model, name):
-    from campaign.apply.inspect import revisit
+def test_a_rebuilt_event_has_its_recorded_snr(demo, model, name):
+    from campaign.apply.inspect import rebuild_event
     from campaign.workflow.graph import Graph
     from campaign.workflow.planned import open_planned
 
     row = table(demo, name)[-7]
     with open_planned(Graph.load(demo)) as planned:
-        frame, gps, _ = revisit(planned, row["id"].decode())
+        frame, gps, _ = rebuild_event(planned, row["id"].decode())
     _, score = model.scorer.loudest(frame, gps, [row["bank"].decode()])
     assert score.trigger.snr == pytest.approx(row["snr"], 1e-5)

@@ -243,3 +243,22 @@ def test_a_lost_plan_is_written_again_without_redoing_work(finished):
     assert "plan.json is corrupt" in svdchisq("status", finished, ok=False).stderr
     assert "Nothing to run" in run(finished).stderr
     assert json.loads((finished / "plan.json").read_text())["format_version"] == 1
+
+
+def test_users_files_beside_the_figures_do_no_harm(finished):
+    for name in ("figures/mine.png", "tables/notes.txt"):
+        (finished / name).write_text("mine")
+    svdchisq("status", finished)
+    with (finished / "tables" / "events.csv").open("a") as file:
+        file.write("edited")
+    assert not_done(finished) == {"report": "corrupt"}
+
+
+@pytest.mark.parametrize(("until", "reduced"), [("stage", False), ("reduce", True)])
+def test_partial_goes_no_further_than_until(finished, until, reduced):
+    for name in ("staged/stage-0001.h5", "shards/shard-0001.h5", "results.h5", "report.html"):
+        (finished / name).unlink()
+    (finished / "staged" / "stage-0001.h5").mkdir()
+    assert "stage-0001 failed" in run(finished, "--partial", until=until, ok=False).stderr
+    assert (finished / "results.h5").exists() == reduced
+    assert not (finished / "report.html").exists()

@@ -6,6 +6,8 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from campaign.config.schema import Config
+from campaign.model.declarations import declarations
 from campaign.report.figures import FIGURES
 from campaign.report.style import Palette
 from tests.support import run, settings, svdchisq
@@ -61,7 +63,7 @@ def test_every_figure_and_table_is_also_a_file(demo):
 
 
 def test_each_statistic_has_its_own_colour():
-    palette = Palette(["a", "b", "c", "d"])
+    palette = Palette(declarations(Config(), []))
     assert len({palette.colour(name) for name in palette.styles}) == 9
 
 

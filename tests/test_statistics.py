@@ -16,12 +16,11 @@ from benchmarks.scoring import glitches
 from campaign.apply.score import read_stretches
 from campaign.discriminators.optimized import gram_schmidt_terms
 from campaign.discriminators.ranking import power_rank, veto_rank
-from campaign.filtering.frame import BINS, DURATION, FREQUENCIES, RATE, delay, ramp
+from campaign.filtering.frame import BINS, DURATION, FREQUENCIES, RATE, delay, ramp, silent_frame
 from campaign.filtering.search import Trigger
 from campaign.filtering.stretch import span_around
 from campaign.filtering.subspace import orthogonal_chisq
 from campaign.model import learning
-from campaign.model.model import build_scorer, silent_frame
 from campaign.sources.waveforms import template_spectrum
 from campaign.strain.conditioning import condition
 
@@ -48,12 +47,11 @@ def baseline(model):
 
 
 @pytest.fixture(scope="module")
-def first_three(model, psd):
+def first_three(model):
     """The demo's scorer with the optimized χ² that follows a χ² law."""
     values = model.config.model_dump()
     values["statistics"]["optimized_sg"]["variant"] = "first_three"
-    config, priors = model.config.model_validate(values), model.scorer.odds.template_priors
-    return build_scorer(config, model.basis, model.templates, priors, psd)
+    return replace(model, config=model.config.model_validate(values)).scorer
 
 
 @given(seeds, st.integers(1, 6), st.floats(0, 8))
@@ -127,7 +125,7 @@ def test_alignment_finds_one_shape_at_scattered_times():
 def test_simulated_glitches_agree_with_pycbc(model, psd, baseline):
     for stretch, gps in glitches(model, psd, 24):
         found = disagreement(baseline, condition(stretch, gps, model.config), gps)
-        assert found.keys() == {"snr", *model.scorer.svd_names, "power", "sg", "optimized_sg"}
+        assert found.keys() == {"snr", *model.vectors.tested, "power", "sg", "optimized_sg"}
         assert max(found.values()) < 0.01, found
 
 
@@ -154,7 +152,7 @@ def test_real_strain_agrees_with_pycbc(model, baseline, data, ifo, gps, files):
     band = [edge / DURATION for edge in frame.band]
     snr = matched_filter(template, strain, spectrum, *band)[score.trigger.sample]
     chisq = power_chisq(template, strain, 16, spectrum, *band)[score.trigger.sample]
-    assert (score.trigger.snr, score.chisq_r["power"]) == pytest.approx(
+    assert (score.trigger.snr, score.of("chisq_r")["power"]) == pytest.approx(
         (abs(snr), chisq / 30), 0.01
     )
 
@@ -167,11 +165,15 @@ def test_the_svd_chisq_of_a_glitch_equals_explicit_gram_schmidt(model, psd):
             template = frame.whiten(strain, frame.gps(score.trigger.sample)).astype(complex)
             for learnt in (*model.basis.classes, model.basis.generic):
                 shift = np.exp(
-                    -2j * np.pi * FREQUENCIES * score.projections[learnt.name].sample / RATE
+                    -2j
+                    * np.pi
+                    * FREQUENCIES
+                    * frame.sample(score.of("sv_time")[learnt.name])
+                    / RATE
                 )
                 vectors = learnt.subspace.spectra(DURATION, 2048) * shift * (frame.weight > 0)
                 explicit = gram_schmidt(vectors, template, frame.whitened).sum() / frame.variance
-                assert 6 * score.chisq_r[learnt.name] == pytest.approx(explicit, 0.01)
+                assert 6 * score.of("chisq_r")[learnt.name] == pytest.approx(explicit, 0.01)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -192,13 +194,14 @@ def test_a_noise_free_template_has_zero_chisq(model, simulator, first_three, see
     assert (found.index, found.sample, found.snr) == (index, sample, pytest.approx(snr, 1e-4))
     elsewhere = (int(sample) - rng.integers(-400, 1600)) // 4 * 4
     for scorer in (model.scorer, first_three):
-        outputs = scorer.subspaces.filter(frame, (elsewhere, elsewhere))
-        tests, _ = scorer.chisq(bank, found, outputs, outputs.peaks(elsewhere, elsewhere))
-        for name in ("optimized_sg", *scorer.svd_names):
-            assert tests[name][0] < 1e-6 * snr**2, name
+        names = "optimized_sg", *model.vectors.tested
+        tests = scorer.score_fixed(frame, bank, found, elsewhere, ["power", *names]).results
+        for name in names:
+            assert tests[name]["chisq_r"] * tests[name]["dof"] < 1e-6 * snr**2, name
 
 
-def test_chisq_laws_at_a_fixed_time_in_gaussian_noise(psd, first_three):
+def test_chisq_laws_at_a_fixed_time_in_gaussian_noise(model, psd, first_three):
+    names = "power", "optimized_sg", *model.vectors.tested
     rng, silence, values = np.random.default_rng(2), silent_frame(psd, 20), []
     for number in range(150):
         frame = silence.plus(
@@ -208,20 +211,18 @@ def test_chisq_laws_at_a_fixed_time_in_gaussian_noise(psd, first_three):
         for sample in range(3 * RATE, 15 * RATE, 3 * RATE):
             trigger = Trigger.at(frame, 0, first_three.banks[bank].template(0), sample)
             # Where the vectors overlap the template most, so that taking it out matters.
-            outputs = first_three.subspaces.filter(frame, (sample - 40, sample - 40))
-            values.append(
-                first_three.chisq(bank, trigger, outputs, outputs.peaks(sample - 40, sample - 40))[
-                    0
-                ]
-            )
-    for name in ("power", "optimized_sg", *first_three.svd_names):
-        chisq, dof = np.transpose([tests[name] for tests in values])
+            values.append(first_three.score_fixed(frame, bank, trigger, sample - 40, names).results)
+    for name in names:
+        reduced, dof = np.transpose(
+            [(tests[name]["chisq_r"], tests[name]["dof"]) for tests in values]
+        )
+        chisq = reduced * dof
         assert set(dof) == {30 if name == "power" else 6}
         assert stats.kstest(chisq, "chi2", (dof[0],)).pvalue > 0.01, name
 
 
 def test_the_optimized_tiles_cover_their_range(model):
-    optimized, rng = model.scorer.optimized, np.random.default_rng(3)
+    optimized, rng = model.scorer.statistics["optimized_sg"].tiles, np.random.default_rng(3)
     for _ in range(200):
         tile = optimized._tiles(np.array([20 * 25 ** rng.random()]), 2 * 6 ** rng.random())
         assert np.max(optimized.tiles @ tile[0]) ** 2 > 0.8
@@ -231,7 +232,7 @@ def mean_half_power(model, stretch, gps):
     frame = condition(stretch, gps, model.config)
     trigger = Trigger.at(frame, 0, model.scorer.banks["30-40"].template(0), frame.sample(gps // 1))
     z = fft.ifft(trigger.terms, DURATION * 1024, norm="forward")[:1024] / trigger.sigma
-    vectors = model.scorer.subspaces.filter(frame, (trigger.sample, trigger.sample + RATE)).z
+    vectors = model.vectors.subspaces.filter(frame, (trigger.sample, trigger.sample + RATE)).z
     return np.mean(np.abs(z) ** 2) / 2, np.mean(np.abs(vectors[:15]) ** 2) / 2
 
 
@@ -249,10 +250,12 @@ def test_estimated_spectra_give_unit_variance_in_simulated_noise(
 
 
 def test_estimated_spectra_give_unit_variance_in_quiet_h1_strain(model, data):
-    loud = np.concatenate([
-        np.genfromtxt(data / "o3a" / name, delimiter=",", names=True)["event_time"]
-        for name in ("events.csv", "glitches.csv")
-    ])  # fmt: skip
+    loud = np.concatenate(
+        [
+            np.genfromtxt(data / "o3a" / name, delimiter=",", names=True)["event_time"]
+            for name in ("events.csv", "glitches.csv")
+        ]
+    )
     means = []
     for path in data.glob("o3a/H-*.hdf5"):
         first, length = map(int, path.stem.split("-")[2:])
@@ -268,7 +271,7 @@ def test_the_trigger_window_holds_the_snippets_loudest_trigger(model, psd):
     for stretch, gps in glitches(model, psd, 240):
         frame = condition(stretch, gps, model.config)
         for bank in (model.scorer.banks[name] for name in ("20-30", "50-60")):
-            found, _ = bank.search(frame, model.scorer.settings.trigger_window(frame.sample(gps)))
+            found, _ = bank.search(frame, model.windows.trigger_window(frame.sample(gps)))
             anywhere = max(
                 bank.blocks[0].snr(frame, (first, first + RATE // 2)).max()
                 for first in range(2 * RATE, 15 * RATE, RATE // 2)

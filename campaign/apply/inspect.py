@@ -1,56 +1,65 @@
 """Rebuild one of a campaign's events from its staged strain, for `svdchisq inspect`."""
 
-from typing import Any
-
 import numpy as np
 
+from campaign.apply.events import SiteTable, site_tables
 from campaign.apply.loading import staged_stretches
 from campaign.errors import CampaignError
-from campaign.filtering.frame import Frame
+from campaign.filtering.frame import Array, Frame
+from campaign.filtering.stretch import Stretch
 from campaign.strain.conditioning import condition
 from campaign.strain.sites import find_site, signal_at
-from campaign.tasks.shard import event_id, hosted_tables
 from campaign.workflow.graph import numbered
 from campaign.workflow.planned import PlannedCampaign
 from campaign.workflow.state import require_done
 
 
-def revisit(planned: PlannedCampaign, event: str) -> tuple[Frame, float, list[str]]:
+def rebuild_event(planned: PlannedCampaign, event: str) -> tuple[Frame, float, list[str]]:
     """The frame, time and banks of the event with this id, or of the glitch at this GPS time."""
     config, glitches = planned.config, planned.plan["glitches"][()]
-    table, row = _find(planned, glitches, event)
-    host = int(row["host"] if table else row)
-    bounds = planned.plan["bounds"][()]
-    shard = int(bounds.searchsorted(host, "right")) - 1
-    require_done(planned.graph, [planned.graph.tasks[numbered("stage", shard)]])
-    (stretch,) = staged_stretches(planned, shard, np.array([host - bounds[shard]]))
-    gps = float(glitches[host]["gps"])
-    if not table:
-        return condition(stretch, gps, config), gps, config.banks.names
-    site = find_site(stretch, gps, int(row["number"]), planned.plan["transients"][()], config)
-    kind, _, name = table.partition("/")
-    if kind == "quiet":
+    is_glitch_id = event.encode() in glitches["id"]
+    if is_glitch_id or not (at_site := _find_site_event(planned, event)):
+        index = _find_glitch(glitches, event, config.banks.names[0])
+        gps = float(glitches[index]["gps"])
+        return condition(_stretch_of(planned, index), gps, config), gps, config.banks.names
+    table, row = at_site
+    stretch, glitch_gps = _stretch_of(planned, row["host"]), float(glitches[row["host"]]["gps"])
+    site = find_site(
+        stretch, glitch_gps, int(row["number"]), planned.plan["transients"][()], config
+    )
+    if table.kind == "quiet":
         return site.frame, site.gps, config.banks.names
-    settings = config.safety.populations[name] if kind == "safety" else config.injections
-    signal, _ = signal_at(site, row, settings.approximant, config)
-    return site.frame.plus(signal), site.gps, config.banks.names if kind == "safety" else [name]
+    signal, _ = signal_at(site, row, table.approximant(config), config)
+    banks = [table.name] if table.kind == "injection" else config.banks.names
+    return site.frame.plus(signal), site.gps, banks
 
 
-def _find(planned: PlannedCampaign, glitches: Any, event: str) -> tuple[str, Any]:
-    """The hosted table and row; or no table, and the glitch's index."""
-    for index in np.flatnonzero(glitches["id"] == event.encode()):
-        return "", index
+def _stretch_of(planned: PlannedCampaign, glitch: int) -> Stretch:
+    bounds = planned.plan["bounds"][()]
+    shard = int(bounds.searchsorted(glitch, "right")) - 1
+    require_done(planned.graph, [planned.graph.tasks[numbered("stage", shard)]])
+    (stretch,) = staged_stretches(planned, shard, np.array([glitch - bounds[shard]]))
+    return stretch
+
+
+def _find_site_event(planned: PlannedCampaign, event: str) -> tuple[SiteTable, np.void] | None:
     number = event.rpartition("-")[2]
-    for table in hosted_tables(planned):
-        if number.isdecimal() and event == event_id(table, int(number)):
-            rows = planned.plan[f"hosted/{table}/rows"][()]
+    for table in site_tables(planned.config) if number.isdecimal() else ():
+        if event == table.event(int(number), 0).id:
+            rows = planned.site_events(table.path)
             for row in rows[rows["number"] == int(number)]:
                 return table, row
+    return None
+
+
+def _find_glitch(glitches: Array, event: str, some_bank: str) -> int:
+    for index in np.flatnonzero(glitches["id"] == event.encode()):
+        return int(index)
     if event.replace(".", "", 1).isdecimal():
         distances = np.abs(glitches["gps"] - float(event))
         if distances.min() < 1:
-            return "", distances.argmin()
-    examples = f"{glitches['id'][0].decode()} or injection-{planned.config.banks.names[0]}-0"
+            return int(distances.argmin())
+    examples = f"{glitches['id'][0].decode()} or injection-{some_bank}-0"
     raise CampaignError(
         f"there is no event {event!r}. Give a glitch's GPS time, or an id: {examples}"
     )

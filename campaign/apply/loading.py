@@ -1,5 +1,6 @@
 """Read back what a campaign's tasks wrote: its model, and the strain around its glitches."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,7 +8,8 @@ from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import Stretch
 from campaign.model.basis import Basis, read_basis
-from campaign.model.model import Model, build_scorer
+from campaign.model.model import Model
+from campaign.model.own_statistics import OwnCode
 from campaign.sources.bank_files import read_bank
 from campaign.strain.sources import strain_source
 from campaign.strain.staged import read_stretch
@@ -36,10 +38,10 @@ def load_model(planned: PlannedCampaign) -> Model:
             with planned.read(f"bank-{name}") as file:
                 priors[name] = file["svdchisq_prior"][()]
                 templates[name] = read_bank(graph.paths(graph.tasks[f"bank-{name}"])[0])
-        basis = load_basis(planned)
-        scorer = build_scorer(config, basis, templates, priors, planned.psd)
+        stored = json.loads(planned.plan["own_code"][()]) if "own_code" in planned.plan else []
+        own_code = [OwnCode(**code) for code in stored]
         _loaded.clear()
-        _loaded[key] = Model(config, basis, templates, scorer)
+        _loaded[key] = Model(config, load_basis(planned), templates, priors, planned.psd, own_code)
     return _loaded[key]
 
 

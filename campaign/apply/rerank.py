@@ -36,8 +36,8 @@ class Reranker:
 
     def __init__(self, model: Model, bank: Array, times: Array, templates: Array) -> None:
         self.model, self.times, self.templates = model, times, templates
-        shared = model.scorer.subspaces
-        self.subspaces = SubspaceSet(shared.subspaces[:-1], shared.rate)
+        tested = [learnt.subspace for learnt in model.basis.tested]
+        self.subspaces = SubspaceSet(tested, model.basis.rate)
         source = template_source(bank, model.config)
         self.template = lru_cache(256)(lambda index: Template.from_spectrum(source(index)))
         shape = len(times), len(self.subspaces.subspaces)
@@ -75,9 +75,9 @@ class Reranker:
                 self._project(members, filtered[int(self.times[members[0]])])
 
     def _filter(self, stretch: Stretch, second: int) -> SubspaceSeries:
-        frame, settings = condition(stretch, second, self.model.config), self.model.scorer.settings
-        first = settings.vector_window(frame.sample(second) - _TIME_ERROR)[0]
-        last = settings.vector_window(frame.sample(second + 1) + _TIME_ERROR)[1]
+        frame, windows = condition(stretch, second, self.model.config), self.model.windows
+        first = windows.glitch_window(frame.sample(second) - _TIME_ERROR)[0]
+        last = windows.glitch_window(frame.sample(second + 1) + _TIME_ERROR)[1]
         return self.subspaces.filter(frame, (first, last))
 
     def _project(self, rows: Array, series: SubspaceSeries) -> None:
@@ -85,17 +85,22 @@ class Reranker:
         samples = [frame.sample(time) for time in self.times[rows].tolist()]
         triggers = nearby_peaks(frame, index, self.template(index), samples, _TIME_ERROR)
         for row, trigger in zip(rows.tolist(), triggers, strict=True):
-            peaks = series.peaks(*self.model.scorer.settings.vector_window(trigger.sample))
-            self.chisq[row], self.dof[row], times, _ = zip(
-                *series.project(trigger, peaks), strict=True
-            )
-            self.sv_time[row], self.snr[row] = frame.gps(times[-1]), trigger.snr
+            peaks = series.peaks(*self.model.windows.glitch_window(trigger.sample))
+            found = series.project(trigger, peaks, self.subspaces.names)
+            self.chisq[row] = [projection.chisq for projection in found.values()]
+            self.dof[row] = [projection.dof for projection in found.values()]
+            self.sv_time[row], self.snr[row] = frame.gps(found["generic"].sample), trigger.snr
 
 
 def rerank(
-    model: Model, paths: tuple[Path, Path, Path], strain: list[str], ifo: str | None,
-    channel: str | None, *, as_sg_chisq: bool,
-) -> dict[str, int]:  # fmt: skip
+    model: Model,
+    paths: tuple[Path, Path, Path],
+    strain: list[str],
+    ifo: str | None,
+    channel: str | None,
+    *,
+    as_sg_chisq: bool,
+) -> dict[str, int]:
     """``paths`` are the triggers, their bank and the output. Returns the count of each status."""
     source, bank_path, target = paths
     for path in (source, bank_path, *map(Path, strain)):
@@ -112,7 +117,7 @@ def rerank(
         raise CampaignError(f"no trigger of {source} could be tested: {outcome}")
     notes = {
         "svd_status_meanings": json.dumps(work.reasons),
-        "svd_basis_data": "simulated" if model.basis.facts["simulated"] else "real",
+        "svd_basis_data": model.basis.data,
     }
     write_copy(source, target, triggers, _columns(work, triggers, rankable, as_sg_chisq), notes)
     return outcome
@@ -129,19 +134,21 @@ def _columns(
     newsnr = ranked(power_rank, triggers.snr, triggers.reduced_chisq)
     reduced = np.where(work.dof > 0, work.chisq / np.maximum(work.dof, 1), 1).astype(np.float32)
     columns: dict[str, Array] = {
-        "svd_status": work.status, "svd_time": work.sv_time, "svd_template_snr": work.snr,
+        "svd_status": work.status,
+        "svd_time": work.sv_time,
+        "svd_template_snr": work.snr,
         "svd_power_rank": newsnr,
-    }  # fmt: skip
-    for number, name in enumerate(work.model.scorer.svd_names):
+    }
+    for number, name in enumerate(work.subspaces.names):
         suffix = "" if name == "generic" else "_" + quote(name, safe="")
         columns[f"svd_chisq{suffix}"] = work.chisq[:, number]
         columns[f"svd_chisq_dof{suffix}"] = work.dof[:, number]
         columns[f"svd_rank{suffix}"] = ranked(veto_rank, newsnr, reduced[:, number])
     if as_sg_chisq:
-        columns["sg_chisq"] = reduced[:, -1]
+        columns["sg_chisq"] = generic = reduced[:, work.subspaces.names.index("generic")]
         if triggers.sg_chisq is not None:
             columns["svd_original_sg_chisq"] = triggers.sg_chisq
-            columns["sg_chisq"] = np.where(work.status == 0, reduced[:, -1], triggers.sg_chisq)
+            columns["sg_chisq"] = np.where(work.status == 0, generic, triggers.sg_chisq)
     return columns
 
 

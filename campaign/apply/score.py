@@ -19,6 +19,9 @@ from campaign.strain import archive, formats
 from campaign.strain.conditioning import condition
 from campaign.strain.preparation import prepare
 
+# As `svdchisq score --json` prints it. Statistics choose some of its keys, so it has no fixed type.
+ScoreResult = dict[str, Any]
+
 
 class Discriminator:
     """The statistics that a campaign learnt.
@@ -27,6 +30,7 @@ class Discriminator:
     ----------
     folder : path
         A campaign's output folder. Its basis and banks must be done; its shards need not be.
+        If the campaign has statistics of its own, scoring runs their code.
 
     Raises
     ------
@@ -37,7 +41,7 @@ class Discriminator:
     def __init__(self, folder: str | PathLike[str]) -> None:
         self._model = open_model(Path(folder))
 
-    def score(self, strain: Any, gps: float) -> dict[str, Any]:
+    def score(self, strain: Any, gps: float) -> ScoreResult:
         """Score the loudest trigger, over all banks, near one time.
 
         Parameters
@@ -56,7 +60,8 @@ class Discriminator:
         Raises
         ------
         CampaignError
-            If ``strain`` is not a time series of strain at a supported rate.
+            If ``strain`` is not a time series of strain at a supported rate, or one of the
+            campaign's own statistics fails.
         """
         stretch = prepare(_excerpt(strain, gps), self._model.config.strain.high_pass)
         return score_stretch(self._model, stretch, gps)[0]
@@ -81,27 +86,23 @@ def read_stretches(
 
 def score_stretch(
     model: Model, stretch: Stretch, gps: float
-) -> tuple[dict[str, Any], tuple[Frame, Score] | None]:
+) -> tuple[ScoreResult, tuple[Frame, Score] | None]:
     """The result as users see it and, if the data is usable, what it came from."""
     try:
         frame = condition(stretch, gps, model.config)
         bank, score = model.scorer.loudest(frame, gps)
     except (UnusableData, FloatingPointError) as reason:
-        nothing: dict[str, Any] = {"bank": None, "snr": None, "chisq_r": {}, "rank": {}}
+        nothing: ScoreResult = {"bank": None, "snr": None, "chisq_r": {}, "rank": {}}
         return {"gps": gps, "status": str(reason), **nothing}, None
     result = {
         "gps": gps,
         "status": "ok",
         "bank": bank,
         "snr": score.trigger.snr,
-        "chisq_r": score.chisq_r,
-        "rank": score.rank,
-        "dof": score.dof,
         "template": as_mapping(model.templates[bank][score.trigger.index]),
         "trigger_time": frame.gps(score.trigger.sample),
-        "sv_time": {name: frame.gps(found.sample) for name, found in score.projections.items()},
-        "sv_snr": {name: found.snr for name, found in score.projections.items()},
-        "basis_data": "simulated" if model.basis.facts["simulated"] else "real",
+        "basis_data": model.basis.data,
+        **{quantity: score.of(quantity) for found in score.results.values() for quantity in found},
     }
     return result, (frame, score)
 

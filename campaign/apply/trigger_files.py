@@ -3,7 +3,6 @@
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -44,7 +43,7 @@ def read_triggers(path: Path, ifo: str | None) -> Triggers:
         raise CampaignError(f"cannot read the trigger file {path}: {error}") from error
 
 
-def _read_group(group: Any, path: Path) -> Triggers:
+def _read_group(group: h5py.Group, path: Path) -> Triggers:
     ifo, merged = group.name[1:], "template_id" in group
     if "search" in group and not any(name in group for name in _COLUMNS):
         nothing = np.zeros(0)  # pycbc_inspiral writes no columns when it finds no trigger
@@ -62,7 +61,7 @@ def _read_group(group: Any, path: Path) -> Triggers:
 
 
 def write_copy(
-    source: Path, target: Path, triggers: Triggers, columns: dict[str, Array], notes: dict[str, Any]
+    source: Path, target: Path, triggers: Triggers, columns: dict[str, Array], notes: dict[str, str]
 ) -> None:
     """Copy the file and set these columns in the copy."""
     with storage.atomic(target) as draft:
@@ -79,7 +78,7 @@ def write_copy(
                     _add_references(group, name, triggers.template)
 
 
-def _add_references(group: Any, name: str, templates: Array) -> None:
+def _add_references(group: h5py.Group, name: str, templates: Array) -> None:
     """PyCBC reads a merged file template by template, through region references."""
     firsts, regions = group["template_boundaries"][()], group[name].regionref
     counts = np.bincount(templates, minlength=len(firsts))

@@ -67,13 +67,15 @@ def _read_file(path: Path) -> tuple[tuple[Array, ...], list[str]]:
             raise CampaignError(f"{path} has no column named {' or '.join(_COLUMNS['label'])}")
         times = _times(chunk)
         fractional |= bool((times % 1).any()) or any("." in t for t in chunk.strings("time"))
-        parts.append((
-            times,
-            np.array([sys.intern(ifo.upper()) for ifo in chunk.strings("ifo")], object),
-            np.array([sys.intern(label) for label in chunk.strings("label")], object),
-            _confidences(chunk),
-            np.array(chunk.strings("id"), object),
-        ))  # fmt: skip
+        parts.append(
+            (
+                times,
+                np.array([sys.intern(ifo.upper()) for ifo in chunk.strings("ifo")], object),
+                np.array([sys.intern(label) for label in chunk.strings("label")], object),
+                _confidences(chunk),
+                np.array(chunk.strings("id"), object),
+            )
+        )
     if not sum(len(part[0]) for part in parts):
         raise CampaignError(f"{path} has headings but no rows")
     columns = tuple(map(np.concatenate, zip(*parts, strict=True)))

@@ -180,9 +180,9 @@ def _rows(
 def _read_hdf5(path: Path, wanted: Wanted) -> Chunk:
     """The one compound dataset, or group of columns, that has the required column."""
     required = next(iter(wanted))
-    tables: list[tuple[Any, list[str]]] = []
+    tables: list[tuple[h5py.HLObject, list[str]]] = []
 
-    def consider(_: str, node: Any) -> None:
+    def consider(_: str, node: h5py.HLObject) -> None:
         names = list(node) if isinstance(node, h5py.Group) else getattr(node.dtype, "names", None)
         if required in _match(names or (), wanted):
             tables.append((node, list(names or ())))

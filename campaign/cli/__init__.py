@@ -10,12 +10,25 @@ from campaign.errors import CampaignError
 from campaign.version import __version__
 
 COMMANDS = (
-    "init", "check", "run", "dag", "status", "task", "reduce", "report", "catalog", "score",
-    "inspect", "rerank",
-)  # fmt: skip
+    "init",
+    "check",
+    "run",
+    "dag",
+    "status",
+    "task",
+    "reduce",
+    "report",
+    "catalog",
+    "score",
+    "inspect",
+    "rerank",
+)
 _THREAD_LIMITS = (
-    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
-)  # fmt: skip
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -26,8 +26,10 @@ def run(options: Namespace) -> int:
     for note in selection.glitches.notes:
         print(f"note: {note}")
     if not config.simulated:
-        print(f"Coverage is judged by the spans of {found.files} files; flags and gaps inside them "
-              "show only at staging.")  # fmt: skip
+        print(
+            f"Coverage is judged by the spans of {found.files} files; flags and gaps inside them "
+            "show only at staging."
+        )
     ranges, whole = found.download_mb
     print(f"\nEstimates, for {found.shards} shards:")
     fallback = f" ({_size(whole)} if the server refuses byte ranges)" if whole else ""

@@ -22,9 +22,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.apply.inspect import revisit
+    from campaign.apply.inspect import rebuild_event
     from campaign.apply.loading import open_model
-    from campaign.apply.pictures import portrait
+    from campaign.apply.pictures import picture
     from campaign.report.event_plot import save_event
     from campaign.workflow.planned import open_planned
 
@@ -34,11 +34,11 @@ def run(options: Namespace) -> int:
             f"no bank {options.bank!r}. {suggestion(options.bank, model.templates)}"
         )
     with open_planned(Graph.load(options.folder)) as planned:
-        frame, gps, banks = revisit(planned, options.event)
+        frame, gps, banks = rebuild_event(planned, options.event)
     bank, score = model.scorer.loudest(frame, gps, [options.bank] if options.bank else banks)
     name = re.sub(r"[^\w.-]", "_", options.event)
     path = options.out or options.folder / "inspect" / f"{name}.png"
     mark = "simulated data" if model.config.simulated else ""
-    save_event(portrait(model.scorer, frame, score), f"{options.event}, bank {bank}", mark, path)
+    save_event(picture(model, frame, score), f"{options.event}, bank {bank}", mark, path)
     print(path)
     return 0

@@ -4,10 +4,9 @@ import json
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 
-def print_table(rows: Sequence[Sequence[Any]], left: int = 1) -> None:
+def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
     """The first ``left`` columns are aligned left. Control characters in users' text are shown."""
     cells = [[s if (s := str(c)).isprintable() else ascii(s) for c in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -33,11 +32,12 @@ def print_results(folder: Path) -> None:
         print(
             f"\n{'Area under the ROC curve' if measure == 'auc' else title}, {summary['data']} data"
         )
-        names = ["power", "sg", "optimized_sg", "class", "generic", "odds"]
+        # The one mean that is of no single statistic is that of each class's own χ².
+        names = [name if name in summary["statistics"] else "class" for name in headline["mean"]]
         rows = [["bank", "glitches", *names]]
         for bank, by_class in summary["roc"].items():
             for label, cell in by_class.items():
-                entries = [cell[label if name == "class" else name] for name in names]
+                entries = [cell.get(name, cell[label]) for name in names]
                 values = [e["auc"] if measure == "auc" else e["dp"][measure] for e in entries]
                 rows.append([bank, label, *("-" if v is None else f"{v:.3f}" for v in values)])
         rows.append(["mean", "", *(f"{mean['value']:.3f}" for mean in headline["mean"].values())])

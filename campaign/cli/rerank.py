@@ -19,9 +19,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--ifo", type=arguments.detector, help="if the file holds several detectors"
     )
     parser.add_argument(
-        "--as-sg-chisq", action="store_true",
+        "--as-sg-chisq",
+        action="store_true",
         help="put the reduced generic χ² into sg_chisq, for PyCBC's newsnr_sgveto",
-    )  # fmt: skip
+    )
 
 
 def run(options: Namespace) -> int:

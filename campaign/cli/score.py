@@ -17,9 +17,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--gps", type=arguments.gps_time, nargs="+", required=True, metavar="T")
     parser.add_argument("--json", action="store_true", help="print a JSON list")
     parser.add_argument(
-        "--plot", type=Path, nargs="?", const=Path(), metavar="FOLDER",
+        "--plot",
+        type=Path,
+        nargs="?",
+        const=Path(),
+        metavar="FOLDER",
         help="draw each time as IFO-GPS.png, in FOLDER or here",
-    )  # fmt: skip
+    )
 
 
 def run(options: Namespace) -> int:
@@ -36,13 +40,13 @@ def run(options: Namespace) -> int:
     for gps, stretch in zip(times, stretches, strict=True):
         results[gps], scored = score_stretch(model, stretch, gps)
         if options.plot and scored:
-            from campaign.apply.pictures import portrait
+            from campaign.apply.pictures import picture
             from campaign.report.event_plot import save_event
 
             path = options.plot / f"{options.ifo}-{gps:.3f}.png"
             title = f"{options.ifo} {gps:.3f}, bank {results[gps]['bank']}"
             mark = "basis from simulated glitches" if simulated else ""
-            save_event(portrait(model.scorer, *scored), title, mark, path)
+            save_event(picture(model, *scored), title, mark, path)
             print(f"wrote {path}", file=sys.stderr)
     if options.json:
         print(json.dumps([results[gps] for gps in options.gps], indent=2))
@@ -58,8 +62,8 @@ def _print(result: dict[str, Any]) -> None:
     if result["status"] != "ok":
         print(f"{result['gps']:.3f}: not scored: {result['status']}\n")
         return
-    print(f"{result['gps']:.3f}: SNR {result['snr']:.2f} in bank {result['bank']}, "
-          f"at {result['trigger_time']:.4f}")  # fmt: skip
+    trigger = f"SNR {result['snr']:.2f} in bank {result['bank']}, at {result['trigger_time']:.4f}"
+    print(f"{result['gps']:.3f}: {trigger}")
     reduced = {name: f"{value:.2f}" for name, value in result["chisq_r"].items()}
     rows = [[name, reduced.get(name, ""), f"{rank:.2f}"] for name, rank in result["rank"].items()]
     print_table([["statistic", "reduced chisq", "rank"], *rows])

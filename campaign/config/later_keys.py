@@ -15,7 +15,9 @@ from campaign.config.schema import Config
 ConfigValues = dict[str, Any]
 
 # Each key, with the value that gives the behaviour from before it. Never change an entry.
-EARLIER_VALUES: dict[str, object] = {}
+EARLIER_VALUES: dict[str, object] = {
+    "statistics.own": [],
+}
 
 
 def fingerprinted(config: Config) -> ConfigValues:

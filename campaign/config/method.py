@@ -3,12 +3,14 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     model_validator,
 )
 
 from campaign.config.section import (
     File,
+    FileOrModule,
     Files,
     HalfWindow,
     MassRange,
@@ -19,6 +21,7 @@ from campaign.config.section import (
     Tag,
     bin_name,
     for_class,
+    listed,
 )
 
 _HALF_WINDOWS = {"Blip": 0.025, "Tomte": 0.1, "Koi_Fish": 0.1}
@@ -107,3 +110,4 @@ class Statistics(Section):
     sg_quality: Positive = 20
     optimized_sg: OptimizedSg = OptimizedSg()
     odds: Odds = Odds()
+    own: Annotated[list[FileOrModule], BeforeValidator(listed), Field(max_length=32)] = []

@@ -2,7 +2,7 @@
 
 import glob
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -16,12 +16,14 @@ from pydantic import (
 
 from campaign.names import class_key, suggestion
 
+T = TypeVar("T")
+
 
 def bin_name(masses: tuple[float, float]) -> str:
     return f"{masses[0]:g}-{masses[1]:g}"
 
 
-def for_class(values: dict[str, Any], label: str, default: Any) -> Any:
+def for_class(values: dict[str, T], label: str, default: T) -> T:
     return {class_key(name): value for name, value in values.items()}.get(class_key(label), default)
 
 
@@ -34,7 +36,15 @@ def _pattern_beside_config(pattern: str, info: ValidationInfo) -> str:
     return str(Path(base) / Path(pattern).expanduser())
 
 
-def listed(value: Any) -> Any:
+def _file_or_module(entry: str, info: ValidationInfo) -> str:
+    if entry.endswith(".py"):
+        return _beside_config(entry, info)
+    if not all(part.isidentifier() for part in entry.split(".")):
+        raise ValueError("expected a file whose name ends in .py, or a module such as mine.chisq")
+    return entry
+
+
+def listed(value: object) -> object:
     return [] if value is None else value if isinstance(value, list | tuple) else [value]
 
 
@@ -60,6 +70,7 @@ Line = Annotated[str, AfterValidator(_one_line)]
 File = Annotated[Line, AfterValidator(_beside_config)]
 Files = Annotated[list[File], BeforeValidator(listed)]
 Pattern = Annotated[Line, AfterValidator(_pattern_beside_config)]
+FileOrModule = Annotated[Line, AfterValidator(_file_or_module)]
 Positive = Annotated[float, Field(gt=0)]
 PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
 Mass = Annotated[float, Field(ge=5, le=300)]
@@ -79,7 +90,7 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, values: Any) -> Any:
+    def _known_keys(cls, values: object) -> object:
         for key, value in values.items() if isinstance(values, dict) else ():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key {key!r}. {suggestion(str(key), cls.model_fields)}")

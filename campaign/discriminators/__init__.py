@@ -1,1 +1,1 @@
-"""The statistics: arrays in, numbers out. Nothing here reads a file or a config."""
+"""One module for each statistic, behind the interface in ``statistic``. No files, no config."""

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from campaign.discriminators.candidate import Candidate
 from campaign.discriminators.ranking import power_rank, veto_rank
+from campaign.discriminators.statistic import Column, Statistic
+from campaign.discriminators.svd import VectorFilter
+from campaign.filtering import bursts
 from campaign.filtering.frame import Array, squared
 
 NEAR_PEAK = 6
@@ -21,20 +25,51 @@ class Evidence:
     burst: float
 
 
-@dataclass(frozen=True)
-class OddsModel:
+@dataclass
+class Odds(Statistic):
     """
     Attributes
     ----------
+    subspace : the name, in ``vectors``, of the small basis that holds the prototypes.
+    prototypes : the training glitches, as unit rows of coefficients in that basis.
     template_priors : for each bank, weights that add up to 1.
-    prototypes : the training glitches, as unit rows of coefficients in a small basis.
     glitch_penalty, burst_penalty : by how many nats each is less likely than noise beforehand.
     """
 
-    template_priors: dict[str, Array]
+    vectors: VectorFilter
+    subspace: str
     prototypes: Array
+    template_priors: dict[str, Array]
     glitch_penalty: float
     burst_penalty: float
+
+    name = "odds"
+    description = (
+        "Not in the paper: the odds of a signal against a glitch like those of the training set, "
+        "any other burst, or noise."
+    )
+    colour, line = "#000000", "-."
+    columns = tuple(Column(f"log_{part}", suffixed=False) for part in ("signal", "glitch", "burst"))
+
+    def __post_init__(self) -> None:
+        self.reach = (NEAR_PEAK + 1) * self.vectors.subspaces.step
+
+    def evaluate(self, candidate: Candidate) -> dict[str, float]:
+        event, peak = candidate.event, self.vectors.peaks(candidate)[self.subspace]
+        z = self.vectors.series(event).z[self.vectors.subspaces.rows[self.subspace]]
+        excess = event.once(bursts.scan, bursts.scan, event.frame, *event.span)
+        evidence = Evidence(
+            signal=self.signal_evidence(candidate.bank, candidate.template_snr_squared),
+            glitch=event.once((self.name, peak), self.glitch_evidence, z, peak),
+            burst=excess.loudest(*candidate.glitch_window)[1] ** 2 / 2,
+        )
+        fits = candidate.value("power", "chisq_r"), candidate.value("generic", "chisq_r")
+        return {
+            "rank": self.rank(evidence, *fits),
+            "log_signal": evidence.signal,
+            "log_glitch": evidence.glitch,
+            "log_burst": evidence.burst,
+        }
 
     def signal_evidence(self, bank: str, snr_squared: Array) -> float:
         """The likelihood averaged over the bank's templates, each at its own peak."""

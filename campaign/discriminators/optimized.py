@@ -1,10 +1,13 @@
 """The optimized sine-Gaussian χ² (arXiv:2006.12901, arXiv:2212.02026)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
+from campaign.discriminators.candidate import Candidate
+from campaign.discriminators.statistic import ChiSquared
 from campaign.filtering import transforms
 from campaign.filtering.frame import (
     DURATION,
@@ -17,7 +20,7 @@ from campaign.filtering.frame import (
     squared,
     windows_of,
 )
-from campaign.filtering.search import Template, Trigger
+from campaign.filtering.search import Bank, Template, Trigger
 from campaign.filtering.subspace import orthonormal_within
 
 TERMS = 3
@@ -132,6 +135,26 @@ class OptimizedSineGaussian:
         overlaps = vectors @ (transforms.forward(around, 1 / size) * to_trigger)
         terms = gram_schmidt_terms(z.tolist(), overlaps.tolist(), trigger.z)
         return sum(sorted(terms)[-TERMS:]) / frame.variance, 2 * TERMS
+
+
+class OptimizedChisq(ChiSquared):
+    name = "optimized_sg"
+    description = (
+        "The optimized sine-Gaussian χ²: power along the sine-Gaussians that mimic a template."
+    )
+    colour = "#88CCEE"
+
+    def __init__(self, tiles: OptimizedSineGaussian, banks: dict[str, Bank]) -> None:
+        self.tiles = tiles
+        self.vectors = lru_cache(256)(
+            lambda bank, index, band: tiles.vectors(banks[bank].template(index), band)
+        )
+
+    def chisq(self, candidate: Candidate) -> tuple[float, int]:
+        frame, trigger = candidate.frame, candidate.trigger
+        return self.tiles.chisq(
+            frame, trigger, self.vectors(candidate.bank, trigger.index, frame.band)
+        )
 
 
 def gram_schmidt_terms(

@@ -2,8 +2,31 @@
 
 import numpy as np
 
+from campaign.discriminators.candidate import Candidate
+from campaign.discriminators.ranking import power_rank
+from campaign.discriminators.statistic import ChiSquared
 from campaign.filtering.frame import ROW, Array, Frame, block_sums
 from campaign.filtering.search import Trigger
+
+
+class PowerChisq(ChiSquared):
+    name = "power"
+    description = "The SNR reweighted by the power χ²: PyCBC's newsnr."
+    colour, line = "#999933", ":"
+
+    def __init__(self, bins: int) -> None:
+        self.bins = bins
+
+    def chisq(self, candidate: Candidate) -> tuple[float, int]:
+        return power_chisq(candidate.trigger, bin_edges(candidate, self.bins))
+
+    def rank(self, candidate: Candidate, chisq_r: float) -> float:
+        return power_rank(candidate.snr, chisq_r)
+
+
+def bin_edges(candidate: Candidate, bins: int) -> Array:
+    key = equal_power_edges, bins
+    return candidate.once(key, equal_power_edges, candidate.frame, candidate.trigger, bins)
 
 
 def equal_power_edges(frame: Frame, trigger: Trigger, bins: int) -> Array:

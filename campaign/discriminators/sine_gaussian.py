@@ -4,12 +4,28 @@ from functools import lru_cache
 
 import numpy as np
 
+from campaign.discriminators.candidate import Candidate
+from campaign.discriminators.power import bin_edges
+from campaign.discriminators.statistic import ChiSquared
 from campaign.filtering.frame import DELTA_F, DURATION, Array, Frame, ramp, windows_of
 
 _HALF_WIDTH = 50
 _USABLE_BAND = 0.9
 _WIDTH_STEP = 8  # tiles within half a hertz share a width, good to 0.2%, so that they can be kept
 _TILE = np.arange(2 * _HALF_WIDTH * DURATION, dtype=np.float32)
+
+
+class SineGaussianChisq(ChiSquared):
+    name = "sg"
+    description = "The sine-Gaussian χ²: excess power above the template's end."
+    colour, line = "#888888", "--"
+
+    def __init__(self, power_bins: int, offsets: tuple[float, ...], quality: float) -> None:
+        self.power_bins, self.offsets, self.quality = power_bins, offsets, quality
+
+    def chisq(self, candidate: Candidate) -> tuple[float, int]:
+        edges, sample = bin_edges(candidate, self.power_bins), candidate.trigger.sample
+        return sine_gaussian_chisq(candidate.frame, sample, edges, self.offsets, self.quality)
 
 
 def sine_gaussian_chisq(

@@ -125,6 +125,11 @@ class Frame:
         return self._cache[key]
 
 
+def silent_frame(psd: Array, f_low: float) -> Frame:
+    """A frame of zeros, whitened by the one-sided ``psd`` (1/Hz) of unscaled strain."""
+    return Frame.from_spectrum(0, np.zeros(BINS), psd * STRAIN_SCALE**2, (f_low, 2000), 2048)
+
+
 def ramp(sample: int, count: int, duration: int = DURATION) -> Array:
     """exp(2πi f t) for t = sample / RATE, on ``count`` frequencies spaced by 1 / duration."""
     rows = -(-count // ROW)
@@ -151,7 +156,7 @@ def block_sums(values: Array, size: int) -> Array:
 
 
 @cache
-def _ones(size: int, dtype: Any) -> Array:
+def _ones(size: int, dtype: np.dtype) -> Array:
     return np.ones(size, dtype)
 
 

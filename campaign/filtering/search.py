@@ -157,6 +157,7 @@ class Bank:
 
     Parameters
     ----------
+    parameters : one row for each template.
     waveform : gives template ``i``'s strain spectrum on the frame's grid.
     durations : of the templates, in seconds.
     weight : a typical ``Frame.weight``; it only steers the reduced basis.
@@ -164,16 +165,22 @@ class Bank:
     """
 
     def __init__(
-        self, waveform: Callable[[int], Array], durations: Array, weight: Array, window: float
+        self,
+        parameters: Array,
+        waveform: Callable[[int], Array],
+        durations: Array,
+        weight: Array,
+        window: float,
     ) -> None:
-        self.size = len(durations)
+        self.parameters, self.size = parameters, len(parameters)
         self.template = lru_cache(_BLOCK)(lambda index: Template.from_spectrum(waveform(index)))
         order = np.argsort(durations, kind="stable")
         self.blocks = [
-            _Block(part, [self.template(int(i)) for i in part], durations[part].max() + window,
-                   weight)
+            _Block(
+                part, [self.template(int(i)) for i in part], durations[part].max() + window, weight
+            )
             for part in np.array_split(order, -(-self.size // _BLOCK))
-        ]  # fmt: skip
+        ]
 
     def search(self, frame: Frame, window: tuple[int, int]) -> tuple[Trigger, Array]:
         """The loudest trigger between two samples, and every template's peak SNR² there."""

@@ -1,9 +1,9 @@
-"""The SVD χ²: power along a few glitch vectors, once the template is taken out of them."""
+"""Filter with sets of learnt vectors, and take a template out of what they find."""
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +82,19 @@ def excerpt_around(frame: Frame, first: int, last: int, rate: int) -> tuple[int,
     return first, duration, frame.excerpt(first, duration, rate)
 
 
+class _Chosen(NamedTuple):
+    """The vectors of some subspaces, stacked anew: ``places`` are each subspace's rows here."""
+
+    rows: Array
+    kernels: Array
+    sizes: Array
+    places: list[slice]
+
+
+def _consecutive(sizes: list[int]) -> list[slice]:
+    return [slice(*pair) for pair in pairwise(accumulate(sizes, initial=0))]
+
+
 class SubspaceSet:
     """Several subspaces, filtered together.
 
@@ -91,14 +104,17 @@ class SubspaceSet:
     def __init__(self, subspaces: list[Subspace], rate: int) -> None:
         self.subspaces = subspaces
         self.rate, self.step = rate, RATE // rate
-        self.sizes = [len(subspace.kernels) for subspace in subspaces]
-        self.rows = [slice(*pair) for pair in pairwise(np.cumsum([0, *self.sizes]).tolist())]
-        self.owners = np.repeat(np.arange(len(subspaces)), self.sizes)
+        self.names = tuple(subspace.name for subspace in subspaces)
+        sizes = [len(subspace.kernels) for subspace in subspaces]
+        # All vectors are stacked. ``rows`` are each subspace's; ``owners`` is each row's subspace.
+        self.rows = dict(zip(self.names, _consecutive(sizes), strict=True))
+        self.owners = np.repeat(np.arange(len(subspaces)), sizes)
         self.membership = (self.owners == np.arange(len(subspaces))[:, None]).astype(np.float32)
         self.margin = max(subspace.kernels.shape[1] for subspace in subspaces) // 2 + 8 * GRID
         self.taps = np.arange(-(self.margin // self.step), self.margin // self.step + 1)
         self.kernels = lru_cache(8)(self._kernels)
         self.filters = lru_cache(16)(self._filters)
+        self.chosen = lru_cache(16)(self._chosen)
 
     def _kernels(self, band: tuple[int, int]) -> Array:
         """Orthonormal in the data's band: a vector's SNR is ``vdot(kernel, series)``."""
@@ -110,6 +126,13 @@ class SubspaceSet:
         padded = np.zeros((len(self.owners), duration * self.rate), complex)
         padded[:, self.taps] = self.kernels(band)
         return fft.fft(padded).conj().astype(np.complex64)
+
+    def _chosen(self, band: tuple[int, int], names: tuple[str, ...]) -> "_Chosen":
+        rows = [np.arange(len(self.owners))[self.rows[name]] for name in names]
+        sizes, stacked = list(map(len, rows)), np.concatenate(rows)
+        # The memory order sets how sums round, and stored campaigns were scored in this one.
+        kernels = np.asfortranarray(self.kernels(band)[stacked])
+        return _Chosen(stacked, kernels, np.array(sizes), _consecutive(sizes))
 
     def filter(self, frame: Frame, span: tuple[int, int]) -> "SubspaceSeries":
         """Every vector's complex SNR over at least the samples ``span``."""
@@ -133,27 +156,33 @@ class SubspaceSeries:
     z: Array
     power: Array
 
-    def peaks(self, first: int, last: int) -> Array:
+    def power_of(self, name: str) -> Array:
+        return self.power[self.owner.names.index(name)]
+
+    def peaks(self, first: int, last: int) -> dict[str, int]:
         """The column at which each subspace's power peaks, between two samples."""
         low = -((self.begin - first) // self.owner.step)
-        return low + self.power[:, low : (last - self.begin) // self.owner.step + 1].argmax(axis=1)
+        columns = self.power[:, low : (last - self.begin) // self.owner.step + 1].argmax(axis=1)
+        return dict(zip(self.owner.names, (low + columns).tolist(), strict=True))
 
-    def project(self, trigger: Trigger, peaks: Array) -> list[Projection]:
-        """The χ² of the first subspaces, one for each of ``peaks``, with its vectors at that
-        column and the template at its own time."""
-        owner, count = self.owner, self.owner.rows[len(peaks) - 1].stop
-        columns = peaks[owner.owners[:count]]
+    def project(
+        self, trigger: Trigger, peaks: dict[str, int], names: tuple[str, ...]
+    ) -> dict[str, Projection]:
+        """The χ² of some subspaces, with the vectors at their peak and the template at its time."""
+        owner = self.owner
+        chosen = owner.chosen(self.frame.band, names)
+        columns = np.array([peaks[name] for name in names]).repeat(chosen.sizes)
         lags = columns - (trigger.sample - self.begin) // owner.step
         template = trigger.whitened_template(self.frame, owner.rate)
         pieces = template.take(lags[:, None] + owner.taps, mode="wrap")
-        overlaps = np.vecdot(owner.kernels(self.frame.band)[:count], pieces).tolist()
-        z = self.z[np.arange(count), columns].tolist()
+        overlaps = np.vecdot(chosen.kernels, pieces).tolist()
+        z = self.z[chosen.rows, columns].tolist()
         template_z = trigger.z * self.frame.variance**-0.5
-        return [
-            Projection(
+        return {
+            name: Projection(
                 *orthogonal_chisq(z[rows], overlaps[rows], template_z),
-                self.begin + column * owner.step,
-                math.hypot(*map(abs, z[rows])),
+                sample=self.begin + peaks[name] * owner.step,
+                snr=math.hypot(*map(abs, z[rows])),
             )
-            for rows, column in zip(owner.rows, peaks.tolist(), strict=False)
-        ]
+            for name, rows in zip(names, chosen.places, strict=True)
+        }

@@ -34,7 +34,7 @@ def _transform(values: Array, factor: Array | float, direction: str) -> Array:
 
 
 @lru_cache(256)
-def _plan(shape: tuple[int, ...], real: bool, direction: str, thread: int) -> Any:
+def _plan(shape: tuple[int, ...], real: bool, direction: str, thread: int) -> pyfftw.FFTW:
     source = pyfftw.empty_aligned(shape, "float32" if real else "complex64")
     length = shape[-1] // 2 + 1 if real else shape[-1]
     target = pyfftw.empty_aligned((*shape[:-1], length), "complex64")

@@ -53,6 +53,16 @@ class Basis:
     facts: BasisFacts
 
     @property
+    def data(self) -> str:
+        """What kind of glitches it was learnt from."""
+        return "simulated" if self.facts["simulated"] else "real"
+
+    @property
+    def tested(self) -> list[Learnt]:
+        """The sets of vectors that each make a χ²."""
+        return [*self.classes, self.generic]
+
+    @property
     def rate(self) -> int:
         return max(1024, power_of_two(self.facts["f_high"]))
 

@@ -1,7 +1,5 @@
 """What the statistics see: vectors, single events, lags, χ² against SNR and calibration."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -44,25 +42,28 @@ def _analytic(kernel: Array) -> Array:
     return fft.ifft(spectrum)[: len(kernel)]
 
 
-def _title(portrait: Any, gap: str = ", ") -> str:
-    details = filter(None, (portrait["label"].decode(), f"{portrait['bank'].decode()} M☉"))
-    return str(portrait["id"].decode()) + gap + ", ".join(details)
+def _title(picture: np.void, gap: str = ", ") -> str:
+    details = filter(None, (picture["label"].decode(), f"{picture['bank'].decode()} M☉"))
+    return str(picture["id"].decode()) + gap + ", ".join(details)
 
 
 def examples(material: Material) -> Figure | None:
-    rows = [*material.portraits("example injection"), *material.portraits("example glitch")]
+    rows = [*material.pictures("example injection"), *material.pictures("example glitch")]
     return event_plot.event_figure(rows, [_title(row) for row in rows]) if rows else None
 
 
 def gallery(material: Material) -> Figure | None:
-    groups = [material.portraits(kind) for kind in ("loudest glitch", "penalised injection")]
+    groups = [material.pictures(kind) for kind in ("loudest glitch", "penalised injection")]
     if not (groups := [group for group in groups if len(group)]):
         return None
     figure, axes = style.grid(len(groups), 3, height=2.6)
     for row, group in zip(axes, groups, strict=True):
-        for panel, portrait in zip(row, group, strict=False):
-            title = _title(portrait, "\n") + "\n" + event_plot.caption(portrait)
-            event_plot.q_scan(panel, portrait, title)
+        for panel, picture in zip(row, group, strict=False):
+            title = _title(picture, "\n") + "\n" + event_plot.caption(picture)
+            title += "".join(
+                f"\n{name} rank {picture[f'rank_{name}']:.1f}" for name in material.own
+            )
+            event_plot.q_scan(panel, picture, title)
             panel.set_xlabel("time [s]")
             panel.title.set_fontsize(7.5)
         for panel in row[len(group) :]:
@@ -96,10 +97,12 @@ def chisq_against_snr(material: Material) -> Figure:
         table[table["bank"] == bank.encode()]
         for table in (material.results["glitches"][()], material.results["injections"][()])
     )
-    figure, axes = style.grid(2, len(material.classes), height=2.3, sharex=True, sharey=True)
+    own = [one.name for one in material.declarations if one.is_own and one.is_chisq]
+    shape = 2 + len(own), len(material.classes)
+    figure, axes = style.grid(*shape, height=2.3, sharex=True, sharey=True)
     for column, label in zip(axes.T, material.classes, strict=True):
         members = glitches[glitches["label"] == label.encode()]
-        for panel, name in zip(column, (label, "generic"), strict=True):
+        for panel, name in zip(column, (label, "generic", *own), strict=True):
             for table, colour in (
                 (injections, _SIGNAL_GREY),
                 (members, material.palette.colour(name)),
@@ -110,7 +113,8 @@ def chisq_against_snr(material: Material) -> Figure:
                 )
             panel.axhline(4, color="black", lw=0.6)
             style.logarithmic(panel, "x", "y")
-    style.label_edges(axes, f"SNR, {bank} M☉", ["class χ²/dof", "generic χ²/dof"], material.classes)
+    rows = [f"{name} χ²/dof" for name in ("class", "generic", *own)]
+    style.label_edges(axes, f"SNR, {bank} M☉", rows, material.classes)
     signal = Line2D([], [], ls="", marker="o", color=_SIGNAL_GREY)
     figure.legend([signal], ["injections (glitches are in colour)"], loc="outside lower center")
     return figure

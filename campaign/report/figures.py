@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 from campaign.report import diagnostic_plots, performance_plots, style
 from campaign.report.material import Material, data_mark
 
+FORMATS = ("png", "pdf")
+
 
 class Entry(NamedTuple):
     title: str
@@ -61,7 +63,8 @@ FIGURES = {
     "gain": Entry(
         "Gain over the sine-Gaussian χ²",
         performance_plots.gain,
-        "For each class's own χ² and the generic χ². The intervals are of the paired difference.",
+        "For each class's χ², the generic χ² and any statistics of your own. "
+        "The intervals are of the paired difference.",
     ),
     "robustness": Entry(
         "Robustness to the training set",
@@ -98,8 +101,8 @@ FIGURES = {
     "safety": Entry(
         "Safety: signals that lose rank",
         performance_plots.safety,
-        "“power” is compared with the SNR, and the others with the power rank. “odds” has its own "
-        "scale, on which a signal that resembles a glitch falls, so judge it by the lower row.",
+        "“power” is compared with the SNR, and the others with the power rank. A statistic that "
+        "is not a χ² has its own scale, so judge it by the lower row.",
     ),
 }
 
@@ -109,4 +112,4 @@ def draw(name: str, material: Material) -> dict[str, bytes]:
     with style.house_style():
         figure = FIGURES[name].draw(material)
         mark = data_mark(material.summary)
-        return style.render(figure, FIGURES[name].title, mark, ("png", "pdf")) if figure else {}
+        return style.render(figure, FIGURES[name].title, mark, FORMATS) if figure else {}

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+
+import h5py
 
 from campaign.config.schema import Config
+from campaign.discriminators.statistic import Declaration
 from campaign.filtering.frame import Array
 from campaign.report.style import Palette
+from campaign.summary.schema import Summary
 
 
 @dataclass(frozen=True)
@@ -14,8 +17,9 @@ class Material:
     """``vectors`` maps each class, and ``generic``, to its kernels and singular values."""
 
     config: Config
-    summary: dict[str, Any]
-    results: Any
+    summary: Summary
+    results: h5py.File
+    declarations: list[Declaration]
     vectors: dict[str, tuple[Array, Array]]
 
     @property
@@ -26,16 +30,26 @@ class Material:
     def banks(self) -> list[str]:
         return list(self.summary["banks"])
 
+    @property
+    def general(self) -> list[str]:
+        """The statistics that do not belong to one glitch class."""
+        return [name for name in self.summary["statistics"] if name not in self.classes]
+
+    @property
+    def own(self) -> list[str]:
+        """The user's statistics."""
+        return [statistic.name for statistic in self.declarations if statistic.is_own]
+
     @cached_property
     def palette(self) -> Palette:
-        return Palette(self.classes)
+        return Palette(self.declarations)
 
-    def portraits(self, kind: str) -> Array:
+    def pictures(self, kind: str) -> Array:
         rows = self.results["portraits"][()]
         return rows[rows["kind"] == kind.encode()]
 
 
-def data_mark(summary: dict[str, Any]) -> str:
+def data_mark(summary: Summary) -> str:
     """What every figure and table says about its data."""
     mark = f"{summary['data']} data"
     if summary["basis_data"] != summary["data"]:

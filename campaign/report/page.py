@@ -2,19 +2,18 @@
 
 import base64
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
 from campaign.report.figures import FIGURES
-from campaign.report.material import data_mark
+from campaign.report.material import Material, data_mark
 from campaign.report.performance_plots import measure_name
 from campaign.report.tables import Table
 from campaign.summary.efficiency import OWN_CLASS
 
 
 def render(
-    summary: dict[str, Any], images: dict[str, bytes], tables: dict[str, Table], config: str
+    material: Material, images: dict[str, bytes], tables: dict[str, Table], config: str
 ) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -24,6 +23,7 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters["cell"] = _cell
+    summary = material.summary
     counts = summary["counts"]
     return environment.get_template("report.html.j2").render(
         summary=summary,
@@ -31,6 +31,7 @@ def render(
         headline=summary["headline"],
         measure=measure_name(summary["headline"]["measure"]) if summary["headline"] else "",
         own_class=OWN_CLASS,
+        described=[one for one in material.declarations if one.description],
         glitches=sum(counts["glitches"].values()),
         injections=sum(bank["filtered"] for bank in counts["injections"].values()),
         skipped=sum(sum(reasons.values()) for reasons in counts["skipped"].values()),
@@ -41,7 +42,7 @@ def render(
     )
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.3f}" if abs(value) < 100 else f"{value:.0f}"
     return "" if value is None else str(value)

@@ -1,15 +1,18 @@
 """How well each statistic does: ROC, VT, gains, robustness and safety."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from campaign.report import style
 from campaign.report.material import Material
 from campaign.summary.efficiency import OWN_CLASS
+from campaign.summary.schema import RocEntry, VtCurve
 
 _FALSE_ALARM = "false-alarm probability"
+_HARMS: tuple[Literal["lowered", "lost"], ...] = ("lowered", "lost")
 
 
 def _applying(material: Material, label: str) -> list[str]:
@@ -17,9 +20,9 @@ def _applying(material: Material, label: str) -> list[str]:
     return [name for name in material.summary["statistics"] if name not in others]
 
 
-def _roc_curve(panel: Any, material: Material, entry: Any, statistic: str, **line: Any) -> None:
+def _roc_curve(panel: Axes, material: Material, entry: RocEntry, statistic: str) -> None:
     if curve := entry["curve"]:
-        material.palette.band(panel, curve["false_alarm"], curve, statistic, **line)
+        material.palette.band(panel, curve["false_alarm"], curve, statistic)
     style.logarithmic(panel, "x")
 
 
@@ -38,8 +41,11 @@ def roc(material: Material) -> Figure:
     return figure
 
 
-def volume_time(material: Material, key: str = "vt") -> Figure | None:
-    curves = material.summary[key]
+def volume_time(material: Material) -> Figure | None:
+    return _vt_curves(material, material.summary["vt"])
+
+
+def _vt_curves(material: Material, curves: dict[str, dict[str, VtCurve]]) -> Figure | None:
     if not curves:
         return None
     columns = min(len(curves), 3)
@@ -57,7 +63,7 @@ def volume_time(material: Material, key: str = "vt") -> Figure | None:
 
 
 def volume_time_with_noise(material: Material) -> Figure | None:
-    return volume_time(material, "vt_with_noise")
+    return _vt_curves(material, material.summary["vt_with_noise"])
 
 
 def _quoted_false_alarm(material: Material) -> str | None:
@@ -65,12 +71,18 @@ def _quoted_false_alarm(material: Material) -> str | None:
     return None if not headline or headline["measure"] == "auc" else str(headline["measure"])
 
 
+def _offsets(count: int) -> list[float]:
+    """To set that many points side by side around one tick."""
+    return [0.7 * ((number + 0.5) / count - 0.5) for number in range(count)]
+
+
 def gain(material: Material) -> Figure | None:
     if not (key := _quoted_false_alarm(material)):
         return None
     figure, axes = style.grid(1, len(material.classes), height=2.8, sharey=True)
     for panel, label in zip(axes[0], material.classes, strict=True):
-        for shift, name in ((-0.12, label), (0.12, "generic")):
+        names = [label, "generic", *material.own]
+        for shift, name in zip(_offsets(len(names)), names, strict=True):
             for place, bank in enumerate(material.banks):
                 if estimate := material.summary["roc"][bank][label][name]["gain_over_sg"][key]:
                     colour = material.palette.colour(name)
@@ -81,7 +93,7 @@ def gain(material: Material) -> Figure | None:
         panel.set_xticks(range(len(material.banks)), material.banks)
     y = f"gain in detection probability\nat {_FALSE_ALARM} {key}"
     style.label_edges(axes, "mass bin [M☉]", y, material.classes)
-    material.palette.legend(figure, [*material.classes, "generic"])
+    material.palette.legend(figure, [*material.classes, "generic", *material.own])
     return figure
 
 
@@ -95,12 +107,13 @@ def robustness(material: Material) -> Figure | None:
             colour, x = material.palette.colour(found["class"]), curve["false_alarm"]
             axes[0, 0].plot(x, curve["value"], color=colour, lw=0.8)
             axes[0, 0].fill_between(x, curve["low"], curve["high"], color=colour, alpha=0.03, lw=0)
-    _roc_curve(
-        axes[0, 0], material, material.summary["roc"][found["bank"]][found["class"]]["sg"], "sg"
-    )
+    others = ["sg", *material.own]
+    for name in others:
+        entry = material.summary["roc"][found["bank"]][found["class"]][name]
+        _roc_curve(axes[0, 0], material, entry, name)
     title = f"{len(found['bases'])} bases, {found['class']} glitches, {found['bank']} M☉"
     style.label_edges(axes, _FALSE_ALARM, "detection probability", [title])
-    material.palette.legend(figure, [found["class"], "sg"])
+    material.palette.legend(figure, [found["class"], *others])
     return figure
 
 
@@ -108,16 +121,16 @@ def cross_class(material: Material) -> Figure | None:
     if not (key := _quoted_false_alarm(material)):
         return None
     figure, axes = style.grid(1, len(material.classes), height=2.8, sharey=True)
-    names = [*material.classes, "generic"]
+    names = [*material.classes, "generic", *material.own]
     for panel, label in zip(axes[0], material.classes, strict=True):
-        for number, name in enumerate(names):
+        for shift, name in zip(_offsets(len(names)), names, strict=True):
             for place, bank in enumerate(material.banks):
                 entry = material.summary["roc"][bank][label][name]
-                if (value := entry["dp"][key]) is not None:
-                    low, high = entry["dp_interval"][key]
-                    x = place + 0.7 * ((number + 0.5) / len(names) - 0.5)
+                value, ends = entry["dp"][key], entry["dp_interval"][key]
+                if value is not None and ends:
+                    errors = [[value - ends[0]], [ends[1] - value]]
                     colour = material.palette.colour(name)
-                    panel.errorbar(x, value, [[value - low], [high - value]], fmt=".", color=colour)
+                    panel.errorbar(place + shift, value, errors, fmt=".", color=colour)
         panel.set_xticks(range(len(material.banks)), material.banks)
     titles = [f"against {label}" for label in material.classes]
     style.label_edges(
@@ -133,21 +146,24 @@ def drift(material: Material) -> Figure | None:
     figure, axes = style.grid(1, len(found), height=2.4, sharey=True)
     for panel, (label, entry) in zip(axes[0], found.items(), strict=True):
         material.palette.band(panel, entry["days"], entry, label, marker="o")
+        for name, band in entry.get("own_statistics", {}).items():
+            material.palette.band(panel, entry["days"], band, name, marker="o")
     titles = [f"{label}\n{_FALSE_ALARM} {entry['false_alarm']}" for label, entry in found.items()]
     style.label_edges(axes, "days since training", "detection probability", titles)
+    material.palette.legend(figure, [*found, *material.own])
     return figure
 
 
 def safety(material: Material) -> Figure | None:
     if not (found := material.summary["safety"]):
         return None
-    names = ["power", "sg", "optimized_sg", "generic", "odds"]
+    names = material.general
     figure, axes = style.grid(2, len(found), height=2, sharey=True, sharex="col")
     for column, bands in zip(axes.T, found.values(), strict=True):
         keys = [key for key in bands if key != "all"]
-        for panel, harm in zip(column, ("lowered", "lost"), strict=True):
-            for number, name in enumerate(names):
-                x = np.arange(len(keys)) + 0.1 * (number - 2)
+        for panel, harm in zip(column, _HARMS, strict=True):
+            for shift, name in zip(_offsets(len(names)), names, strict=True):
+                x = np.arange(len(keys)) + shift
                 bars = style.error_bars([bands[key][harm][name] for key in keys])
                 panel.errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
             panel.set_xticks(range(len(keys)), keys)

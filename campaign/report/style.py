@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from typing import Any
 
 import matplotlib.style
@@ -13,16 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from campaign.discriminators.statistic import Declaration
+from campaign.filtering.frame import Array
+from campaign.summary.schema import Band, Interval
+
 # Paul Tol's muted scheme, which stays distinct under every kind of colour blindness.
-_FIXED = {
-    "power": ("#999933", ":"),
-    "sg": ("#888888", "--"),
-    "optimized_sg": ("#88CCEE", "-"),
-    "generic": ("#332288", "-"),
-    "odds": ("#000000", "-."),
-}
-_CLASS_COLOURS = ("#CC6677", "#117733", "#AA4499", "#44AA99", "#882255", "#DDCC77")
-_CLASS_LINES = ("-", "--", ":", "-.")
+_COLOURS = ("#CC6677", "#117733", "#AA4499", "#44AA99", "#882255", "#DDCC77")
+_LINES = ("-", "--", ":", "-.")
 _SETTINGS = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -39,12 +37,16 @@ WIDTH = 10
 
 
 class Palette:
-    def __init__(self, classes: Sequence[str]) -> None:
-        count = len(_CLASS_COLOURS)
-        self.styles = _FIXED | {
-            name: (_CLASS_COLOURS[i % count], _CLASS_LINES[i // count % len(_CLASS_LINES)])
-            for i, name in enumerate(classes)
-        }
+    """Statistics that declare no colour get free ones in turn, and new lines when those run out."""
+
+    def __init__(self, statistics: Sequence[Declaration]) -> None:
+        taken = {statistic.colour for statistic in statistics}
+        free = [colour for colour in _COLOURS if colour not in taken] or _COLOURS
+        spare = cycle((colour, line) for line in _LINES for colour in free)
+        self.styles = {}
+        for statistic in statistics:
+            colour, line = (statistic.colour, "-") if statistic.colour else next(spare)
+            self.styles[statistic.name] = colour, line if statistic.line == "-" else statistic.line
 
     def colour(self, statistic: str) -> str:
         return self.styles[statistic][0]
@@ -53,7 +55,7 @@ class Palette:
         return dict(zip(("color", "linestyle"), self.styles[statistic], strict=True))
 
     def band(
-        self, axes: Axes, x: Sequence[float], estimate: Any, statistic: str, **line: Any
+        self, axes: Axes, x: Sequence[float], estimate: Band, statistic: str, **line: Any
     ) -> None:
         """A curve with its interval."""
         marker = "o" if len(x) == 1 else ""
@@ -80,13 +82,14 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def grid(rows: int, columns: int, height: float = 1.9, **shared: Any) -> tuple[Figure, Any]:
+def grid(rows: int, columns: int, height: float = 1.9, **shared: Any) -> tuple[Figure, Array]:
+    """A figure, and its panels as an array of (rows, columns)."""
     figure = Figure((max(WIDTH, 1.8 * columns), 1.1 + rows * height), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Axes}, **shared)
     return figure, axes
 
 
-def label_edges(axes: Any, x: str, y: str | Sequence[str], titles: Sequence[str] = ()) -> None:
+def label_edges(axes: Array, x: str, y: str | Sequence[str], titles: Sequence[str] = ()) -> None:
     for panel in axes[-1]:
         panel.set_xlabel(x)
     for panel, text in zip(axes[:, 0], [y] * len(axes) if isinstance(y, str) else y, strict=True):
@@ -104,8 +107,8 @@ def logarithmic(panel: Axes, *names: str) -> None:
         axis.set_minor_locator(NullLocator())
 
 
-def error_bars(estimates: Sequence[Any]) -> tuple[Any, Any]:
-    value, low, high = (np.array([e[key] for e in estimates]) for key in ("value", "low", "high"))
+def error_bars(estimates: Sequence[Interval]) -> tuple[Array, Array]:
+    value, low, high = np.array([(e["value"], e["low"], e["high"]) for e in estimates]).T
     return value, np.array([value - low, high - value])
 
 

@@ -5,10 +5,13 @@ import io
 import platform
 from collections.abc import Iterator
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from campaign.report.material import data_mark
+import h5py
+
+from campaign.report.material import Material, data_mark
 from campaign.summary.efficiency import FALSE_ALARMS
+from campaign.summary.schema import Band, Counts, Interval, RocEntry, Summary
 from campaign.text import spreadsheet_safe
 from campaign.version import __version__
 
@@ -16,14 +19,14 @@ _LIBRARIES = ("numpy", "scipy", "h5py", "lalsuite", "astropy", "gwpy", "matplotl
 _INTERVAL = ["value", "low", "high"]
 _CHECKS = ["ks_p_value", "mean_at_trigger", "above_4_at_trigger"]
 _SCORES = ["snr", "chisq_r_generic", "rank_power", "rank_generic"]
-Row = list[Any]
+Row = list[object]
 
 
 class Table(NamedTuple):
     headings: list[str]
     rows: list[Row]
 
-    def as_csv(self, summary: dict[str, Any]) -> str:
+    def as_csv(self, summary: Summary) -> str:
         """Every row ends with the kind of data and the format version."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
@@ -33,7 +36,9 @@ class Table(NamedTuple):
         return text.getvalue()
 
 
-def build(summary: dict[str, Any], results: Any, facts: dict[str, Any]) -> dict[str, Table]:
+def build(material: Material, checksums: dict[str, str]) -> dict[str, Table]:
+    summary, results = material.summary, material.results
+    scores = [*_SCORES, *(f"rank_{name}" for name in material.own)]
     gain = ["gain_over_sg", "gain_low", "gain_high"]
     place = ["bank", "class", "statistic"]
     harm = [f"{kind}{end}" for kind in ("lowered", "lost") for end in ("", "_low", "_high")]
@@ -50,26 +55,31 @@ def build(summary: dict[str, Any], results: Any, facts: dict[str, Any]) -> dict[
             _calibration(summary),
         ),
         "robustness": (["basis", "glitches", "auc", "low", "high"], _robustness(summary)),
-        "drift": (["class", "false_alarm", "days_since_training", *_INTERVAL], _drift(summary)),
-        "gallery": (["kind", "id", "class", "bank", "gps", *_SCORES], _gallery(results)),
+        "drift": (
+            ["class", "false_alarm", "days_since_training", *_INTERVAL, "statistic"],
+            _drift(summary),
+        ),
+        "gallery": (["kind", "id", "class", "bank", "gps", *scores], _gallery(results, scores)),
         "safety": (["population", "snr", "signals", "statistic", *harm], _safety(summary)),
         "skipped": (["id", "class", "gps", "reason"], _skipped(results)),
-        "provenance": (["item", "value"], _provenance(facts)),
+        "provenance": (["item", "value"], _provenance(checksums)),
     }
     return {name: Table(headings, list(rows)) for name, (headings, rows) in tables.items()}
 
 
-def _interval(estimate: Any) -> Row:
-    return [estimate[key] if estimate else None for key in _INTERVAL]
+def _interval(estimate: Interval | None) -> Row:
+    return [estimate["value"], estimate["low"], estimate["high"]] if estimate else [None] * 3
 
 
-def _points(curve: Any, x: str) -> Iterator[tuple[Any, ...]]:
-    return zip(curve[x], *_interval(curve), strict=True) if curve else iter(())
+def _points(x: list[float], band: Band) -> Iterator[tuple[float, ...]]:
+    return zip(x, band["value"], band["low"], band["high"], strict=True)
 
 
-def _overview(summary: dict[str, Any]) -> Iterator[Row]:
+def _overview(summary: Summary) -> Iterator[Row]:
     headline = summary["headline"]
-    for name in headline["order"] if headline else ():
+    if not headline:
+        return
+    for name in headline["order"]:
         yield [
             name,
             *_interval(headline["mean"][name]),
@@ -77,7 +87,7 @@ def _overview(summary: dict[str, Any]) -> Iterator[Row]:
         ]
 
 
-def _events(counts: dict[str, Any]) -> Iterator[Row]:
+def _events(counts: Counts) -> Iterator[Row]:
     groups = {
         "catalogue rows cut": counts["catalogue_cuts"],
         "catalogue rows removed": counts["removed"],
@@ -94,65 +104,74 @@ def _events(counts: dict[str, Any]) -> Iterator[Row]:
         yield from ([group, name, count] for name, count in members.items() if count)
 
 
-def _cells(summary: dict[str, Any]) -> Iterator[tuple[Row, Any]]:
+def _cells(summary: Summary) -> Iterator[tuple[list[str], RocEntry]]:
     for bank, by_class in summary["roc"].items():
         for label, cell in by_class.items():
             yield from (([bank, label, name], entry) for name, entry in cell.items())
 
 
-def _detection(summary: dict[str, Any]) -> Iterator[Row]:
+def _detection(summary: Summary) -> Iterator[Row]:
     for place, entry in _cells(summary):
-        if entry["auc"] is not None:
+        if entry["auc_interval"]:
             yield [*place, "auc", entry["auc"], *entry["auc_interval"], *_interval(None)]
         for key in FALSE_ALARMS:
-            if entry["dp"][key] is not None:
-                found = [entry["dp"][key], *entry["dp_interval"][key]]
+            if ends := entry["dp_interval"][key]:
+                found = [entry["dp"][key], *ends]
                 yield [*place, f"dp at {key}", *found, *_interval(entry["gain_over_sg"][key])]
 
 
-def _roc(summary: dict[str, Any]) -> Iterator[Row]:
+def _roc(summary: Summary) -> Iterator[Row]:
     for place, entry in _cells(summary):
-        yield from ([*place, *point] for point in _points(entry["curve"], "false_alarm"))
+        if curve := entry["curve"]:
+            yield from ([*place, *point] for point in _points(curve["false_alarm"], curve))
 
 
-def _vt(summary: dict[str, Any]) -> Iterator[Row]:
-    for key, background in (("vt", "glitches"), ("vt_with_noise", "glitches and noise")):
-        for bank, curves in summary[key].items():
+def _vt(summary: Summary) -> Iterator[Row]:
+    backgrounds = {"glitches": summary["vt"], "glitches and noise": summary["vt_with_noise"]}
+    for background, by_bank in backgrounds.items():
+        for bank, curves in by_bank.items():
             for name, curve in curves.items():
-                yield from ([background, bank, name, *point] for point in _points(curve, "ifar_yr"))
+                yield from (
+                    [background, bank, name, *point] for point in _points(curve["ifar_yr"], curve)
+                )
 
 
-def _captured(summary: dict[str, Any]) -> Iterator[Row]:
+def _captured(summary: Summary) -> Iterator[Row]:
     for name, held in summary["captured"].items():
         yield from ([name, kind, *fractions] for kind, fractions in held.items())
 
 
-def _lags(summary: dict[str, Any]) -> Iterator[Row]:
+def _lags(summary: Summary) -> Iterator[Row]:
     return ([name, *percentiles] for name, percentiles in summary["lag_ms"].items())
 
 
-def _calibration(summary: dict[str, Any]) -> Iterator[Row]:
+def _calibration(summary: Summary) -> Iterator[Row]:
     for name, entry in summary["calibration"]["chisq"].items():
-        yield [name, entry["dof"], *_interval(entry["mean"]), *(entry[key] for key in _CHECKS)]
+        checks = entry["ks_p_value"], entry["mean_at_trigger"], entry["above_4_at_trigger"]
+        yield [name, entry["dof"], *_interval(entry["mean"]), *checks]
 
 
-def _robustness(summary: dict[str, Any]) -> Iterator[Row]:
+def _robustness(summary: Summary) -> Iterator[Row]:
     for number, entry in enumerate(summary["robustness"]["bases"]):
-        yield [number, entry["glitches"], entry["auc"], *(entry["auc_interval"] or [None, None])]
+        low, high = entry["auc_interval"] or (None, None)
+        yield [number, entry["glitches"], entry["auc"], low, high]
 
 
-def _drift(summary: dict[str, Any]) -> Iterator[Row]:
+def _drift(summary: Summary) -> Iterator[Row]:
     for name, entry in summary["drift"].items():
-        yield from ([name, entry["false_alarm"], *point] for point in _points(entry, "days"))
+        bands: dict[str, Band] = {name: entry, **entry.get("own_statistics", {})}
+        for statistic, band in bands.items():
+            for point in _points(entry["days"], band):
+                yield [name, entry["false_alarm"], *point, statistic]
 
 
-def _gallery(results: Any) -> Iterator[Row]:
+def _gallery(results: h5py.File, scores: list[str]) -> Iterator[Row]:
     for row in results["portraits"][()]:
         names = [row[column].decode() for column in ("kind", "id", "label", "bank")]
-        yield [*names, f"{row['gps']:.3f}", *(float(row[column]) for column in _SCORES)]
+        yield [*names, f"{row['gps']:.3f}", *(float(row[column]) for column in scores)]
 
 
-def _safety(summary: dict[str, Any]) -> Iterator[Row]:
+def _safety(summary: Summary) -> Iterator[Row]:
     for population, bands in summary["safety"].items():
         for band, harm in bands.items():
             for name in summary["statistics"]:
@@ -160,7 +179,7 @@ def _safety(summary: dict[str, Any]) -> Iterator[Row]:
                 yield [population, band, harm["signals"], name, *fractions]
 
 
-def _skipped(results: Any) -> Iterator[Row]:
+def _skipped(results: h5py.File) -> Iterator[Row]:
     for table in ("removed", "skipped"):
         for row in results[table][()]:
             yield [
@@ -171,7 +190,7 @@ def _skipped(results: Any) -> Iterator[Row]:
             ]
 
 
-def _provenance(facts: dict[str, Any]) -> Iterator[Row]:
+def _provenance(checksums: dict[str, str]) -> Iterator[Row]:
     yield ["svdchisq", __version__]
     yield ["Python", platform.python_version()]
     for library in _LIBRARIES:
@@ -179,9 +198,4 @@ def _provenance(facts: dict[str, Any]) -> Iterator[Row]:
             yield [library, metadata.version(library)]
         except metadata.PackageNotFoundError:  # conda splits LALSuite into its parts
             yield [library, "not recorded"]
-    yield from ([f"SHA-256 of {path}", digest] for path, digest in facts["checksums"].items())
-    if facts["strain_files"]:
-        yield [
-            f"sampled checksum of {facts['strain_files']} strain files",
-            facts["strain_checksum"],
-        ]
+    yield from map(list, checksums.items())

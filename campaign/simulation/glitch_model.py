@@ -42,12 +42,16 @@ class _Distribution:
         matrix[np.triu_indices(5, 1)] = 2 * np.sin(np.pi / 6 * np.array(self.correlations))
         scores = np.linalg.cholesky(matrix + matrix.T - np.eye(5)) @ rng.standard_normal(5)
         cumulative = np.cumsum([0, *self.phases]) / sum(self.phases)
-        return np.array([
-            *(np.exp(np.interp(score, _SCORES, np.log(knots)))
-              for score, knots in zip(scores, (self.snr, self.f0, self.gamma), strict=False)),
-            np.interp(ndtr(scores[3]), cumulative, np.linspace(-np.pi, np.pi, 13)),
-            np.interp(scores[4], _SCORES, self.offsets) / 1000,
-        ])  # fmt: skip
+        return np.array(
+            [
+                *(
+                    np.exp(np.interp(score, _SCORES, np.log(knots)))
+                    for score, knots in zip(scores, (self.snr, self.f0, self.gamma), strict=False)
+                ),
+                np.interp(ndtr(scores[3]), cumulative, np.linspace(-np.pi, np.pi, 13)),
+                np.interp(scores[4], _SCORES, self.offsets) / 1000,
+            ]
+        )
 
 
 _BUILT_IN = {

@@ -1,7 +1,6 @@
 """Template banks in PyCBC's HDF and XML formats."""
 
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -14,7 +13,7 @@ _NAMES = ("mass1", "mass2", "spin1z", "spin2z")
 _IN_PLANE = ("spin1x", "spin1y", "spin2x", "spin2y")
 
 
-def write_bank(file: Any, templates: Array, approximant: str, f_low: float) -> None:
+def write_bank(file: h5py.File, templates: Array, approximant: str, f_low: float) -> None:
     for name in _NAMES:
         file[name] = templates[name]
     file["f_lower"] = np.full(len(templates), float(f_low))

@@ -17,9 +17,12 @@ _MOST_NEIGHBOURS = 160
 
 
 def place(
-    masses: tuple[float, float], settings: Banks, weight: Array, f_low: float,
+    masses: tuple[float, float],
+    settings: Banks,
+    weight: Array,
+    f_low: float,
     rng: np.random.Generator,
-) -> Array:  # fmt: skip
+) -> Array:
     """Keep every random proposal that no template matches. ``weight`` whitens the frame's grid."""
     lightest = np.array([(masses[0], masses[0], 0, 0)], waveforms.TEMPLATE)
     duration = min(DURATION, power_of_two(waveforms.durations(lightest, f_low)[0] + 0.2))

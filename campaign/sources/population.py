@@ -5,13 +5,28 @@ import numpy as np
 from campaign.config.studies import Injections, Population
 from campaign.filtering.frame import Array
 
-SOURCE = np.dtype([
-    (name, float)
-    for name in (
-        "mass1", "mass2", "spin1x", "spin1y", "spin1z", "spin2x", "spin2y", "spin2z", "distance",
-        "redshift", "inclination", "coa_phase", "f_plus", "f_cross", "target_snr",
-    )
-])  # fmt: skip
+SOURCE = np.dtype(
+    [
+        (name, float)
+        for name in (
+            "mass1",
+            "mass2",
+            "spin1x",
+            "spin1y",
+            "spin1z",
+            "spin2x",
+            "spin2y",
+            "spin2z",
+            "distance",
+            "redshift",
+            "inclination",
+            "coa_phase",
+            "f_plus",
+            "f_cross",
+            "target_snr",
+        )
+    ]
+)
 _DRAWS = 14
 
 

@@ -15,9 +15,14 @@ _PASSES = 20
 
 
 def template_prior(
-    bank: Bank, silence: Frame, masses: tuple[float, float], spins: tuple[float, float],
-    approximant: str, f_low: float, rng: np.random.Generator,
-) -> Array:  # fmt: skip
+    bank: Bank,
+    silence: Frame,
+    masses: tuple[float, float],
+    spins: tuple[float, float],
+    approximant: str,
+    f_low: float,
+    rng: np.random.Generator,
+) -> Array:
     """Mixture weights for sources uniform in mass and spin, each counted by its volume.
 
     ``silence`` is a frame of zeros with the reference spectrum. A small flat share leaves no

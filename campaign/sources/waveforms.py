@@ -1,7 +1,6 @@
 """Strain spectra from LALSimulation, which imports twenty times faster than PyCBC's wrapper."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import lal
 import lalsimulation
@@ -28,7 +27,7 @@ def check_approximant(name: str, key: str) -> None:
 
 
 def polarizations(
-    source: Mapping[str, Any], approximant: str, f_low: float, duration: int = DURATION
+    source: Mapping[str, float], approximant: str, f_low: float, duration: int = DURATION
 ) -> tuple[Array, Array]:
     """Plus and cross spectra (1/Hz) up to 2048 Hz in steps of 1 / duration, merging at time 0."""
     number = lalsimulation.GetApproximantFromString(approximant)
@@ -42,8 +41,16 @@ def polarizations(
             source.get("distance", 1000.0) * 1e6 * lal.PC_SI,
             source.get("inclination", 0.0),
             source.get("coa_phase", 0.0),
-            0, 0, 0, 1 / duration, f_low, _NYQUIST, f_low, None, number,
-        )  # fmt: skip
+            0,
+            0,
+            0,
+            1 / duration,
+            f_low,
+            _NYQUIST,
+            f_low,
+            None,
+            number,
+        )
     except RuntimeError as error:
         raise CampaignError(f"{approximant} failed for {dict(source)}: {error}") from error
     plus, cross = (series.data.data[: int(_NYQUIST * duration)] for series in pair)
@@ -53,15 +60,17 @@ def polarizations(
     return plus * delay, cross * delay
 
 
-def as_mapping(row: Any) -> dict[str, Any]:
-    return dict(zip(row.dtype.names, row.tolist(), strict=True))
+def as_mapping(row: np.void) -> dict[str, float]:
+    return dict(zip(row.dtype.names or (), row.tolist(), strict=True))
 
 
-def template_spectrum(row: Any, approximant: str, f_low: float, duration: int = DURATION) -> Array:
+def template_spectrum(
+    row: np.void, approximant: str, f_low: float, duration: int = DURATION
+) -> Array:
     return polarizations(as_mapping(row), approximant, f_low, duration)[0]
 
 
-def detector_spectrum(row: Any, approximant: str, f_low: float) -> Array:
+def detector_spectrum(row: np.void, approximant: str, f_low: float) -> Array:
     """The strain that a detector with the row's antenna factors records."""
     plus, cross = polarizations(as_mapping(row), approximant, f_low)
     return row["f_plus"] * plus + row["f_cross"] * cross

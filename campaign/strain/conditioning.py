@@ -44,11 +44,13 @@ def condition(stretch: Stretch, gps: float, config: Config, avoid: Iterable[floa
     first, last = span_around(gps)
     flaws = [
         *stretch.flaws,
-        *(Flaw(t - _TRANSIENT_CLEARANCE, t + _TRANSIENT_CLEARANCE, "near a transient")
-          for t in avoid),
+        *(
+            Flaw(t - _TRANSIENT_CLEARANCE, t + _TRANSIENT_CLEARANCE, "near a transient")
+            for t in avoid
+        ),
         Flaw(-np.inf, max(first, stretch.start), NO_DATA),
         Flaw(min(last, stretch.end), np.inf, NO_DATA),
-    ]  # fmt: skip
+    ]
     needed = core(gps, config)
     start, samples = _tapered_snippet(stretch, floor(gps) - DURATION // 2, needed, flaws)
     starts = _segments(stretch, needed, flaws, config)

@@ -1,5 +1,6 @@
 """Readers for one strain file: HDF5 as GWOSC, GWpy and PyCBC write it, and GWF."""
 
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -75,7 +76,7 @@ def open_file(path: Path, request: Request) -> Iterator[Reader]:
 
 
 @contextmanager
-def open_hdf5(source: Any, name: str, request: Request) -> Iterator[Reader]:
+def open_hdf5(source: Path | io.RawIOBase, name: str, request: Request) -> Iterator[Reader]:
     """``source`` is a path or a seekable file object."""
     with _blaming(name):
         file = h5py.File(source, "r", locking=False)
@@ -94,7 +95,7 @@ def _blaming(name: object) -> Iterator[None]:
 
 
 class Hdf5Reader:
-    def __init__(self, file: Any, name: str, request: Request) -> None:
+    def __init__(self, file: h5py.File, name: str, request: Request) -> None:
         self.file, self.name, self.request = file, name, request
         if "meta/Detector" in file and (ifo := _text(file["meta/Detector"][()])) != request.ifo:
             raise OtherDetector(f"{name} holds {ifo}, not {request.ifo}")
@@ -187,7 +188,7 @@ def _choose_channel(names: list[str], origin: str, request: Request) -> str:
     return strain[0]
 
 
-def _time_axis(node: Any) -> tuple[float, float] | None:
+def _time_axis(node: h5py.HLObject) -> tuple[float, float] | None:
     if isinstance(node, h5py.Dataset) and node.ndim == 1:
         for start, step in _TIME_ATTRIBUTES:
             if start in node.attrs and step in node.attrs:
@@ -222,5 +223,5 @@ def _flag_reason(flag: str) -> str:
     return f"{kind} ({flag})"
 
 
-def _text(value: Any) -> str:
+def _text(value: bytes | str) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)

@@ -71,9 +71,15 @@ def datafind_files(settings: Strain, ifo: str, start: float, end: float) -> list
 
     def ask() -> list[str]:
         urls = gwdatafind.find_urls(
-            ifo[0], query.frametype, int(start), int(end) + 1,
-            urltype=query.urltype, on_gaps="ignore", host=query.host, timeout=120,
-        )  # fmt: skip
+            ifo[0],
+            query.frametype,
+            int(start),
+            int(end) + 1,
+            urltype=query.urltype,
+            on_gaps="ignore",
+            host=query.host,
+            timeout=120,
+        )
         return list(urls)
 
     # gwdatafind brings its own session, which finds the user's token.

@@ -1,13 +1,12 @@
 """Can the numbers be trusted? Calibration, robustness, drift, time lags and safety."""
 
-from typing import Any
-
 import numpy as np
 
 from campaign.filtering.frame import Array
 from campaign.summary import roc
 from campaign.summary.efficiency import compare
 from campaign.summary.roc import Estimate, Ranked
+from campaign.summary.schema import Band, Calibration, ChisqCheck, Drift, Harm, Interval, Robustness
 from campaign.summary.study import Study
 
 _PERIODS = 4
@@ -17,13 +16,14 @@ _LOWERED = 0.9
 _LOST = 6
 
 
-def calibration(study: Study) -> dict[str, Any]:
+def calibration(study: Study) -> Calibration:
     """Each χ² in quiet data: at a blind time against its law, and at the loudest trigger."""
     from scipy import stats
 
-    blind, entries = study.results["calibration"][()], {}
+    blind = study.results["calibration"][()]
+    entries: dict[str, ChisqCheck] = {}
     triggers = np.concatenate(list(study.quiet.values()))
-    for name in study.statistics[:-1] if len(blind) else ():
+    for name in [statistic.name for statistic in study.declarations if statistic.is_chisq]:
         tested = blind[blind[f"dof_{name}"] > 0]
         if len(tested):
             values, dof = tested[f"chisq_r_{name}"].astype(float), tested[f"dof_{name}"]
@@ -39,7 +39,7 @@ def calibration(study: Study) -> dict[str, Any]:
     return {"half_snr_squared": half_power, "chisq": entries}
 
 
-def robustness(study: Study) -> dict[str, Any]:
+def robustness(study: Study) -> Robustness:
     rows = study.results["robustness"][()]
     index, bank = study.config.robustness_case
     signals, glitches = rows[rows["label"] == b""], rows[rows["label"] != b""]
@@ -52,31 +52,44 @@ def robustness(study: Study) -> dict[str, Any]:
     return {"class": study.classes[index], "bank": bank, "bases": curves}
 
 
-def drift(study: Study) -> dict[str, Any]:
-    """Each class's own χ² on successive quarters of its glitches, averaged over the banks."""
-    entries = {}
+def drift(study: Study) -> dict[str, Drift]:
+    """Each class's χ², and users' statistics, on successive quarters of the class's glitches."""
+    entries: dict[str, Drift] = {}
     banks = [bank for bank in study.banks if len(study.injections[bank])]
+    own = [statistic.name for statistic in study.declarations if statistic.is_own]
     for label, members in study.members.items():
         size = len(members) // _PERIODS
         resolved = [key for key in (0.01, 0.1) if key * size >= 1]
         if not resolved or not banks:
             continue
         periods = np.array_split(members, _PERIODS)
-        found: list[list[Array]] = [[] for _ in periods]
-        for bank in banks:
-            signals = study.signals(bank, label)
-            for number, rows in enumerate(periods):
-                ranks = study.glitches[bank][f"rank_{label}"][rows]
-                glitches = Ranked(ranks, study.weights(len(rows), "drift", label, number))
-                louder = roc.allowed(np.array(resolved[:1]), len(rows))
-                found[number].append(roc.detection_probability(signals, glitches, louder)[:, 0])
+        found = {
+            name: _by_period(study, banks, name, label, periods, resolved[0])
+            for name in (label, *own)
+        }
         times = study.glitches[banks[0]]["gps"] - study.trained_until[label]
         entries[label] = {
             "false_alarm": resolved[0],
-            "days": roc.rounded([np.median(times[rows]) / 86400 for rows in periods]),
-            **Estimate.of(np.mean(found, axis=1).T).as_json(),
+            "days": roc.all_rounded(np.median(times[rows]) / 86400 for rows in periods),
+            **found.pop(label),
+            "own_statistics": found,
         }
     return entries
+
+
+def _by_period(
+    study: Study, banks: list[str], statistic: str, label: str, periods: list[Array], alarm: float
+) -> Band:
+    """The detection probability against each period's glitches, averaged over the banks."""
+    found: list[list[Array]] = [[] for _ in periods]
+    for bank in banks:
+        signals = study.signals(bank, statistic)
+        for number, rows in enumerate(periods):
+            ranks = study.glitches[bank][f"rank_{statistic}"][rows]
+            glitches = Ranked(ranks, study.weights(len(rows), "drift", label, number))
+            louder = roc.allowed(np.array([alarm]), len(rows))
+            found[number].append(roc.detection_probability(signals, glitches, louder)[:, 0])
+    return Estimate.of(np.mean(found, axis=1).T).as_band()
 
 
 def lags(table: Array, statistic: str) -> Array:
@@ -85,16 +98,16 @@ def lags(table: Array, statistic: str) -> Array:
     return 1000 * (clear["trigger_time"] - clear[f"sv_time_{statistic}"])
 
 
-def lag_percentiles(study: Study) -> dict[str, Any]:
+def lag_percentiles(study: Study) -> dict[str, list[float]]:
     entries = {}
     for label, rows in study.members.items():
         values = np.concatenate([lags(table[rows], label) for table in study.glitches.values()])
         if len(values):
-            entries[label] = roc.rounded(np.percentile(values, [5, 50, 95]))
+            entries[label] = roc.all_rounded(np.percentile(values, [5, 50, 95]))
     return entries
 
 
-def safety(study: Study) -> dict[str, Any]:
+def safety(study: Study) -> dict[str, dict[str, Harm]]:
     """``lowered``: by over 10%, from the SNR for ``power`` and from the power rank for the rest.
 
     ``lost``: ranked below 6 although the SNR is above 8.
@@ -117,9 +130,9 @@ def safety(study: Study) -> dict[str, Any]:
     return entries
 
 
-def _harm(rows: Array, statistics: list[str]) -> dict[str, Any]:
-    def fraction(hit: Array) -> dict[str, Any]:
-        return Estimate(hit.mean(), *roc.wilson(hit.mean(), len(hit))).as_json()
+def _harm(rows: Array, statistics: list[str]) -> Harm:
+    def fraction(hit: Array) -> Interval:
+        return Estimate(hit.mean(), *roc.wilson(hit.mean(), len(hit))).as_interval()
 
     def before(name: str) -> Array:
         return rows["snr" if name == "power" else "rank_power"]
@@ -131,6 +144,6 @@ def _harm(rows: Array, statistics: list[str]) -> dict[str, Any]:
     }
 
 
-def _mean(study: Study, values: Array) -> dict[str, Any]:
+def _mean(study: Study, values: Array) -> Interval:
     weights = study.weights(len(values), "calibration")
-    return Estimate.of(np.einsum("ij,j->i", weights, values) / len(values)).as_json()
+    return Estimate.of(np.einsum("ij,j->i", weights, values) / len(values)).as_interval()

@@ -1,13 +1,13 @@
 """Detection probability by bank, class and statistic, and which statistic wins overall."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from campaign.filtering.frame import Array
 from campaign.summary import roc
 from campaign.summary.roc import Estimate, Ranked
+from campaign.summary.schema import Efficiency, Headline, RocEntry
 from campaign.summary.study import Study
 
 FALSE_ALARMS = ("0.1", "0.01", "0.001")
@@ -15,8 +15,10 @@ OWN_CLASS = "class χ²"
 Replicates = dict[str, Array]
 
 
-def efficiency(study: Study) -> dict[str, Any]:
-    entries: dict[str, Any] = {bank: {label: {} for label in study.classes} for bank in study.banks}
+def efficiency(study: Study) -> Efficiency:
+    entries: dict[str, dict[str, dict[str, RocEntry]]] = {
+        bank: {label: {} for label in study.classes} for bank in study.banks
+    }
     cells: dict[tuple[str, str], dict[str, Replicates]] = defaultdict(dict)
     for bank in study.banks:
         for statistic in study.statistics:
@@ -28,31 +30,36 @@ def efficiency(study: Study) -> dict[str, Any]:
     for (bank, label), cell in cells.items():
         for statistic, replicates in cell.items():
             entries[bank][label][statistic]["gain_over_sg"] = {
-                key: Estimate.of(replicates[key] - cell["sg"][key]).as_json()
-                if key in replicates else None
+                key: Estimate.of(replicates[key] - cell["sg"][key]).as_interval()
+                if key in replicates
+                else None
                 for key in FALSE_ALARMS
-            }  # fmt: skip
+            }
     return {"roc": entries, "headline": _headline(cells, study)}
 
 
-def compare(signals: Ranked, glitches: Ranked) -> tuple[dict[str, Any], Replicates]:
+def compare(signals: Ranked, glitches: Ranked) -> tuple[RocEntry, Replicates]:
     """One ROC curve's entry in the summary, and the replicates of its AUC and resolved points."""
     count, trials = len(glitches.ranks), len(signals.ranks)
-    entry: dict[str, Any] = {
-        "auc": None, "auc_interval": None, "dp": dict.fromkeys(FALSE_ALARMS),
-        "dp_interval": dict.fromkeys(FALSE_ALARMS), "glitches": count, "signals": trials,
+    entry: RocEntry = {
+        "auc": None,
+        "auc_interval": None,
+        "dp": dict.fromkeys(FALSE_ALARMS),
+        "dp_interval": dict.fromkeys(FALSE_ALARMS),
+        "glitches": count,
+        "signals": trials,
         "curve": None,
-    }  # fmt: skip
+    }
     if not count or not trials:
         return entry, {}
     quoted = roc.allowed(np.array(FALSE_ALARMS, float), count)
     louder = np.union1d(roc.louder_grid(count), quoted[quoted > 0])
     found = roc.detection_probability(signals, glitches, louder)
-    curve = Estimate.of(found, trials).as_json()
+    curve = Estimate.of(found, trials).as_band()
     replicates = {"auc": roc.area(signals, glitches)}
-    auc = Estimate.of(replicates["auc"]).as_json()
-    entry.update(auc=auc["value"], auc_interval=[auc["low"], auc["high"]])
-    entry["curve"] = {"false_alarm": roc.rounded(louder / count), **curve}
+    auc = Estimate.of(replicates["auc"]).as_interval()
+    entry["auc"], entry["auc_interval"] = auc["value"], [auc["low"], auc["high"]]
+    entry["curve"] = {"false_alarm": roc.all_rounded(louder / count), **curve}
     for key, passing in zip(FALSE_ALARMS, quoted, strict=True):
         if passing:
             column = int(louder.searchsorted(passing))
@@ -62,7 +69,7 @@ def compare(signals: Ranked, glitches: Ranked) -> tuple[dict[str, Any], Replicat
     return entry, replicates
 
 
-def _headline(cells: dict[tuple[str, str], dict[str, Replicates]], study: Study) -> Any:
+def _headline(cells: dict[tuple[str, str], dict[str, Replicates]], study: Study) -> Headline | None:
     """The mean over banks and classes of the most telling measure that every cell resolves."""
     filled = {place: cell for place, cell in cells.items() if cell["power"]}
     if not filled:
@@ -74,18 +81,20 @@ def _headline(cells: dict[tuple[str, str], dict[str, Replicates]], study: Study)
     names.insert(names.index("generic"), OWN_CLASS)
     means = {
         name: np.mean(
-            [cell[label if name == OWN_CLASS else name][measure]
-             for (_, label), cell in filled.items()],
+            [
+                cell[label if name == OWN_CLASS else name][measure]
+                for (_, label), cell in filled.items()
+            ],
             axis=0,
         )
         for name in names
-    }  # fmt: skip
+    }
     return {
         "measure": measure,
         "order": sorted(means, key=lambda name: -means[name][0]),
-        "mean": {name: Estimate.of(values).as_json() for name, values in means.items()},
+        "mean": {name: Estimate.of(values).as_interval() for name, values in means.items()},
         "difference": {
-            name: {other: Estimate.of(values - means[other]).as_json() for other in means}
+            name: {other: Estimate.of(values - means[other]).as_interval() for other in means}
             for name, values in means.items()
         },
     }

@@ -5,12 +5,14 @@ often a replicate drew each event. Using the same weights for every statistic pa
 A signal is found only if it outranks the threshold: a tie goes to the glitch.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 
 from campaign.filtering.frame import Array
+from campaign.summary.schema import Band, Interval
 
 LEVEL = 0.9
 _NORMAL_QUANTILE = 1.645
@@ -82,8 +84,12 @@ class Estimate:
         floor, ceiling = wilson(value, trials) if trials else (value, value)
         return cls(value, np.minimum(low, floor), np.maximum(high, ceiling))
 
-    def as_json(self, scale: float = 1) -> dict[str, Any]:
-        return {name: rounded(getattr(self, name) * scale) for name in ("value", "low", "high")}
+    def as_interval(self) -> Interval:
+        return {"value": rounded(self.value), "low": rounded(self.low), "high": rounded(self.high)}
+
+    def as_band(self, scale: float = 1) -> Band:
+        value, low, high = (all_rounded(v * scale) for v in (self.value, self.low, self.high))
+        return {"value": value, "low": low, "high": high}
 
 
 def wilson(fraction: Array, trials: int) -> tuple[Array, Array]:
@@ -93,11 +99,13 @@ def wilson(fraction: Array, trials: int) -> tuple[Array, Array]:
     return np.clip(low, 0, fraction), np.clip(high, fraction, 1)
 
 
-def rounded(values: Any) -> Any:
-    """Plain numbers with seven significant digits, for JSON."""
-    if np.ndim(values):
-        return [rounded(value) for value in values]
-    return float(f"{values:.7g}")
+def rounded(value: SupportsFloat) -> float:
+    """A plain number with seven significant digits, for JSON."""
+    return float(f"{float(value):.7g}")
+
+
+def all_rounded(values: Iterable[SupportsFloat]) -> list[float]:
+    return [rounded(value) for value in values]
 
 
 def louder_grid(most: int, points: int = 40) -> Array:

@@ -1,10 +1,10 @@
 """A campaign's merged tables, with one set of bootstrap weights for all that is made of them."""
 
-from typing import Any
-
+import h5py
 import numpy as np
 
 from campaign.config.schema import Config
+from campaign.discriminators.statistic import Declaration
 from campaign.filtering.frame import Array
 from campaign.seeds import generator
 from campaign.summary.roc import Ranked, resample
@@ -25,13 +25,14 @@ class Study:
     def __init__(
         self,
         config: Config,
-        statistics: list[str],
-        results: Any,
+        declarations: list[Declaration],
+        results: h5py.File,
         volume: float,
         coverage: float,
         trained_until: dict[str, float],
     ) -> None:
-        self.config, self.statistics, self.results = config, statistics, results
+        self.config, self.declarations, self.results = config, declarations, results
+        self.statistics = [statistic.name for statistic in declarations]
         self.volume, self.coverage, self.trained_until = volume, coverage, trained_until
         self.banks, self.classes = config.banks.names, config.class_names
         self.years = config.summary.live_time_days / DAYS_PER_YEAR

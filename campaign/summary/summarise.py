@@ -1,16 +1,15 @@
 """Everything in summary.json that is computed from the merged tables."""
 
-from typing import Any
-
 import numpy as np
 
 from campaign.summary import diagnostics, roc
 from campaign.summary.efficiency import efficiency
+from campaign.summary.schema import Measurements
 from campaign.summary.study import Study
 from campaign.summary.vt import volume_time
 
 
-def summarise(study: Study) -> dict[str, Any]:
+def summarise(study: Study) -> Measurements:
     tops = np.unique(study.glitches[study.banks[0]]["f_high"]).tolist()
     return {
         "statistics": study.statistics,

@@ -1,12 +1,11 @@
 """Sensitive volume-time against inverse false-alarm rate, with and without Gaussian noise."""
 
-from typing import Any
-
 import numpy as np
 
 from campaign.filtering.frame import Array
 from campaign.summary import roc
 from campaign.summary.roc import Estimate, Ranked
+from campaign.summary.schema import VolumeTime, VtCurve
 from campaign.summary.study import Study
 
 FEWEST_QUIET_TIMES = 50
@@ -47,18 +46,18 @@ def thresholds_with_noise(glitches: Ranked, quiet: Ranked, windows: float, loude
     return ranks[places.clip(max=len(ranks) - 1)]
 
 
-def volume_time(study: Study) -> dict[str, Any]:
+def volume_time(study: Study) -> VolumeTime:
     """``vt`` has the catalogue's glitches as background; ``vt_with_noise`` adds quiet times."""
     config = study.config
     count = study.glitch_weights.shape[1]
     louder = roc.louder_grid(count - 1)
     # Partial results hold only part of the glitches, and so the background of part of the time.
-    ifar = roc.rounded(study.years * study.coverage / louder)
+    ifar = roc.all_rounded(study.years * study.coverage / louder)
     span = config.windows.before + config.windows.after
     windows = config.summary.live_time_days * _SECONDS_PER_DAY * study.coverage / span
     quiet_times = study.quiet_weights.shape[1]
-    plain: dict[str, Any] = {}
-    noisy: dict[str, Any] = {}
+    plain: dict[str, dict[str, VtCurve]] = {}
+    noisy: dict[str, dict[str, VtCurve]] = {}
     for bank in study.banks if len(louder) else ():
         drawn = study.drawn(bank)
         fractions: tuple[dict[str, Array], dict[str, Array]] = {}, {}
@@ -83,12 +82,14 @@ def volume_time(study: Study) -> dict[str, Any]:
     }
 
 
-def _curves(found: dict[str, Array], ifar: list[float], drawn: int, surveyed: float) -> Any:
+def _curves(
+    found: dict[str, Array], ifar: list[float], drawn: int, surveyed: float
+) -> dict[str, VtCurve]:
     return {
         name: {
             "ifar_yr": ifar,
-            **Estimate.of(fraction, drawn).as_json(surveyed),
-            "gain_over_generic": Estimate.of(fraction - found["generic"]).as_json(surveyed),
+            **Estimate.of(fraction, drawn).as_band(surveyed),
+            "gain_over_generic": Estimate.of(fraction - found["generic"]).as_band(surveyed),
         }
         for name, fraction in found.items()
     }

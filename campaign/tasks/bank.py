@@ -1,6 +1,7 @@
 """Place one mass bin's bank, or take the user's."""
 
-from campaign.model.model import build_bank, silent_frame
+from campaign.filtering.frame import silent_frame
+from campaign.model.model import build_bank
 from campaign.seeds import generator
 from campaign.sources.bank_files import write_bank
 from campaign.sources.placement import place
@@ -21,9 +22,13 @@ def run(planned: PlannedCampaign, task: Task) -> None:
         templates = place(masses, settings, silence.weight, f_low, rng)
     prior = template_prior(
         build_bank(templates, config, silence.weight, window=0.5),
-        silence, masses, settings.spins, settings.approximant, f_low,
+        silence,
+        masses,
+        settings.spins,
+        settings.approximant,
+        f_low,
         generator(config.seed, "template prior", task.name),
-    )  # fmt: skip
+    )
     with planned.write(task) as file:
         write_bank(file, templates, settings.approximant, f_low)
         file["svdchisq_prior"] = prior

@@ -1,76 +1,116 @@
 """The tables in shards and results.h5. docs/outputs.md describes each column."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import h5py
 import numpy as np
+from numpy.typing import DTypeLike
 
-from campaign.config.schema import Config
-from campaign.discriminators.scorer import RIVALS, Score
-from campaign.filtering.frame import DELTA_F, Frame
+from campaign.apply.pictures import picture_columns
+from campaign.discriminators.scorer import Score
+from campaign.discriminators.statistic import Declaration
+from campaign.filtering.frame import DELTA_F, Array, Frame
+from campaign.model.declarations import declarations
 from campaign.sources.population import SOURCE
+from campaign.workflow.planned import PlannedCampaign
+
+Values = Mapping[str, object]
+Columns = dict[str, DTypeLike]
 
 
-def text_type(values: Iterable[bytes]) -> Any:
+def text_type(values: Iterable[bytes]) -> np.dtype:
     return h5py.string_dtype("utf-8", max([1, *map(len, values)]))
 
 
-def svd_names(config: Config) -> list[str]:
-    return [*config.class_names, "generic"]
+def declared(planned: PlannedCampaign) -> list[Declaration]:
+    return declarations(planned.config, planned.graph.facts.get("own_statistics", []))
 
 
-def chisq_names(config: Config) -> list[str]:
-    return [*RIVALS, *svd_names(config)]
-
-
-def rank_names(config: Config) -> list[str]:
-    return [*chisq_names(config), "odds"]
-
-
-def table_types(config: Config, id_width: int, robustness_bases: int) -> dict[str, Any]:
-    from campaign.apply.pictures import PORTRAIT
-
+def table_types(planned: PlannedCampaign, robustness_bases: int) -> dict[str, np.dtype]:
+    config, statistics = planned.config, declared(planned)
     labels = [name.encode() for name in (*config.class_names, *config.safety.populations)]
     banks = [name.encode() for name in config.banks.names]
-    width = max(id_width, *(len(name) + len("injection--1000000") for name in labels + banks))
-    event = [
-        ("id", text_type([bytes(width)])), ("label", text_type(labels)), ("bank", text_type(banks)),
-        ("gps", float),
-    ]  # fmt: skip
-    chisq = [(f"chisq_r_{name}", "f4") for name in chisq_names(config)]
-    chisq += [(f"dof_{name}", "i2") for name in chisq_names(config)]
-    scored = [
-        *event, ("snr", "f4"), ("template", "i4"), ("trigger_time", float), ("f_high", "f4"),
-        *chisq,
-        *((f"rank_{name}", "f4") for name in rank_names(config)),
-        *((f"sv_time_{name}", float) for name in svd_names(config)),
-        *((f"sv_snr_{name}", "f4") for name in svd_names(config)),
-        ("log_signal", "f4"), ("log_glitch", "f4"), ("log_burst", "f4"),
-    ]  # fmt: skip
-    source = [("number", "i4"), ("optimal_snr", "f4"), *SOURCE.descr]
-    bases = max(robustness_bases, 1)
-    tables: dict[str, list[Any]] = {
-        "glitches": scored,
-        "injections": scored + source,
-        "faint": event + source,
-        "quiet": scored,
-        "calibration": [*event, ("snr", "f4"), *chisq],
-        "safety": scored + source,
-        "robustness": [*event, ("rank", "f4", (bases,)), ("trained", bool, (bases,))],
-        "training": event,
-        "skipped": [*event, ("kind", text_type([bytes(12)])), ("reason", text_type([bytes(96)]))],
-        "portraits": event + PORTRAIT,
+    widest_made_up_id = max(map(len, labels + banks)) + len("injection--1000000")
+    id_width = max(planned.plan["glitches"].dtype["id"].itemsize, widest_made_up_id)
+    event: Columns = {
+        "id": text_type([bytes(id_width)]),
+        "label": text_type(labels),
+        "bank": text_type(banks),
+        "gps": float,
     }
-    return {name: np.dtype(fields) for name, fields in tables.items()}
+    trigger: Columns = {"snr": "f4", "template": "i4", "trigger_time": float, "f_high": "f4"}
+    scored = event | trigger | _statistic_columns(statistics)
+    source: Columns = {"number": "i4", "optimal_snr": "f4"}
+    source |= dict.fromkeys(SOURCE.names or (), float)
+    bases = (max(robustness_bases, 1),)
+    tables: dict[str, Columns] = {
+        "glitches": scored,
+        "injections": scored | source,
+        "faint": event | source,
+        "quiet": scored,
+        "calibration": event | {"snr": "f4"} | _statistic_columns(statistics, ("chisq_r", "dof")),
+        "safety": scored | source,
+        "robustness": event | {"rank": ("f4", bases), "trained": (bool, bases)},
+        "training": event,
+        "skipped": event | {"kind": text_type([bytes(12)]), "reason": text_type([bytes(96)])},
+        "portraits": {**event, "kind": "S20", "merit": float, **picture_columns(statistics)},
+    }
+    return {name: np.dtype(list(columns.items())) for name, columns in tables.items()}
 
 
-def score_values(frame: Frame, score: Score) -> tuple[Any, ...]:
-    """The columns of a scored table that follow the event's own."""
-    trigger, projections = score.trigger, score.projections.values()
-    return (
-        trigger.snr, trigger.index, frame.gps(trigger.sample), frame.band[1] * DELTA_F,
-        *score.chisq_r.values(), *score.dof.values(), *score.rank.values(),
-        *(frame.gps(found.sample) for found in projections), *(found.snr for found in projections),
-        score.evidence.signal, score.evidence.glitch, score.evidence.burst,
-    )  # fmt: skip
+def _statistic_columns(statistics: list[Declaration], only: tuple[str, ...] = ()) -> Columns:
+    """Grouped by quantity: every reduced χ², then every count of degrees of freedom, and so on."""
+    by_quantity: dict[str, Columns] = {}
+    for statistic in statistics:
+        for column in statistic.columns:
+            if not only or column.quantity in only:
+                group = by_quantity.setdefault(column.quantity, {})
+                group[column.name(statistic.name)] = column.dtype
+    return {name: dtype for group in by_quantity.values() for name, dtype in group.items()}
+
+
+class ScoreColumns:
+    """Gives each number of a score its column's name."""
+
+    def __init__(self, statistics: list[Declaration]) -> None:
+        self.names = {
+            one.name: {column.quantity: column.name(one.name) for column in one.columns}
+            for one in statistics
+        }
+
+    def __call__(self, frame: Frame, score: Score) -> Values:
+        values = {
+            self.names[statistic][quantity]: value
+            for statistic, found in score.results.items()
+            for quantity, value in found.items()
+        }
+        trigger = score.trigger
+        values["snr"], values["template"] = trigger.snr, trigger.index
+        values["trigger_time"] = frame.gps(trigger.sample)
+        values["f_high"] = frame.band[1] * DELTA_F
+        return values
+
+
+class Rows:
+    """A growing table. Rows are packed as they come: Python's floats take ten times the memory."""
+
+    def __init__(self, dtype: np.dtype) -> None:
+        self.dtype, self.names, self.packed = dtype, dtype.names or (), bytearray()
+
+    def add(self, *parts: Values) -> None:
+        """Each column is looked up by its name in the parts."""
+        values = {name: value for part in parts for name, value in part.items()}
+        self.packed += np.array(tuple(values[name] for name in self.names), self.dtype).tobytes()
+
+    def extend(self, table: Array) -> None:
+        """NumPy would convert by position, so a table of another layout is copied by name."""
+        if table.dtype != self.dtype:
+            table, other = np.empty(len(table), self.dtype), table
+            for name in self.names:
+                table[name] = other[name]
+        self.packed += table.tobytes()
+
+    def take(self) -> Array:
+        """The rows so far, which leaves none."""
+        packed, self.packed = self.packed, bytearray()
+        return np.frombuffer(packed, self.dtype)

@@ -2,18 +2,20 @@
 
 import json
 from collections import Counter
-from typing import Any
 
+import h5py
 import numpy as np
 
 from campaign import storage
-from campaign.apply import pictures as portraits
 from campaign.apply.loading import load_basis
 from campaign.errors import CampaignError
 from campaign.model.basis import Basis
+from campaign.strain.sources import strain_source
+from campaign.summary.schema import Counts, Summary
 from campaign.summary.study import Study
 from campaign.summary.summarise import summarise
 from campaign.tasks import records
+from campaign.tasks.gallery import best_pictures
 from campaign.workflow.graph import PARTIAL, Task
 from campaign.workflow.planned import PlannedCampaign
 from campaign.workflow.state import output_state, require_done
@@ -40,58 +42,53 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
         sizes = np.diff(planned.plan["bounds"][()])
         study = Study(
             config,
-            records.rank_names(config),
+            records.declared(planned),
             file,
             graph.facts["volume_gpc3"],
             float(sizes[[int(shard.name) for shard in whole]].sum() / sizes.sum()),
             {c.name: float(c.training_gps.max()) for c in basis.classes},
         )
-        summary = {
+        summary: Summary = {
             "format_version": storage.FORMAT_VERSION,
-            "data": "simulated" if config.simulated else "real",
-            "basis_data": "simulated" if basis.facts["simulated"] else "real",
+            "data": strain_source(config).data,
+            "basis_data": basis.data,
             "partial": bool(missing),
             "missing_shards": missing,
             "ifo": config.ifo,
             "notes": graph.facts["notes"],
             "counts": counts,
-            "captured": {
-                learnt.name: learnt.captured for learnt in (*basis.classes, basis.generic)
-            },
+            "captured": {learnt.name: learnt.captured for learnt in basis.tested},
             **summarise(study),
         }
         storage.write_text(graph.paths(task)[1], json.dumps(summary, allow_nan=False))
 
 
-def _merge(planned: PlannedCampaign, shards: list[Task], results: Any, bases: int) -> None:
-    id_width = planned.plan["glitches"].dtype["id"].itemsize
-    types = records.table_types(planned.config, id_width, bases)
-    shown = np.zeros(0, types.pop("portraits"))
-    waiting = {name: bytearray() for name in types}
-    for name, dtype in types.items():
-        results.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(256,))
+def _merge(planned: PlannedCampaign, shards: list[Task], results: h5py.File, bases: int) -> None:
+    waiting = {name: records.Rows(t) for name, t in records.table_types(planned, bases).items()}
+    pictures = waiting.pop("portraits")
+    for name, rows in waiting.items():
+        results.create_dataset(name, (0,), rows.dtype, maxshape=(None,), chunks=(256,))
     for shard in shards:
         with planned.read(shard.id) as file:
-            shown = portraits.best(
-                np.concatenate([shown, file["portraits"][()]], dtype=shown.dtype)
-            )
+            pictures.extend(file["portraits"][()])
+            pictures.extend(best_pictures(pictures.take()))
             for name, rows in waiting.items():
-                rows += file[name][()].astype(types[name], copy=False).tobytes()
-        if shard is shards[-1] or sum(map(len, waiting.values())) > _BUFFERED_BYTES:
+                rows.extend(file[name][()])
+        buffered = sum(len(rows.packed) for rows in waiting.values())
+        if shard is shards[-1] or buffered > _BUFFERED_BYTES:
             for name, rows in waiting.items():
-                table, stored = np.frombuffer(rows, types[name]), results[name]
+                table, stored = rows.take(), results[name]
                 stored.resize(len(stored) + len(table), axis=0)
                 stored[len(stored) - len(table) :] = table
-            waiting = {name: bytearray() for name in types}
-    results["portraits"] = shown
+    results["portraits"] = pictures.take()
 
 
-def _counts(planned: PlannedCampaign, results: Any, basis: Basis) -> dict[str, Any]:
+def _counts(planned: PlannedCampaign, results: h5py.File, basis: Basis) -> Counts:
     def tally(table: str, column: str) -> Counter[str]:
         return Counter(value.decode() for value in results[table][()][column])
 
     names = planned.config.banks.names
-    skipped: dict[str, Counter[str]] = {}
+    skipped: dict[str, dict[str, int]] = {}
     for row in results["skipped"][()]:
         skipped.setdefault(row["kind"].decode(), Counter())[row["reason"].decode()] += 1
     scored, filtered, faint = (
@@ -118,7 +115,7 @@ def _counts(planned: PlannedCampaign, results: Any, basis: Basis) -> dict[str, A
     }
 
 
-def _refuse_heavy_losses(counts: dict[str, Any], limit: float) -> None:
+def _refuse_heavy_losses(counts: Counts, limit: float) -> None:
     kept = {
         "glitch": sum(counts["glitches"].values()),
         "injection": sum(bank["drawn"] for bank in counts["injections"].values()),

@@ -6,10 +6,11 @@ from campaign import storage
 from campaign.apply.loading import load_basis
 from campaign.config import yaml_file
 from campaign.report import page, tables
-from campaign.report.figures import FIGURES, draw
+from campaign.report.figures import FIGURES, FORMATS, draw
 from campaign.report.material import Material
+from campaign.tasks import records
 from campaign.workflow import seals
-from campaign.workflow.graph import PARTIAL, Task
+from campaign.workflow.graph import PARTIAL, Facts, Task
 from campaign.workflow.planned import PlannedCampaign
 from campaign.workflow.state import require_done
 
@@ -24,23 +25,31 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
     require_done(graph, [graph.tasks["basis"]] if partial else map(graph.task, task.needs))
     summary, basis = json.loads(summary_path.read_bytes()), load_basis(planned)
     html, figure_folder, table_folder = graph.paths(task)
-    vectors = {b.name: (b.kernels, b.singular_values) for b in (*basis.classes, basis.generic)}
-    images = {}
+    vectors = {b.name: (b.kernels, b.singular_values) for b in basis.tested}
+    statistics = [one for one in records.declared(planned) if one.name in summary["statistics"]]
     with seals.read_hdf5(results_path, mark if partial else reduce.fingerprint) as results:
-        material = Material(planned.config, summary, results, vectors)
-        for name in FIGURES:
-            files = draw(name, material)
-            for suffix in ("png", "pdf"):
-                if files:
-                    storage.write_bytes(figure_folder / f"{name}.{suffix}", files[suffix])
-                else:
-                    (figure_folder / f"{name}.{suffix}").unlink(missing_ok=True)
-            if files:
-                images[name] = files["png"]
-        shown = {key: value for key, value in graph.config.items() if key != "condor"}
-        made = tables.build(summary, results, graph.facts)
-    for name, table in made.items():
-        storage.write_text(table_folder / f"{name}.csv", table.as_csv(summary))
-    text = page.render(summary, images, made, yaml_file.dump(shown))
+        material = Material(planned.config, summary, results, statistics, vectors)
+        figures = {name: draw(name, material) for name in FIGURES}
+        made = tables.build(material, _checksums(graph.facts))
+    files = {table_folder / f"{n}.csv": table.as_csv(summary).encode() for n, table in made.items()}
+    for name, formats in figures.items():
+        for suffix in FORMATS:
+            path = figure_folder / f"{name}.{suffix}"
+            if formats:
+                files[path] = formats[suffix]
+            else:
+                path.unlink(missing_ok=True)
+    for path, content in files.items():
+        storage.write_bytes(path, content)
+    images = {name: formats["png"] for name, formats in figures.items() if formats}
+    shown = {key: value for key, value in graph.config.items() if key != "condor"}
+    text = page.render(material, images, made, yaml_file.dump(shown))
     sealed = PARTIAL + task.fingerprint if partial else task.fingerprint
-    seals.write_sealed_text(html, text, sealed, [figure_folder, table_folder])
+    seals.write_sealed_text(html, text, sealed, [figure_folder, table_folder], members=files)
+
+
+def _checksums(facts: Facts) -> dict[str, str]:
+    found = {f"SHA-256 of {path}": digest for path, digest in facts["checksums"].items()}
+    if count := facts["strain_files"]:
+        found[f"sampled checksum of {count} strain files"] = facts["strain_checksum"]
+    return found

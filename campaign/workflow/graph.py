@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from campaign import storage
 from campaign.errors import CampaignError
@@ -18,7 +18,10 @@ ExternalFile = tuple[float, float, str]
 
 
 class Facts(TypedDict):
-    """What planning found out about the inputs. ``answers`` are those that servers gave."""
+    """What planning found out about the inputs.
+
+    ``answers`` are those that servers gave, and ``own_statistics`` what users' code declared.
+    """
 
     checksums: dict[str, str]
     notes: list[str]
@@ -27,6 +30,7 @@ class Facts(TypedDict):
     strain_files: int
     strain_checksum: str
     answers: dict[str, object]
+    own_statistics: NotRequired[list[dict[str, object]]]
 
 
 class Task(NamedTuple):

@@ -8,10 +8,10 @@ from functools import cached_property
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from campaign.config.later_keys import stored_config
 from campaign.config.schema import Config
-from campaign.filtering.frame import Array
 from campaign.workflow import seals
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Graph, Task
@@ -38,16 +38,16 @@ class PlannedCampaign:
         return seals.write_hdf5(main, mark or task.fingerprint, companions)
 
     @cached_property
-    def psd(self) -> Array:
+    def psd(self) -> np.ndarray:
         """The reference noise curve."""
         return self.plan["psd"][()]
 
-    def glitches(self, shard: int) -> tuple[int, Array]:
+    def glitches(self, shard: int) -> tuple[int, np.ndarray]:
         """The index of the shard's first glitch, and its glitches."""
         first, last = self.plan["bounds"][shard : shard + 2]
         return int(first), self.plan["glitches"][first:last]
 
-    def site_events(self, table: str, shard: int | None = None) -> Array:
+    def site_events(self, table: str, shard: int | None = None) -> np.ndarray:
         """The rows of a table of quiet times or injections: one shard's, or all."""
         rows = self.plan[f"hosted/{table}/rows"]
         if shard is None:

@@ -21,10 +21,20 @@ if TYPE_CHECKING:
     import h5py
 
 SEAL_SIZE = 512
+_MEMBERS = re.compile(rb"<!-- svdchisq files ([\w/. -]+) -->\n\Z")
+_LONGEST_LIST = 1 << 16
 _SEAL = re.compile(rb"<!-- svdchisq format (\d+) fingerprint (\S+) sha256 (\w{64}) --> *\n")
 
 
-def write_sealed_text(path: Path, text: str, mark: str, companions: Iterable[Path]) -> None:
+def write_sealed_text(
+    path: Path, text: str, mark: str, companions: Iterable[Path], members: Iterable[Path] = ()
+) -> None:
+    """``members`` are the task's files in those companions that are folders.
+
+    The last line lists them, so that the seal ignores whatever users add to the folders.
+    """
+    if names := " ".join(f"{member.parent.name}/{member.name}" for member in sorted(members)):
+        text += f"\n<!-- svdchisq files {names} -->\n"
     with storage.atomic(path) as draft:
         draft.write_bytes(bytes(SEAL_SIZE) + text.encode())
         _seal(draft, mark, companions)
@@ -118,7 +128,16 @@ def _seal_for(file: BinaryIO, version: int, mark: str, companions: Iterable[Path
     while block := file.read(1 << 20):
         digest.update(block)
     for companion in companions:
-        for path in sorted(companion.glob("[!.]*")) if companion.is_dir() else [companion]:
+        for path in _members(file, companion) if companion.is_dir() else [companion]:
             digest.update(storage.checksum(path).encode())
     text = f"<!-- svdchisq format {version} fingerprint {mark} sha256 {digest.hexdigest()} -->"
     return text.encode().ljust(SEAL_SIZE - 1) + b"\n"
+
+
+def _members(file: BinaryIO, folder: Path) -> list[Path]:
+    """The sealed files in a folder. The first release listed none, and sealed all."""
+    file.seek(max(file.seek(0, io.SEEK_END) - _LONGEST_LIST, 0))
+    if not (listed := _MEMBERS.search(file.read())):
+        return sorted(folder.glob("[!.]*"))
+    paths = (folder.parent / name for name in listed[1].decode().split())
+    return [path for path in paths if path.parent == folder]

@@ -13,6 +13,8 @@ from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import TRANSIENT_REACH
+from campaign.model.declarations import StoredDeclaration, declare_own
+from campaign.model.own_statistics import OwnCode, read_code
 from campaign.names import suggestion
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
@@ -32,6 +34,8 @@ class Inputs:
     psd: Array
     banks: dict[str, Array]
     checksums: dict[str, str]
+    own_code: list[OwnCode]
+    own_statistics: list[StoredDeclaration]
 
 
 def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
@@ -45,18 +49,23 @@ def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
 
     _check_waveforms(config)
     _check_flags(config)
+    own_code = [read_code(entry) for entry in config.statistics.own]
+    own_statistics = declare_own(config, own_code)
     source = strain_source(config)
     selection, transients = _glitches(source.catalogue(), config, remember)
     files = source.planned_files(selection.glitches.time, remember)
     paths = [*config.catalog.path, *config.catalog.known_mergers.path, *config.banks.paths]
     paths += filter(None, (config.noise_curve.path, config.basis.path, config.simulation.fits))
+    paths += [code.origin for code in own_code if Path(code.origin).is_file()]
     return Inputs(
-        selection,
-        transients,
-        files,
-        curves.reference_psd(config),
-        _user_banks(config),
-        {path: storage.checksum(Path(path)) for path in paths},
+        selection=selection,
+        transients=transients,
+        files=files,
+        psd=curves.reference_psd(config),
+        banks=_user_banks(config),
+        checksums={path: storage.checksum(Path(path)) for path in paths},
+        own_code=own_code,
+        own_statistics=own_statistics,
     )
 
 

@@ -50,9 +50,11 @@ def lay_out(config: Config, inputs: Inputs) -> Layout:
         )
     for name, kind in config.safety.populations.items() if config.safety.per_population else ():
         sources[f"safety/{name}"] = population.at_chosen_snr(
-            kind, config.safety.per_population, config.safety.snr,
+            kind,
+            config.safety.per_population,
+            config.safety.snr,
             generator(config.seed, "safety", name),
-        )  # fmt: skip
+        )
     order = generator(config.seed, "hosts").permutation(len(glitches))
     site_events = {name: _beside_glitches(table, order) for name, table in sources.items()}
     bounds = shard_bounds(config, glitches["gps"])

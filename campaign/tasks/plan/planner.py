@@ -1,5 +1,6 @@
 """Freeze a config into plan.h5 and plan.json, with a fingerprint for every task."""
 
+import json
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -45,6 +46,7 @@ class Plan:
             "strain_files": len(self.identities),
             "strain_checksum": fingerprint(sorted(self.identities.values())),
             "answers": answers,
+            "own_statistics": self.inputs.own_statistics,
         }
         plan = Task("plan", fingerprint(tasks), [], [])
         self.graph = Graph(folder, stored, {t.id: t for t in [plan, *tasks]}, facts)
@@ -59,6 +61,8 @@ class Plan:
             for name, table in self.layout.site_events.items():
                 file[f"hosted/{name}/rows"] = table
                 file[f"hosted/{name}/bounds"] = table["host"].searchsorted(self.layout.bounds)
+            if self.inputs.own_code:
+                file["own_code"] = json.dumps([code._asdict() for code in self.inputs.own_code])
             for name, templates in self.inputs.banks.items():
                 file[f"banks/{name}"] = templates
         self.graph.save()
@@ -81,6 +85,9 @@ class Plan:
 
     def _shards(self, parts: list[Array], stages: list[Task], model: list[Task]) -> Iterator[Task]:
         values = self.values
+        if own := self.inputs.own_code:  # it counts by its text, wherever it lies
+            sources = [code.source for code in own]
+            values = values | {"statistics": values["statistics"] | {"own": sources}}
         method = fingerprint(
             [
                 values[key]

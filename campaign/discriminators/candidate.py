@@ -1,0 +1,116 @@
+"""What a statistic is given: one trigger, and the whitened data around it."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from campaign.filtering.frame import BINS, DELTA_F, FREQUENCIES, STRAIN_SCALE, Array, Frame, ramp
+from campaign.filtering.search import Trigger
+
+T = TypeVar("T")
+# For each statistic, the quantities that it returned.
+Results = dict[str, dict[str, float]]
+
+
+class Memo:
+    """Work that several statistics need, done for the first that asks."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, compute: Callable[..., T], *arguments: object) -> T:
+        if key not in self._kept:
+            self._kept[key] = compute(*arguments)
+        return self._kept[key]
+
+
+class Event(Memo):
+    """One frame, shared by the triggers of all banks. ``span`` holds all their glitch windows."""
+
+    def __init__(self, frame: Frame, span: tuple[int, int]) -> None:
+        super().__init__()
+        self.frame, self.span = frame, span
+
+
+class Candidate(Memo):
+    """One bank's loudest trigger, and the 16 s of whitened strain around it.
+
+    Spectra hold 32,768 positive frequencies, are zero outside the band, and have the trigger at
+    time zero. They are scaled so that the complex SNR of a unit vector ``h`` is
+    ``numpy.vdot(h, data)``, whose square averages 2 in noise. Each access makes a new array.
+
+    The properties and ``value`` are public. The plain attributes serve the built-in statistics.
+    """
+
+    def __init__(
+        self,
+        event: Event,
+        bank: str,
+        trigger: Trigger,
+        parameters: np.void,
+        glitch_window: tuple[int, int],
+        template_snr_squared: Array,
+    ) -> None:
+        super().__init__()
+        self.event, self.frame, self.bank, self.trigger = event, event.frame, bank, trigger
+        self._parameters = parameters
+        # The samples between which a glitch that caused this trigger could lie.
+        self.glitch_window = glitch_window
+        # The peak of each of the bank's templates.
+        self.template_snr_squared = template_snr_squared
+        self.results: Results = {}
+
+    @property
+    def z(self) -> complex:
+        """The complex SNR: ``numpy.vdot(template, data)``."""
+        return self.trigger.z
+
+    @property
+    def snr(self) -> float:
+        return self.trigger.snr
+
+    @property
+    def time(self) -> float:
+        """The trigger's GPS time."""
+        return self.frame.gps(self.trigger.sample)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The template's ``mass1`` and ``mass2`` (M☉, detector frame), ``spin1z``, ``spin2z``."""
+        names = self._parameters.dtype.names or ()
+        return {name: float(self._parameters[name]) for name in names}
+
+    @property
+    def frequencies(self) -> Array:
+        """From 0 to 2048 Hz, in steps of 1/16 Hz."""
+        return FREQUENCIES.copy()
+
+    @property
+    def data(self) -> Array:
+        """The whitened strain's spectrum."""
+        return self.frame.whitened * ramp(self.trigger.sample, BINS)
+
+    @property
+    def template(self) -> Array:
+        """The whitened template's spectrum, of unit norm."""
+        conjugate = self.trigger.template.conjugate
+        spectrum = np.zeros(BINS, np.complex64)
+        spectrum[: len(conjugate)] = conjugate.conj()
+        spectrum *= self.frame.weight * np.float32(1 / self.trigger.sigma)
+        return spectrum
+
+    @property
+    def psd(self) -> Array:
+        """The one-sided noise spectrum (1/Hz) that whitened them; infinite outside the band."""
+        with np.errstate(divide="ignore"):
+            return 4 * DELTA_F / (self.frame.weight.astype(float) * STRAIN_SCALE) ** 2
+
+    @property
+    def variance(self) -> float:
+        """About 0.98. Divide |z|² by it for a vector that ``psd`` did not whiten."""
+        return self.frame.variance
+
+    def value(self, statistic: str, quantity: str) -> float:
+        """What an earlier statistic found here, such as ``value("power", "chisq_r")``."""
+        return self.results[statistic][quantity]

@@ -1,0 +1,84 @@
+"""The table of built-in statistics: what each declares, and how it is built."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from campaign.config.schema import Config
+from campaign.discriminators.odds import Odds
+from campaign.discriminators.optimized import OptimizedChisq, OptimizedSineGaussian, TileSpace
+from campaign.discriminators.power import PowerChisq
+from campaign.discriminators.sine_gaussian import SineGaussianChisq
+from campaign.discriminators.statistic import Declaration, Statistic
+from campaign.discriminators.svd import ClassChisq, GenericChisq, VectorFilter
+from campaign.filtering.frame import DURATION, Array, power_of_two
+from campaign.filtering.search import Bank
+from campaign.model.basis import Basis
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What a statistic can be built from. ``weight`` whitens by the reference noise curve."""
+
+    config: Config
+    basis: Basis
+    banks: dict[str, Bank]
+    template_priors: dict[str, Array]
+    weight: Array
+    vectors: VectorFilter
+
+
+class Entry(NamedTuple):
+    declaration: Declaration
+    build: Callable[[Parts], Statistic]
+
+
+def built_in(config: Config) -> list[Entry]:
+    """In the order of evaluation, of the tables' columns and of the figures' legends."""
+    classes = config.class_names
+    return [
+        Entry(PowerChisq.declaration(), _power),
+        Entry(SineGaussianChisq.declaration(), _sine_gaussian),
+        Entry(OptimizedChisq.declaration(), _optimized),
+        *(Entry(ClassChisq.declaration(name), partial(_of_class, name)) for name in classes),
+        Entry(GenericChisq.declaration(), lambda parts: GenericChisq(parts.vectors)),
+        Entry(Odds.declaration(), _odds),
+    ]
+
+
+def _power(parts: Parts) -> Statistic:
+    return PowerChisq(parts.config.statistics.power_bins)
+
+
+def _sine_gaussian(parts: Parts) -> Statistic:
+    settings = parts.config.statistics
+    return SineGaussianChisq(settings.power_bins, tuple(settings.sg_offsets), settings.sg_quality)
+
+
+def _optimized(parts: Parts) -> Statistic:
+    config = parts.config
+    tiles, windows = config.statistics.optimized_sg, config.windows
+    power_kept = tiles.power_kept if tiles.variant == "largest_three" else None
+    space = TileSpace(tiles.frequencies, tiles.qualities, tiles.overlap, power_kept)
+    # Long enough for a template and the farthest tile.
+    span = max(config.conditioning.template_span + 1.5, 2 * windows.after + 1.5)
+    duration = min(DURATION, power_of_two(span))
+    lags = -windows.before, windows.after
+    return OptimizedChisq(OptimizedSineGaussian(space, parts.weight, duration, lags), parts.banks)
+
+
+def _of_class(name: str, parts: Parts) -> Statistic:
+    return ClassChisq(parts.vectors, name)
+
+
+def _odds(parts: Parts) -> Statistic:
+    settings = parts.config.statistics.odds
+    return Odds(
+        vectors=parts.vectors,
+        subspace=parts.basis.odds.name,
+        prototypes=parts.basis.prototypes,
+        template_priors=parts.template_priors,
+        glitch_penalty=settings.glitch_penalty,
+        burst_penalty=settings.burst_penalty,
+    )

@@ -1,0 +1,57 @@
+"""Which events the report draws: of each kind, the few with the highest priority."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.apply.events import EventName
+from campaign.discriminators.scorer import Score
+from campaign.filtering.frame import Array, Frame
+
+_KEPT = {"example glitch": 1, "example injection": 1, "loudest glitch": 3, "penalised injection": 3}
+_EXAMPLE_SNR = 14
+_CLEAR_SIGNAL = 8
+
+
+class Shortlisted(NamedTuple):
+    priority: float
+    event: EventName
+    frame: Frame
+    score: Score
+
+
+class Shortlist:
+    """One shard's best events of each kind. Their series are computed only once it is final."""
+
+    def __init__(self) -> None:
+        self.kinds: dict[str, list[Shortlisted]] = defaultdict(list)
+
+    def offer_glitch(self, event: EventName, frame: Frame, score: Score, *, example: bool) -> None:
+        self._offer("loudest glitch", score.results["generic"]["rank"], event, frame, score)
+        if example:
+            self._offer("example glitch", _typicality(score), event, frame, score)
+
+    def offer_injection(self, event: EventName, frame: Frame, score: Score) -> None:
+        self._offer("example injection", _typicality(score), event, frame, score)
+        if score.trigger.snr >= _CLEAR_SIGNAL:
+            kept = score.results["generic"]["rank"] / score.trigger.snr
+            self._offer("penalised injection", -kept, event, frame, score)
+
+    def _offer(
+        self, kind: str, priority: float, event: EventName, frame: Frame, score: Score
+    ) -> None:
+        entries = self.kinds[kind]
+        entries.append(Shortlisted(priority, event, frame, score))
+        entries.sort(key=lambda entry: (-entry.priority, entry.event.id))
+        del entries[_KEPT[kind] :]
+
+
+def best_pictures(pictures: Array) -> Array:
+    """The same choice among several shards' rows, whose column ``merit`` is the priority."""
+    ranked = pictures[np.lexsort((pictures["id"], -pictures["merit"]))]
+    return np.concatenate([ranked[ranked["kind"] == k.encode()][:n] for k, n in _KEPT.items()])
+
+
+def _typicality(score: Score) -> float:
+    return -abs(score.trigger.snr - _EXAMPLE_SNR)
