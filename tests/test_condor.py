@@ -13,6 +13,7 @@ from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
 from campaign.config import yaml_file
 from tests.support import (
+    ROOT,
     SHARED,
     TINY,
     assert_same_results,
@@ -141,11 +142,13 @@ def test_each_job_needs_only_its_declared_inputs(simulator, tiny, tmp_path):
         write_gwosc(inputs, stretch.start, stretch.samples)
     (inputs / "times.txt").write_text("".join(f"{gps} Blip\n" for gps in times))
     shutil.copy(tiny / "banks" / "60-70.hdf", inputs)
+    shutil.copy(ROOT / "configs" / "autocorrelation.py", inputs)
     values = yaml_file.load(TINY).model_dump(mode="json") | {
         "catalog": {"path": "times.txt", "classes": ["Blip"]},
         "strain": {"source": "files", "paths": ["*.hdf5"]},
         "basis": {"training_size": 3},
         "banks": {"mass_bins": [[60, 70]], "paths": "60-70.hdf"},
+        "statistics": {"own": "autocorrelation.py"},
         "shards": 2,
     }
     (inputs / "c.yaml").write_text(yaml_file.dump(values))
@@ -201,9 +204,10 @@ def test_containers_tokens_and_federated_frames_reach_the_submit_files(tmp_path)
         values = settings(
             catalog={"path": str(tmp_path / "times.txt"), "classes": ["Blip"]},
             strain={"source": "datafind", "datafind": query},
-            condor__token_issuer="igwn", condor__container_image="/cvmfs/images/a$b.sif",
+            condor__token_issuer="igwn",
+            condor__container_image="/cvmfs/images/a$b.sif",
             condor__accounting_group_user="shared.account",
-        )  # fmt: skip
+        )
         svdchisq("dag", TINY, "--out", tmp_path / "out", *values)
     dag = (tmp_path / "out" / "campaign.dag").read_text()
     assert ",igwn+osdf:///igwn/frames/H-H1_TEST-1000000000-4096.gwf" in dag

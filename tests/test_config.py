@@ -33,6 +33,7 @@ def load(tmp_path):
         ("basis: {half_windows: {Blop: 0.1}}", "'Blop' is not in.*Did you mean 'Blip'"),
         ("catalog: {classes: [Koi Fish, koi-fish]}", "listed twice"),
         ("catalog: {classes: [Generic]}", "name is taken"),
+        ("statistics: {own: my file.txt}", "statistics.own.*ends in .py, or a module"),
         ("strain: {source: gwosc}", "needs catalog.path"),
         ("strain: {paths: [a]}", "Did you mean 'files'"),
         ("shards: true", "shards cannot be true"),
@@ -50,10 +51,11 @@ def load(tmp_path):
         ("a: &a [*a]", "limit of 20,000 values"),
         pytest.param(
             "a: &0 [1]\n" + "".join(f"a{i}: &{i + 1} [*{i}, *{i}]\n" for i in range(40)),
-            "limit of 20,000 values", id="aliases",
+            "limit of 20,000 values",
+            id="aliases",
         ),
     ],
-)  # fmt: skip
+)
 def test_errors_name_the_file_and_the_cause(load, text, message):
     with pytest.raises(CampaignError, match=f"(?s)c.yaml.*{message}"):
         load(text)
@@ -67,7 +69,8 @@ def test_numbers_are_read_as_people_write_them(load):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_encodings_and_line_ends(load, encoding):
-    assert load(TINY.read_text().replace("\n", "\r\n"), encoding=encoding) == yaml_file.load(TINY)
+    text = TINY.read_text()
+    assert load(text.replace("\n", "\r\n"), encoding=encoding) == load(text) != Config()
 
 
 def test_paths_are_relative_to_the_config(load, tmp_path):
@@ -94,7 +97,7 @@ def test_any_text_is_a_config_or_a_clear_error(tmp_path_factory, text):
         assert "any.yaml" in str(error)
 
 
-@pytest.mark.parametrize("name", ["demo", "paper", "paper-simulated"])
+@pytest.mark.parametrize("name", ["demo", "own-statistic", "paper", "paper-simulated"])
 def test_shipped_configs_have_the_papers_shape(name):
     config = yaml_file.load(ROOT / "configs" / f"{name}.yaml")
     assert config.class_names == ["blip", "tomte", "koi_fish", "blip_low_frequency"]

@@ -50,8 +50,15 @@ def test_init_then_run(tiny, tmp_path, origin):
     command = environment / "bin" / "svdchisq"
     call(command, "init", work, cwd=tmp_path)
     assert {path.name for path in work.glob("*/*")} == {
-        "demo.yaml", "paper.yaml", "paper-simulated.yaml", "mpirun.sh", "slurm.sh", "pbs.sh",
-    }  # fmt: skip
+        "demo.yaml",
+        "own-statistic.yaml",
+        "autocorrelation.py",
+        "paper.yaml",
+        "paper-simulated.yaml",
+        "mpirun.sh",
+        "slurm.sh",
+        "pbs.sh",
+    }
     shutil.copy(TINY, work / "configs" / "demo.yaml")
     assert "kept" in call(command, "init", work, cwd=tmp_path)
     call(command, "dag", "configs/demo.yaml", "--out", "run", cwd=work)

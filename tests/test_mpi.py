@@ -87,9 +87,12 @@ def test_the_launch_scripts(finished, tmp_path, mpich, script):
     (tmp_path / "srun").chmod(0o755)
     (tmp_path / "nodes").write_text("localhost\nlocalhost\n")
     environment = os.environ | {
-        "PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}", "CONFIG": str(TINY), "OUT": str(finished),
-        "PBS_O_WORKDIR": str(tmp_path), "PBS_NODEFILE": str(tmp_path / "nodes"),
-    }  # fmt: skip
+        "PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}",
+        "CONFIG": str(TINY),
+        "OUT": str(finished),
+        "PBS_O_WORKDIR": str(tmp_path),
+        "PBS_NODEFILE": str(tmp_path / "nodes"),
+    }
     words = [*(["2"] if script == "mpirun.sh" else []), TINY, finished]
     printed = subprocess.check_output(
         [ROOT / "mpirun_scripts" / script, *words], env=environment, text=True

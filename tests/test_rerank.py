@@ -28,16 +28,31 @@ def pycbc(program, *words):
 def search(bank, frame, channel, segment, out):
     first, length = map(int, frame.stem.split("-")[2:])
     options = {
-        "frame-files": frame, "channel-name": channel, "gps-start-time": first + 2,
-        "gps-end-time": first + length - 2, "pad-data": 2, "strain-high-pass": 15,
-        "sample-rate": 2048, "segment-length": segment, "segment-start-pad": 4,
+        "frame-files": frame,
+        "channel-name": channel,
+        "gps-start-time": first + 2,
+        "gps-end-time": first + length - 2,
+        "pad-data": 2,
+        "strain-high-pass": 15,
+        "sample-rate": 2048,
+        "segment-length": segment,
+        "segment-start-pad": 4,
         "segment-end-pad": 2,
-        "psd-estimation": "median", "psd-segment-length": 2, "psd-segment-stride": 1,
-        "psd-inverse-length": 2, "low-frequency-cutoff": 20, "approximant": "IMRPhenomD",
-        "bank-file": bank, "snr-threshold": 4, "cluster-window": 1, "cluster-function": "symmetric",
-        "chisq-bins": 16, "sgchisq-snr-threshold": 4, "sgchisq-locations": "mtotal>30:20-30,20-60",
+        "psd-estimation": "median",
+        "psd-segment-length": 2,
+        "psd-segment-stride": 1,
+        "psd-inverse-length": 2,
+        "low-frequency-cutoff": 20,
+        "approximant": "IMRPhenomD",
+        "bank-file": bank,
+        "snr-threshold": 4,
+        "cluster-window": 1,
+        "cluster-function": "symmetric",
+        "chisq-bins": 16,
+        "sgchisq-snr-threshold": 4,
+        "sgchisq-locations": "mtotal>30:20-30,20-60",
         "output": out,
-    }  # fmt: skip
+    }
     pycbc(
         "pycbc_inspiral", *(word for key, value in options.items() for word in (f"--{key}", value))
     )

@@ -14,8 +14,7 @@ from scipy import integrate, stats
 
 from campaign.config.studies import Injections, Population
 from campaign.errors import CampaignError
-from campaign.filtering.frame import FREQUENCIES, ramp
-from campaign.model.model import silent_frame
+from campaign.filtering.frame import FREQUENCIES, ramp, silent_frame
 from campaign.simulation.glitch_model import PARAMETERS, GlitchModel, shape
 from campaign.sources import population, waveforms
 from campaign.sources.bank_files import read_bank

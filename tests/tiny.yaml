@@ -3,6 +3,7 @@ catalog: {classes: [Blip, Tomte]}
 simulation: {per_class: 12}
 basis: {training_size: 6, pool_factor: 1}
 banks: {mass_bins: [[50, 60], [60, 70]]}
+statistics: {own: ../configs/autocorrelation.py}
 injections: {per_bin: 16}
 quiet_times: 6
 safety: {per_population: 2, populations: {heavy: {masses: [70, 100]}}}
