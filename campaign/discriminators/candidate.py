@@ -1,6 +1,6 @@
 """What a statistic is given: one trigger, and the whitened data around it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from campaign.filtering.search import Trigger
 
 T = TypeVar("T")
 # For each statistic, the quantities that it returned.
-Results = dict[str, dict[str, float]]
+Results = dict[str, Mapping[str, float]]
 
 
 class Memo:

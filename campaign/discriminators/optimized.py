@@ -27,6 +27,9 @@ TERMS = 3
 _TOP = 1024
 _TILE_REACH = 0.3  # seconds from a tile's centre to where it has died away
 _LINE_WIDTH = 8
+_EXCERPT_GRID = RATE // 8
+# Excerpts begin on that grid, so a trigger can lie at only so many places in one.
+_recurring_ramp = lru_cache(_EXCERPT_GRID)(ramp)
 
 
 @dataclass(frozen=True)
@@ -125,12 +128,12 @@ class OptimizedSineGaussian:
     def chisq(self, frame: Frame, trigger: Trigger, vectors: Array) -> tuple[float, int]:
         """χ² at the trigger's time, and its degrees of freedom."""
         size, step = vectors.shape[1], RATE // _TOP
-        first = (trigger.sample - self.lead * step) // (RATE // 8) * (RATE // 8)
+        first = (trigger.sample - self.lead * step) // _EXCERPT_GRID * _EXCERPT_GRID
         # Data and template are cut at the same place, so that the cut cancels for a true signal.
         before = (trigger.sample - first) // step
         template = trigger.whitened_template(frame, _TOP)
         around = np.concatenate([template[-before:], template[: size - before]])
-        to_trigger = ramp(trigger.sample - first, size, self.duration)
+        to_trigger = _recurring_ramp(trigger.sample - first, size, self.duration)
         z = vectors @ (frame.excerpt(first, self.duration, _TOP) * to_trigger)
         overlaps = vectors @ (transforms.forward(around, 1 / size) * to_trigger)
         terms = gram_schmidt_terms(z.tolist(), overlaps.tolist(), trigger.z)

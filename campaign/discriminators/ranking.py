@@ -23,7 +23,7 @@ def veto_rank(rank: float, reduced: float) -> float:
     4.0
     """
     _require_finite(rank, reduced)
-    return rank / math.sqrt(max(reduced, 4) / 4)
+    return rank / math.sqrt(reduced / 4) if reduced > 4 else rank
 
 
 def _require_finite(rank: float, reduced: float) -> None:

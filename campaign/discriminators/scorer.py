@@ -82,5 +82,5 @@ class Scorer:
 
     def _evaluate(self, candidate: Candidate, names: Iterable[str]) -> Score:
         for name in names:
-            candidate.results[name] = dict(self.statistics[name].evaluate(candidate))
+            candidate.results[name] = self.statistics[name].evaluate(candidate)
         return Score(candidate.trigger, candidate.results)

@@ -99,7 +99,9 @@ class ChiSquared(Statistic):
         """The χ², not reduced, and its degrees of freedom: 0 if the test does not apply."""
 
     def evaluate(self, candidate: Candidate) -> dict[str, float]:
-        chisq, dof = self.chisq(candidate)
+        return self.ranked(candidate, *self.chisq(candidate))
+
+    def ranked(self, candidate: Candidate, chisq: float, dof: int) -> dict[str, float]:
         chisq_r = reduced(chisq, dof)
         return {"chisq_r": chisq_r, "dof": dof, "rank": self.rank(candidate, chisq_r)}
 

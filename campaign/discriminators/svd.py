@@ -43,7 +43,7 @@ class ClassChisq(ChiSquared):
 
     def evaluate(self, candidate: Candidate) -> dict[str, float]:
         found = self.vectors.projection(candidate, self.name)
-        values = super().evaluate(candidate)
+        values = self.ranked(candidate, found.chisq, found.dof)
         values["sv_time"], values["sv_snr"] = candidate.frame.gps(found.sample), found.snr
         return values
 

@@ -103,10 +103,10 @@ class Trigger:
         late = self.sample % (RATE // rate)
         if (rate, late) not in self.series:
             conjugate = self.template.conjugate[: DURATION * rate]
-            spectrum = np.zeros(DURATION * rate, np.complex64)
-            part = np.conjugate(conjugate, out=spectrum[: len(conjugate)])
-            part *= frame.weight[: len(part)]
-            series = transforms.backward(spectrum, _small_delay(late, rate))
+            spectrum = np.conjugate(conjugate)
+            spectrum *= frame.weight[: len(spectrum)]
+            delay = _small_delay(late, rate)[: len(spectrum)]
+            series = transforms.padded_backward(spectrum, delay, DURATION * rate)
             self.series[rate, late] = series * (1 / self.sigma)
         return self.series[rate, late]
 
@@ -217,7 +217,7 @@ def _peaks(snr: Array, floor: float, indices: Array, step: int) -> list[tuple[fl
 
 def _vertex(values: list[float], column: int, last: int) -> tuple[float, float]:
     """The height and place of the Gaussian through three values, kept within columns 0 to last."""
-    left, middle, right = (math.log(value + 1e-9) for value in values)
+    left, middle, right = [math.log(value + 1e-9) for value in values]
     slope, curvature = (right - left) / 2, min(left + right - 2 * middle, -1e-30)
     offset = min(max(column - slope / curvature, 0), last) - column
     return math.exp(middle + offset * (slope + curvature * offset / 2)), column + offset

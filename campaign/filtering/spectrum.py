@@ -48,7 +48,7 @@ def calibration(segments: int, segment: int, smooth: bool) -> Calibration:
 
 
 def _median_power(samples: Array, starts: Array, length: int, scale: float) -> Array:
-    spectra = transforms.forward(windows_of(samples, length)[starts], _window(length, scale))
+    spectra = transforms.forward_segments(samples, starts, _window(length, scale))
     # Sorting short contiguous rows is several times quicker than numpy.median.
     size = np.ascontiguousarray(np.abs(spectra).T)
     size.sort(axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from campaign.filtering import transforms
-from campaign.filtering.frame import DURATION, RATE, Array, Frame, squared
+from campaign.filtering.frame import DURATION, RATE, Array, Frame, squared, windows_of
 from campaign.filtering.search import GRID, Trigger
 
 _PARALLEL = 1e-3
@@ -174,15 +174,18 @@ class SubspaceSeries:
         columns = np.array([peaks[name] for name in names]).repeat(chosen.sizes)
         lags = columns - (trigger.sample - self.begin) // owner.step
         template = trigger.whitened_template(self.frame, owner.rate)
-        pieces = template.take(lags[:, None] + owner.taps, mode="wrap")
+        # The template repeats. Whole rows of one unrolled piece are quicker to take than samples.
+        reach = int(np.abs(lags).max()) + len(owner.taps) // 2
+        around = np.concatenate([template[-reach:], template[: reach + 1]])
+        pieces = windows_of(around, len(owner.taps))[lags + (reach - len(owner.taps) // 2)]
         overlaps = np.vecdot(chosen.kernels, pieces).tolist()
         z = self.z[chosen.rows, columns].tolist()
         template_z = trigger.z * self.frame.variance**-0.5
         return {
             name: Projection(
                 *orthogonal_chisq(z[rows], overlaps[rows], template_z),
-                sample=self.begin + peaks[name] * owner.step,
-                snr=math.hypot(*map(abs, z[rows])),
+                self.begin + peaks[name] * owner.step,
+                math.hypot(*map(abs, z[rows])),
             )
             for name, rows in zip(names, chosen.places, strict=True)
         }

@@ -25,6 +25,25 @@ def backward(values: Array, factor: Array | float = 1) -> Array:
     return _transform(values, factor, "FFTW_BACKWARD")
 
 
+def forward_segments(values: Array, starts: Array, window: Array) -> Array:
+    """``forward`` of windowed pieces of one real row, without first copying them side by side."""
+    length = len(window)
+    plan = _plan((len(starts), length), True, "FFTW_FORWARD", threading.get_ident())
+    for row, start in zip(plan.input_array, starts.tolist(), strict=True):
+        multiply(values[start : start + length], window, out=row, casting="same_kind")
+    plan.execute()
+    return plan.output_array
+
+
+def padded_backward(values: Array, factor: Array, length: int) -> Array:
+    """``backward`` of one row, with zeros after it up to ``length``."""
+    plan = _plan((length,), False, "FFTW_BACKWARD", threading.get_ident())
+    multiply(values, factor, out=plan.input_array[: len(values)])
+    plan.input_array[len(values) :] = 0
+    plan.execute()
+    return plan.output_array
+
+
 def _transform(values: Array, factor: Array | float, direction: str) -> Array:
     """The result is the plan's own buffer: copy what must outlive the next transform."""
     plan = _plan(values.shape, values.dtype.kind == "f", direction, threading.get_ident())
