@@ -107,11 +107,16 @@ def read_basis(file: h5py.File) -> Basis:
     )
 
 
+def _bounded(captured: Captured) -> Captured:
+    """The first release stored estimates of a fraction that could scatter past 1."""
+    return {name: (total, min(share, 1.0)) for name, (total, share) in captured.items()}
+
+
 def _learnt(group: h5py.Group) -> Learnt:
     return Learnt(
         group.attrs["name"],
         group["kernels"][()],
         group["singular_values"][()],
         group["training_gps"][()],
-        json.loads(group.attrs["captured"]),
+        _bounded(json.loads(group.attrs["captured"])),
     )

@@ -102,21 +102,29 @@ def aligned_rows(cutouts: list[Cutout], half_window: float) -> Array:
     return rows
 
 
-def captured(cutouts: list[Cutout], kernels: Array, half_window: float) -> tuple[float, float]:
+def captured(
+    cutouts: list[Cutout], kernels: Array, half_window: float, *, trained_on: bool
+) -> tuple[float, float]:
     """The fraction of the windowed glitches' power that the kernels hold at their best time.
 
     Given twice: counting the noise inside the window, and with its expected share taken out.
     """
     window = taper(half_window)
     samples = np.array([cutout.samples for cutout in cutouts])
-    noise = np.array([cutout.noise for cutout in cutouts])
+    noise = np.array([cutout.noise for cutout in cutouts]) * np.sum(window**2)
     variance = np.array([cutout.variance for cutout in cutouts])
     spectra = positive_spectra(_windowed(samples, _best_shifts(samples, kernels), window))
     total = squared(spectra).sum(axis=1)
     held = squared(spectra @ positive_spectra(kernels).conj().T).sum(axis=1)
-    noise_held = 2 * variance * squared(positive_spectra(kernels * window)).sum()
-    glitch_share = np.sum(1 - noise * np.sum(window**2) / total)
-    return float(np.mean(held / total)), float(np.sum((held - noise_held) / total) / glitch_share)
+    # Choosing the time fits one more degree of freedom of the noise. Vectors that were fitted to
+    # these same glitches also take up their share of the rest.
+    noise_held = variance * (2 * squared(positive_spectra(kernels * window)).sum() + 1)
+    if trained_on:
+        noise_held += (noise - noise_held) * min(len(kernels) / len(cutouts), 1)
+    glitch_power = np.sum(1 - noise / total)
+    # What is left of the noise is only estimated, so the ratio can scatter past its bounds.
+    without_noise = np.sum((held - noise_held) / total) / glitch_power if glitch_power > 0 else 0
+    return float(np.mean(held / total)), float(np.clip(without_noise, 0, 1))
 
 
 def directions(rows: Array, kernels: Array) -> Array:

@@ -140,7 +140,9 @@ def _captured(
     kernels: Array, window: float, training: list[_Clean], held_out: list[_Clean]
 ) -> Captured:
     return {
-        name: learning.captured([glitch.cutout for glitch in glitches], kernels, window)
+        name: learning.captured(
+            [glitch.cutout for glitch in glitches], kernels, window, trained_on=name == "training"
+        )
         for name, glitches in (("training", training), ("held_out", held_out))
         if glitches
     }

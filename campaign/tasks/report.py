@@ -24,6 +24,8 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
     partial = results_path.exists() and seals.read_seal(results_path, [summary_path]) == mark
     require_done(graph, [graph.tasks["basis"]] if partial else map(graph.task, task.needs))
     summary, basis = json.loads(summary_path.read_bytes()), load_basis(planned)
+    # Those in a summary of the first release may exceed 1.
+    summary["captured"] = {learnt.name: learnt.captured for learnt in basis.tested}
     html, figure_folder, table_folder = graph.paths(task)
     vectors = {b.name: (b.kernels, b.singular_values) for b in basis.tested}
     statistics = [one for one in records.declared(planned) if one.name in summary["statistics"]]
