@@ -1,7 +1,7 @@
 """Gravity Spy catalogues in their several dialects, and lists of known mergers."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 
 _TIME = ("event_time", "GPStime", "gps", "peakGPS", "peak_time", "time")
-_COLUMNS = {
+COLUMNS: dict[str, tuple[str, ...]] = {
     "time": _TIME,
     "nanoseconds": ("peak_time_ns",),
     "label": ("ml_label", "label", "class"),
@@ -43,14 +43,18 @@ class Catalogue:
 
 
 def read_catalogue(paths: Sequence[Path]) -> Catalogue:
-    parts: list[tuple[Array, ...]] = []
-    notes: list[str] = []
-    for path in paths:
-        columns, remarks = _read_file(path)
-        parts.append(columns)
-        notes += [f"{path.name}: {remark}" for remark in remarks]
-    time, ifo, label, confidence, ids = map(np.concatenate, zip(*parts, strict=True))
-    return Catalogue(time, ifo, label, confidence, ids, tuple(notes))
+    return joined([catalogue_of(p, read_table(p, COLUMNS, bare=("time", "label"))) for p in paths])
+
+
+def joined(parts: Sequence[Catalogue]) -> Catalogue:
+    return Catalogue(
+        time=np.concatenate([part.time for part in parts]),
+        ifo=np.concatenate([part.ifo for part in parts]),
+        label=np.concatenate([part.label for part in parts]),
+        confidence=np.concatenate([part.confidence for part in parts]),
+        id=np.concatenate([part.id for part in parts]),
+        notes=tuple(note for part in parts for note in part.notes),
+    )
 
 
 def read_times(path: Path) -> Array:
@@ -60,26 +64,26 @@ def read_times(path: Path) -> Array:
     return np.concatenate([np.zeros(0), *(_times(chunk) for chunk in chunks)])
 
 
-def _read_file(path: Path) -> tuple[tuple[Array, ...], list[str]]:
+def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
+    """One file's rows, checked."""
     parts, fractional = [], False
-    for chunk in read_table(path, _COLUMNS, bare=("time", "label")):
+    for chunk in chunks:
         if "label" not in chunk.columns:
-            raise CampaignError(f"{path} has no column named {' or '.join(_COLUMNS['label'])}")
+            raise CampaignError(f"{path} has no column named {' or '.join(COLUMNS['label'])}")
         times = _times(chunk)
         fractional |= bool((times % 1).any()) or any("." in t for t in chunk.strings("time"))
-        parts.append(
-            (
-                times,
-                np.array([sys.intern(ifo.upper()) for ifo in chunk.strings("ifo")], object),
-                np.array([sys.intern(label) for label in chunk.strings("label")], object),
-                _confidences(chunk),
-                np.array(chunk.strings("id"), object),
-            )
+        part = Catalogue(
+            time=times,
+            ifo=np.array([sys.intern(ifo.upper()) for ifo in chunk.strings("ifo")], object),
+            label=np.array([sys.intern(label) for label in chunk.strings("label")], object),
+            confidence=_confidences(chunk),
+            id=np.array(chunk.strings("id"), object),
         )
-    if not sum(len(part[0]) for part in parts):
+        parts.append(part)
+    if not sum(map(len, parts)):
         raise CampaignError(f"{path} has headings but no rows")
-    columns = tuple(map(np.concatenate, zip(*parts, strict=True)))
-    confidence, remarks = columns[3], []
+    catalogue, remarks = joined(parts), []
+    confidence = catalogue.confidence
     if not confidence.any() and chunk.headings["confidence"].lower() == "confidence":
         confidence[:] = np.nan
         remarks.append(
@@ -93,7 +97,7 @@ def _read_file(path: Path) -> tuple[tuple[Array, ...], list[str]]:
             "every time is a whole second. If a spreadsheet rounded them, export them again: "
             "glitches will fall outside the trigger window"
         )
-    return columns, remarks
+    return replace(catalogue, notes=tuple(f"{path.name}: {remark}" for remark in remarks))
 
 
 def _times(chunk: Chunk) -> Array:

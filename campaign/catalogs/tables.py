@@ -29,7 +29,7 @@ class Chunk:
     """Some rows of a table. ``headings`` are the file's own names for ``columns``."""
 
     path: Path
-    columns: dict[str, Sequence[Any]]
+    columns: Mapping[str, Sequence[str] | Array]
     headings: dict[str, str]
     lines: Sequence[int]
 

@@ -47,15 +47,28 @@ def simulated_catalogue(config: Config) -> Catalogue:
     )
 
 
+def high_passed_asd(psd: Array, frequencies: Array, high_pass: float) -> Array:
+    """The scaled strain's ASD at these frequencies, as it is once it has been prepared."""
+    return _asd(psd, frequencies) * _fade(frequencies, high_pass)
+
+
+def _asd(psd: Array, frequencies: Array) -> Array:
+    return np.sqrt(np.interp(frequencies, FREQUENCIES, psd)) * STRAIN_SCALE
+
+
+def _fade(frequencies: Array, high_pass: float) -> Array:
+    return rise(frequencies, 0.75 * high_pass, 1.25 * high_pass).astype(np.float32)
+
+
 class Simulator:
     """``psd`` is one-sided, on the frame's grid. Glitches have their SNR within ``band``."""
 
     def __init__(self, psd: Array, band: tuple[float, float], high_pass: float) -> None:
         self.length = 2 * HALF_SPAN * RATE
         self.frequencies = fft.rfftfreq(self.length, 1 / RATE).clip(1e-3)
-        asd = np.sqrt(np.interp(self.frequencies, FREQUENCIES, psd)) * STRAIN_SCALE
+        asd = _asd(psd, self.frequencies)
         self.log_frequencies = np.log(self.frequencies).astype(np.float32)
-        self.fade = rise(self.frequencies, 0.75 * high_pass, 1.25 * high_pass).astype(np.float32)
+        self.fade = _fade(self.frequencies, high_pass)
         self.sigma = (asd * self.fade * np.sqrt(HALF_SPAN / 2)).astype(np.float32)
         in_band = (self.frequencies >= band[0]) & (self.frequencies < band[1])
         self.inverse_variance = in_band * 2 / HALF_SPAN / asd**2

@@ -48,18 +48,23 @@ def from_url(url: str) -> StrainFile:
     return StrainFile(int(named[2]), int(named[2]) + int(named[3]), location)
 
 
-def find_files(patterns: Iterable[str], request: Request) -> list[StrainFile]:
-    """The detector's files among paths, globs and LAL caches, in time order."""
-    paths: dict[Path, None] = {}
+def matching_paths(patterns: Iterable[str]) -> list[Path]:
+    """The files that paths and globs name, each once."""
+    paths = []
     for pattern in patterns:
         matches = [pattern] if Path(pattern).is_file() else glob.glob(pattern, recursive=True)  # noqa: PTH207
         files = [Path(match).absolute() for match in sorted(matches) if Path(match).is_file()]
         if not files:
             raise CampaignError(f"no strain file matches {pattern}")
-        for path in files:
-            paths.update(
-                dict.fromkeys(_cached(path) if path.suffix in (".lcf", ".cache") else [path])
-            )
+        paths += files
+    return list(dict.fromkeys(paths))
+
+
+def find_files(patterns: Iterable[str], request: Request) -> list[StrainFile]:
+    """The detector's files among paths, globs and LAL caches, in time order."""
+    paths: dict[Path, None] = {}
+    for path in matching_paths(patterns):
+        paths.update(dict.fromkeys(_cached(path) if path.suffix in (".lcf", ".cache") else [path]))
     found = sorted(file for path in paths if (file := _describe(path, request)))
     if not found:
         raise CampaignError(

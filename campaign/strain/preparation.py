@@ -9,7 +9,7 @@ from campaign.filtering.frame import RATE, Array
 from campaign.filtering.stretch import NO_DATA, Flaw, Stretch
 
 _GATE_TAPER = 0.5
-_SHORTEST_GATE = 8
+SHORTEST_GATE = 8
 _SHORTEST_RUN = 2.0
 
 
@@ -67,7 +67,7 @@ def prepare(raw: Stretch, high_pass: float) -> Stretch:
     broken = ~np.isfinite(raw.samples)
     flaws = [*raw.flaws, *(flaw(run, "NaN in the strain") for run in runs(broken))]
     for first, last in runs(raw.samples[1:] == raw.samples[:-1]):
-        if last - first >= _SHORTEST_GATE:
+        if last - first >= SHORTEST_GATE:
             flaws.append(flaw((first, last + 1), "zeroed or gated strain", _GATE_TAPER))
             broken[first : last + 1] = True
     sections = signal.butter(8, high_pass, "highpass", fs=raw.rate, output="sos")

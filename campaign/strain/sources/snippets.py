@@ -1,0 +1,83 @@
+"""Real glitches in simulated noise, from sets of whitened snippets.
+
+Measuring and recolouring need SciPy's filters, which are slow to import and which shards do not
+need, so those modules are imported on use.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from campaign import storage
+from campaign.catalogs.catalog import Catalogue, joined
+from campaign.catalogs.selection import of_detector
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import Stretch, span_around
+from campaign.seeds import generator
+from campaign.strain.archive import StrainFile, matching_paths
+from campaign.strain.snippet_files import Snippets, open_snippets
+from campaign.strain.sources.base import Remember, StrainSource
+
+if TYPE_CHECKING:
+    from campaign.strain.snippet_noise import SnippetNoise
+
+
+class RecolouredSnippets(StrainSource):
+    data = "real glitches in simulated noise"
+
+    @property
+    def paths(self) -> list[Path]:
+        return matching_paths(self.config.strain.paths)
+
+    def catalogue(self) -> Catalogue:
+        parts = []
+        for path in self.paths:
+            with open_snippets(path) as snippets:
+                noise = self._noise(snippets)
+            low, high = noise.band
+            note = (
+                f"{path.name}: the data is real from {low:.0f} to {high:.0f} Hz, "
+                f"within {noise.reach:.3g} s of each glitch. The rest is simulated noise."
+            )
+            parts.append(replace(snippets.catalogue, notes=(*snippets.catalogue.notes, note)))
+        return joined(parts)
+
+    def planned_files(self, times: Array, remember: Remember) -> list[StrainFile]:
+        files = []
+        for path in self.paths:
+            with open_snippets(path) as snippets:
+                own = snippets.catalogue.time
+            files.append(
+                StrainFile(span_around(own.min())[0], span_around(own.max())[1], str(path))
+            )
+        return files
+
+    def depends_on(self, psd_fingerprint: str) -> list[object]:
+        checksums = [storage.checksum(path) for path in self.paths]
+        return [self.config.seed, psd_fingerprint, self.config.conditioning.f_low, checksums]
+
+    def stretches(
+        self, glitches: Array, planned: list[StrainFile], psd: Array, scratch: Path
+    ) -> Iterator[Stretch]:
+        from campaign.strain.recolouring import Recolourer
+
+        config = self.config
+        with ExitStack() as stack:
+            places: dict[float, tuple[Recolourer, int]] = {}
+            for file in planned:
+                snippets = stack.enter_context(open_snippets(Path(file.location)))
+                recolourer = Recolourer(self._noise(snippets), psd, config.strain.high_pass)
+                for row in np.flatnonzero(of_detector(snippets.catalogue, config.ifo)).tolist():
+                    places.setdefault(float(snippets.catalogue.time[row]), (recolourer, row))
+            for gps in glitches["gps"].tolist():
+                recolourer, row = places[gps]
+                yield recolourer.stretch(row, gps, generator(config.seed, "noise", gps))
+
+    def _noise(self, snippets: Snippets) -> "SnippetNoise":
+        from campaign.strain.snippet_noise import SnippetNoise
+
+        return SnippetNoise(snippets, self.config.conditioning.f_low, self.config.strain.high_pass)
