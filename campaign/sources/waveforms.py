@@ -76,10 +76,13 @@ def detector_spectrum(row: np.void, approximant: str, f_low: float) -> Array:
     return row["f_plus"] * plus + row["f_cross"] * cross
 
 
-def durations(templates: Array, f_low: float) -> Array:
-    """Seconds from ``f_low`` to the merger: the Newtonian chirp time, with a margin for spin."""
+def chirp_times(templates: Array, f_low: float) -> Array:
+    """Seconds from ``f_low`` to the merger, at Newtonian order."""
     total = templates["mass1"] + templates["mass2"]
     chirp_mass = (templates["mass1"] * templates["mass2"]) ** 0.6 / total**0.2
-    return (
-        1.2 * 5 / 256 * (chirp_mass * lal.MTSUN_SI) ** (-5 / 3) * (np.pi * f_low) ** (-8 / 3) + 0.05
-    )
+    return 5 / 256 * (chirp_mass * lal.MTSUN_SI) ** (-5 / 3) * (np.pi * f_low) ** (-8 / 3)
+
+
+def durations(templates: Array, f_low: float) -> Array:
+    """The chirp time, with a margin for spin and the merger."""
+    return 1.2 * chirp_times(templates, f_low) + 0.05

@@ -1,0 +1,70 @@
+"""Frames of simulated Gaussian noise, weighted to stand for its rarest triggers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.filtering.frame import DURATION, Array, Frame, silent_frame
+from campaign.model.model import Model
+from campaign.seeds import generator
+from campaign.simulation.noise_draws import Proposal, WhitenedNoise
+from campaign.simulation.simulator import Simulator
+from campaign.sources.duration_bands import duration_bands
+from campaign.strain.conditioning import band, condition
+
+# Estimating a spectrum costs more than a draw, so this many draws share one.
+DRAWS_PER_SPECTRUM = 10
+
+
+class NoiseDraw(NamedTuple):
+    number: int
+    bank: str
+    frame: Frame
+    weight: float
+
+
+class NoiseSampler:
+    """The noise has the reference curve, and is whitened by an estimate of it, as all data is.
+
+    The estimate's scatter makes loud triggers more common, so the true curve would not do.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.config, self.windows = model.config, model.windows
+        settings = self.config.conditioning
+        self.simulator = Simulator(
+            model.psd, (settings.f_low, settings.f_high), self.config.strain.high_pass
+        )
+        self.true_weight = silent_frame(model.psd, settings.f_low).weight
+        self.banks = model.scorer.banks
+        self.bands = {
+            name: duration_bands(templates, settings.f_low).of_template
+            for name, templates in model.templates.items()
+        }
+
+    def draws(self, group: int, gps: float, rate: int) -> Iterator[NoiseDraw]:
+        """One spectrum's draws for every bank, in the band of data sampled at ``rate``."""
+        rng = generator(self.config.seed, "noise floor", group)
+        frame = self._estimated(gps, rate, rng)
+        in_band, variances = slice(*frame.band), np.zeros_like(frame.weight)
+        variances[in_band] = (frame.weight[in_band] / self.true_weight[in_band]) ** 2
+        noise = WhitenedNoise(frame, variances)
+        window = self.windows.trigger_window(frame.sample(gps))
+        proposals = {
+            name: Proposal(bank, self.bands[name], noise, window)
+            for name, bank in self.banks.items()
+        }
+        for number in range(group * DRAWS_PER_SPECTRUM, (group + 1) * DRAWS_PER_SPECTRUM):
+            plain = noise.draw(rng)
+            for bank, proposal in proposals.items():
+                choices = generator(self.config.seed, "noise draw", bank, number)
+                yield NoiseDraw(number, bank, *proposal.draw(plain, number, choices))
+
+    def _estimated(self, gps: float, rate: int, rng: np.random.Generator) -> Frame:
+        frame = condition(self.simulator.stretch(gps, rng), gps, self.config)
+        top = int(band(rate, self.config)[1] * DURATION)
+        weight: Array = frame.weight.copy()
+        weight[top:] = 0
+        return replace(frame, weight=weight, band=(frame.band[0], top), nyquist=rate / 2)
