@@ -12,6 +12,7 @@ banks:
   mass_bins: [[20, 30], [30, 40], [40, 50], [50, 60], [60, 70]]
 injections: {per_bin: 800}
 quiet_times: 500
+noise_draws: 500
 safety: {per_population: 60}
 shards: 16
 statistics:

@@ -24,6 +24,7 @@ banks:
   mass_bins: [[20, 30], [30, 40], [40, 50], [50, 60], [60, 70]]
 injections: {per_bin: 3000}
 quiet_times: 3000
+noise_draws: 4000
 safety: {per_population: 300}
 summary: {live_time_days: 130}
 shards: 64

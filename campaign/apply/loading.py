@@ -33,16 +33,20 @@ def load_model(planned: PlannedCampaign) -> Model:
     graph, config = planned.graph, planned.config
     key = graph.tasks["plan"].fingerprint
     if key not in _loaded:
-        templates, priors = {}, {}
+        templates, priors = load_templates(planned), {}
         for name in config.banks.names:
             with planned.read(f"bank-{name}") as file:
                 priors[name] = file["svdchisq_prior"][()]
-                templates[name] = read_bank(graph.paths(graph.tasks[f"bank-{name}"])[0])
         stored = json.loads(planned.plan["own_code"][()]) if "own_code" in planned.plan else []
         own_code = [OwnCode(**code) for code in stored]
         _loaded.clear()
         _loaded[key] = Model(config, load_basis(planned), templates, priors, planned.psd, own_code)
     return _loaded[key]
+
+
+def load_templates(planned: PlannedCampaign) -> dict[str, Array]:
+    graph = planned.graph
+    return {task.name: read_bank(graph.paths(task)[0]) for task in graph.of_kind("bank")}
 
 
 def load_basis(planned: PlannedCampaign) -> Basis:

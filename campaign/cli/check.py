@@ -36,6 +36,8 @@ def run(options: Namespace) -> int:
     print(f"  download  {_size(ranges)}{fallback}")
     print(f"  disk      {_size(found.disk_mb)}")
     print(f"  CPU       {found.cpu_seconds / 60:.0f} core-minutes")
+    for warning in found.warnings:
+        print(f"warning: {warning}")
     for problem in found.problems:
         print(f"problem: {problem}")
     return int(bool(found.problems))

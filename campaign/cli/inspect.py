@@ -26,6 +26,8 @@ def run(options: Namespace) -> int:
     from campaign.apply.loading import open_model
     from campaign.apply.pictures import picture
     from campaign.report.event_plot import save_event
+    from campaign.strain.sources import strain_source
+    from campaign.summary.schema import data_name
     from campaign.workflow.planned import open_planned
 
     model = open_model(options.folder)
@@ -38,7 +40,7 @@ def run(options: Namespace) -> int:
     bank, score = model.scorer.loudest(frame, gps, [options.bank] if options.bank else banks)
     name = re.sub(r"[^\w.-]", "_", options.event)
     path = options.out or options.folder / "inspect" / f"{name}.png"
-    mark = "simulated data" if model.config.simulated else ""
+    mark = data_name(strain_source(model.config).data)
     save_event(picture(model, frame, score), f"{options.event}, bank {bank}", mark, path)
     print(path)
     return 0

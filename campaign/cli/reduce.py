@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from campaign.cli import arguments
-from campaign.cli.printing import print_results
+from campaign.cli.results import print_results
 from campaign.tasks import perform
 from campaign.workflow.graph import Graph
 

@@ -5,7 +5,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from campaign.cli import arguments
-from campaign.cli.printing import command, print_results
+from campaign.cli.printing import command
+from campaign.cli.results import print_results
 from campaign.errors import CampaignError
 from campaign.tasks import perform
 from campaign.workflow.graph import Graph, Task

@@ -70,7 +70,7 @@ class Datafind(Section):
 
 
 class Strain(Section):
-    source: Literal["simulated", "files", "gwosc", "datafind"] = "simulated"
+    source: Literal["simulated", "files", "gwosc", "datafind", "snippets"] = "simulated"
     paths: Annotated[list[Pattern], BeforeValidator(listed)] = []
     channel: Line | None = None
     high_pass: float = Field(12, ge=5, le=30)
@@ -89,8 +89,8 @@ class Strain(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.source == "files" and not self.paths:
-            raise ValueError("source 'files' needs strain.paths")
+        if self.source in ("files", "snippets") and not self.paths:
+            raise ValueError(f"source {self.source!r} needs strain.paths")
         if self.source == "simulated" and self.paths:
             raise ValueError(
                 "paths are given, but the source is 'simulated'. Did you mean 'files'?"
@@ -104,6 +104,7 @@ class Simulation(Section):
     per_class: Count = 300
     counts: dict[str, Count] = {}
     fits: File | None = None
+    min_snr: float = Field(7.5, ge=0, le=20)
 
 
 class NoiseCurve(Section):

@@ -16,6 +16,9 @@ ConfigValues = dict[str, Any]
 
 # Each key, with the value that gives the behaviour from before it. Never change an entry.
 EARLIER_VALUES: dict[str, object] = {
+    "noise_draws": 0,
+    "simulation.min_snr": 0.0,
+    "statistics.extra_power_bins": [],
     "statistics.own": [],
 }
 

@@ -5,9 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    TypeAdapter,
+    field_validator,
     model_validator,
 )
 
+from campaign.config import formula
 from campaign.config.section import (
     File,
     FileOrModule,
@@ -25,6 +28,9 @@ from campaign.config.section import (
 )
 
 _HALF_WINDOWS = {"Blip": 0.025, "Tomte": 0.1, "Koi_Fish": 0.1}
+
+
+PowerBins = Annotated[int, Field(ge=4, le=128)]
 
 
 class Conditioning(Section):
@@ -105,9 +111,22 @@ class Odds(Section):
 
 
 class Statistics(Section):
-    power_bins: int = Field(16, ge=4, le=128)
+    power_bins: int | str = 16
+    extra_power_bins: Annotated[list[PowerBins], BeforeValidator(listed), Field(max_length=8)] = [8]
     sg_offsets: list[Positive] = Field([30, 45, 60, 75, 90, 105, 120], min_length=1, max_length=32)
     sg_quality: Positive = 20
     optimized_sg: OptimizedSg = OptimizedSg()
     odds: Odds = Odds()
     own: Annotated[list[FileOrModule], BeforeValidator(listed), Field(max_length=32)] = []
+
+    @field_validator("power_bins", mode="before")
+    @classmethod
+    def _count_or_formula(cls, value: object) -> int | str:
+        if isinstance(value, str) and not value.strip().isdecimal():
+            return formula.check(value)
+        return TypeAdapter(PowerBins).validate_python(value)
+
+    @field_validator("extra_power_bins")
+    @classmethod
+    def _each_once(cls, counts: list[int]) -> list[int]:
+        return list(dict.fromkeys(counts))

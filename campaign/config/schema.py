@@ -31,6 +31,7 @@ class Config(Section):
     statistics: Statistics = Statistics()
     injections: Injections = Injections()
     quiet_times: int = Field(1000, ge=0, le=1_000_000)
+    noise_draws: int = Field(2000, ge=0, le=1_000_000)
     safety: Safety = Safety()
     robustness: Robustness = Robustness()
     summary: Summary = Summary()
@@ -56,7 +57,10 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not self.simulated and not self.catalog.path:
+        if self.strain.source == "snippets":
+            if self.catalog.path:
+                raise ValueError("snippets bring their own times and labels: remove catalog.path")
+        elif not self.simulated and not self.catalog.path:
             raise ValueError(f"strain.source {self.strain.source!r} needs catalog.path")
         if self.strain.high_pass > 0.65 * self.conditioning.f_low:
             raise ValueError(
@@ -72,6 +76,9 @@ class Config(Section):
             )
         if self.injections.per_bin * len(self.banks.mass_bins) > 5_000_000:
             raise ValueError("injections.per_bin × mass bins is over the limit of 5,000,000")
+        for bins in self.statistics.extra_power_bins:
+            if f"power_{bins}" in self.class_names:
+                raise ValueError(f"a class cannot be called 'power_{bins}': that name is taken")
         self._check_references()
         return self
 

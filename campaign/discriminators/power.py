@@ -1,27 +1,48 @@
 """The power χ² (Allen, gr-qc/0405045), with PyCBC's bins."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from campaign.discriminators.candidate import Candidate
 from campaign.discriminators.ranking import power_rank
-from campaign.discriminators.statistic import ChiSquared
+from campaign.discriminators.statistic import ChiSquared, Declaration
 from campaign.filtering.frame import ROW, Array, Frame, block_sums
 from campaign.filtering.search import Trigger
+
+# The number of bins for a candidate's template.
+BinCount = Callable[[Candidate], int]
 
 
 class PowerChisq(ChiSquared):
     name = "power"
     description = "The SNR reweighted by the power χ²: PyCBC's newsnr."
     colour, line = "#999933", ":"
+    _reweights_snr = True
 
-    def __init__(self, bins: int) -> None:
+    def __init__(self, bins: BinCount) -> None:
         self.bins = bins
 
     def chisq(self, candidate: Candidate) -> tuple[float, int]:
-        return power_chisq(candidate.trigger, bin_edges(candidate, self.bins))
+        return power_chisq(candidate.trigger, bin_edges(candidate, self.bins(candidate)))
 
     def rank(self, candidate: Candidate, chisq_r: float) -> float:
         return power_rank(candidate.snr, chisq_r)
+
+
+class FixedBinPowerChisq(PowerChisq):
+    """A further power χ², named after its number of bins. No other statistic builds on it."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(lambda _: count)
+        self.name = self.declaration_for(count).name
+
+    @classmethod
+    def declaration_for(cls, count: int) -> Declaration:
+        description = f"The same as power, with {count} bins."
+        line = ("-", "--", "-.")[(count.bit_length() - 1) % 3]
+        return replace(cls.declaration(f"power_{count}"), description=description, line=line)
 
 
 def bin_edges(candidate: Candidate, bins: int) -> Array:

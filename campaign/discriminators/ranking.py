@@ -5,6 +5,12 @@ Those let a NaN χ² through unpenalised. These refuse it.
 
 import math
 
+import numpy as np
+
+from campaign.filtering.frame import Array
+
+VETO_THRESHOLD = 4
+
 
 def power_rank(snr: float, reduced: float) -> float:
     """SNR reweighted by the reduced power χ².
@@ -23,7 +29,17 @@ def veto_rank(rank: float, reduced: float) -> float:
     4.0
     """
     _require_finite(rank, reduced)
-    return rank / math.sqrt(reduced / 4) if reduced > 4 else rank
+    return rank / math.sqrt(reduced / VETO_THRESHOLD) if reduced > VETO_THRESHOLD else rank
+
+
+def power_ranks(snr: Array, reduced: Array, threshold: float) -> Array:
+    """``power_rank`` for whole columns, beginning to fall at ``threshold`` and not at 1."""
+    return snr / ((1 + np.maximum(reduced / threshold, 1) ** 3) / 2) ** (1 / 6)
+
+
+def veto_ranks(ranks: Array, reduced: Array, threshold: float) -> Array:
+    """``veto_rank`` for whole columns, beginning to fall at ``threshold`` and not at 4."""
+    return ranks / np.sqrt(np.maximum(reduced / threshold, 1))
 
 
 def _require_finite(rank: float, reduced: float) -> None:

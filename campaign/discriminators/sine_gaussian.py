@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from campaign.discriminators.candidate import Candidate
-from campaign.discriminators.power import bin_edges
+from campaign.discriminators.power import BinCount, bin_edges
 from campaign.discriminators.statistic import ChiSquared
 from campaign.filtering.frame import DELTA_F, DURATION, Array, Frame, ramp, windows_of
 
@@ -20,11 +20,11 @@ class SineGaussianChisq(ChiSquared):
     description = "The sine-Gaussian χ²: excess power above the template's end."
     colour, line = "#888888", "--"
 
-    def __init__(self, power_bins: int, offsets: tuple[float, ...], quality: float) -> None:
+    def __init__(self, power_bins: BinCount, offsets: tuple[float, ...], quality: float) -> None:
         self.power_bins, self.offsets, self.quality = power_bins, offsets, quality
 
     def chisq(self, candidate: Candidate) -> tuple[float, int]:
-        edges, sample = bin_edges(candidate, self.power_bins), candidate.trigger.sample
+        edges, sample = bin_edges(candidate, self.power_bins(candidate)), candidate.trigger.sample
         return sine_gaussian_chisq(candidate.frame, sample, edges, self.offsets, self.quality)
 
 

@@ -34,6 +34,7 @@ class Declaration:
     line: str
     is_chisq: bool
     is_own: bool = False
+    reweights_snr: bool = False  # as the power χ² does, where the others lower its rank
 
 
 class Statistic(ABC):
@@ -59,6 +60,7 @@ class Statistic(ABC):
     line: ClassVar[str] = "-"
     # How many samples beyond the candidate's ``glitch_window`` it reads from shared filters.
     reach: int = 0
+    _reweights_snr: ClassVar[bool] = False
     _standard_columns: ClassVar[tuple[Column, ...]] = (Column("rank"),)
 
     @abstractmethod
@@ -82,6 +84,7 @@ class Statistic(ABC):
             colour=cls.colour,
             line=cls.line,
             is_chisq=issubclass(cls, ChiSquared),
+            reweights_snr=cls._reweights_snr,
         )
 
 

@@ -6,15 +6,17 @@ from functools import partial
 from typing import NamedTuple
 
 from campaign.config.schema import Config
+from campaign.discriminators.candidate import Candidate
 from campaign.discriminators.odds import Odds
 from campaign.discriminators.optimized import OptimizedChisq, OptimizedSineGaussian, TileSpace
-from campaign.discriminators.power import PowerChisq
+from campaign.discriminators.power import FixedBinPowerChisq, PowerChisq
 from campaign.discriminators.sine_gaussian import SineGaussianChisq
 from campaign.discriminators.statistic import Declaration, Statistic
 from campaign.discriminators.svd import ClassChisq, GenericChisq, VectorFilter
 from campaign.filtering.frame import DURATION, Array, power_of_two
 from campaign.filtering.search import Bank
 from campaign.model.basis import Basis
+from campaign.sources.power_bins import power_bins
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,12 @@ class Parts:
     weight: Array
     vectors: VectorFilter
 
+    def power_bins(self, candidate: Candidate) -> int:
+        setting = self.config.statistics.power_bins
+        if isinstance(setting, int):
+            return setting
+        return candidate.once(power_bins, power_bins, setting, candidate.parameters)
+
 
 class Entry(NamedTuple):
     declaration: Declaration
@@ -39,6 +47,7 @@ def built_in(config: Config) -> list[Entry]:
     classes = config.class_names
     return [
         Entry(PowerChisq.declaration(), _power),
+        *map(_fixed_bin_power, config.statistics.extra_power_bins),
         Entry(SineGaussianChisq.declaration(), _sine_gaussian),
         Entry(OptimizedChisq.declaration(), _optimized),
         *(Entry(ClassChisq.declaration(name), partial(_of_class, name)) for name in classes),
@@ -48,12 +57,16 @@ def built_in(config: Config) -> list[Entry]:
 
 
 def _power(parts: Parts) -> Statistic:
-    return PowerChisq(parts.config.statistics.power_bins)
+    return PowerChisq(parts.power_bins)
+
+
+def _fixed_bin_power(count: int) -> Entry:
+    return Entry(FixedBinPowerChisq.declaration_for(count), lambda _: FixedBinPowerChisq(count))
 
 
 def _sine_gaussian(parts: Parts) -> Statistic:
     settings = parts.config.statistics
-    return SineGaussianChisq(settings.power_bins, tuple(settings.sg_offsets), settings.sg_quality)
+    return SineGaussianChisq(parts.power_bins, tuple(settings.sg_offsets), settings.sg_quality)
 
 
 def _optimized(parts: Parts) -> Statistic:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from campaign.report import diagnostic_plots, performance_plots, style
-from campaign.report.material import Material, data_mark
+from campaign.report import diagnostic_plots, performance_plots, share_plots, style
+from campaign.report.material import Material
+from campaign.summary.schema import data_mark
 
 FORMATS = ("png", "pdf")
 
@@ -18,18 +19,38 @@ class Entry(NamedTuple):
 
 
 FIGURES = {
+    "share": Entry(
+        "Share of the glitch-free volume",
+        share_plots.share,
+        "At 1, the glitches cost nothing. A tuned χ² has its threshold, and in a wide bank its "
+        "rank threshold for each band of template duration, chosen on the other half of the "
+        "events.",
+    ),
+    "share_by_bank": Entry(
+        "The share in each bank",
+        share_plots.share_by_bank,
+        "Each χ² is tuned. Each bank is a search of its own, with its own false alarms.",
+    ),
+    "noise_floor": Entry(
+        "The Gaussian noise floor",
+        share_plots.noise_floor,
+        "Lines: simulated Gaussian noise, by importance sampling. Dots: counted in the campaign's "
+        "quiet times. Dots far above their line mean that the data is not Gaussian.",
+    ),
     "overview": Entry(
-        "The statistics compared",
+        "The paper's measure",
         performance_plots.overview,
-        "“class χ²” meets each glitch with its own class's vectors, which a search cannot know.",
+        "Dots: signals that pass. Crosses: quiet times, with no signal, that pass the same "
+        "thresholds. “class χ²” meets each glitch with its own class's vectors, which a search "
+        "cannot know.",
     ),
     "vectors": Entry(
         "Singular vectors",
         diagnostic_plots.vectors,
         "Whitened; the real part is bold and the imaginary part faint. The numbers are the "
         "fraction of the windowed glitches' power that the kept vectors capture, with the noise "
-        "in the window counted and, in brackets, taken out. The bracketed figure runs a few "
-        "percent high, as the alignment and the vectors fit some of the noise.",
+        "in the window counted and, in brackets, taken out. The bracketed figure is "
+        "an estimate, which is cut off at 1.",
     ),
     "examples": Entry(
         "One injection and one glitch",
@@ -50,15 +71,14 @@ FIGURES = {
     "vt": Entry(
         "Sensitive volume-time, with glitches as background",
         performance_plots.volume_time,
-        "iFAR is the live time over the number of louder glitches of all classes. This is the "
+        "iFAR is the scored glitches' live time over the number that are louder. This is the "
         "paper's measure. It lets thresholds sink into Gaussian noise, so it overstates VT.",
     ),
     "vt_with_noise": Entry(
         "Sensitive volume-time, with glitches and noise as background",
         performance_plots.volume_time_with_noise,
-        "Triggers from quiet times join the background, scaled to the live time. Past their "
-        "loudest tenth the rate is extrapolated with the Gaussian-noise tail r exp(−r²/2); the "
-        "intervals do not cover the error of that assumption.",
+        "The Gaussian noise floor joins the background, and quiet times where they exceed it. In "
+        "a campaign without noise draws, the floor is extrapolated from the quiet times.",
     ),
     "gain": Entry(
         "Gain over the sine-Gaussian χ²",

@@ -47,11 +47,3 @@ class Material:
     def pictures(self, kind: str) -> Array:
         rows = self.results["portraits"][()]
         return rows[rows["kind"] == kind.encode()]
-
-
-def data_mark(summary: Summary) -> str:
-    """What every figure and table says about its data."""
-    mark = f"{summary['data']} data"
-    if summary["basis_data"] != summary["data"]:
-        mark += f", basis from {summary['basis_data']} glitches"
-    return mark + (", PARTIAL results" if summary["partial"] else "")

@@ -6,10 +6,11 @@ from pathlib import Path
 import jinja2
 
 from campaign.report.figures import FIGURES
-from campaign.report.material import Material, data_mark
+from campaign.report.material import Material
 from campaign.report.performance_plots import measure_name
 from campaign.report.tables import Table
 from campaign.summary.efficiency import OWN_CLASS
+from campaign.summary.schema import TUNED, data_mark, why_no_share
 
 
 def render(
@@ -24,10 +25,13 @@ def render(
     )
     environment.filters["cell"] = _cell
     summary = material.summary
-    counts = summary["counts"]
+    counts, weekly = summary["counts"], summary.get("search_headline", {}).get("7")
     return environment.get_template("report.html.j2").render(
         summary=summary,
         mark=data_mark(summary),
+        weekly=weekly,
+        why_no_share="" if weekly else why_no_share(summary),
+        tuned=TUNED,
         headline=summary["headline"],
         measure=measure_name(summary["headline"]["measure"]) if summary["headline"] else "",
         own_class=OWN_CLASS,

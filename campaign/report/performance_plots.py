@@ -71,18 +71,13 @@ def _quoted_false_alarm(material: Material) -> str | None:
     return None if not headline or headline["measure"] == "auc" else str(headline["measure"])
 
 
-def _offsets(count: int) -> list[float]:
-    """To set that many points side by side around one tick."""
-    return [0.7 * ((number + 0.5) / count - 0.5) for number in range(count)]
-
-
 def gain(material: Material) -> Figure | None:
     if not (key := _quoted_false_alarm(material)):
         return None
     figure, axes = style.grid(1, len(material.classes), height=2.8, sharey=True)
     for panel, label in zip(axes[0], material.classes, strict=True):
         names = [label, "generic", *material.own]
-        for shift, name in zip(_offsets(len(names)), names, strict=True):
+        for shift, name in zip(style.offsets(len(names)), names, strict=True):
             for place, bank in enumerate(material.banks):
                 if estimate := material.summary["roc"][bank][label][name]["gain_over_sg"][key]:
                     colour = material.palette.colour(name)
@@ -123,7 +118,7 @@ def cross_class(material: Material) -> Figure | None:
     figure, axes = style.grid(1, len(material.classes), height=2.8, sharey=True)
     names = [*material.classes, "generic", *material.own]
     for panel, label in zip(axes[0], material.classes, strict=True):
-        for shift, name in zip(_offsets(len(names)), names, strict=True):
+        for shift, name in zip(style.offsets(len(names)), names, strict=True):
             for place, bank in enumerate(material.banks):
                 entry = material.summary["roc"][bank][label][name]
                 value, ends = entry["dp"][key], entry["dp_interval"][key]
@@ -162,7 +157,7 @@ def safety(material: Material) -> Figure | None:
     for column, bands in zip(axes.T, found.values(), strict=True):
         keys = [key for key in bands if key != "all"]
         for panel, harm in zip(column, _HARMS, strict=True):
-            for shift, name in zip(_offsets(len(names)), names, strict=True):
+            for shift, name in zip(style.offsets(len(names)), names, strict=True):
                 x = np.arange(len(keys)) + shift
                 bars = style.error_bars([bands[key][harm][name] for key in keys])
                 panel.errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
@@ -182,6 +177,8 @@ def overview(material: Material) -> Figure | None:
         value, errors = style.error_bars([headline["mean"][name]])
         colour = "#882255" if name == OWN_CLASS else material.palette.colour(name)
         axes[0, 0].errorbar(value, place, xerr=errors, fmt="o", color=colour)
+        if name in headline.get("quiet_passing", {}):
+            axes[0, 0].plot(headline["quiet_passing"][name], place, "x", color=colour)
     axes[0, 0].set_yticks(range(len(names)), names)
     axes[0, 0].set_xlabel(measure_name(headline["measure"]) + ", mean over mass bins and classes")
     return figure

@@ -107,6 +107,11 @@ def logarithmic(panel: Axes, *names: str) -> None:
         axis.set_minor_locator(NullLocator())
 
 
+def offsets(count: int) -> list[float]:
+    """To set that many points side by side around one tick."""
+    return [0.7 * ((number + 0.5) / count - 0.5) for number in range(count)]
+
+
 def error_bars(estimates: Sequence[Interval]) -> tuple[Array, Array]:
     value, low, high = np.array([(e["value"], e["low"], e["high"]) for e in estimates]).T
     return value, np.array([value - low, high - value])

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import h5py
 
-from campaign.report.material import Material, data_mark
+from campaign.report.material import Material
 from campaign.summary.efficiency import FALSE_ALARMS
-from campaign.summary.schema import Band, Counts, Interval, RocEntry, Summary
+from campaign.summary.schema import TUNED, Band, Counts, Interval, RocEntry, Summary, data_mark
 from campaign.text import spreadsheet_safe
 from campaign.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "h5py", "lalsuite", "astropy", "gwpy", "matplotlib")
 _INTERVAL = ["value", "low", "high"]
 _CHECKS = ["ks_p_value", "mean_at_trigger", "above_4_at_trigger"]
+_TUNING = ["power_chisq", "chisq_threshold", "band_from_seconds", "rank_threshold"]
 _SCORES = ["snr", "chisq_r_generic", "rank_power", "rank_generic"]
 Row = list[object]
 
@@ -40,12 +41,17 @@ def build(material: Material, checksums: dict[str, str]) -> dict[str, Table]:
     summary, results = material.summary, material.results
     scores = [*_SCORES, *(f"rank_{name}" for name in material.own)]
     gain = ["gain_over_sg", "gain_low", "gain_high"]
+    lead = ["behind_leader", "behind_low", "behind_high"]
     place = ["bank", "class", "statistic"]
     harm = [f"{kind}{end}" for kind in ("lowered", "lost") for end in ("", "_low", "_high")]
     tables = {
-        "overview": (["statistic", *_INTERVAL, *gain], _overview(summary)),
+        "share_overview": (["days", "statistic", *_INTERVAL, *lead], _share_overview(summary)),
+        "share": (["days", "bank", "statistic", *_INTERVAL, "threshold"], _shares(summary)),
+        "tuning": (["days", "bank", "statistic", "half", *_TUNING], _tunings(summary)),
+        "noise_floor": (["bank", "statistic", "chance", "rank", "low", "high"], _floors(summary)),
+        "overview": (["statistic", *_INTERVAL, *gain, "quiet_passing"], _overview(summary)),
         "events": (["events", "kind or reason", "count"], _events(summary["counts"])),
-        "detection": ([*place, "measure", *_INTERVAL, *gain], _detection(summary)),
+        "detection": ([*place, "measure", *_INTERVAL, *gain, "quiet_passing"], _detection(summary)),
         "roc_curves": ([*place, "false_alarm", *_INTERVAL], _roc(summary)),
         "vt_curves": (["background", "bank", "statistic", "ifar_yr", *_INTERVAL], _vt(summary)),
         "captured": (["basis", "glitches", "with_noise", "noise_removed"], _captured(summary)),
@@ -75,6 +81,46 @@ def _points(x: list[float], band: Band) -> Iterator[tuple[float, ...]]:
     return zip(x, band["value"], band["low"], band["high"], strict=True)
 
 
+def _share_overview(summary: Summary) -> Iterator[Row]:
+    for days, headline in summary.get("search_headline", {}).items():
+        if headline:
+            behind = headline["difference"][headline["order"][0]]
+            for name in headline["order"]:
+                yield [
+                    int(days),
+                    name,
+                    *_interval(headline["mean"][name]),
+                    *_interval(behind[name]),
+                ]
+
+
+def _shares(summary: Summary) -> Iterator[Row]:
+    for bank, entries in summary.get("search", {}).items():
+        for name, entry in entries.items():
+            for days, share in entry["share"].items():
+                if share:
+                    yield [int(days), bank, name, *_interval(share), entry["threshold"][days]]
+                if "tuned" in entry and (tuned := entry["tuned"]["share"][days]):
+                    yield [int(days), bank, name + TUNED, *_interval(tuned), None]
+
+
+def _tunings(summary: Summary) -> Iterator[Row]:
+    for bank, entries in summary.get("search", {}).items():
+        durations = summary["search_reference"][bank]["band_durations"]
+        for name, entry in entries.items():
+            for days, halves in entry["tuned"]["halves"].items() if "tuned" in entry else ():
+                for number, half in enumerate(halves or ()):
+                    place = [int(days), bank, name, number, half["power"], half["chisq_threshold"]]
+                    bands = zip(durations, half["rank_thresholds"], strict=True)
+                    yield from ([*place, *band] for band in bands)
+
+
+def _floors(summary: Summary) -> Iterator[Row]:
+    for bank, floors in summary.get("noise_floor", {}).items():
+        for name, floor in floors.items():
+            yield from ([bank, name, *point] for point in _points(floor["chance"], floor))
+
+
 def _overview(summary: Summary) -> Iterator[Row]:
     headline = summary["headline"]
     if not headline:
@@ -84,6 +130,7 @@ def _overview(summary: Summary) -> Iterator[Row]:
             name,
             *_interval(headline["mean"][name]),
             *_interval(headline["difference"][name]["sg"]),
+            headline.get("quiet_passing", {}).get(name),
         ]
 
 
@@ -113,11 +160,12 @@ def _cells(summary: Summary) -> Iterator[tuple[list[str], RocEntry]]:
 def _detection(summary: Summary) -> Iterator[Row]:
     for place, entry in _cells(summary):
         if entry["auc_interval"]:
-            yield [*place, "auc", entry["auc"], *entry["auc_interval"], *_interval(None)]
+            yield [*place, "auc", entry["auc"], *entry["auc_interval"], *_interval(None), None]
         for key in FALSE_ALARMS:
             if ends := entry["dp_interval"][key]:
                 found = [entry["dp"][key], *ends]
-                yield [*place, f"dp at {key}", *found, *_interval(entry["gain_over_sg"][key])]
+                gain, quiet = entry["gain_over_sg"][key], entry.get("quiet_passing", {}).get(key)
+                yield [*place, f"dp at {key}", *found, *_interval(gain), quiet]
 
 
 def _roc(summary: Summary) -> Iterator[Row]:

@@ -18,6 +18,7 @@ from campaign.filtering.frame import Array
 from campaign.names import class_key, suggestion
 
 PARAMETERS = ("snr", "f0", "gamma", "phase", "time_offset")
+_SNR = PARAMETERS.index("snr")
 
 # Normal scores of the minimum, the percentiles 1, 5, 16, 50, 84, 95 and 99, and the maximum.
 _SCORES = (-3, -2.326, -1.645, -0.994, 0, 0.994, 1.645, 2.326, 3)
@@ -91,15 +92,26 @@ _BUILT_IN = {
 
 
 class GlitchModel:
-    """Draws whole rows from a table of fits if one is given, else from the built-in classes."""
+    """Draws whole rows from a table of fits if one is given, else from the built-in classes.
 
-    def __init__(self, fits: Path | None = None) -> None:
-        self.fits = fits
+    Glitches below ``min_snr``, which Gravity Spy would not have listed, are drawn again.
+    """
+
+    def __init__(self, fits: Path | None = None, min_snr: float = 0) -> None:
+        self.fits, self.min_snr = fits, min_snr
         self.rows = _read_fits(fits) if fits else {}
         self.built_in = {class_key(label): model for label, model in _BUILT_IN.items()}
 
     def draw(self, label: str, rng: np.random.Generator) -> Array:
         """The values of PARAMETERS for one glitch."""
+        # A table that has only fainter rows of this class was made to have them.
+        rows = self.rows.get(class_key(label), ())
+        least = self.min_snr if not rows or any(row[_SNR] >= self.min_snr for row in rows) else 0
+        while (values := self._draw_any(label, rng))[_SNR] < least:
+            pass
+        return values
+
+    def _draw_any(self, label: str, rng: np.random.Generator) -> Array:
         key = class_key(label)
         if key in self.rows:
             return self.rows[key][rng.integers(len(self.rows[key]))]

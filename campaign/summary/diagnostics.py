@@ -5,6 +5,7 @@ import numpy as np
 from campaign.filtering.frame import Array
 from campaign.summary import roc
 from campaign.summary.efficiency import compare
+from campaign.summary.live_time import SECONDS_PER_DAY
 from campaign.summary.roc import Estimate, Ranked
 from campaign.summary.schema import Band, Calibration, ChisqCheck, Drift, Harm, Interval, Robustness
 from campaign.summary.study import Study
@@ -70,7 +71,7 @@ def drift(study: Study) -> dict[str, Drift]:
         times = study.glitches[banks[0]]["gps"] - study.trained_until[label]
         entries[label] = {
             "false_alarm": resolved[0],
-            "days": roc.all_rounded(np.median(times[rows]) / 86400 for rows in periods),
+            "days": roc.all_rounded(np.median(times[rows]) / SECONDS_PER_DAY for rows in periods),
             **found.pop(label),
             "own_statistics": found,
         }

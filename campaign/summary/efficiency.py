@@ -1,4 +1,4 @@
-"""Detection probability by bank, class and statistic, and which statistic wins overall."""
+"""Detection probability by bank, class and statistic, with glitches alone as background."""
 
 from collections import defaultdict
 
@@ -24,7 +24,10 @@ def efficiency(study: Study) -> Efficiency:
         for statistic in study.statistics:
             signals = study.signals(bank, statistic)
             for label in study.classes:
-                entry, replicates = compare(signals, study.background(bank, statistic, label))
+                glitches = study.background(bank, statistic, label)
+                entry, replicates = compare(signals, glitches)
+                quiet = study.quiet[bank][f"rank_{statistic}"]
+                entry["quiet_passing"] = _quiet_passing(quiet, glitches, replicates)
                 entries[bank][label][statistic] = entry
                 cells[bank, label][statistic] = replicates
     for (bank, label), cell in cells.items():
@@ -35,7 +38,7 @@ def efficiency(study: Study) -> Efficiency:
                 else None
                 for key in FALSE_ALARMS
             }
-    return {"roc": entries, "headline": _headline(cells, study)}
+    return {"roc": entries, "headline": _headline(cells, entries, study)}
 
 
 def compare(signals: Ranked, glitches: Ranked) -> tuple[RocEntry, Replicates]:
@@ -69,7 +72,21 @@ def compare(signals: Ranked, glitches: Ranked) -> tuple[RocEntry, Replicates]:
     return entry, replicates
 
 
-def _headline(cells: dict[tuple[str, str], dict[str, Replicates]], study: Study) -> Headline | None:
+def _quiet_passing(quiet: Array, glitches: Ranked, resolved: Replicates) -> dict[str, float | None]:
+    """What pure noise scores: the fraction of quiet times above each quoted threshold."""
+    passing: dict[str, float | None] = dict.fromkeys(FALSE_ALARMS)
+    for key in FALSE_ALARMS:
+        if key in resolved and len(quiet):
+            louder = roc.allowed(np.array(float(key)), len(glitches.ranks))
+            passing[key] = roc.rounded(np.mean(quiet > glitches.ranks[louder]))
+    return passing
+
+
+def _headline(
+    cells: dict[tuple[str, str], dict[str, Replicates]],
+    entries: dict[str, dict[str, dict[str, RocEntry]]],
+    study: Study,
+) -> Headline | None:
     """The mean over banks and classes of the most telling measure that every cell resolves."""
     filled = {place: cell for place, cell in cells.items() if cell["power"]}
     if not filled:
@@ -89,8 +106,17 @@ def _headline(cells: dict[tuple[str, str], dict[str, Replicates]], study: Study)
         )
         for name in names
     }
+    quiet_passing = {}
+    for name in names:
+        chosen = [
+            entries[bank][label][label if name == OWN_CLASS else name] for bank, label in filled
+        ]
+        passing = [value for e in chosen if (value := e["quiet_passing"].get(measure)) is not None]
+        if passing:
+            quiet_passing[name] = roc.rounded(np.mean(passing))
     return {
         "measure": measure,
+        "quiet_passing": quiet_passing,
         "order": sorted(means, key=lambda name: -means[name][0]),
         "mean": {name: Estimate.of(values).as_interval() for name, values in means.items()},
         "difference": {

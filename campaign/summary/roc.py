@@ -31,8 +31,9 @@ class Ranked:
     def __init__(self, ranks: Array, weights: Array) -> None:
         order = np.argsort(-ranks, kind="stable")
         self.ranks = ranks[order]
-        self.counts = np.zeros((len(weights), len(ranks) + 1), np.int32)
-        np.cumsum(weights.take(order, axis=1), axis=1, dtype=np.int32, out=self.counts[:, 1:])
+        dtype = float if weights.dtype.kind == "f" else np.int32
+        self.counts = np.zeros((len(weights), len(ranks) + 1), dtype)
+        np.cumsum(weights.take(order, axis=1), axis=1, dtype=dtype, out=self.counts[:, 1:])
         self.total = self.counts[:, -1]
 
     def position(self, thresholds: Array, *, ties: bool = False) -> Array:
@@ -45,7 +46,7 @@ class Ranked:
     def thresholds(self, louder: Array) -> Array:
         """For each replicate, the lowest thresholds that at most ``louder`` events outrank."""
         ranks = np.append(self.ranks, -np.inf)
-        louder = louder.astype(np.int32)
+        louder = louder.astype(self.counts.dtype)
         return ranks[np.array([row[1:].searchsorted(louder, "right") for row in self.counts])]
 
 

@@ -1,6 +1,8 @@
-"""The records of summary.json. docs/outputs.md says what each holds."""
+"""The records of summary.json, and how they are put in words. See docs/outputs.md."""
 
 from typing import NotRequired, TypedDict
+
+TUNED = " (tuned)"  # after a χ²'s name, where it is used as a search would. No name holds a space.
 
 
 class Interval(TypedDict):
@@ -17,12 +19,65 @@ class Band(TypedDict):
     high: list[float]
 
 
+class TunedHalf(TypedDict):
+    power: str
+    chisq_threshold: float
+    rank_thresholds: list[float]
+
+
+class Tuned(TypedDict):
+    share: dict[str, Interval | None]
+    halves: dict[str, list[TunedHalf] | None]
+
+
+class SearchEntry(TypedDict):
+    """Its mappings, and those of ``Tuned`` and ``Reference``, are keyed by days."""
+
+    share: dict[str, Interval | None]
+    threshold: dict[str, float | None]
+    gain_over_generic: dict[str, Interval | None]
+    tuned: NotRequired[Tuned]
+
+
+class Reference(TypedDict):
+    """Plain SNR with Gaussian noise alone as background."""
+
+    threshold: dict[str, float | None]
+    found: dict[str, int | None]
+    vt_gpc3_yr: dict[str, Interval | None]
+    band_durations: list[float]
+
+
+class SearchHeadline(TypedDict):
+    order: list[str]
+    mean: dict[str, Interval]
+    difference: dict[str, dict[str, Interval]]
+    level_with_leader: list[str]
+    runner_up: str
+
+
+class NoiseFloor(Band):
+    """The rank that one window of Gaussian noise exceeds with each chance."""
+
+    chance: list[float]
+
+
+class Search(TypedDict, total=False):
+    """The first release wrote none of these. All but the headline are keyed by bank."""
+
+    live_time_days: dict[str, float]
+    search: dict[str, dict[str, SearchEntry]]
+    search_reference: dict[str, Reference]
+    search_headline: dict[str, SearchHeadline | None]
+    noise_floor: dict[str, dict[str, NoiseFloor]]
+
+
 class RocCurve(Band):
     false_alarm: list[float]
 
 
 class RocEntry(TypedDict):
-    """``dp``, ``dp_interval`` and ``gain_over_sg`` are keyed by false-alarm probability."""
+    """Its mappings are keyed by false-alarm probability."""
 
     auc: float | None
     auc_interval: list[float] | None
@@ -31,11 +86,13 @@ class RocEntry(TypedDict):
     glitches: int
     signals: int
     curve: RocCurve | None
+    quiet_passing: NotRequired[dict[str, float | None]]
     gain_over_sg: NotRequired[dict[str, Interval | None]]
 
 
 class Headline(TypedDict):
     measure: str
+    quiet_passing: NotRequired[dict[str, float]]
     order: list[str]
     mean: dict[str, Interval]
     difference: dict[str, dict[str, Interval]]
@@ -104,7 +161,7 @@ class Counts(TypedDict):
     skipped: dict[str, dict[str, int]]
 
 
-class Measurements(Efficiency, VolumeTime):
+class Measurements(Search, Efficiency, VolumeTime):
     """All that is computed from the merged tables."""
 
     statistics: list[str]
@@ -129,3 +186,27 @@ class Summary(Measurements):
     notes: list[str]
     counts: Counts
     captured: dict[str, dict[str, tuple[float, float]]]
+
+
+def data_name(data: str) -> str:
+    """The words simulated and real need a noun; longer descriptions have their own."""
+    return data if " " in data else f"{data} data"
+
+
+def data_mark(summary: Summary) -> str:
+    """What every figure and table says about its data."""
+    data, basis = summary["data"], summary["basis_data"]
+    mark = data_name(data)
+    if (basis == "simulated") != (data == "simulated"):
+        mark += f", basis from {basis} glitches"
+    return mark + (", PARTIAL results" if summary["partial"] else "")
+
+
+def why_no_share(summary: Summary) -> str:
+    if not summary.get("search"):
+        return "It needs the noise floor: set noise_draws, to 2000 for example."
+    if (days := summary["live_time_days"]["background"]) < 7:
+        return f"The scored glitches stand for {days:.3g} days, too few for one false alarm a week."
+    return (
+        "No injection is loud enough to be found even without glitches: add more, or nearer ones."
+    )

@@ -7,6 +7,8 @@ from campaign.config.schema import Config
 from campaign.discriminators.statistic import Declaration
 from campaign.filtering.frame import Array
 from campaign.seeds import generator
+from campaign.sources.duration_bands import DurationBands
+from campaign.summary.live_time import SECONDS_PER_DAY
 from campaign.summary.roc import Ranked, resample
 
 DAYS_PER_YEAR = 365.25
@@ -18,8 +20,15 @@ class Study:
     ----------
     results : the open results.h5.
     volume : surveyed, in Gpc³.
-    coverage : the fraction of the catalogue in the merged shards; below 1 for partial results.
+    catalogued : each class's number of glitches, whether they were scored or not.
     trained_until : the GPS time of each class's last training glitch.
+
+    Attributes
+    ----------
+    background_days : the live time that the scored glitches stand for. Those that were trained on,
+        skipped or left in a missing shard take their share of it with them.
+    class_weights : for each scored glitch, what restores its class's share of the catalogue.
+    windows : how many trigger windows that time holds.
     """
 
     def __init__(
@@ -28,12 +37,13 @@ class Study:
         declarations: list[Declaration],
         results: h5py.File,
         volume: float,
-        coverage: float,
+        catalogued: dict[str, int],
         trained_until: dict[str, float],
+        duration_bands: dict[str, DurationBands],
     ) -> None:
         self.config, self.declarations, self.results = config, declarations, results
         self.statistics = [statistic.name for statistic in declarations]
-        self.volume, self.coverage, self.trained_until = volume, coverage, trained_until
+        self.volume, self.trained_until, self.duration_bands = volume, trained_until, duration_bands
         self.banks, self.classes = config.banks.names, config.class_names
         self.years = config.summary.live_time_days / DAYS_PER_YEAR
         self.glitches, self.injections, self.quiet, self.faint = (
@@ -42,6 +52,15 @@ class Study:
         )
         labels = self.glitches[self.banks[0]]["label"]
         self.members = {name: np.flatnonzero(labels == name.encode()) for name in self.classes}
+        no_draws = np.zeros(0, [("bank", "S1")])
+        self.noise = self._by_bank(results["noise"][()] if "noise" in results else no_draws)
+        scored_share = len(labels) / sum(catalogued.values())
+        self.background_days = config.summary.live_time_days * scored_share
+        self.window_seconds = config.windows.before + config.windows.after
+        self.windows = self.background_days * SECONDS_PER_DAY / self.window_seconds
+        self.class_weights = np.ones(len(labels))
+        for name, rows in self.members.items():
+            self.class_weights[rows] = scored_share * catalogued[name] / max(len(rows), 1)
         # Each class is resampled apart, and each site with all its injections.
         self.glitch_weights = np.empty((1 + config.summary.bootstrap, len(labels)), np.uint8)
         for name, rows in self.members.items():

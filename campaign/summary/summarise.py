@@ -5,6 +5,7 @@ import numpy as np
 from campaign.summary import diagnostics, roc
 from campaign.summary.efficiency import efficiency
 from campaign.summary.schema import Measurements
+from campaign.summary.share import search
 from campaign.summary.study import Study
 from campaign.summary.vt import volume_time
 
@@ -17,6 +18,7 @@ def summarise(study: Study) -> Measurements:
         "banks": study.banks,
         "bands_hz": [[study.config.conditioning.f_low, top] for top in tops],
         "interval_level": roc.LEVEL,
+        **search(study),
         **efficiency(study),
         **volume_time(study),
         "calibration": diagnostics.calibration(study),

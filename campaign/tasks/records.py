@@ -55,6 +55,8 @@ def table_types(planned: PlannedCampaign, robustness_bases: int) -> dict[str, np
         "skipped": event | {"kind": text_type([bytes(12)]), "reason": text_type([bytes(96)])},
         "portraits": {**event, "kind": "S20", "merit": float, **picture_columns(statistics)},
     }
+    if config.noise_draws:
+        tables["noise"] = scored | {"number": "i4", "spectrum": "i4", "weight": float}
     return {name: np.dtype(list(columns.items())) for name, columns in tables.items()}
 
 

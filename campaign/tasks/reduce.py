@@ -7,10 +7,13 @@ import h5py
 import numpy as np
 
 from campaign import storage
-from campaign.apply.loading import load_basis
+from campaign.apply.loading import load_basis, load_templates
 from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
 from campaign.model.basis import Basis
+from campaign.sources.duration_bands import duration_bands
 from campaign.strain.sources import strain_source
+from campaign.summary.live_time import live_time_warnings
 from campaign.summary.schema import Counts, Summary
 from campaign.summary.study import Study
 from campaign.summary.summarise import summarise
@@ -31,31 +34,37 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
     if not partial or not whole:
         require_done(graph, shards, "Run the campaign again, or go on without them: --partial.")
     missing = sorted({shard.id for shard in shards} - {shard.id for shard in whole})
-    basis = load_basis(planned)
+    basis, templates = load_basis(planned), load_templates(planned)
+    data = strain_source(config).data
     with planned.write(task, PARTIAL + task.fingerprint if missing else None) as file:
-        file.attrs.update(simulated=config.simulated, partial=bool(missing))
+        file.attrs.update(simulated=config.simulated, data=data, partial=bool(missing))
         file["missing_shards"] = json.dumps(missing)
         file["removed"] = planned.plan["removed"][()]
         _merge(planned, whole, file, len(basis.robustness))
-        counts = _counts(planned, file, basis)
+        counts = _counts(planned, file, basis, templates)
         _refuse_heavy_losses(counts, config.summary.max_skipped_fraction)
-        sizes = np.diff(planned.plan["bounds"][()])
+        glitches = planned.plan["glitches"][()]
+        catalogued = np.bincount(glitches["class"], minlength=len(config.class_names)).tolist()
         study = Study(
-            config,
-            records.declared(planned),
-            file,
-            graph.facts["volume_gpc3"],
-            float(sizes[[int(shard.name) for shard in whole]].sum() / sizes.sum()),
-            {c.name: float(c.training_gps.max()) for c in basis.classes},
+            config=config,
+            declarations=records.declared(planned),
+            results=file,
+            volume=graph.facts["volume_gpc3"],
+            catalogued=dict(zip(config.class_names, catalogued, strict=True)),
+            trained_until={c.name: float(c.training_gps.max()) for c in basis.classes},
+            duration_bands={
+                name: duration_bands(rows, config.conditioning.f_low)
+                for name, rows in templates.items()
+            },
         )
         summary: Summary = {
             "format_version": storage.FORMAT_VERSION,
-            "data": strain_source(config).data,
+            "data": data,
             "basis_data": basis.data,
             "partial": bool(missing),
             "missing_shards": missing,
             "ifo": config.ifo,
-            "notes": graph.facts["notes"],
+            "notes": graph.facts["notes"] + live_time_warnings(config, glitches["gps"]),
             "counts": counts,
             "captured": {learnt.name: learnt.captured for learnt in basis.tested},
             **summarise(study),
@@ -83,7 +92,9 @@ def _merge(planned: PlannedCampaign, shards: list[Task], results: h5py.File, bas
     results["portraits"] = pictures.take()
 
 
-def _counts(planned: PlannedCampaign, results: h5py.File, basis: Basis) -> Counts:
+def _counts(
+    planned: PlannedCampaign, results: h5py.File, basis: Basis, templates: dict[str, Array]
+) -> Counts:
     def tally(table: str, column: str) -> Counter[str]:
         return Counter(value.decode() for value in results[table][()][column])
 
@@ -96,10 +107,6 @@ def _counts(planned: PlannedCampaign, results: h5py.File, basis: Basis) -> Count
         tally("injections", "bank"),
         tally("faint", "bank"),
     )
-    templates = {}
-    for name in names:
-        with planned.read(f"bank-{name}") as bank:
-            templates[name] = len(bank["mass1"])
     return {
         "catalogue_cuts": planned.graph.facts["cut"],
         "removed": tally("removed", "reason"),
@@ -110,7 +117,7 @@ def _counts(planned: PlannedCampaign, results: h5py.File, basis: Basis) -> Count
             n: {"drawn": filtered[n] + faint[n], "filtered": filtered[n]} for n in names
         },
         "quiet_times": len(results["quiet"]) // len(names),
-        "templates": templates,
+        "templates": {name: len(rows) for name, rows in templates.items()},
         "skipped": skipped,
     }
 

@@ -1,4 +1,4 @@
-"""Score one shard's glitches, and the injections and quiet times beside them."""
+"""Score one shard's glitches, the injections and quiet times beside them, and its noise draws."""
 
 import logging
 from collections import defaultdict
@@ -9,6 +9,7 @@ import numpy as np
 
 from campaign.apply.events import EventName, SiteTable, site_tables
 from campaign.apply.loading import load_model, staged_stretches
+from campaign.apply.noise_floor import NoiseSampler
 from campaign.apply.pictures import picture_values
 from campaign.catalogs.selection import near
 from campaign.discriminators.ranking import veto_rank
@@ -22,6 +23,7 @@ from campaign.filtering.subspace import SubspaceSet
 from campaign.sources.waveforms import as_mapping
 from campaign.strain.conditioning import condition
 from campaign.strain.sites import Site, find_site, signal_at
+from campaign.strain.sources import strain_source
 from campaign.tasks import records
 from campaign.tasks.gallery import Shortlist
 from campaign.workflow.graph import Task
@@ -37,13 +39,18 @@ def run(planned: PlannedCampaign, task: Task) -> None:
     worker = _Worker(planned)
     first, glitches = planned.glitches(shard)
     sites = _sites_by_glitch(planned, shard)
+    noise = planned.site_events("noise", shard) if planned.config.noise_draws else None
     log.info("scoring %d glitches", len(glitches))
     for row, stretch in enumerate(staged_stretches(planned, shard, np.arange(len(glitches)))):
         worker.glitch(glitches[row], stretch)
         for number, events in sorted(sites[first + row].items()):
             worker.site(stretch, glitches[row]["gps"], number, events)
+        for group in () if noise is None else noise["number"][noise["host"] == first + row]:
+            worker.noise(int(group), float(glitches[row]["gps"]), stretch.rate)
     with planned.write(task) as file:
-        file.attrs["simulated"] = planned.config.simulated
+        file.attrs.update(
+            simulated=planned.config.simulated, data=strain_source(planned.config).data
+        )
         for name, table in worker.finish().items():
             file[name] = table
 
@@ -66,7 +73,7 @@ class _Worker:
         statistics = records.declared(planned)
         self.columns_of = records.ScoreColumns(statistics)
         self.chisq_names = [statistic.name for statistic in statistics if statistic.is_chisq]
-        self.shortlist = Shortlist()
+        self.shortlist, self.sampler = Shortlist(), NoiseSampler(self.model)
         origin = basis.facts["ifo"], basis.facts["simulated"]
         same_data = origin == (self.config.ifo, self.config.simulated)
         self.training = np.array(basis.facts["training_gps"] if same_data else [])
@@ -106,6 +113,14 @@ class _Worker:
                     self._quiet(event, site, number)
                 else:
                     self._signal(table, event, site, row)
+
+    def noise(self, group: int, gps: float, rate: int) -> None:
+        for number, bank, frame, weight in self.sampler.draws(group, gps, rate):
+            event = EventName(f"noise-{number}", "", bank, gps)
+            with self._handling_failure("noise", event):
+                _, score = self.scorer.loudest(frame, gps, [bank])
+                draw = {"number": number, "spectrum": group, "weight": weight}
+                self._add("noise", event, self.columns_of(frame, score), draw)
 
     def finish(self) -> dict[str, Array]:
         for kind, entries in self.shortlist.kinds.items():

@@ -26,7 +26,9 @@ _MEMORY_FACTORS = {"reduce": 2}
 
 def results_mb(config: Config, glitches: int, shards: int) -> float:
     """The size of all shards together; results.h5 is about as large."""
-    rows = (glitches + config.quiet_times + config.injections.per_bin) * len(config.banks.mass_bins)
+    rows = (glitches + config.quiet_times + config.injections.per_bin + config.noise_draws) * len(
+        config.banks.mass_bins
+    )
     rows += config.safety.per_population * len(config.safety.populations)
     return rows * KB_PER_ROW / 1000 + shards * PICTURES_MB_PER_SHARD
 
@@ -39,7 +41,7 @@ def cpu_seconds(config: Config, glitches: int, shards: int) -> float:
         + shards * SECONDS_TO_START_A_SHARD
         + glitches * (SECONDS_PER_GLITCH + SECONDS_TO_STAGE_A_GLITCH * (not config.simulated))
         + config.quiet_times * SECONDS_PER_SITE
-        + config.injections.per_bin * banks * SECONDS_PER_INJECTION
+        + (config.injections.per_bin + config.noise_draws) * banks * SECONDS_PER_INJECTION
         + config.safety.per_population
         * len(config.safety.populations)
         * SECONDS_PER_SAFETY_INJECTION

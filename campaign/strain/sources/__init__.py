@@ -5,12 +5,14 @@ from campaign.strain.sources.base import StrainSource
 from campaign.strain.sources.files import LocalFiles
 from campaign.strain.sources.servers import Datafind, Gwosc
 from campaign.strain.sources.simulated import Simulated
+from campaign.strain.sources.snippets import RecolouredSnippets
 
 SOURCES: dict[str, type[StrainSource]] = {
     "simulated": Simulated,
     "files": LocalFiles,
     "gwosc": Gwosc,
     "datafind": Datafind,
+    "snippets": RecolouredSnippets,
 }
 
 

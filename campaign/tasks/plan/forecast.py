@@ -10,6 +10,7 @@ from campaign.filtering.stretch import span_around
 from campaign.strain import archive
 from campaign.strain.conditioning import core
 from campaign.strain.sources import strain_source
+from campaign.summary.live_time import live_time_warnings
 from campaign.tasks import sizes
 from campaign.tasks.plan.inputs import Inputs, read_inputs
 from campaign.tasks.plan.layout import glitch_table, shard_bounds
@@ -27,6 +28,7 @@ class Forecast:
     disk_mb: float
     cpu_seconds: float
     problems: list[str]
+    warnings: list[str]
 
 
 def forecast(config: Config) -> Forecast:
@@ -55,6 +57,7 @@ def forecast(config: Config) -> Forecast:
         staged + 2 * sizes.results_mb(config, len(times), shards),
         sizes.cpu_seconds(config, len(times), shards),
         _problems(config, classes, covered),
+        live_time_warnings(config, times),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from campaign.model.own_statistics import OwnCode, read_code
 from campaign.names import suggestion
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
+from campaign.sources.power_bins import power_bins
 from campaign.strain import archive, curves, formats
 from campaign.strain.sources import strain_source
 from campaign.strain.sources.base import Remember
@@ -49,6 +51,7 @@ def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
 
     _check_waveforms(config)
     _check_flags(config)
+    _check_power_bins(config)
     own_code = [read_code(entry) for entry in config.statistics.own]
     own_statistics = declare_own(config, own_code)
     source = strain_source(config)
@@ -84,8 +87,9 @@ def _glitches(catalogue: Catalogue, config: Config, remember: Remember) -> tuple
         count = int(np.sum(selection.glitches.label == label))
         needed = 1 if config.basis.path else config.basis.training_size
         if count < needed:
+            origin = ", ".join(config.catalog.path or config.strain.paths)
             raise CampaignError(
-                f"{', '.join(config.catalog.path)}: {count} {label} glitches of {config.ifo} "
+                f"{origin}: {count} {label} glitches of {config.ifo} "
                 f"have a confidence of at least {config.catalog.min_confidence:g}; "
                 f"{needed} are needed (basis.training_size)"
             )
@@ -97,6 +101,13 @@ def _check_flags(config: Config) -> None:
     known = formats.QUALITY_BITS + formats.INJECTION_BITS
     for flag in set(config.strain.require_flags) - set(known):
         raise CampaignError(f"strain.require_flags: unknown {flag!r}. {suggestion(flag, known)}")
+
+
+def _check_power_bins(config: Config) -> None:
+    """Try a formula on each bank's corners, so that it fails here and not in every shard."""
+    if isinstance(formula := config.statistics.power_bins, str):
+        for mass, spin in product(chain(*config.banks.mass_bins), config.banks.spins):
+            power_bins(formula, {"mass1": mass, "mass2": mass, "spin1z": spin, "spin2z": spin})
 
 
 def _check_waveforms(config: Config) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from campaign.apply.noise_floor import DRAWS_PER_SPECTRUM
 from campaign.catalogs.selection import near
 from campaign.config.schema import Config
 from campaign.config.studies import Population
@@ -55,6 +56,8 @@ def lay_out(config: Config, inputs: Inputs) -> Layout:
             config.safety.snr,
             generator(config.seed, "safety", name),
         )
+    if config.noise_draws:  # each group takes its band from a glitch's strain
+        sources["noise"] = np.zeros(ceil(config.noise_draws / DRAWS_PER_SPECTRUM), [])
     order = generator(config.seed, "hosts").permutation(len(glitches))
     site_events = {name: _beside_glitches(table, order) for name, table in sources.items()}
     bounds = shard_bounds(config, glitches["gps"])
@@ -89,7 +92,8 @@ def glitch_table(config: Config, inputs: Inputs) -> Array:
     ]
     table["crowded"] = neighbours[1] > neighbours[0]
     if config.simulated:
-        model = GlitchModel(Path(config.simulation.fits) if config.simulation.fits else None)
+        fits = config.simulation.fits
+        model = GlitchModel(Path(fits) if fits else None, config.simulation.min_snr)
         table["simulation"] = [
             model.draw(label, generator(config.seed, "glitch", name.decode()))
             for label, name in zip(chosen.label, ids, strict=True)

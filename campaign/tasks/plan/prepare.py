@@ -14,6 +14,7 @@ from campaign.config import yaml_file
 from campaign.config.later_keys import ConfigValues, continuing, defaults_not_taken
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
+from campaign.summary.live_time import live_time_warnings
 from campaign.tasks.plan.planner import Plan
 from campaign.workflow.graph import GRAPH_FILE, Graph, NoPlan, Task
 from campaign.workflow.state import listing, output_state, survey
@@ -34,6 +35,8 @@ def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
     graph = plan.graph
     for note in graph.facts["notes"]:
         say(f"note: {note}")
+    for warning in live_time_warnings(config, plan.layout.glitches["gps"]):
+        say(f"warning: {warning}")
     _mention_later_keys(stored)
     for name in ("", *_FOLDERS):
         (folder / name).mkdir(parents=True, exist_ok=True)

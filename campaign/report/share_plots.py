@@ -1,0 +1,81 @@
+"""What a search would gain: the share of the glitch-free volume, and the noise floor under it."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from campaign.report import style
+from campaign.report.material import Material
+from campaign.summary.schema import TUNED, Interval
+
+RATE_NAMES = {"7": "a week", "30": "a month", "365": "a year"}
+
+
+def share(material: Material) -> Figure | None:
+    by_days = material.summary.get("search_headline", {})
+    if not (headlines := {days: found for days, found in by_days.items() if found}):
+        return None
+    order = [name.removesuffix(TUNED) for name in next(iter(headlines.values()))["order"]]
+    names = list(dict.fromkeys(order))[::-1]
+    figure, axes = style.grid(1, len(headlines), height=0.26 * len(names), sharex=True, sharey=True)
+    for panel, headline in zip(axes[0], headlines.values(), strict=True):
+        panel.axvline(1, color="black", lw=0.6)
+        for place, name in enumerate(names):
+            colour = material.palette.colour(name)
+            for form, shift, fill in ((name, 0.16, colour), (name + TUNED, -0.16, "white")):
+                if form in headline["mean"]:
+                    value, errors = style.error_bars([headline["mean"][form]])
+                    options = {"fmt": "o", "color": colour, "markerfacecolor": fill, "ms": 5}
+                    panel.errorbar(value, place + shift, xerr=errors, **options)
+    axes[0, 0].set_yticks(range(len(names)), map(style.plain, names))
+    titles = [f"one false alarm {RATE_NAMES[days]}" for days in headlines]
+    style.label_edges(axes, "share of the glitch-free volume, mean over the banks", "", titles)
+    marks = [
+        Line2D([], [], ls="", marker="o", color="grey", mfc=fill) for fill in ("grey", "white")
+    ]
+    labels = ["as ranked in the results", "tuned as a search would"]
+    figure.legend(marks, labels, loc="outside lower center", ncols=2)
+    return figure
+
+
+def share_by_bank(material: Material) -> Figure | None:
+    search = material.summary.get("search", {})
+    banks = [bank for bank, entries in search.items() if entries["power"]["share"]["7"]]
+    if len(banks) < 2:
+        return None
+    figure, axes = style.grid(1, 1, height=2.6)
+    for shift, name in zip(style.offsets(len(material.general)), material.general, strict=True):
+        entries = [search[bank][name] for bank in banks]
+        shares: list[Interval | None] = [
+            entry["tuned"]["share"]["7"] if "tuned" in entry else entry["share"]["7"]
+            for entry in entries
+        ]
+        bars = style.error_bars([found for found in shares if found])
+        x = np.arange(len(banks)) + shift / 2
+        axes[0, 0].errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
+    axes[0, 0].set_xticks(range(len(banks)), banks)
+    style.label_edges(axes, "mass bin [M☉]", "share at one false alarm a week")
+    material.palette.legend(figure, material.general)
+    return figure
+
+
+def noise_floor(material: Material) -> Figure | None:
+    bank = material.config.robustness_case[1]
+    if not (floors := material.summary.get("noise_floor", {}).get(bank)):
+        return None
+    quiet = material.results["quiet"][()]
+    quiet = quiet[quiet["bank"] == bank.encode()]
+    figure, axes = style.grid(1, 1, height=3)
+    panel = axes[0, 0]
+    for name in material.general:
+        material.palette.band(panel, floors[name]["chance"], floors[name], name)
+        loudest = np.sort(quiet[f"rank_{name}"])[::-1]
+        counts = np.unique(np.geomspace(3, max(len(quiet) / 10, 3), 6).astype(int))
+        if len(quiet) >= 30:
+            colour = material.palette.colour(name)
+            panel.plot(counts / len(quiet), loudest[counts], "o", ms=3, color=colour)
+    style.logarithmic(panel, "x")
+    panel.invert_xaxis()
+    style.label_edges(axes, "chance that a window of noise exceeds it", "rank", [f"{bank} M☉"])
+    material.palette.legend(figure, material.general)
+    return figure

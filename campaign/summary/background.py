@@ -1,0 +1,116 @@
+"""A search's background and signals in one bank, and the threshold at a false-alarm rate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.filtering.frame import Array
+from campaign.summary.roc import Ranked
+from campaign.summary.study import Study
+
+# Only the loud tail can set a threshold. It is kept up to this many times the false alarms that
+# are allowed, and this many events more, which no bootstrap replicate exhausts.
+_TAIL_FACTOR, _TAIL_EVENTS = 20, 100
+
+
+@dataclass(frozen=True)
+class Events:
+    """
+    Attributes
+    ----------
+    counts : (1 + replicates, events): how often each replicate drew each event.
+    stands_for : how many events of the background's live time each one represents.
+    half : 0 or 1, for tuning on one half and judging on the other.
+    """
+
+    table: Array
+    counts: Array
+    stands_for: Array
+    half: Array
+
+    def ranked(self, ranks: Array, allowed: float = np.inf) -> Ranked:
+        """The tail that matters when at most ``allowed`` events may pass."""
+        order = np.argsort(-ranks, kind="stable")
+        enough = int(self.stands_for[order].cumsum().searchsorted(_TAIL_FACTOR * allowed))
+        rows = order[: enough + _TAIL_EVENTS]
+        return Ranked(ranks[rows], self.counts.take(rows, axis=1) * self.stands_for[rows])
+
+
+class BankEvents(NamedTuple):
+    glitches: Events
+    noise: Events
+    quiet: Events
+    signals: Events
+
+
+class Ranks(NamedTuple):
+    """One ranking of each of a bank's tables."""
+
+    glitches: Array
+    noise: Array
+    quiet: Array
+    signals: Array
+
+    @classmethod
+    def of_column(cls, events: BankEvents, column: str) -> "Ranks":
+        return cls(*(part.table[column] for part in events))
+
+
+def bank_events(study: Study, bank: str) -> BankEvents:
+    glitches, quiet, signals = study.glitches[bank], study.quiet[bank], study.injections[bank]
+    return BankEvents(
+        glitches=Events(
+            glitches, study.glitch_weights, study.class_weights, np.arange(len(glitches)) % 2
+        ),
+        noise=noise_events(study, bank),
+        quiet=Events(
+            quiet,
+            study.quiet_weights,
+            np.full(len(quiet), study.windows / max(len(quiet), 1)),
+            np.arange(len(quiet)) % 2,
+        ),
+        signals=Events(
+            signals,
+            study.site_weights.take(signals["number"], axis=1),
+            np.ones(len(signals)),
+            signals["number"] % 2,
+        ),
+    )
+
+
+def noise_events(study: Study, bank: str) -> Events:
+    """Draws that share a spectrum are resampled together."""
+    draws = study.noise[bank]
+    spectra, spectrum_of = np.unique(draws["spectrum"], return_inverse=True)
+    counts = study.weights(len(spectra), "noise floor").take(spectrum_of, axis=1)
+    return Events(draws, counts, draws["weight"] * study.windows / len(draws), spectrum_of % 2)
+
+
+def search_thresholds(events: BankEvents, ranks: Ranks, allowed: Array) -> Array:
+    """(1 + replicates, allowed): the lowest ranks that at most so many false alarms exceed.
+
+    Glitches add to the noise. Where quiet times are louder than Gaussian noise, they count instead.
+    """
+    glitches, noise, quiet = (
+        part.ranked(values, allowed.max())
+        for part, values in zip(events[:3], ranks[:3], strict=True)
+    )
+    candidates = np.unique(np.concatenate([glitches.ranks, noise.ranks, quiet.ranks]))
+    # Bisection for every replicate at once. Nothing exceeds the highest candidate.
+    low = np.zeros((len(noise.counts), len(allowed)), int)
+    high = np.full_like(low, len(candidates) - 1)
+    while (low < high).any():
+        middle = (low + high) // 2
+        tried = candidates[middle]
+        passes = (
+            glitches.above(tried) + np.maximum(noise.above(tried), quiet.above(tried)) <= allowed
+        )
+        low, high = np.where(passes, low, middle + 1), np.where(passes, middle, high)
+    return candidates[high]
+
+
+def noise_thresholds(noise: Events, ranks: Array, allowed: Array) -> Array:
+    """The same with Gaussian noise as the only background."""
+    tail = noise.ranked(ranks, allowed.max())
+    return np.maximum(tail.thresholds(allowed), tail.ranks[-1])

@@ -1,0 +1,21 @@
+"""Whether the configured live time can be the catalogue's."""
+
+from campaign.config.schema import Config
+from campaign.filtering.frame import Array
+
+SECONDS_PER_DAY = 86400
+
+
+def live_time_warnings(config: Config, times: Array) -> list[str]:
+    """``times`` are the glitches'. Made-up ones say nothing about a live time."""
+    if (config.simulated and not config.catalog.path) or len(times) < 2:
+        return []
+    span = float(times.max() - times.min()) / SECONDS_PER_DAY
+    # The first and last glitch fall short of the run's ends, but hardly by five mean gaps.
+    if config.summary.live_time_days <= span * (1 + 5 / (len(times) - 1)):
+        return []
+    return [
+        f"summary.live_time_days is {config.summary.live_time_days:g}, but the glitches span only "
+        f"{span:.3g} days. They would seem rarer than they are, and every share too high. "
+        "Set it to the observing time in which they were found."
+    ]

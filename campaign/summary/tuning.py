@@ -1,0 +1,123 @@
+"""Each χ² as a search would use it: tuned on one half of the events, and judged on the other.
+
+The paper's ranks fix the χ² at which a rank begins to fall, and give all templates one threshold.
+A search tunes the first, and lets short templates, which glitches ring, have a higher threshold.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from campaign.discriminators.ranking import VETO_THRESHOLD, power_ranks, veto_ranks
+from campaign.discriminators.statistic import Declaration
+from campaign.filtering.frame import Array
+from campaign.summary.background import BankEvents, Events, Ranks
+
+# The paper's values come first, and so win a tie.
+_POWER_THRESHOLDS = (1, 0.7, 0.85, 1.2, 1.5, 2)
+_VETO_THRESHOLDS = (VETO_THRESHOLD, 1, 1.5, 2, 2.5, 3, 5, 6, 8, 12, 24)
+_LOG_STEP = 0.005
+_RANKS = np.exp(np.arange(np.log(3), np.log(300), _LOG_STEP))
+# Few glitches lie near a threshold. Blurring their ranks keeps the tuning from fitting their gaps.
+_BLUR = 0.05 / _LOG_STEP
+_BISECTIONS = 16
+
+
+class Choice(NamedTuple):
+    """``power`` names the power χ² that is built on; the rank falls above ``chisq_threshold``."""
+
+    power: str
+    chisq_threshold: float
+
+
+class Tuning(NamedTuple):
+    """A rank is divided by its band's factor, so one threshold then serves all bands."""
+
+    choice: Choice
+    band_factors: Array
+
+
+class Tuner:
+    """``bands`` holds the duration band of each of the bank's templates."""
+
+    def __init__(self, events: BankEvents, bands: Array, statistics: list[Declaration]) -> None:
+        self.events, self.band_count = events, int(bands.max()) + 1
+        self.bands = [bands[part.table["template"]] for part in events]
+        self.powers = [statistic.name for statistic in statistics if statistic.reweights_snr]
+
+    def tune(self, statistic: str, allowed: Array) -> list[tuple[Tuning, Tuning]]:
+        """For each number of false alarms allowed, what serves best on each half."""
+        if statistic in self.powers:
+            choices = [Choice(statistic, value) for value in _POWER_THRESHOLDS]
+        else:
+            choices = [Choice(*pair) for pair in product(self.powers, _VETO_THRESHOLDS)]
+        found = np.empty((len(allowed), 2, len(choices)))
+        factors = np.empty((*found.shape, self.band_count))
+        for number, choice in enumerate(choices):
+            background, signals = self._counts(self._ranks(statistic, choice))
+            for rate, half in np.ndindex(found.shape[:2]):
+                # A half holds half of the live time.
+                best = _best_factors(background[half], signals[half], float(allowed[rate]) / 2)
+                found[rate, half, number], factors[rate, half, number] = best
+        return [
+            (Tuning(choices[first], by_half[0, first]), Tuning(choices[second], by_half[1, second]))
+            for (first, second), by_half in zip(found.argmax(axis=2), factors, strict=True)
+        ]
+
+    def judged(self, statistic: str, tunings: tuple[Tuning, Tuning]) -> Ranks:
+        """Each event's rank, under the tuning of the half that it is not in."""
+        under = [self._ranks(statistic, tuning.choice) for tuning in tunings]
+        factors = np.array([tuning.band_factors for tuning in tunings])
+        return Ranks(
+            *(
+                np.where(part.half == 1, first, second) / factors[1 - part.half, bands]
+                for part, bands, first, second in zip(self.events, self.bands, *under, strict=True)
+            )
+        )
+
+    def _ranks(self, statistic: str, choice: Choice) -> Ranks:
+        def ranks(table: Array) -> Array:
+            chisq = table[f"chisq_r_{statistic}"].astype(float)
+            if statistic == choice.power:
+                return power_ranks(table["snr"], chisq, choice.chisq_threshold)
+            return veto_ranks(table[f"rank_{choice.power}"], chisq, choice.chisq_threshold)
+
+        return Ranks(*(ranks(part.table) for part in self.events))
+
+    def _counts(self, ranks: Ranks) -> tuple[Array, Array]:
+        """False alarms, and signals, above each of _RANKS: (halves, bands, ranks)."""
+        glitches, noise, quiet, signals = map(self._above, self.events, self.bands, ranks)
+        glitches, signals = (
+            gaussian_filter1d(c, _BLUR, mode="nearest") for c in (glitches, signals)
+        )
+        return glitches + np.maximum(noise, quiet), signals
+
+    def _above(self, events: Events, bands: Array, ranks: Array) -> Array:
+        shape = 2, self.band_count, len(_RANKS) + 1
+        cells = np.ravel_multi_index((events.half, bands, _RANKS.searchsorted(ranks)), shape)
+        counts = np.bincount(cells, events.stands_for, np.prod(shape)).reshape(shape).astype(float)
+        return counts[..., :0:-1].cumsum(axis=2)[..., ::-1]
+
+
+def _best_factors(background: Array, signals: Array, allowed: float) -> tuple[float, Array]:
+    """The most signals that so many false alarms admit, and the bands' factors that do it."""
+    places = _best_places(background, signals, allowed) if len(signals) > 1 else np.zeros(1, int)
+    # Relative to the typical signal's band, so that the two halves' ranks have one scale.
+    places = places - round(np.average(places, weights=signals[:, 0] + 1))
+    columns = (places[:, None] + np.arange(len(_RANKS))).clip(0, len(_RANKS) - 1)
+    alarms, found = (np.take_along_axis(c, columns, 1).sum(axis=0) for c in (background, signals))
+    return float(np.interp(allowed, alarms[::-1], found[::-1])), np.exp(places * _LOG_STEP)
+
+
+def _best_places(background: Array, signals: Array, allowed: float) -> Array:
+    """Each band's threshold, where one more false alarm would buy as many signals in every band."""
+    # A band that by chance has no signals in this half must not be shut.
+    signals = signals + (_RANKS[0] / _RANKS) ** 3
+    rows, low, high = np.arange(len(signals)), np.log(1e-6), np.log(1e6)
+    for _ in range(_BISECTIONS):
+        price = (low + high) / 2
+        places = (signals - np.exp(price) * background).argmax(axis=1)
+        low, high = (price, high) if background[rows, places].sum() > allowed else (low, price)
+    return (signals - np.exp(high) * background).argmax(axis=1)
