@@ -21,7 +21,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.scoring
 
 bench-all: bench
-	for name in campaigns workers inputs rerank unseen_glitches noise_tail; do \
+	for name in campaigns workers inputs rerank unseen_glitches noise_floor; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 

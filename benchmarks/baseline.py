@@ -199,7 +199,12 @@ class Baseline:
         chisq = power_chisq_at_points_from_precomputed(correlation, peak, norm, bins, indices)
         self.sg.cached_chisq_bins = lambda *_: bins
         sg = self.sg.values(overwhitened, template, psd, peak, norm, chisq, [dof], indices)
-        return {"power": float(chisq[0]) / dof, "sg": float(sg[0])}
+        found = {"power": float(chisq[0]) / dof, "sg": float(sg[0])}
+        for count in self.settings.extra_power_bins:
+            bins = power_chisq_bins(precise[0], count, precise[1], **cutoffs)
+            chisq = power_chisq_at_points_from_precomputed(correlation, peak, norm, bins, indices)
+            found[f"power_{count}"] = float(chisq[0]) / (2 * count - 2)
+        return found
 
 
 def _terms(
@@ -229,7 +234,7 @@ def disagreement(baseline: Baseline, frame: Frame, gps: float) -> dict[str, floa
         for name, value in {"snr": score.trigger.snr, **score.of("chisq_r")}.items():
             if score.of("dof").get(name, 1):
                 expected = theirs[bank][name] / (
-                    1 if name in ("snr", "power", "sg") else frame.variance
+                    1 if name in ("snr", "sg") or name.startswith("power") else frame.variance
                 )
                 worst[name] = max(worst.get(name, 0), abs(value / expected - 1))
     return worst

@@ -1,43 +1,65 @@
-"""Time and memory of configs/paper-simulated.yaml, from nothing to report, and at ten times it."""
+"""Time and memory of configs/paper-simulated.yaml, and of a shard and reduce at ten times it."""
 
 import json
 import shutil
+from pathlib import Path
 
-from benchmarks.common import COMMAND, ROOT, RUNS, measure
+import h5py
+import numpy as np
+
+from benchmarks.common import COMMAND, ROOT, RUNS, measure, trained
 from campaign.cli.printing import print_table
 from campaign.config import yaml_file
+from campaign.workflow import seals
+from campaign.workflow.graph import Graph
 
 CONFIG = ROOT / "configs" / "paper-simulated.yaml"
+FACTOR = 10
+SHARD = "shard-0040"
 
 
-def scaled(factor: int) -> list[str]:
+def enlarged() -> list[str]:
+    """The noise floor needs no more draws in a larger campaign."""
     config = yaml_file.load(CONFIG)
     values = {
-        "simulation.counts": {name: n * factor for name, n in config.simulation.counts.items()},
-        "injections.per_bin": config.injections.per_bin * factor,
-        "quiet_times": config.quiet_times * factor,
-        "safety.per_population": config.safety.per_population * factor,
+        "simulation.counts": {name: n * FACTOR for name, n in config.simulation.counts.items()},
+        "injections.per_bin": config.injections.per_bin * FACTOR,
+        "quiet_times": config.quiet_times * FACTOR,
+        "safety.per_population": config.safety.per_population * FACTOR,
     }
-    return [
-        word for key, value in values.items() for word in ("--set", f"{key}={json.dumps(value)}")
-    ]
+    return [f"{key}={json.dumps(value)}" for key, value in values.items()]
+
+
+def make_up_shards(small: Path, large: Graph) -> None:
+    """Repeat each small shard's rows. Reduce costs the same for these as for scored ones."""
+    for task in large.of_kind("shard"):
+        with (
+            h5py.File(small / task.outputs[0]) as source,
+            seals.write_hdf5(large.paths(task)[0], task.fingerprint) as target,
+        ):
+            for name, table in source.items():
+                copies = 1 if name in ("noise", "portraits", "training") else FACTOR
+                target[name] = np.tile(table[()], copies)
 
 
 def main() -> None:
-    costs = []
-    for factor in (1, 10):
-        out = RUNS / f"paper-{factor}"
-        shutil.rmtree(out, ignore_errors=True)
-        run = measure(*COMMAND, "run", CONFIG, "--out", out, "--workers", 2, *scaled(factor))
-        shard, reduce = (measure(*COMMAND, "task", out, name) for name in ("shard-0040", "reduce"))
-        costs.append([run.seconds, run.megabytes, shard.seconds, shard.megabytes, reduce.megabytes])
-        costs[-1].append(measure(*COMMAND, "status", out).seconds)
-    names = ["whole run, s", "largest process, MB", "one shard job, s", "its memory, MB"]
-    rows = [
-        [name, f"{small:.2f}", f"{large:.2f}", f"{large / small:.2f}"]
-        for name, small, large in zip([*names, "reduce, MB", "status, s"], *costs, strict=True)
-    ]
-    print_table([["simulated, two workers", "paper's size", "ten times", "ratio"], *rows])
+    small = RUNS / "paper-1"
+    shutil.rmtree(small, ignore_errors=True)
+    run = measure(*COMMAND, "run", CONFIG, "--out", small, "--workers", 2)
+    print(f"The paper's size, on two workers: {run.seconds:.0f} s, {run.megabytes:.0f} MB at most")
+    large = trained(f"paper-{FACTOR}", enlarged(), CONFIG.stem)
+    shards = [measure(*COMMAND, "task", folder, SHARD) for folder in (small, large.folder)]
+    make_up_shards(small, large)
+    costs = {"one shard job": shards}
+    costs["reduce"] = [measure(*COMMAND, "task", f, "reduce") for f in (small, large.folder)]
+    costs["status"] = [measure(*COMMAND, "status", f) for f in (small, large.folder)]
+    rows = [["simulated", "paper's size", "ten times", "ratio"]]
+    for name, (first, second) in costs.items():
+        for unit, before, after in zip(("s", "MB"), first, second, strict=True):
+            rows.append(
+                [f"{name}, {unit}", f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}"]
+            )
+    print_table(rows)
 
 
 if __name__ == "__main__":

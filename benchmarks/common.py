@@ -13,6 +13,7 @@ from campaign.executors import local
 from campaign.tasks import perform
 from campaign.tasks.plan.prepare import prepare
 from campaign.workflow.graph import Graph
+from campaign.workflow.kinds import kinds_until
 
 ROOT = Path(__file__).resolve().parent.parent
 RUNS = ROOT / "runs" / "bench"
@@ -24,13 +25,14 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def trained(name: str, overrides: Iterable[str] = (), config: str = "demo") -> Graph:
-    """A campaign whose basis and banks are done."""
+def trained(
+    name: str, overrides: Iterable[str] = (), config: str = "demo", until: str = "bank"
+) -> Graph:
+    """A campaign whose basis and banks, or all tasks up to ``until``, are done."""
     settings = yaml_file.load(ROOT / "configs" / f"{config}.yaml", overrides)
     graph, pending = prepare(settings, RUNS / name)
-    if failures := local.run(
-        perform, graph, [t for t in pending if t.kind in ("stage", "basis", "bank")], 2
-    ):
+    wanted = [task for task in pending if task.kind in kinds_until(until)]
+    if failures := local.run(perform, graph, wanted, 2):
         raise SystemExit(str(failures))
     return graph
 

@@ -62,7 +62,7 @@ def summary(folder):
 
 
 def assert_same_results(folder, reference):
-    for name in TABLES:
+    for name in (*TABLES, "noise"):
         ours, theirs = table(folder, name), table(reference, name)
         assert ours.dtype == theirs.dtype
         for column in ours.dtype.names:

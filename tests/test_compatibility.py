@@ -147,7 +147,7 @@ def test_a_new_campaign_has_every_file_column_and_key(stored, config, tmp_path):
     def headings(path):
         return set(next(csv.reader(path.read_text().splitlines())))
 
-    run(tmp_path, config=config, until="report")
+    run(tmp_path, *settings(noise_draws=10), config=config, until="report")
     for path in stored.rglob("*.*"):
         new = tmp_path / path.relative_to(stored)
         assert new.is_file()
@@ -167,8 +167,15 @@ def test_a_finished_campaign_stays_finished(old, config):
         done = run(old, config=path, until="report")
         assert "Nothing to run" in done.stderr
         assert "config changed" not in done.stderr
+        assert "--set noise_draws=2000" in done.stderr
         assert "generic" in done.stdout
     assert not redone(old, before)
+
+
+def test_a_later_key_is_taken_when_it_is_set(old, config):
+    said = run(old, *settings(noise_draws=10), config=config, until="bank").stderr
+    assert "Out of date: 3 shard, 1 reduce, 1 report." in said
+    assert "--set noise_draws" not in said
 
 
 def test_a_half_finished_campaign_is_carried_on(old, stored):
@@ -234,7 +241,7 @@ def test_rerank_writes_the_same_columns(release, stored, strain, scored, tmp_pat
 
 
 def test_a_stored_basis_serves_a_new_campaign(stored, config, tmp_path):
-    run(tmp_path, *settings(basis__path=str(stored / "basis.h5")), config=config)
+    run(tmp_path, *settings(basis__path=str(stored / "basis.h5"), noise_draws=10), config=config)
     with h5py.File(stored / "basis.h5") as theirs, h5py.File(tmp_path / "basis.h5") as ours:
         np.testing.assert_array_equal(ours["generic/kernels"], theirs["generic/kernels"])
     glitches, injections = table(tmp_path, "glitches"), table(tmp_path, "injections")

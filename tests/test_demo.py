@@ -8,18 +8,28 @@ from benchmarks.unseen_glitches import KINDS, ranks_of_unseen
 from tests.support import summary, svdchisq, table
 
 
-def test_the_svd_chisq_beats_power_and_sine_gaussian_in_every_cell(demo):
-    for by_class in summary(demo)["roc"].values():
-        for label, cell in by_class.items():
-            found = {name: entry["dp"]["0.01"] for name, entry in cell.items()}
-            assert min(found[label], found["generic"]) > max(found["power"], found["sg"])
+def test_the_share_leads_and_the_papers_measure_says_what_noise_scores(demo):
     printed = demo.with_suffix(".out").read_text()
+    assert printed.lstrip().startswith("Share of the glitch-free volume at one false alarm a week")
     assert "Detection probability at false-alarm probability 0.01, simulated data" in printed
+    glitches, quiet = (
+        t[t["bank"] == b"40-50"] for t in (table(demo, "glitches"), table(demo, "quiet"))
+    )
+    for name, entry in summary(demo)["roc"]["40-50"]["blip"].items():
+        fifth_loudest = np.sort(glitches[glitches["label"] == b"blip"][f"rank_{name}"])[-5]
+        passing = np.mean(quiet[f"rank_{name}"] > fifth_loudest)
+        assert entry["quiet_passing"]["0.01"] == pytest.approx(passing)
+    assert f"{entry['dp']['0.01']:.3f} ({passing:.2f})" in printed
 
 
-def test_odds_misses_at_most_half_as_many_as_generic(demo):
-    means = summary(demo)["headline"]["mean"]
-    assert 1 - means["odds"]["value"] <= (1 - means["generic"]["value"]) / 2
+def test_the_svd_chisq_keeps_more_of_the_volume_than_power_and_sine_gaussian(demo):
+    gain = summary(demo)["search_headline"]["7"]["difference"]["generic"]
+    assert min(gain["power"]["low"], gain["sg"]["low"]) > 0
+
+
+def test_no_share_of_power_exceeds_one(demo):
+    shares = [pair for held in summary(demo)["captured"].values() for pair in held.values()]
+    assert all(0.5 < with_noise < without <= 1 for with_noise, without in shares)
 
 
 def test_odds_is_no_worse_than_generic_on_shapes_it_never_saw(model, simulator):

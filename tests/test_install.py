@@ -54,6 +54,7 @@ def test_init_then_run(tiny, tmp_path, origin):
         "own-statistic.yaml",
         "autocorrelation.py",
         "paper.yaml",
+        "real-blips.yaml",
         "paper-simulated.yaml",
         "mpirun.sh",
         "slurm.sh",

@@ -78,7 +78,18 @@ def test_it_is_in_the_summary_the_tables_and_the_printing(tiny):
     found = summary(tiny)
     assert "autocorrelation" in found["headline"]["order"]
     assert "autocorrelation" in found["calibration"]["chisq"]
-    for name in ("overview", "detection", "roc_curves", "vt_curves", "calibration", "safety"):
+    for name in (
+        "overview",
+        "detection",
+        "roc_curves",
+        "vt_curves",
+        "calibration",
+        "safety",
+        "share",
+        "share_overview",
+        "tuning",
+        "noise_floor",
+    ):
         with (tiny / "tables" / f"{name}.csv").open() as file:
             assert "autocorrelation" in {row["statistic"] for row in csv.DictReader(file)}, name
     assert "rank_autocorrelation" in (tiny / "tables" / "gallery.csv").read_text()

@@ -91,6 +91,7 @@ def recoloured(data, tmp_path_factory):
         "banks": {"mass_bins": [[60, 70]]},
         "injections": {"per_bin": 45, "distance_mpc": [500, 1500]},
         "quiet_times": 10,
+        "noise_draws": 10,
         "summary": {"bootstrap": 50},
         "shards": 2,
     }
@@ -213,6 +214,7 @@ def test_injections_into_real_noise_come_back_at_their_snr(demo, data, tmp_path)
         "banks": {"mass_bins": [[30, 40]], "paths": str(demo / "banks" / "30-40.hdf")},
         "injections": {"per_bin": 150, "distance_mpc": [300, 900]},
         "quiet_times": 0,
+        "noise_draws": 0,
         "shards": 2,
     }
     (tmp_path / "c.yaml").write_text(yaml_file.dump(values))

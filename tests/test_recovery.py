@@ -184,8 +184,10 @@ def test_partial_results_are_marked_and_count_only_what_was_run(tiny, finished):
     assert curve["value"][-1] == pytest.approx(
         found["surveyed_vt_gpc3_yr"] * filtered / (filtered + faint), 1e-5
     )
+    scored = sum(found["counts"]["glitches"].values())
+    assert scored < sum(whole["counts"]["glitches"].values()) == 24
     assert curve["ifar_yr"][0] == pytest.approx(
-        whole["vt"]["60-70"]["odds"]["ifar_yr"][0] * 2 / 3, 1e-5
+        whole["vt"]["60-70"]["odds"]["ifar_yr"][0] * scored / 24, 1e-5
     )
     assert not_done(finished) == {"shard-0001": "missing", "reduce": "stale", "report": "stale"}
     run(finished)

@@ -10,7 +10,7 @@ from campaign.config.schema import Config
 from campaign.model.declarations import declarations
 from campaign.report.figures import FIGURES
 from campaign.report.style import Palette
-from tests.support import run, settings, svdchisq
+from tests.support import run, settings, summary, svdchisq
 
 AWKWARD = ["<script>alert(1)</script>", "=cmd", "$x_ and $y^"]
 
@@ -43,7 +43,12 @@ def test_the_page_stands_alone_and_fits_screen_and_paper(browser, demo, tmp_path
         FIGURES
     )
     answer = page.locator(".answer")
-    assert "odds wins" in answer.inner_text()
+    weekly = summary(demo)["search_headline"]["7"]
+    leader = weekly["order"][0]
+    rivals = [name for name in weekly["order"] if name.split()[0] != leader.split()[0]]
+    supported = all(weekly["difference"][leader][name]["low"] > 0 for name in rivals)
+    assert (f"{leader} wins" if supported else "No statistic is shown") in answer.inner_text()
+    assert "if there were no glitches" in answer.inner_text()
     assert answer.bounding_box()["y"] < 400
     assert "simulated" in page.title()
     for media, width in (("screen", 1280), ("print", 700)):
@@ -58,13 +63,14 @@ def test_every_figure_and_table_is_also_a_file(demo):
         assert (demo / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     with (demo / "tables" / "detection.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 5 * 4 * 9 * 3
+    assert len(rows) == 5 * 4 * 10 * 3
     assert {(row["data"], row["format_version"]) for row in rows} == {("simulated data", "1")}
 
 
-def test_each_statistic_has_its_own_colour():
+def test_each_statistic_has_its_own_look():
     palette = Palette(declarations(Config(), []))
-    assert len({palette.colour(name) for name in palette.styles}) == 9
+    assert len({palette.colour(name) for name in palette.styles}) == 9  # the power χ² share one
+    assert len(set(palette.styles.values())) == 10
 
 
 def test_the_report_is_rebuilt_the_same_without_shards_or_strain(tiny, finished):

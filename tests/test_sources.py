@@ -159,3 +159,14 @@ def test_built_in_glitches_match_the_table_of_fits(data, label):
         assert stats.ks_2samp(drawn[:, column], fits[:, column]).statistic < 0.12, name
     np.testing.assert_allclose(stats.spearmanr(drawn)[0], stats.spearmanr(fits)[0], atol=0.08)
     assert (fits == table.draw(label, rng)).all(axis=1).any()
+
+
+def test_simulated_glitches_are_ones_that_gravity_spy_could_list(demo, tmp_path):
+    with h5py.File(demo / "plan.h5") as file:
+        snr = file["glitches"]["simulation"][:, PARAMETERS.index("snr")]
+    assert 7.5 <= snr.min() < 8
+    (tmp_path / "fits.csv").write_text(
+        "label,snr,f0,gamma,phase,time_offset\na,3,50,1,0,0\na,9,50,1,0,0\nb,2,50,1,0,0\n"
+    )
+    model, rng = GlitchModel(tmp_path / "fits.csv", 7.5), np.random.default_rng(0)
+    assert [{model.draw(label, rng)[0] for _ in range(20)} for label in "ab"] == [{9}, {2}]

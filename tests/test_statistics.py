@@ -1,6 +1,7 @@
 """Each statistic against an independent calculation or a known law."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,19 +10,24 @@ from hypothesis import strategies as st
 from pycbc.events.ranking import newsnr, newsnr_sgveto
 from pycbc.filter import matched_filter
 from pycbc.vetoes import power_chisq
+from pycbc.vetoes.chisq import SingleDetPowerChisq
 from scipy import fft, stats
 
 from benchmarks.baseline import Baseline, disagreement, series, unwhiten
 from benchmarks.scoring import glitches
 from campaign.apply.score import read_stretches
 from campaign.discriminators.optimized import gram_schmidt_terms
+from campaign.discriminators.power import equal_power_edges
+from campaign.discriminators.power import power_chisq as our_power_chisq
 from campaign.discriminators.ranking import power_rank, veto_rank
+from campaign.errors import CampaignError
 from campaign.filtering.frame import BINS, DURATION, FREQUENCIES, RATE, delay, ramp, silent_frame
 from campaign.filtering.search import Trigger
 from campaign.filtering.stretch import span_around
 from campaign.filtering.subspace import orthogonal_chisq
 from campaign.model import learning
-from campaign.sources.waveforms import template_spectrum
+from campaign.sources.power_bins import power_bins
+from campaign.sources.waveforms import as_mapping, template_spectrum
 from campaign.strain.conditioning import condition
 
 seeds = st.integers(0, 2**32)
@@ -125,7 +131,14 @@ def test_alignment_finds_one_shape_at_scattered_times():
 def test_simulated_glitches_agree_with_pycbc(model, psd, baseline):
     for stretch, gps in glitches(model, psd, 24):
         found = disagreement(baseline, condition(stretch, gps, model.config), gps)
-        assert found.keys() == {"snr", *model.vectors.tested, "power", "sg", "optimized_sg"}
+        assert found.keys() == {
+            "snr",
+            *model.vectors.tested,
+            "power",
+            "power_8",
+            "sg",
+            "optimized_sg",
+        }
         assert max(found.values()) < 0.01, found
 
 
@@ -280,3 +293,54 @@ def test_the_trigger_window_holds_the_snippets_loudest_trigger(model, psd):
                 held.append(found.snr > anywhere * 0.99)
     assert len(held) > 300
     assert np.mean(held) >= 0.99
+
+
+O3_BINS = (
+    "0.72*get_freq('fSEOBNRv4Peak',params.mass1,params.mass2,params.spin1z,params.spin2z)**0.7"
+)
+
+
+@given(st.floats(5, 250), st.floats(5, 250), st.floats(-0.9, 0.9), st.floats(-0.9, 0.9))
+def test_a_formula_gives_pycbcs_number_of_bins(mass1, mass2, spin1z, spin2z):
+    template = {"mass1": mass1, "mass2": mass2, "spin1z": spin1z, "spin2z": spin2z}
+    row = SimpleNamespace(params=SimpleNamespace(**template))
+    for formula in (O3_BINS, "max(4, min(-params.spin1z + sqrt(params.mass1) / 0.5, 20))"):
+        assert power_bins(formula, template) == int(SingleDetPowerChisq.parse_option(row, formula))
+
+
+def test_a_formula_sets_the_bins_of_each_template(model, psd):
+    values = model.config.model_dump()
+    values["statistics"]["power_bins"] = O3_BINS
+    scorer = replace(model, config=model.config.model_validate(values)).scorer
+    ((stretch, gps),) = glitches(model, psd, 1)
+    frame, counts = condition(stretch, gps, model.config), []
+    for bank, score in scorer.score(frame, gps, ["20-30", "60-70"]).items():
+        counts.append(power_bins(O3_BINS, as_mapping(model.templates[bank][score.trigger.index])))
+        chisq, dof = our_power_chisq(
+            score.trigger, equal_power_edges(frame, score.trigger, counts[-1])
+        )
+        assert (score.of("chisq_r")["power"], score.of("dof")["power"]) == (chisq / dof, dof)
+    assert counts[0] > counts[1] > 16
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"),
+    [("params.mass1 / 30", "gives 1.2 bins"), (O3_BINS.replace("Peak", "Peek"), "no frequency")],
+)
+def test_a_formula_that_fails_for_a_template_says_so(formula, cause):
+    with pytest.raises(CampaignError, match=f"statistics.power_bins, for .*36.*{cause}"):
+        power_bins(formula, {"mass1": 36, "mass2": 30, "spin1z": 0, "spin2z": 0})
+
+
+@pytest.mark.parametrize("held", [1, 0.7])
+def test_the_share_of_power_is_the_true_one_and_never_above_one(held):
+    """Faint glitches of one shape, and of a second that the vectors do not have."""
+    rng, times = np.random.default_rng(5), np.arange(-2048, 2049) / RATE
+    shapes = [np.exp(-((times / 0.008) ** 2)) * np.cos(2 * np.pi * f * times) for f in (100, 400)]
+    first, second = (12 * shape / np.linalg.norm(shape) for shape in shapes)
+    glitch = held**0.5 * first + (1 - held) ** 0.5 * second
+    cutouts = [learning.Cutout(glitch + rng.standard_normal(4097), 1, 1) for _ in range(300)]
+    kernels = learning.decompose(first[None, 2048 - 205 : 2048 + 206], 1).kernels
+    with_noise, without = learning.captured(cutouts, kernels, 0.05, trained_on=False)
+    assert with_noise < 0.4
+    assert 1 >= without == pytest.approx(held, abs=0.04)

@@ -119,7 +119,7 @@ def test_the_summary_follows_from_the_tables(demo):
         assert [entry["auc"], *entry["dp"].values()] == pytest.approx([auc, *probabilities, None])
         curve = found["vt"]["40-50"][name]
         louder = (glitches[f"rank_{name}"] >= signals[f"rank_{name}"][:, None]).sum(axis=1)
-        ifar = 130 / 365.25 / np.maximum(louder, 1e-9)
+        ifar = 130 * 1600 / 2000 / 365.25 / np.maximum(louder, 1e-9)
         shares = [np.sum(ifar >= value * (1 - 1e-6)) / 800 for value in curve["ifar_yr"]]
         assert curve["value"] == pytest.approx(
             found["surveyed_vt_gpc3_yr"] * np.array(shares), 1e-5

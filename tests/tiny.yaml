@@ -6,6 +6,7 @@ banks: {mass_bins: [[50, 60], [60, 70]]}
 statistics: {own: ../configs/autocorrelation.py}
 injections: {per_bin: 16}
 quiet_times: 6
+noise_draws: 30
 safety: {per_population: 2, populations: {heavy: {masses: [70, 100]}}}
 robustness: {bases: 2}
 summary: {bootstrap: 50}

@@ -1,0 +1,237 @@
+"""The share of the glitch-free volume, its noise floor and the tuned rivals."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+
+from benchmarks.noise_floor import sampled_over_counted
+from campaign.config.schema import Config
+from campaign.discriminators.ranking import power_rank, power_ranks, veto_rank, veto_ranks
+from campaign.discriminators.statistic import Statistic
+from campaign.filtering.frame import FREQUENCIES, RATE, silent_frame
+from campaign.model.declarations import declarations
+from campaign.model.model import build_bank
+from campaign.simulation.noise_draws import Proposal, WhitenedNoise
+from campaign.sources.duration_bands import DurationBands, duration_bands
+from campaign.sources.waveforms import TEMPLATE
+from campaign.summary.background import BankEvents, Events, Ranks, search_thresholds
+from campaign.summary.live_time import live_time_warnings
+from campaign.summary.share import search
+from campaign.summary.study import Study
+from tests.support import summary, table
+
+TRIALS = 300  # independent SNRs in a made-up window
+WEEK = 7 * 86400 / 0.5  # windows
+
+
+def chance_above(snr):
+    return -np.expm1(TRIALS * np.log1p(-np.exp(-(snr**2) / 2)))
+
+
+def made_up(rng, glitch_snr, *, days=140, bands=1, signals=4000, draws=4000, catalogued=None):
+    """A study whose noise has a known law. Every χ² is 1, so each rank is the SNR at first."""
+    config = Config(
+        catalog={"classes": ["a"]},
+        banks={"mass_bins": [[20, 30]]},
+        injections={"per_bin": signals},
+        summary={"live_time_days": days, "bootstrap": 100},
+        statistics={"extra_power_bins": []},
+    )
+    statistics = [*declarations(config, []), Statistic.declaration("blind")]
+
+    def rows(snr, **columns):
+        values = {"snr": snr, "number": np.arange(len(snr)), **columns}
+        values |= {"bank": np.full(len(snr), b"20-30"), "label": np.full(len(snr), b"a")}
+        values["template"] = rng.integers(bands, size=len(snr))
+        for one in statistics:
+            values |= {f"rank_{one.name}": snr, f"chisq_r_{one.name}": np.ones(len(snr))}
+        values["rank_blind"] = rng.random(len(snr))
+        return np.rec.fromarrays(list(values.values()), names=list(values)).view(np.ndarray)
+
+    drawn = rng.uniform(2, 9, draws)
+    density = (chance_above(drawn - 1e-4) - chance_above(drawn + 1e-4)) / 2e-4
+    tables = {
+        "glitches": rows(glitch_snr),
+        "injections": rows(5 / rng.random(signals) ** (1 / 3)),
+        "noise": rows(drawn, weight=7 * density, spectrum=np.arange(draws) // 10),
+        "quiet": rows(np.full(10, 4.0)),
+        "faint": rows(np.zeros(0)),
+    }
+    of_template = DurationBands(np.arange(bands), np.arange(bands) + 1.0)
+    catalogued = {"a": catalogued or len(glitch_snr)}
+    return tables, lambda: search(
+        Study(config, statistics, tables, 1, catalogued, {}, {"20-30": of_template})
+    )
+
+
+def test_plain_snr_keeps_all_without_glitches_and_a_blind_statistic_nothing():
+    found = made_up(np.random.default_rng(1), np.full(50, 3.0))[1]()
+    plain, blind = (found["search"]["20-30"][name] for name in ("odds", "blind"))
+    for days in ("7", "30"):
+        assert plain["share"][days]["value"] == 1
+        assert blind["share"][days]["value"] < 0.01
+        known = optimize.brentq(lambda snr: chance_above(snr) * WEEK * int(days) / 7 - 1, 4, 9)  # noqa: B023
+        assert plain["threshold"][days] == pytest.approx(known, abs=0.04)
+    assert (plain["share"]["365"], plain["threshold"]["365"]) == (None, None)
+    assert "generic" in found["search_headline"]["7"]["level_with_leader"]
+
+
+def test_the_share_of_a_closed_form_and_its_interval():
+    """20 false alarms are allowed, and 2,000 glitches fall off as 1/SNR³ from 3."""
+    rng, covered = np.random.default_rng(2), []
+    floor = optimize.brentq(lambda snr: chance_above(snr) * WEEK - 1, 4, 9)
+    truth = (floor / (3 * 100 ** (1 / 3))) ** 3
+    for _ in range(12):
+        found = made_up(rng, 3 / rng.random(2000) ** (1 / 3), draws=1000)[1]()
+        share = found["search"]["20-30"]["odds"]["share"]["7"]
+        covered.append(share["low"] < truth < share["high"])
+        assert share["high"] - share["low"] < 1.5 * truth
+    assert sum(covered) >= 9
+
+
+def test_glitches_that_were_not_scored_take_their_live_time_along():
+    found = made_up(np.random.default_rng(3), np.arange(10, 50.0), catalogued=280)[1]()
+    assert found["live_time_days"] == {"configured": 140, "background": 20}
+    assert found["search"]["20-30"]["odds"]["threshold"] == {"7": 47, "30": None, "365": None}
+
+
+def test_a_loud_quiet_time_counts_where_it_exceeds_the_floor():
+    tables, measure = made_up(np.random.default_rng(4), np.full(50, 3.0))
+    tables["quiet"]["rank_odds"][0] = 9
+    found = measure()["search"]["20-30"]
+    assert found["odds"]["threshold"]["7"] == 9
+    assert found["generic"]["threshold"]["7"] < 7.2
+
+
+def test_tuning_finds_the_veto_threshold_that_separates():
+    tables, measure = made_up(np.random.default_rng(5), np.full(400, 8.0))
+    tables["glitches"]["chisq_r_generic"] = 3.5  # the paper's threshold of 4 lets them all pass
+    found = measure()
+    generic = found["search"]["20-30"]["generic"]
+    assert generic["share"]["7"]["value"] < 0.7
+    assert generic["tuned"]["share"]["7"]["value"] == 1
+    assert all(half["chisq_threshold"] <= 2 for half in generic["tuned"]["halves"]["7"])
+    headline = found["search_headline"]["7"]
+    assert (headline["order"][0], headline["level_with_leader"]) == ("generic (tuned)", [])
+
+
+def test_tuning_is_judged_on_events_that_it_did_not_see():
+    """Only a low threshold removes the even glitches; only they could teach that."""
+    snr = np.where(np.arange(400) % 2, 3.0, 8.0)
+    tables, measure = made_up(np.random.default_rng(6), snr)
+    tables["glitches"]["chisq_r_generic"] = 3.5
+    assert measure()["search"]["20-30"]["generic"]["tuned"]["share"]["7"]["value"] < 0.7
+
+
+def test_glitches_in_one_band_do_not_set_the_threshold_of_the_others():
+    tables, measure = made_up(np.random.default_rng(7), np.linspace(10, 40, 400), bands=4)
+    tables["glitches"]["template"] = 0
+    power = measure()["search"]["20-30"]["power"]
+    assert power["share"]["7"]["value"] < 0.02
+    assert power["tuned"]["share"]["7"]["value"] == pytest.approx(0.75, abs=0.05)
+    for half in power["tuned"]["halves"]["7"]:
+        assert half["rank_thresholds"][0] > 35 > 7.5 > max(half["rank_thresholds"][1:])
+
+
+@given(st.integers(0, 2**32), st.floats(0.5, 30))
+def test_thresholds_equal_a_plain_scan(seed, allowed):
+    rng = np.random.default_rng(seed)
+    ranks = Ranks(*(rng.integers(20, size=rng.integers(1, 40)).astype(float) for _ in range(4)))
+    events = BankEvents(
+        *(Events(r, rng.integers(3, size=(3, len(r))), rng.random(len(r)), r) for r in ranks)
+    )
+    for replicate, found in enumerate(search_thresholds(events, ranks, np.array([allowed]))):
+        for rank in np.unique(np.concatenate(ranks[:3])):
+            glitches, noise, quiet = (
+                (e.counts[replicate] * e.stands_for)[e.table > rank].sum() for e in events[:3]
+            )
+            if glitches + max(noise, quiet) <= allowed:
+                break
+        assert found == [rank]
+
+
+@given(st.floats(0, 100), st.floats(0, 1000))
+def test_the_papers_thresholds_give_the_papers_ranks(snr, reduced):
+    assert power_ranks(np.array(snr), np.array(reduced), 1) == pytest.approx(
+        power_rank(snr, reduced)
+    )
+    assert veto_ranks(np.array(snr), np.array(reduced), 4) == pytest.approx(veto_rank(snr, reduced))
+
+
+def test_only_wide_banks_have_bands_of_duration():
+    def bands(low, high):
+        masses = np.geomspace(low, high, 60)
+        return duration_bands(np.array([(m, m, 0, 0) for m in masses], TEMPLATE), 20)
+
+    assert not bands(20, 30).of_template.any()
+    wide = bands(20, 250)
+    assert np.bincount(wide.of_template).tolist() == [10] * 6
+    assert wide.of_template[-1] == 0
+    assert wide.shortest[1:] / wide.shortest[:-1] == pytest.approx(2, 0.05)
+
+
+def test_the_sampler_gives_rices_rate_far_past_any_count(psd):
+    """One template's SNR crosses ρ at the rate √(2π) σ_f ρ exp(−ρ²/2), with ρ in true sigmas."""
+    frame, rng = silent_frame(psd, 20), np.random.default_rng(8)
+    bank = build_bank(np.array([(40, 40, 0, 0)], TEMPLATE), Config(), frame.weight, 0.5)
+    # As if the spectrum had been underestimated at low frequencies.
+    variances = np.where(FREQUENCIES < 70, 1.3, 0.9).astype(np.float32) * (frame.weight > 0)
+    noise, window = WhitenedNoise(frame, variances), (8 * RATE, 8 * RATE + RATE // 2)
+    proposal = Proposal(bank, np.zeros(1, int), noise, window)
+    draws = (proposal.draw(noise.draw(rng), number, rng) for number in range(3000))
+    snr, weights = np.transpose([(bank.search(f, window)[0].snr, weight) for f, weight in draws])
+
+    power = bank.template(0).power
+    power = power * frame.weight_squared[: len(power)]
+    true = power * variances[: len(power)]
+    bandwidth = np.sqrt(np.cov(FREQUENCIES[: len(power)], aweights=true, ddof=0))
+    assert weights.mean() == pytest.approx(1, abs=0.1)
+    for level in (4.5, 5.5, 6.5, 7.5):
+        rice = 0.5 * np.sqrt(2 * np.pi) * bandwidth * level * np.exp(-(level**2) / 2)
+        sampled = np.mean(weights * (snr > level * np.sqrt(true.sum() / power.sum())))
+        assert 1 / 1.3 < sampled / rice < 1.3, level
+    assert rice < 1e-9
+
+
+def test_the_sampled_rate_is_the_counted_one_for_every_statistic(demo):
+    """The banks are pooled. `python -m benchmarks.noise_floor` goes a hundred times further."""
+    draws, quiet = table(demo, "noise"), table(demo, "quiet")
+    for name in summary(demo)["statistics"]:
+        ratios = sampled_over_counted(
+            draws, name, quiet[f"rank_{name}"], np.array([100, 300, 1000])
+        )
+        assert np.all((ratios > 1 / 1.3) & (ratios < 1.3)), (name, ratios)
+
+
+def test_the_demos_shares_follow_from_its_tables(demo):
+    found = summary(demo)
+    glitches, noise, signals = (
+        rows[rows["bank"] == b"60-70"]
+        for rows in (table(demo, n) for n in ("glitches", "noise", "injections"))
+    )
+    days = 130 * 1600 / 2000
+
+    def found_at(column, with_glitches):
+        for rank in np.sort(np.r_[glitches[column], noise[column]]):
+            alarms = noise["weight"][noise[column] > rank].sum() / len(noise) * days * 86400 / 0.5
+            if alarms + with_glitches * np.sum(glitches[column] > rank) <= days / 7:
+                return rank, np.sum(signals[column] > rank)
+        raise AssertionError
+
+    ideal = found_at("snr", False)[1]
+    for name in ("power", "generic", "odds"):
+        entry, (rank, count) = found["search"]["60-70"][name], found_at(f"rank_{name}", True)
+        assert entry["threshold"]["7"] == pytest.approx(rank)
+        assert entry["share"]["7"]["value"] == pytest.approx(count / ideal)
+        assert entry["share"]["7"]["low"] < count / ideal < entry["share"]["7"]["high"]
+
+
+def test_a_live_time_longer_than_the_catalogue_is_noticed():
+    times = 1.24e9 + 86400 * np.linspace(0, 20, 100)
+    real = {"catalog": {"path": "a.csv"}, "strain": {"source": "gwosc"}}
+    (warning,) = live_time_warnings(Config(**real), times)
+    assert "is 130, but the glitches span only 20 days" in warning
+    assert not live_time_warnings(Config(**real, summary={"live_time_days": 20.5}), times)
+    assert not live_time_warnings(Config(), times)
