@@ -18,6 +18,7 @@ from campaign.sources.duration_bands import DurationBands, duration_bands
 from campaign.sources.waveforms import TEMPLATE
 from campaign.summary.background import BankEvents, Events, Ranks, search_thresholds
 from campaign.summary.live_time import live_time_warnings
+from campaign.summary.schema import shell_warning
 from campaign.summary.share import search
 from campaign.summary.study import Study
 from tests.support import summary, table
@@ -42,7 +43,7 @@ def made_up(rng, glitch_snr, *, days=140, bands=1, signals=4000, draws=4000, cat
     statistics = [*declarations(config, []), Statistic.declaration("blind")]
 
     def rows(snr, **columns):
-        values = {"snr": snr, "number": np.arange(len(snr)), **columns}
+        values = {"snr": snr, "number": np.arange(len(snr)), "distance": 1 / snr, **columns}
         values |= {"bank": np.full(len(snr), b"20-30"), "label": np.full(len(snr), b"a")}
         values["template"] = rng.integers(bands, size=len(snr))
         for one in statistics:
@@ -97,6 +98,13 @@ def test_glitches_that_were_not_scored_take_their_live_time_along():
     assert found["search"]["20-30"]["odds"]["threshold"] == {"7": 47, "30": None, "365": None}
 
 
+def test_injections_that_end_inside_the_horizon_are_noticed():
+    tables, measure = made_up(np.random.default_rng(3), np.full(50, 3.0))
+    assert shell_warning(measure()) == ""
+    tables["injections"]["snr"] *= 2
+    assert "In 20-30, plain SNR still finds up to 100%" in shell_warning(measure())
+
+
 def test_a_loud_quiet_time_counts_where_it_exceeds_the_floor():
     tables, measure = made_up(np.random.default_rng(4), np.full(50, 3.0))
     tables["quiet"]["rank_odds"][0] = 9
@@ -112,7 +120,7 @@ def test_tuning_finds_the_veto_threshold_that_separates():
     generic = found["search"]["20-30"]["generic"]
     assert generic["share"]["7"]["value"] < 0.7
     assert generic["tuned"]["share"]["7"]["value"] == 1
-    assert all(half["chisq_threshold"] <= 2 for half in generic["tuned"]["halves"]["7"])
+    assert all(half["veto_threshold"] <= 2 for half in generic["tuned"]["halves"]["7"])
     headline = found["search_headline"]["7"]
     assert (headline["order"][0], headline["level_with_leader"]) == ("generic (tuned)", [])
 

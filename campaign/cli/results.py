@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from campaign.cli.printing import print_table
-from campaign.summary.schema import TUNED, Interval, Summary, data_mark, why_no_share
+from campaign.summary.schema import TUNED, Interval, Summary, data_mark, shell_warning, why_no_share
 
 
 def print_results(folder: Path) -> None:
@@ -42,6 +42,8 @@ def _print_shares(summary: Summary) -> None:
     leader, level = weekly["order"][0], weekly["level_with_leader"]
     verdict = f"leads, but is level with {', '.join(level)}" if level else "beats every other"
     print(f"Within the intervals, {leader} {verdict}.")
+    if warning := shell_warning(summary):
+        print(f"note: {warning}")
 
 
 def _interval(share: Interval) -> str:
@@ -62,7 +64,7 @@ def _print_papers_measure(summary: Summary) -> None:
     rows = [["bank", "glitches", *names]]
     for bank, by_class in summary["roc"].items():
         for label, cell in by_class.items():
-            entries = [cell.get(name, cell[label]) for name in names]
+            entries = [cell[label if name == "class" else name] for name in names]
             values = [e["auc"] if measure == "auc" else e["dp"][measure] for e in entries]
             passing = [entry.get("quiet_passing", {}).get(measure) for entry in entries]
             rows.append([bank, label, *map(_with_quiet, values, passing)])

@@ -10,7 +10,7 @@ from campaign.report.material import Material
 from campaign.report.performance_plots import measure_name
 from campaign.report.tables import Table
 from campaign.summary.efficiency import OWN_CLASS
-from campaign.summary.schema import TUNED, data_mark, why_no_share
+from campaign.summary.schema import TUNED, data_mark, shell_warning, why_no_share
 
 
 def render(
@@ -31,6 +31,7 @@ def render(
         mark=data_mark(summary),
         weekly=weekly,
         why_no_share="" if weekly else why_no_share(summary),
+        shell_warning=shell_warning(summary) if weekly else "",
         tuned=TUNED,
         headline=summary["headline"],
         measure=measure_name(summary["headline"]["measure"]) if summary["headline"] else "",

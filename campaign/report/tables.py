@@ -18,7 +18,7 @@ from campaign.version import __version__
 _LIBRARIES = ("numpy", "scipy", "h5py", "lalsuite", "astropy", "gwpy", "matplotlib")
 _INTERVAL = ["value", "low", "high"]
 _CHECKS = ["ks_p_value", "mean_at_trigger", "above_4_at_trigger"]
-_TUNING = ["power_chisq", "chisq_threshold", "band_from_seconds", "rank_threshold"]
+_TUNING = ["power", "power_threshold", "veto_threshold", "band_from_seconds", "rank_threshold"]
 _SCORES = ["snr", "chisq_r_generic", "rank_power", "rank_generic"]
 Row = list[object]
 
@@ -110,7 +110,8 @@ def _tunings(summary: Summary) -> Iterator[Row]:
         for name, entry in entries.items():
             for days, halves in entry["tuned"]["halves"].items() if "tuned" in entry else ():
                 for number, half in enumerate(halves or ()):
-                    place = [int(days), bank, name, number, half["power"], half["chisq_threshold"]]
+                    choice = half["power"], half["power_threshold"], half["veto_threshold"]
+                    place = [int(days), bank, name, number, *choice]
                     bands = zip(durations, half["rank_thresholds"], strict=True)
                     yield from ([*place, *band] for band in bands)
 

@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 TUNED = " (tuned)"  # after a χ²'s name, where it is used as a search would. No name holds a space.
+_MOST_FOUND_AT_EDGE = 0.1
 
 
 class Interval(TypedDict):
@@ -21,7 +22,8 @@ class Band(TypedDict):
 
 class TunedHalf(TypedDict):
     power: str
-    chisq_threshold: float
+    power_threshold: float
+    veto_threshold: float | None
     rank_thresholds: list[float]
 
 
@@ -45,6 +47,7 @@ class Reference(TypedDict):
     threshold: dict[str, float | None]
     found: dict[str, int | None]
     vt_gpc3_yr: dict[str, Interval | None]
+    found_at_far_edge: float | None
     band_durations: list[float]
 
 
@@ -200,6 +203,20 @@ def data_mark(summary: Summary) -> str:
     if (basis == "simulated") != (data == "simulated"):
         mark += f", basis from {basis} glitches"
     return mark + (", PARTIAL results" if summary["partial"] else "")
+
+
+def shell_warning(summary: Summary) -> str:
+    """Empty unless the injections' distances end well inside what a search would reach."""
+    edges = {
+        bank: one["found_at_far_edge"] or 0 for bank, one in summary["search_reference"].items()
+    }
+    if not (cut_short := [bank for bank, found in edges.items() if found > _MOST_FOUND_AT_EDGE]):
+        return ""
+    return (
+        f"In {', '.join(cut_short)}, plain SNR still finds up to {max(edges.values()):.0%} of the "
+        "farthest injections. The shares leave out the volume beyond them, which is lost first, "
+        "and so are too near 1. To count it, raise the far end of injections.distance_mpc."
+    )
 
 
 def why_no_share(summary: Summary) -> str:

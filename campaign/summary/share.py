@@ -100,6 +100,7 @@ class _BankSearch:
             "threshold": dict.fromkeys(DAYS),
             "found": dict.fromkeys(DAYS),
             "vt_gpc3_yr": dict.fromkeys(DAYS),
+            "found_at_far_edge": self._found_at_far_edge(),
             "band_durations": roc.all_rounded(self.study.duration_bands[self.bank].shortest),
         }
         drawn = np.maximum(self.study.drawn(self.bank), 1)
@@ -122,6 +123,16 @@ class _BankSearch:
             }
             for name in (self.study.statistics if self.study.windows else ())
         }
+
+    def _found_at_far_edge(self) -> float | None:
+        """The fraction of the farthest tenth of the injections that the reference finds weekly."""
+        filtered = self.events.signals.table
+        distances = np.r_[filtered["distance"], self.study.faint[self.bank]["distance"]]
+        if not self.days or not len(distances):
+            return None
+        edge = np.quantile(distances, 0.9)
+        found = (filtered["distance"] >= edge) & (filtered["snr"] > self.ideal_thresholds[0, 0])
+        return roc.rounded(found.sum() / np.sum(distances >= edge))
 
     def _entry(self, statistic: str) -> SearchEntry:
         entry: SearchEntry = {
@@ -166,7 +177,8 @@ class _BankSearch:
 def _described(tuning: Tuning, threshold: float) -> TunedHalf:
     return {
         "power": tuning.choice.power,
-        "chisq_threshold": tuning.choice.chisq_threshold,
+        "power_threshold": tuning.choice.power_threshold,
+        "veto_threshold": tuning.choice.veto_threshold,
         "rank_thresholds": roc.all_rounded(threshold * tuning.band_factors),
     }
 

@@ -4,6 +4,7 @@ The paper's ranks fix the χ² at which a rank begins to fall, and give all temp
 A search tunes the first, and lets short templates, which glitches ring, have a higher threshold.
 """
 
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -16,20 +17,22 @@ from campaign.filtering.frame import Array
 from campaign.summary.background import BankEvents, Events, Ranks
 
 # The paper's values come first, and so win a tie.
-_POWER_THRESHOLDS = (1, 0.7, 0.85, 1.2, 1.5, 2)
-_VETO_THRESHOLDS = (VETO_THRESHOLD, 1, 1.5, 2, 2.5, 3, 5, 6, 8, 12, 24)
+_POWER_THRESHOLDS = (1, 0.3, 0.45, 0.6, 0.8, 1.25, 1.6)
+_POWER_THRESHOLDS_UNDER_A_VETO = (1, 0.6)
+_VETO_THRESHOLDS = (VETO_THRESHOLD, 0.7, 1, 1.5, 2, 3, 6, 12)
 _LOG_STEP = 0.005
-_RANKS = np.exp(np.arange(np.log(3), np.log(300), _LOG_STEP))
+_RANKS = np.exp(np.arange(np.log(2), np.log(200), _LOG_STEP))
 # Few glitches lie near a threshold. Blurring their ranks keeps the tuning from fitting their gaps.
 _BLUR = 0.05 / _LOG_STEP
 _BISECTIONS = 16
 
 
 class Choice(NamedTuple):
-    """``power`` names the power χ² that is built on; the rank falls above ``chisq_threshold``."""
+    """Which power χ² reweights the SNR, and above which reduced value; and the same for a veto."""
 
     power: str
-    chisq_threshold: float
+    power_threshold: float
+    veto_threshold: float | None = None
 
 
 class Tuning(NamedTuple):
@@ -46,13 +49,15 @@ class Tuner:
         self.events, self.band_count = events, int(bands.max()) + 1
         self.bands = [bands[part.table["template"]] for part in events]
         self.powers = [statistic.name for statistic in statistics if statistic.reweights_snr]
+        self._reweighted = cache(self._power_ranks)
 
     def tune(self, statistic: str, allowed: Array) -> list[tuple[Tuning, Tuning]]:
         """For each number of false alarms allowed, what serves best on each half."""
         if statistic in self.powers:
             choices = [Choice(statistic, value) for value in _POWER_THRESHOLDS]
         else:
-            choices = [Choice(*pair) for pair in product(self.powers, _VETO_THRESHOLDS)]
+            options = product(self.powers, _POWER_THRESHOLDS_UNDER_A_VETO, _VETO_THRESHOLDS)
+            choices = [Choice(*option) for option in options]
         found = np.empty((len(allowed), 2, len(choices)))
         factors = np.empty((*found.shape, self.band_count))
         for number, choice in enumerate(choices):
@@ -78,13 +83,19 @@ class Tuner:
         )
 
     def _ranks(self, statistic: str, choice: Choice) -> Ranks:
-        def ranks(table: Array) -> Array:
-            chisq = table[f"chisq_r_{statistic}"].astype(float)
-            if statistic == choice.power:
-                return power_ranks(table["snr"], chisq, choice.chisq_threshold)
-            return veto_ranks(table[f"rank_{choice.power}"], chisq, choice.chisq_threshold)
+        ranks = self._reweighted(choice.power, choice.power_threshold)
+        if choice.veto_threshold is None:
+            return ranks
+        chisq = Ranks.of_column(self.events, f"chisq_r_{statistic}")
+        return Ranks(
+            *(veto_ranks(*pair, choice.veto_threshold) for pair in zip(ranks, chisq, strict=True))
+        )
 
-        return Ranks(*(ranks(part.table) for part in self.events))
+    def _power_ranks(self, power: str, threshold: float) -> Ranks:
+        tables = (part.table for part in self.events)
+        return Ranks(
+            *(power_ranks(t["snr"], t[f"chisq_r_{power}"].astype(float), threshold) for t in tables)
+        )
 
     def _counts(self, ranks: Ranks) -> tuple[Array, Array]:
         """False alarms, and signals, above each of _RANKS: (halves, bands, ranks)."""
