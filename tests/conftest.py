@@ -9,10 +9,12 @@ from hypothesis import settings
 
 from campaign.apply.loading import open_model
 from campaign.config.schema import Config
+from campaign.executors.collector import collect_less_often
 from campaign.simulation.simulator import Simulator
 from campaign.strain.curves import reference_psd
 from tests.support import ROOT, SHARED, TINY, svdchisq
 
+collect_less_often()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -34,6 +34,9 @@ def settings(**values):
 
 
 def run(out, *extra, config=TINY, until="reduce", ok=True, **options):
+    # The tests already run side by side, so a second worker would only cost its start-up.
+    if not {"--workers", "--mpi"} & set(extra) and "launcher" not in options:
+        extra = (*extra, "--workers", 1)
     return svdchisq("run", config, "--out", out, "--until", until, *extra, ok=ok, **options)
 
 

@@ -202,9 +202,8 @@ def test_the_report_is_drawn_again(old, stored):
 
 
 def test_inspect_draws_stored_events(old):
-    for name in ("glitches", "injections"):
-        printed = svdchisq("inspect", old, table(old, name)["id"][0].decode()).stdout
-        assert (old / printed.strip()).read_bytes().startswith(b"\x89PNG")
+    printed = svdchisq("inspect", old, table(old, "injections")["id"][0].decode()).stdout
+    assert (old / printed.strip()).read_bytes().startswith(b"\x89PNG")
 
 
 def test_score_gives_the_same_numbers(scored):

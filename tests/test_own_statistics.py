@@ -184,7 +184,7 @@ def test_a_failing_statistic_fails_the_shard_and_names_the_event(finished, tmp_p
     assert "the statistic 'mine' failed at GPS 12" in status
 
 
-def test_a_module_is_frozen_fingerprinted_and_not_run_by_status_or_report(
+def test_a_module_is_frozen_fingerprinted_and_not_run_by_status_or_reduce(
     tiny, finished, tmp_path, glitch
 ):
     package, trace = tmp_path / "lab", tmp_path / "ran"
@@ -198,7 +198,7 @@ def test_a_module_is_frozen_fingerprinted_and_not_run_by_status_or_report(
     assert {name.split("/")[0] for name in redone(finished, before)} == {"plan.h5", "shards"}
 
     trace.unlink()
-    svdchisq("reduce", finished)  # and report
+    svdchisq("task", finished, "reduce")
     svdchisq("status", finished)
     assert not trace.exists()
     rows = table(finished, "glitches")
@@ -215,7 +215,7 @@ def test_a_module_is_frozen_fingerprinted_and_not_run_by_status_or_report(
 
     (tmp_path / "moved.py").write_text(text)
     moved = settings(statistics__own=str(tmp_path / "moved.py"))
-    assert "Out of date: 1 report." in run(finished, *moved, until="bank").stderr
+    assert "To run: 1 report." in run(finished, *moved, until="bank").stderr
     (tmp_path / "moved.py").write_text(text.replace("2 *", "3 *"))
     assert "Out of date: 3 shard, 1 reduce." in run(finished, *moved, until="bank").stderr
 

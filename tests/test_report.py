@@ -1,8 +1,10 @@
 """The report, in a real browser."""
 
 import csv
+import json
 import shutil
 
+import h5py
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -73,7 +75,10 @@ def test_each_statistic_has_its_own_look():
     assert len(set(palette.styles.values())) == 10
 
 
-def test_the_report_is_rebuilt_the_same_without_shards_or_strain(tiny, finished):
+def test_the_report_is_rebuilt_the_same_without_shards_strain_or_users_code(tiny, finished):
+    with h5py.File(finished / "plan.h5", "r+") as plan:
+        del plan["own_code"]
+        plan["own_code"] = json.dumps([{"origin": "a.py", "package": "", "source": "1 / 0"}])
     for name in ("shards", "staged", "banks", "figures", "tables"):
         shutil.rmtree(finished / name)
     (finished / "report.html").unlink()

@@ -204,11 +204,14 @@ def test_the_sampler_gives_rices_rate_far_past_any_count(psd):
 
 
 def test_the_sampled_rate_is_the_counted_one_for_every_statistic(demo):
-    """The banks are pooled. `python -m benchmarks.noise_floor` goes a hundred times further."""
+    """The five banks see the same quiet times, so 500 of their rows are a count of 100.
+
+    `python -m benchmarks.noise_floor` reaches chances that are eighty times smaller.
+    """
     draws, quiet = table(demo, "noise"), table(demo, "quiet")
     for name in summary(demo)["statistics"]:
         ratios = sampled_over_counted(
-            draws, name, quiet[f"rank_{name}"], np.array([100, 300, 1000])
+            draws, name, quiet[f"rank_{name}"], np.array([500, 900, 1300])
         )
         assert np.all((ratios > 1 / 1.3) & (ratios < 1.3)), (name, ratios)
 

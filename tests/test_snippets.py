@@ -246,6 +246,7 @@ def test_the_blips_score_as_they_do_through_an_independent_recolouring(blips, da
     theirs = json.loads(svdchisq("score", config.parent / "out", *words).stdout)
     snr = np.array([found["snr"] for found in theirs])
     assert np.median(ours["snr"] / snr) == pytest.approx(1, abs=0.03)
-    assert np.corrcoef(ours["snr"], snr)[0, 1] > 0.97
+    # Each side estimates a spectrum from noise of its own. Shuffled rows would scatter by 0.2.
+    assert np.std(np.log(ours["snr"] / snr)) < 0.08
     chisq = [found["chisq_r"]["generic"] for found in theirs]
     assert np.median(ours["chisq_r_generic"] / chisq) == pytest.approx(1, abs=0.06)

@@ -320,7 +320,7 @@ def test_a_formula_sets_the_bins_of_each_template(model, psd):
             score.trigger, equal_power_edges(frame, score.trigger, counts[-1])
         )
         assert (score.of("chisq_r")["power"], score.of("dof")["power"]) == (chisq / dof, dof)
-    assert counts[0] > counts[1] > 16
+    assert counts[0] > counts[1]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import os
 import sys
 
 from campaign.errors import CampaignError
+from campaign.executors.collector import collect_less_often
 from campaign.version import __version__
 
 COMMANDS = (
@@ -48,6 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: list[str] | None = None) -> int:
     # Before NumPy loads: work is spread over processes, and one thread makes sums reproducible.
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    collect_less_often()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # batch jobs may have an ASCII locale
     options = build_parser().parse_args(arguments)

@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 
+from campaign.executors.collector import collect_less_often
 from campaign.executors.schedule import Schedule
 from campaign.executors.stopping import stop, stop_on_signals
 from campaign.workflow import runner
@@ -54,6 +55,7 @@ def _start_worker(perform: runner.Perform, graph: Graph) -> None:
     """The graph is large, so it is sent once and not with every task."""
     global _attempt_in_worker
     _attempt_in_worker = partial(runner.attempt_unless_done, perform, graph)
+    collect_less_often()
     stop_on_signals(quietly=True)
     threading.Thread(target=_follow_driver, daemon=True).start()
 
