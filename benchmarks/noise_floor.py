@@ -23,7 +23,7 @@ from campaign.strain.conditioning import condition
 
 SETTINGS = (
     "banks.mass_bins=[[20, 30], [60, 70]]",
-    "noise_draws=2000",
+    "noise_draws=4000",
     "simulation.per_class=1",
     "injections.per_bin=1",
     "quiet_times=0",

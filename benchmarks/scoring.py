@@ -30,6 +30,7 @@ from campaign.strain.curves import reference_psd
 from campaign.summary import roc
 
 Event = tuple[Stretch, float]
+_TRANSFORMS = ("forward", "backward", "forward_segments", "padded_backward")
 _STAGES: dict[str, list[Any]] = {
     "conditioning": [(conditioning, "condition")],
     "bank search": [(search.Bank, "search")],
@@ -138,7 +139,7 @@ def report_speed(model: Model, baseline: reference.Baseline, events: list[Event]
     rows = [[stage, f"{1000 * seconds / len(events):.2f}"] for stage, seconds in spent.items()]
     rest = total - 1000 * sum(spent.values()) / len(events)
     print_table([["stage", "ms"], *rows, ["ranks and the rest", f"{rest:.2f}"]])
-    with stopwatch({"fft": [(transforms, "forward"), (transforms, "backward")]}) as spent:
+    with stopwatch({"fft": [(transforms, name) for name in _TRANSFORMS]}) as spent:
         milliseconds(product, events)
     ffts, products = 1000 * spent["fft"] / len(events), matrix_floor(model, baseline)
     print(

@@ -23,8 +23,7 @@ DEMO = ROOT / "configs" / "demo.yaml"
 
 
 def mpi_scaling() -> None:
-    larger = ["simulation.per_class=1200", "injections.per_bin=2400", "shards=48"]
-    folder = trained("mpi", larger).folder
+    folder = trained("mpi", ["shards=24"]).folder
     launcher, seconds = Path(sys.executable).parent / "mpirun", []
     for ranks in (1, 2):
         shutil.rmtree(folder / "shards")

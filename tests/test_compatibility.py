@@ -167,7 +167,7 @@ def test_a_finished_campaign_stays_finished(old, config):
         done = run(old, config=path, until="report")
         assert "Nothing to run" in done.stderr
         assert "config changed" not in done.stderr
-        assert "--set noise_draws=2000" in done.stderr
+        assert "--set noise_draws=4000" in done.stderr
         assert "generic" in done.stdout
     assert not redone(old, before)
 

@@ -31,7 +31,7 @@ class Config(Section):
     statistics: Statistics = Statistics()
     injections: Injections = Injections()
     quiet_times: int = Field(1000, ge=0, le=1_000_000)
-    noise_draws: int = Field(2000, ge=0, le=1_000_000)
+    noise_draws: int = Field(4000, ge=0, le=1_000_000)
     safety: Safety = Safety()
     robustness: Robustness = Robustness()
     summary: Summary = Summary()

@@ -221,7 +221,7 @@ def shell_warning(summary: Summary) -> str:
 
 def why_no_share(summary: Summary) -> str:
     if not summary.get("search"):
-        return "It needs the noise floor: set noise_draws, to 2000 for example."
+        return "It needs the noise floor: set noise_draws, to 4000 for example."
     if (days := summary["live_time_days"]["background"]) < 7:
         return f"The scored glitches stand for {days:.3g} days, too few for one false alarm a week."
     return (
