@@ -17,8 +17,8 @@ from campaign.filtering.frame import Array
 from campaign.summary.background import BankEvents, Events, Ranks
 
 # The paper's values come first, and so win a tie.
-_POWER_THRESHOLDS = (1, 0.3, 0.45, 0.6, 0.8, 1.25, 1.6)
-_POWER_THRESHOLDS_UNDER_A_VETO = (1, 0.6)
+_POWER_THRESHOLDS = (1, 0.3, 0.45, 0.6, 0.8, 1.25, 1.6, 2.2)
+_POWER_THRESHOLDS_UNDER_A_VETO = (1, 0.6, 1.6)
 _VETO_THRESHOLDS = (VETO_THRESHOLD, 0.7, 1, 1.5, 2, 3, 6, 12)
 _LOG_STEP = 0.005
 _RANKS = np.exp(np.arange(np.log(2), np.log(200), _LOG_STEP))
