@@ -52,7 +52,6 @@ def main() -> None:
     make_up_shards(small, large)
     costs = {"one shard job": shards}
     costs["reduce"] = [measure(*COMMAND, "task", f, "reduce") for f in (small, large.folder)]
-    costs["status"] = [measure(*COMMAND, "status", f) for f in (small, large.folder)]
     rows = [["simulated", "paper's size", "ten times", "ratio"]]
     for name, (first, second) in costs.items():
         for unit, before, after in zip(("s", "MB"), first, second, strict=True):
@@ -60,6 +59,8 @@ def main() -> None:
                 [f"{name}, {unit}", f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}"]
             )
     print_table(rows)
+    first, second = (measure(*COMMAND, "status", f).seconds for f in (small, large.folder))
+    print(f"status: {first:.2f} s and {second:.2f} s")
 
 
 if __name__ == "__main__":
