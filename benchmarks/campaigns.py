@@ -59,8 +59,8 @@ def main() -> None:
                 [f"{name}, {unit}", f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}"]
             )
     print_table(rows)
-    first, second = (measure(*COMMAND, "status", f).seconds for f in (small, large.folder))
-    print(f"status: {first:.2f} s and {second:.2f} s")
+    for name, folder in (("the paper's size", small), ("ten times", large.folder)):
+        print(f"status at {name}: {measure(*COMMAND, 'status', folder).seconds:.2f} s")
 
 
 if __name__ == "__main__":

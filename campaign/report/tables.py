@@ -3,7 +3,7 @@
 import csv
 import io
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import metadata
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ _INTERVAL = ["value", "low", "high"]
 _CHECKS = ["ks_p_value", "mean_at_trigger", "above_4_at_trigger"]
 _TUNING = ["power", "power_threshold", "veto_threshold", "band_from_seconds", "rank_threshold"]
 _SCORES = ["snr", "chisq_r_generic", "rank_power", "rank_generic"]
-Row = list[object]
+Row = Sequence[object]
 
 
 class Table(NamedTuple):
