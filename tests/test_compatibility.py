@@ -172,6 +172,11 @@ def test_a_finished_campaign_stays_finished(old, config):
     assert not redone(old, before)
 
 
+def test_it_stays_finished_if_its_plan_is_lost(old, config):
+    (old / "plan.json").unlink()
+    assert "Nothing to run" in run(old, config=config, until="report").stderr
+
+
 def test_a_later_key_is_taken_when_it_is_set(old, config):
     said = run(old, *settings(noise_draws=10), config=config, until="bank").stderr
     assert "Out of date: 3 shard, 1 reduce, 1 report." in said

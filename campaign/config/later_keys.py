@@ -65,8 +65,15 @@ def _get(values: ConfigValues, key: str) -> object:
 
 
 def _absent(values: ConfigValues) -> list[str]:
-    places = {key: _section(values, key) for key in EARLIER_VALUES}
-    return [key for key, (section, last) in places.items() if last not in section]
+    def holds(key: str) -> bool:
+        section: object = values
+        for name in key.split("."):
+            if not isinstance(section, dict) or name not in section:
+                return False
+            section = section[name]
+        return True
+
+    return [key for key in EARLIER_VALUES if not holds(key)]
 
 
 def _without(values: ConfigValues, keys: Iterable[str]) -> ConfigValues:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import yaml
 from pydantic import ValidationError
 
+from campaign.config.later_keys import ConfigValues
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.names import suggestion
@@ -56,10 +57,7 @@ _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(_DECIMAL), N
 
 def load(path: Path, overrides: Iterable[str] = ()) -> Config:
     """Read a config; ``overrides`` are ``key.sub=value`` strings."""
-    with open_text(path) as file:
-        values = _parse(file.read(_MOST_CHARACTERS + 1), str(path))
-    if not isinstance(values, dict):
-        raise CampaignError(f"{path} must hold 'key: value' lines")
+    values = read_values(path)
     for override in overrides:
         _apply(values, override)
     try:
@@ -69,7 +67,16 @@ def load(path: Path, overrides: Iterable[str] = ()) -> Config:
         raise CampaignError(f"{path} is not a valid config:{problems}") from None
 
 
-def dump(values: dict[str, Any]) -> str:
+def read_values(path: Path) -> ConfigValues:
+    """The keys that the file itself sets, unchecked."""
+    with open_text(path) as file:
+        values = _parse(file.read(_MOST_CHARACTERS + 1), str(path))
+    if not isinstance(values, dict):
+        raise CampaignError(f"{path} must hold 'key: value' lines")
+    return values
+
+
+def dump(values: ConfigValues) -> str:
     options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True}
     return HEADER + yaml.dump(values, Dumper=_Dumper, default_flow_style=None, **options)
 
@@ -104,7 +111,7 @@ def _check_size(text: str, origin: str) -> None:
             raise CampaignError(f"{origin} holds more than the limit of {_MOST_VALUES:,} values")
 
 
-def _apply(values: dict[str, Any], override: str) -> None:
+def _apply(values: ConfigValues, override: str) -> None:
     key, equals, text = override.partition("=")
     if not equals:
         raise CampaignError(f"--set {override}: expected key.sub=value")

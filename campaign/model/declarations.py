@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pydantic import TypeAdapter
 
 from campaign.config.schema import Config
-from campaign.discriminators.statistic import Column, Declaration
+from campaign.discriminators.statistic import Declaration
 from campaign.errors import CampaignError
 from campaign.model.own_statistics import OwnCode, OwnStatistic, load_statistics
 from campaign.model.statistics import built_in
@@ -48,8 +48,6 @@ def _problem(statistic: OwnStatistic, known: list[Declaration]) -> str | None:
     declared = statistic.declared
     if isinstance(statistic.statistic.columns, str):
         return "must list its columns in a tuple or a list"
-    if not all(isinstance(column, Column) for column in declared.columns):
-        return "must name its columns with strings"
     for name in (declared.name, *statistic.quantities):
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             return f"cannot use the name {name!r}: use up to 40 of a-z, 0-9 and _, from a letter"

@@ -30,7 +30,8 @@ def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
     """Plan, set aside results of another config, and return the tasks that are not done."""
     folder = folder.absolute()
     earlier = _earlier_graph(folder)
-    stored = continuing(config, earlier.config) if earlier else config.model_dump(mode="json")
+    began_with = earlier.config if earlier else _written_config(folder)
+    stored = continuing(config, began_with) if began_with else config.model_dump(mode="json")
     plan = Plan(stored, folder, dict(earlier.facts["answers"]) if earlier else {})
     graph = plan.graph
     for note in graph.facts["notes"]:
@@ -76,8 +77,7 @@ def _earlier_graph(folder: Path) -> Graph | None:
         raise CampaignError(f"{folder} is not a folder")
     with suppress(NoPlan):
         return Graph.load(folder)
-    written = folder / "config.yaml"
-    if written.is_file() and written.read_bytes().startswith(yaml_file.HEADER.encode()):
+    if _has_written_config(folder):
         return None
     ours = ("config.yaml", GRAPH_FILE, "basis.h5", "results.h5", "summary.json", "report.html")
     for name in ours:
@@ -86,6 +86,20 @@ def _earlier_graph(folder: Path) -> Graph | None:
                 f"{folder} holds no campaign, and its {name} would be overwritten. "
                 "Choose another --out."
             )
+    return None
+
+
+def _has_written_config(folder: Path) -> bool:
+    written = folder / "config.yaml"
+    return written.is_file() and written.read_bytes().startswith(yaml_file.HEADER.encode())
+
+
+def _written_config(folder: Path) -> ConfigValues | None:
+    """If plan.json is lost, config.yaml still tells which keys the campaign predates."""
+    with suppress(CampaignError):
+        return (
+            yaml_file.read_values(folder / "config.yaml") if _has_written_config(folder) else None
+        )
     return None
 
 
