@@ -36,7 +36,7 @@ class Choice(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """A rank is divided by its band's factor, so one threshold then serves all bands."""
+    """A rank is divided by its band's factor, so one threshold serves all bands and halves."""
 
     choice: Choice
     band_factors: Array
@@ -61,11 +61,13 @@ class Tuner:
         found = np.empty((len(allowed), 2, len(choices)))
         factors = np.empty((*found.shape, self.band_count))
         for number, choice in enumerate(choices):
-            background, signals = self._counts(self._ranks(statistic, choice))
+            ranks = self._ranks(statistic, choice)
+            background, signals = self._counts(ranks)
             for rate, half in np.ndindex(found.shape[:2]):
                 # A half holds half of the live time.
                 best = _best_factors(background[half], signals[half], float(allowed[rate]) / 2)
                 found[rate, half, number], factors[rate, half, number] = best
+            factors[:, :, number] *= self._scale(ranks)
         return [
             (Tuning(choices[first], by_half[0, first]), Tuning(choices[second], by_half[1, second]))
             for (first, second), by_half in zip(found.argmax(axis=2), factors, strict=True)
@@ -96,6 +98,15 @@ class Tuner:
         return Ranks(
             *(power_ranks(t["snr"], t[f"chisq_r_{power}"].astype(float), threshold) for t in tables)
         )
+
+    def _scale(self, ranks: Ranks) -> float:
+        """What a choice leaves of a true trigger's SNR, judged on the louder noise draws.
+
+        A low χ² threshold lowers every rank. If only one half chose it, a threshold that the two
+        share would shut that half out.
+        """
+        snr = self.events.noise.table["snr"]
+        return float(np.median((ranks.noise / snr)[snr >= np.median(snr)]))
 
     def _counts(self, ranks: Ranks) -> tuple[Array, Array]:
         """False alarms, and signals, above each of _RANKS: (halves, bands, ranks)."""
