@@ -199,7 +199,7 @@ def test_a_module_is_frozen_fingerprinted_and_not_run_by_status_or_reduce(
 
     trace.unlink()
     svdchisq("task", finished, "reduce")
-    svdchisq("status", finished)
+    assert "missing: report\n" in svdchisq("status", finished, ok=False).stdout
     assert not trace.exists()
     rows = table(finished, "glitches")
     np.testing.assert_array_equal(rows["twice_mine"], 2 * rows["snr"])
