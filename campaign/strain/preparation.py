@@ -70,7 +70,7 @@ def prepare(raw: Stretch, high_pass: float) -> Stretch:
         if last - first >= SHORTEST_GATE:
             flaws.append(flaw((first, last + 1), "zeroed or gated strain", _GATE_TAPER))
             broken[first : last + 1] = True
-    sections = signal.butter(8, high_pass, "highpass", fs=raw.rate, output="sos")
+    sections = high_pass_sections(high_pass, raw.rate)
     samples = np.zeros(len(raw.samples))
     for first, last in runs(~broken):
         if last - first < _SHORTEST_RUN * raw.rate:
@@ -82,6 +82,13 @@ def prepare(raw: Stretch, high_pass: float) -> Stretch:
     if raw.rate > RATE:
         samples = _downsample(samples, raw.rate)
     return Stretch(raw.start, min(raw.rate, RATE), samples.astype(np.float32), tuple(flaws))
+
+
+def high_pass_sections(corner: float, rate: float) -> Array:
+    """The filter that all strain goes through, forwards and backwards."""
+    from scipy import signal
+
+    return signal.butter(8, corner, "highpass", fs=rate, output="sos")
 
 
 def _check_units(samples: Array) -> None:

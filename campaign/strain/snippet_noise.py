@@ -5,7 +5,7 @@ from scipy import fft, ndimage, signal
 
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering.frame import Array, hann
-from campaign.strain.preparation import SHORTEST_GATE, runs
+from campaign.strain.preparation import SHORTEST_GATE, high_pass_sections, runs
 from campaign.strain.snippet_files import Snippets
 
 _LONGEST_REACH = 3.5  # seconds; injections begin 6 s from a glitch
@@ -35,7 +35,7 @@ class SnippetNoise:
     def __init__(self, snippets: Snippets, f_low: float, high_pass: float) -> None:
         self.snippets = snippets
         rate, length, peak = snippets.rate, snippets.rows.shape[1], snippets.peak
-        self.sections = signal.butter(8, high_pass, "highpass", fs=rate, output="sos")
+        self.sections = high_pass_sections(high_pass, rate)
         self.reach = min(_USED * min(peak, length - peak) / rate, _LONGEST_REACH)
         far, near = self.reach * rate, min(_GLITCH_REACH, self.reach / 3) * rate
         self.used = slice(int(peak - far), int(peak + far))

@@ -29,7 +29,7 @@ class Events:
     stands_for: Array
     half: Array
 
-    def ranked(self, ranks: Array, allowed: float = np.inf) -> Ranked:
+    def ranked(self, ranks: Array, allowed: float) -> Ranked:
         """The tail that matters when at most ``allowed`` events may pass."""
         order = np.argsort(-ranks, kind="stable")
         enough = int(self.stands_for[order].cumsum().searchsorted(_TAIL_FACTOR * allowed))

@@ -82,7 +82,10 @@ class Estimate:
         tails = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
         low, high = np.quantile(replicated[1:], tails, axis=0)
         value = replicated[0]
-        floor, ceiling = wilson(value, trials) if trials else (value, value)
+        floor = ceiling = value
+        if trials:
+            excess = np.maximum(value - 1, 0)  # a share can pass 1
+            floor, ceiling = (end + excess for end in wilson(np.minimum(value, 1), trials))
         return cls(value, np.minimum(low, floor), np.maximum(high, ceiling))
 
     def as_interval(self) -> Interval:

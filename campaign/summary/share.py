@@ -40,14 +40,7 @@ class Share(NamedTuple):
     trials: int
 
     def interval(self) -> Interval:
-        """It is at least as wide as a fraction's: where all replicates agree, few were found."""
-        estimate = Estimate.of(self.replicates)
-        fraction = np.minimum(estimate.value, 1)
-        low, high = (estimate.value + end - fraction for end in roc.wilson(fraction, self.trials))
-        widest = Estimate(
-            estimate.value, np.minimum(estimate.low, low), np.maximum(estimate.high, high)
-        )
-        return widest.as_interval()
+        return Estimate.of(self.replicates, self.trials).as_interval()
 
 
 def search(study: Study) -> Search:
