@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 Prepare = Callable[[], tuple[Graph, list[Task]]]
 _POLL = 0.02
+# The launcher kills every rank once one has exited, so each gives the others time to clean up.
+_LINGER = 1.0
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 
 
@@ -36,7 +38,7 @@ def launched_size() -> int:
 def run(perform: runner.Perform, prepare: Prepare) -> tuple[Graph, dict[str, str]] | None:
     """On rank 0, the graph and the cause of each failure; on the others, None."""
     world = _world()
-    stop_on_signals(quietly=world.rank > 0)
+    stop_on_signals(quietly=world.rank > 0, linger=_LINGER)
     try:
         if world.rank == 0:
             return _lead(world, perform, prepare)
