@@ -16,10 +16,19 @@ ConfigValues = dict[str, Any]
 
 # Each key, with the value that gives the behaviour from before it. Never change an entry.
 EARLIER_VALUES: dict[str, object] = {
+    "banks.cover_light_corner": False,
+    "injections.mass_index": 0.0,
+    "injections.min_mass_ratio": 0.0,
+    "injections.precessing": False,
+    "injections.snr": None,
     "noise_draws": 0,
     "simulation.min_snr": 0.0,
     "statistics.extra_power_bins": [],
+    "statistics.odds.glitches_a_day": None,
+    "statistics.odds.method": "prototypes",
+    "statistics.odds.population": None,
     "statistics.own": [],
+    "summary.mass_bands": [],
 }
 
 
@@ -52,10 +61,14 @@ def defaults_not_taken(values: ConfigValues) -> dict[str, object]:
     return {key: default for key, default in found.items() if default != EARLIER_VALUES[key]}
 
 
+def predates(stored: ConfigValues, key: str) -> bool:
+    return key in _absent(stored)
+
+
 def _section(values: ConfigValues, key: str) -> tuple[ConfigValues, str]:
     *parents, last = key.split(".")
     for parent in parents:
-        values = values[parent]
+        values = values.setdefault(parent, {})
     return values, last
 
 

@@ -26,6 +26,7 @@ from campaign.config.section import (
     for_class,
     listed,
 )
+from campaign.config.studies import SourceLaw
 
 _HALF_WINDOWS = {"Blip": 0.025, "Tomte": 0.1, "Koi_Fish": 0.1}
 
@@ -71,6 +72,7 @@ class Banks(Section):
     minimal_match: float = Field(0.97, ge=0.5, le=0.995)
     approximant: Tag = "IMRPhenomD"
     paths: Files = []
+    cover_light_corner: bool = True
 
     @property
     def names(self) -> list[str]:
@@ -104,10 +106,21 @@ class OptimizedSg(Section):
         return self
 
 
+class ExpectedSources(SourceLaw):
+    """Unset, the ranges are each bank's own, and the approximant is the injections'."""
+
+    masses: MassRange | None = None
+    spins: SpinRange | None = None
+    approximant: Tag | None = None
+
+
 class Odds(Section):
+    method: Literal["mixture", "prototypes"] = "mixture"
     vectors: int = Field(8, ge=1, le=30)
     glitch_penalty: float = 16
     burst_penalty: float = 22
+    glitches_a_day: Positive | None = None
+    population: ExpectedSources | None = None
 
 
 class Statistics(Section):

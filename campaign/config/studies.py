@@ -1,9 +1,11 @@
 """The sections that say what is measured."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
+    model_validator,
 )
 
 from campaign.config.section import (
@@ -18,12 +20,30 @@ from campaign.config.section import (
 )
 
 
-class Injections(Section):
+class SourceLaw(Section):
+    """How sources are spread over a bank's masses. Each component's density is mass ** index."""
+
+    mass_index: float = Field(0, ge=-6, le=6)
+    min_mass_ratio: float = Field(0, ge=0, le=1)
+    precessing: bool = False
+
+
+class Injections(SourceLaw):
     per_bin: Count = 3000
     approximant: Tag = "IMRPhenomD"
     distance_mpc: PositiveRange = (1000, 3000)
     mass_frame: Literal["detector", "source"] = "detector"
     min_snr: float = Field(4, ge=0)
+    snr: PositiveRange | None = None
+
+    @model_validator(mode="after")
+    def _scalable(self) -> Self:
+        if self.snr and self.mass_frame == "source":
+            raise ValueError(
+                "with snr set, a source's distance follows from its masses in the detector's "
+                "frame. Set mass_frame to 'detector', or snr to null."
+            )
+        return self
 
 
 class Population(Section):
@@ -59,3 +79,6 @@ class Summary(Section):
     live_time_days: Positive = 130
     bootstrap: int = Field(400, ge=50, le=5000)
     max_skipped_fraction: float = Field(0.25, ge=0, le=1)
+    mass_bands: Annotated[
+        list[Positive], Field(max_length=9), AfterValidator(lambda edges: sorted(set(edges)))
+    ] = []
