@@ -1,19 +1,27 @@
 """Stochastic template placement."""
 
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import fft
 
 from campaign.config.method import Banks
-from campaign.filtering.frame import DURATION, Array, power_of_two, squared
+from campaign.filtering.frame import DURATION, Array, block_sums, power_of_two, squared
 from campaign.sources import waveforms
 
-# Placement ends when at most 3 of the last 1,500 proposals were uncovered: about 0.2%.
+# A region is covered when at most 3 of its last 1,500 proposals were not: about 0.2%.
 _RECENT = 1500
 _MOST_RECENT_ADDITIONS = 3
 _BATCH = 4
 _MOST_NEIGHBOURS = 160
+# In a bin whose masses span more than this factor, uniform proposals starve the light corner.
+_WIDE = 2
+
+
+def has_light_corner(masses: tuple[float, float], settings: Banks) -> bool:
+    return settings.cover_light_corner and masses[1] > _WIDE * masses[0]
 
 
 def place(
@@ -24,32 +32,65 @@ def place(
     rng: np.random.Generator,
 ) -> Array:
     """Keep every random proposal that no template matches. ``weight`` whitens the frame's grid."""
-    lightest = np.array([(masses[0], masses[0], 0, 0)], waveforms.TEMPLATE)
-    duration = min(DURATION, power_of_two(waveforms.durations(lightest, f_low)[0] + 0.2))
-    coarse = weight[:: DURATION // duration][: duration * (1024 if masses[0] < 40 else 512)]
-    rows: list[Array] = []
-    conjugates: list[Array] = []
-    lengths: list[float] = []
-    recent: deque[bool] = deque([True] * _RECENT, _RECENT)
-    while sum(recent) > _MOST_RECENT_ADDITIONS:
-        values = (*np.sort(rng.uniform(*masses, 2))[::-1], *rng.uniform(*settings.spins, 2))
-        row = np.array([values], waveforms.TEMPLATE)
-        spectrum = waveforms.template_spectrum(row[0], settings.approximant, f_low, duration)
-        whitened = spectrum[: len(coarse)] * coarse
-        whitened = (whitened / np.linalg.norm(whitened)).astype(np.complex64)
+    wide = has_light_corner(masses, settings)
+    bank = _GrowingBank(masses[0], settings, weight, f_low, coarse=wide)
+
+    def log_uniform(heaviest: float) -> Array:
+        return masses[0] * (heaviest / masses[0]) ** rng.random(2)
+
+    regions: list[Callable[[], Array]] = [lambda: rng.uniform(*masses, 2)]
+    if wide:
+        regions[:0] = [partial(log_uniform, top) for top in (_WIDE * masses[0], masses[1])]
+    for draw_masses in regions:
+        recent: deque[bool] = deque([True] * _RECENT, _RECENT)
+        while recent.count(True) > _MOST_RECENT_ADDITIONS:
+            values = (*np.sort(draw_masses())[::-1], *rng.uniform(*settings.spins, 2))
+            recent.append(bank.add_unless_covered(np.array([values], waveforms.TEMPLATE)))
+    return np.concatenate(bank.rows)
+
+
+class _GrowingBank:
+    """With ``coarse``, matches use one frequency a hertz.
+
+    That is several times quicker and as good: however long two templates are, if they match, their
+    product varies slowly with frequency.
+    """
+
+    def __init__(
+        self, least_mass: float, settings: Banks, weight: Array, f_low: float, *, coarse: bool
+    ) -> None:
+        self.settings, self.f_low = settings, f_low
+        lightest = np.array([(least_mass, least_mass, 0, 0)], waveforms.TEMPLATE)
+        self.duration = min(DURATION, power_of_two(waveforms.durations(lightest, f_low)[0] + 0.2))
+        top = 1024 if least_mass < 40 else 512
+        self.weight = weight[:: DURATION // self.duration][: self.duration * top]
+        # Each frequency that is kept stands for the hertz around it.
+        powers = block_sums(np.roll(weight**2, DURATION // 2), DURATION)
+        self.coarse_weight = np.sqrt(powers[:top]) if coarse else None
+        self.rows: list[Array] = []
+        self.conjugates: list[Array] = []
+        self.lengths = np.zeros(0)
+
+    def add_unless_covered(self, row: Array) -> bool:
+        approximant = self.settings.approximant
+        spectrum = waveforms.template_spectrum(row[0], approximant, self.f_low, self.duration)
+        whitened = _unit(spectrum[: len(self.weight)] * self.weight)
         length = _effective_length(whitened)
-        nearest = np.argsort(np.abs(np.array(lengths) - length))[:_MOST_NEIGHBOURS]
-        covered = any(
-            _best_match(whitened, [conjugates[i] for i in nearest[first : first + _BATCH]])
-            >= settings.minimal_match
-            for first in range(0, len(nearest), _BATCH)
-        )
-        recent.append(not covered)
-        if not covered:
-            rows.append(row)
-            conjugates.append(whitened.conj())
-            lengths.append(length)
-    return np.concatenate(rows)
+        if self.coarse_weight is not None:
+            whitened = _unit(spectrum[: len(self.weight) : self.duration] * self.coarse_weight)
+        nearest = np.argsort(np.abs(self.lengths - length))[:_MOST_NEIGHBOURS]
+        for first in range(0, len(nearest), _BATCH):
+            neighbours = [self.conjugates[i] for i in nearest[first : first + _BATCH]]
+            if _best_match(whitened, neighbours) >= self.settings.minimal_match:
+                return False
+        self.rows.append(row)
+        self.conjugates.append(whitened.conj())
+        self.lengths = np.append(self.lengths, length)
+        return True
+
+
+def _unit(whitened: Array) -> Array:
+    return (whitened / np.linalg.norm(whitened)).astype(np.complex64)
 
 
 def _effective_length(whitened: Array) -> float:

@@ -70,16 +70,22 @@ def template_spectrum(
     return polarizations(as_mapping(row), approximant, f_low, duration)[0]
 
 
-def detector_spectrum(row: np.void, approximant: str, f_low: float) -> Array:
+def detector_spectrum(
+    row: np.void, approximant: str, f_low: float, duration: int = DURATION
+) -> Array:
     """The strain that a detector with the row's antenna factors records."""
-    plus, cross = polarizations(as_mapping(row), approximant, f_low)
+    plus, cross = polarizations(as_mapping(row), approximant, f_low, duration)
     return row["f_plus"] * plus + row["f_cross"] * cross
+
+
+def chirp_masses(templates: Array) -> Array:
+    total = templates["mass1"] + templates["mass2"]
+    return (templates["mass1"] * templates["mass2"]) ** 0.6 / total**0.2
 
 
 def chirp_times(templates: Array, f_low: float) -> Array:
     """Seconds from ``f_low`` to the merger, at Newtonian order."""
-    total = templates["mass1"] + templates["mass2"]
-    chirp_mass = (templates["mass1"] * templates["mass2"]) ** 0.6 / total**0.2
+    chirp_mass = chirp_masses(templates)
     return 5 / 256 * (chirp_mass * lal.MTSUN_SI) ** (-5 / 3) * (np.pi * f_low) ** (-8 / 3)
 
 
