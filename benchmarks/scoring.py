@@ -16,8 +16,9 @@ from benchmarks import baseline as reference
 from benchmarks.common import trained
 from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
-from campaign.discriminators import odds, optimized, power, sine_gaussian
-from campaign.filtering import bursts, search, subspace, transforms
+from campaign.discriminators import optimized, power, sine_gaussian
+from campaign.discriminators.odds.statistic import Odds
+from campaign.filtering import search, subspace, transforms
 from campaign.filtering.frame import Frame
 from campaign.filtering.stretch import Stretch
 from campaign.model.model import Model
@@ -38,11 +39,7 @@ _STAGES: dict[str, list[Any]] = {
     "sine-Gaussian χ²": [(sine_gaussian, "sine_gaussian_chisq")],
     "optimized sine-Gaussian χ²": [(optimized.OptimizedSineGaussian, "chisq")],
     "SVD χ²": [(subspace.SubspaceSet, "filter"), (subspace.SubspaceSeries, "project")],
-    "odds": [
-        (bursts, "scan"),
-        (odds.Odds, "glitch_evidence"),
-        (odds.Odds, "signal_evidence"),
-    ],
+    "odds": [(Odds, "evaluate")],
 }
 
 

@@ -55,6 +55,7 @@ def test_init_then_run(tiny, tmp_path, origin):
         "autocorrelation.py",
         "paper.yaml",
         "real-blips.yaml",
+        "search.yaml",
         "paper-simulated.yaml",
         "mpirun.sh",
         "slurm.sh",

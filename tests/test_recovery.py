@@ -58,7 +58,7 @@ def test_a_second_run_does_nothing_even_from_the_frozen_config(finished):
     for config in (TINY, finished / "config.yaml"):
         assert "Nothing to run" in run(finished, config=config, until="report").stderr
     assert not redone(finished, before)
-    assert "All 12 tasks are done" in svdchisq("status", finished).stdout
+    assert "All 13 tasks are done" in svdchisq("status", finished).stdout
 
 
 def log_times(folder):

@@ -31,19 +31,22 @@ def chance_above(snr):
     return -np.expm1(TRIALS * np.log1p(-np.exp(-(snr**2) / 2)))
 
 
-def made_up(rng, glitch_snr, *, days=140, bands=1, signals=4000, draws=4000, catalogued=None):
+def made_up(
+    rng, glitch_snr, *, days=140, bands=1, signals=4000, draws=4000, catalogued=None, edges=()
+):
     """A study whose noise has a known law. Every χ² is 1, so each rank is the SNR at first."""
     config = Config(
         catalog={"classes": ["a"]},
         banks={"mass_bins": [[20, 30]]},
         injections={"per_bin": signals},
-        summary={"live_time_days": days, "bootstrap": 100},
+        summary={"live_time_days": days, "bootstrap": 100, "mass_bands": edges},
         statistics={"extra_power_bins": []},
     )
     statistics = [*declarations(config, []), Statistic.declaration("blind")]
 
     def rows(snr, **columns):
         values = {"snr": snr, "number": np.arange(len(snr)), "distance": 1 / snr, **columns}
+        values |= {"optimal_snr": snr, "mass1": np.linspace(20, 30, len(snr)), "mass2": 0 * snr}
         values |= {"bank": np.full(len(snr), b"20-30"), "label": np.full(len(snr), b"a")}
         values["template"] = rng.integers(bands, size=len(snr))
         for one in statistics:
@@ -63,7 +66,7 @@ def made_up(rng, glitch_snr, *, days=140, bands=1, signals=4000, draws=4000, cat
     of_template = DurationBands(np.arange(bands), np.arange(bands) + 1.0)
     catalogued = {"a": catalogued or len(glitch_snr)}
     return tables, lambda: search(
-        Study(config, statistics, tables, 1, catalogued, {}, {"20-30": of_template})
+        Study(config, statistics, tables, 1, None, catalogued, {}, {"20-30": of_template})
     )
 
 
@@ -111,6 +114,22 @@ def test_a_loud_quiet_time_counts_where_it_exceeds_the_floor():
     found = measure()["search"]["20-30"]
     assert found["odds"]["threshold"]["7"] == 9
     assert found["generic"]["threshold"]["7"] < 7.2
+
+
+def test_a_banks_share_is_the_mean_of_its_mass_bands():
+    tables, measure = made_up(np.random.default_rng(4), np.full(50, 3.0), edges=[21, 40])
+    signals = tables["injections"]
+    signals["rank_odds"][signals["mass1"] < 21] = 0
+    odds = measure()["search"]["20-30"]["odds"]
+    shares = {band: by_days["7"] for band, by_days in odds["share_by_mass"].items()}
+    assert (shares["below 21"]["value"], shares["21-40"]["value"], shares["above 40"]) == (
+        0,
+        1,
+        None,
+    )
+    assert odds["share"]["7"]["value"] == 0.5
+    loud = signals[signals["snr"] > 15]
+    assert odds["loud_missed"]["7"]["value"] == pytest.approx(np.mean(loud["mass1"] < 21))
 
 
 def test_tuning_finds_the_veto_threshold_that_separates():

@@ -12,13 +12,17 @@ from pycbc.waveform import get_fd_waveform
 from pycbc.waveform.bank import TemplateBank
 from scipy import integrate, stats
 
-from campaign.config.studies import Injections, Population
+from campaign.config.studies import Injections
 from campaign.errors import CampaignError
 from campaign.filtering.frame import FREQUENCIES, ramp, silent_frame
 from campaign.simulation.glitch_model import PARAMETERS, GlitchModel, shape
-from campaign.sources import population, waveforms
+from campaign.sources import population, waveforms, weighted
 from campaign.sources.bank_files import read_bank
+from campaign.sources.population import Sources
+from campaign.sources.shell import Shell
 from campaign.strain.conditioning import condition
+
+PLAIN = Sources((20, 70), (0, 0.9))
 
 
 def pycbc_waveform(parameters, approximant="IMRPhenomD", step=1 / 16):
@@ -104,7 +108,7 @@ def test_a_time_domain_model_merges_at_time_zero(model, psd):
 
 
 def test_injections_are_uniform_in_comoving_volume_and_source_time():
-    shell = population.Shell((1000, 3000))
+    shell = Shell.between(1000, 3000)
     near, far = (float(z_at_value(Planck15.luminosity_distance, d * Mpc)) for d in (1000, 3000))
     z = np.linspace(near, far, 500)
     density = 4e-9 * np.pi * Planck15.differential_comoving_volume(z).value / (1 + z)
@@ -112,7 +116,7 @@ def test_injections_are_uniform_in_comoving_volume_and_source_time():
     assert shell.volume == pytest.approx(enclosed[-1], 1e-3)
     settings = Injections(per_bin=5000, mass_frame="source")
     drawn = population.astrophysical(
-        Population(masses=(20, 30)), settings, shell, np.random.default_rng(6)
+        Sources((20, 30), (0, 0.9)), settings, shell, np.random.default_rng(6)
     )
     assert (
         stats.kstest(np.interp(drawn["redshift"], z, enclosed / enclosed[-1]), "uniform").pvalue
@@ -121,9 +125,43 @@ def test_injections_are_uniform_in_comoving_volume_and_source_time():
     assert np.all(np.abs(drawn["mass1"] / (1 + drawn["redshift"]) - 25) <= 5)
 
 
+def test_weighted_injections_see_the_volume_that_uniform_ones_do():
+    """The SNR is that of a quadrupole whose horizon at SNR 8 is 3 Gpc."""
+
+    def snr_at_1_mpc(rows):
+        cosine = np.cos(rows["inclination"])
+        return 24_000 * np.hypot(rows["f_plus"] * (1 + cosine**2) / 2, rows["f_cross"] * cosine)
+
+    rng, shell = np.random.default_rng(6), Shell.between(300, 2500)
+    uniform = population.astrophysical(PLAIN, Injections(per_bin=400_000), shell, rng)
+    drawn = weighted.draw(PLAIN, 8000, (4, 60), rng)
+    distances = snr_at_1_mpc(drawn) / drawn["target_snr"]
+    pairs = zip(drawn, distances, strict=True)
+    weights = np.array([weighted.placed(*pair, (4, 60), shell)["weight"] for pair in pairs])
+    for least in (5, 8, 15):
+        seen = np.mean(snr_at_1_mpc(uniform) / uniform["distance"] > least)
+        assert np.mean(weights * (drawn["target_snr"] > least)) == pytest.approx(seen, 0.06)
+    np.testing.assert_array_equal(
+        *(weighted.draw(PLAIN, n, (4, 60), np.random.default_rng(1))[:5] for n in (5, 3000))
+    )
+
+
+@pytest.mark.parametrize("index", [0, -1, -1.5, 2])
+def test_masses_follow_their_power_law_and_ratio(index):
+    uniform = np.random.default_rng(2).random((2, 3000))
+    free = Sources((15, 250), (0, 0), mass_index=index).mass_pairs(uniform)
+    masses = np.linspace(15, 250, 5000)
+    below = integrate.cumulative_trapezoid(masses ** float(index), initial=0)
+    assert stats.kstest(np.interp(free.ravel(), masses, below / below[-1]), "uniform").pvalue > 0.01
+    lighter, heavier = Sources((15, 250), (0, 0), False, index, 0.25).mass_pairs(uniform)
+    np.testing.assert_array_equal(heavier, free[1])
+    assert 0.25 <= np.min(lighter / heavier) < 0.27 < 0.99 < np.max(lighter / heavier) <= 1
+    assert lighter.min() >= 15
+
+
 def test_injections_are_isotropic_as_pycbcs_detector_sees_it():
     rng = np.random.default_rng(7)
-    drawn = population.at_chosen_snr(Population(), 5000, (8, 100), rng)
+    drawn = population.at_chosen_snr(PLAIN, 5000, (8, 100), rng)
     sky = rng.uniform(0, 2 * np.pi, 5000), np.arcsin(rng.uniform(-1, 1, 5000))
     plus, cross = Detector("H1").antenna_pattern(*sky, rng.uniform(0, np.pi, 5000), 1238166018)
     assert stats.ks_2samp(drawn["f_plus"], plus).pvalue > 0.01
@@ -136,7 +174,7 @@ def test_injections_are_isotropic_as_pycbcs_detector_sees_it():
 
 def test_drawing_more_injections_keeps_the_earlier_ones():
     few, many = (
-        population.at_chosen_snr(Population(), n, (8, 9), np.random.default_rng(1)) for n in (5, 50)
+        population.at_chosen_snr(PLAIN, n, (8, 9), np.random.default_rng(1)) for n in (5, 50)
     )
     np.testing.assert_array_equal(few, many[:5])
 

@@ -29,9 +29,9 @@ def rebuild_event(planned: PlannedCampaign, event: str) -> tuple[Frame, float, l
     )
     if table.kind == "quiet":
         return site.frame, site.gps, config.banks.names
-    signal, _ = signal_at(site, row, table.approximant(config), config)
+    signal = signal_at(site, row, table.approximant(config), config)
     banks = [table.name] if table.kind == "injection" else config.banks.names
-    return site.frame.plus(signal), site.gps, banks
+    return site.frame.plus(signal.whitened), site.gps, banks
 
 
 def _stretch_of(planned: PlannedCampaign, glitch: int) -> Stretch:

@@ -8,8 +8,11 @@ from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import Stretch
 from campaign.model.basis import Basis, read_basis
+from campaign.model.glitch_rate import log_glitches_a_day
 from campaign.model.model import Model
+from campaign.model.model_file import holds_model, read_model
 from campaign.model.own_statistics import OwnCode
+from campaign.model.priors import read_signal_prior
 from campaign.sources.bank_files import read_bank
 from campaign.strain.sources import strain_source
 from campaign.strain.staged import read_stretch
@@ -21,11 +24,27 @@ from campaign.workflow.state import require_done
 _loaded: dict[str, Model] = {}
 
 
-def open_model(folder: Path) -> Model:
-    graph = Graph.load(folder)
+def open_model(path: Path) -> Model:
+    """From a campaign's folder, or from a model.h5."""
+    if path.is_file():
+        return read_model_file(path)
+    if path.suffix == ".h5" and not path.exists():
+        raise CampaignError(f"there is no model at {path}")
+    graph = Graph.load(path)
     require_done(graph, [graph.tasks["basis"], *graph.of_kind("bank")], "Run the campaign first.")
     with open_planned(graph) as planned:
         return load_model(planned)
+
+
+def read_model_file(path: Path) -> Model:
+    with seals.read_hdf5(path) as file:
+        if seals.read_seal(path) is None:
+            raise CampaignError(f"{path} is damaged or was altered: its checksum does not match")
+        if not holds_model(file):
+            raise CampaignError(
+                f"{path} is not a model. Give a campaign's folder, or its model.h5."
+            )
+        return read_model(file)
 
 
 def load_model(planned: PlannedCampaign) -> Model:
@@ -36,11 +55,13 @@ def load_model(planned: PlannedCampaign) -> Model:
         templates, priors = load_templates(planned), {}
         for name in config.banks.names:
             with planned.read(f"bank-{name}") as file:
-                priors[name] = file["svdchisq_prior"][()]
+                priors[name] = read_signal_prior(file)
         stored = json.loads(planned.plan["own_code"][()]) if "own_code" in planned.plan else []
         own_code = [OwnCode(**code) for code in stored]
         _loaded.clear()
-        _loaded[key] = Model(config, load_basis(planned), templates, priors, planned.psd, own_code)
+        rate = log_glitches_a_day(config, planned.plan["glitches"].fields("gps")[()])
+        basis = load_basis(planned)
+        _loaded[key] = Model(config, basis, templates, priors, planned.psd, rate, own_code)
     return _loaded[key]
 
 

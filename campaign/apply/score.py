@@ -1,4 +1,4 @@
-"""Score any time in any strain with a finished campaign's basis and banks."""
+"""Score any time in any strain with a learnt model."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from campaign.apply.false_alarms import Background
 from campaign.apply.loading import open_model
 from campaign.discriminators.scorer import Score
 from campaign.errors import CampaignError, UnusableData
@@ -29,17 +30,19 @@ class Discriminator:
     Parameters
     ----------
     folder : path
-        A campaign's output folder. Its basis and banks must be done; its shards need not be.
-        If the campaign has statistics of its own, scoring runs their code.
+        A model.h5, or a campaign's folder whose basis and banks are done. A finished campaign's
+        folder also gives false-alarm rates. If the campaign has statistics of its own, scoring
+        from its folder runs their code; a model.h5 holds none.
 
     Raises
     ------
     CampaignError
-        If the folder holds no whole basis and banks.
+        If the path holds no whole model.
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self._model = open_model(Path(folder))
+        self._background = Background.of_campaign(Path(folder))
 
     def score(self, strain: Any, gps: float) -> ScoreResult:
         """Score the loudest trigger, over all banks, near one time.
@@ -64,7 +67,7 @@ class Discriminator:
             campaign's own statistics fails.
         """
         stretch = prepare(_excerpt(strain, gps), self._model.config.strain.high_pass)
-        return score_stretch(self._model, stretch, gps)[0]
+        return score_stretch(self._model, stretch, gps, self._background)[0]
 
 
 def read_stretches(
@@ -85,7 +88,7 @@ def read_stretches(
 
 
 def score_stretch(
-    model: Model, stretch: Stretch, gps: float
+    model: Model, stretch: Stretch, gps: float, background: Background | None = None
 ) -> tuple[ScoreResult, tuple[Frame, Score] | None]:
     """The result as users see it and, if the data is usable, what it came from."""
     try:
@@ -100,10 +103,14 @@ def score_stretch(
         "bank": bank,
         "snr": score.trigger.snr,
         "template": as_mapping(model.templates[bank][score.trigger.index]),
+        "at_heavy_edge": model.at_heavy_edge(bank, score.trigger.index),
         "trigger_time": frame.gps(score.trigger.sample),
         "basis_data": model.basis.data,
         **{quantity: score.of(quantity) for found in score.results.values() for quantity in found},
     }
+    if background:
+        result["false_alarm_rate"] = background.rates(bank, score.of("rank"))
+        result["background_data"] = background.data
     return result, (frame, score)
 
 

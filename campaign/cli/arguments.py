@@ -21,6 +21,10 @@ def add_folder(parser: ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the campaign folder")
 
 
+def add_model(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a campaign folder, or a model.h5")
+
+
 def add_partial(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--partial",

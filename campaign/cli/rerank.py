@@ -7,7 +7,7 @@ from campaign.cli import arguments
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_folder(parser)
+    arguments.add_model(parser)
     for name, meaning in (
         ("--triggers", "from pycbc_inspiral or pycbc_coinc_mergetrigs"),
         ("--bank", "the search's bank"),

@@ -4,7 +4,15 @@ import json
 from pathlib import Path
 
 from campaign.cli.printing import print_table
-from campaign.summary.schema import TUNED, Interval, Summary, data_mark, shell_warning, why_no_share
+from campaign.summary.schema import (
+    TUNED,
+    Interval,
+    Summary,
+    data_mark,
+    share_columns,
+    shell_warning,
+    why_no_share,
+)
 
 
 def print_results(folder: Path) -> None:
@@ -16,7 +24,10 @@ def print_results(folder: Path) -> None:
     for kind, reasons in summary["counts"]["skipped"].items():
         for reason, count in reasons.items():
             print(f"skipped {count} {kind} events: {reason}")
-    print(f"\nReport: {folder / 'report.html'}")
+    print()
+    if (folder / "model.h5").exists():
+        print(f"Model, for score and rerank: {folder / 'model.h5'}")
+    print(f"Report: {folder / 'report.html'}")
 
 
 def _print_shares(summary: Summary) -> None:
@@ -26,13 +37,11 @@ def _print_shares(summary: Summary) -> None:
         return
     print(f"\nShare of the glitch-free volume at one false alarm a week, {data_mark(summary)}")
     monthly = headlines["30"]
-    rows = [["statistic", *summary["search"], "mean [90%]", "at one a month"]]
+    columns = share_columns(summary, "7")
+    rows = [["statistic", *columns, "mean [90%]", "at one a month"]]
     for name in summary["statistics"]:
-        entries = [bank[name] for bank in summary["search"].values()]
-        forms = {name: [entry["share"]["7"] for entry in entries]}
-        if "tuned" in entries[0]:
-            forms[name + TUNED] = [entry["tuned"]["share"]["7"] for entry in entries]
-        for form, shares in forms.items():
+        for form in (form for form in (name, name + TUNED) if form in weekly["mean"]):
+            shares = [column[form] for column in columns.values()]
             values = [f"{share['value']:.2f}" if share else "-" for share in shares]
             means = [
                 _interval(found["mean"][form]) if found else "-" for found in (weekly, monthly)

@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     how.add_argument("--mpi", action="store_true", help="share the tasks among MPI ranks")
     parser.add_argument(
         "--until",
-        choices=tuple(KINDS)[1:],
+        choices=[name for name, kind in KINDS.items() if not kind.follows][1:],
         default="report",
         help="stop after this kind of task; 'stage' does all that needs a network",
     )

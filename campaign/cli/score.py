@@ -1,4 +1,4 @@
-"""Score times in your own strain with a campaign's basis and banks."""
+"""Score times in your own strain with a learnt model."""
 
 import json
 import sys
@@ -8,10 +8,11 @@ from typing import Any
 
 from campaign.cli import arguments
 from campaign.cli.printing import print_table
+from campaign.summary.schema import data_name
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_folder(parser)
+    arguments.add_model(parser)
     arguments.add_strain(parser)
     parser.add_argument("--ifo", type=arguments.detector, required=True)
     parser.add_argument("--gps", type=arguments.gps_time, nargs="+", required=True, metavar="T")
@@ -27,18 +28,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign.apply.false_alarms import Background
     from campaign.apply.loading import open_model
     from campaign.apply.score import read_stretches, score_stretch
     from campaign.filtering.stretch import span_around
 
     model = open_model(options.folder)
+    background = Background.of_campaign(options.folder)
     simulated = model.basis.facts["simulated"]
     times = sorted(set(options.gps))
     spans = map(span_around, times)
     stretches = read_stretches(model, options.strain, options.ifo, options.channel, spans)
     results = {}
     for gps, stretch in zip(times, stretches, strict=True):
-        results[gps], scored = score_stretch(model, stretch, gps)
+        results[gps], scored = score_stretch(model, stretch, gps, background)
         if options.plot and scored:
             from campaign.apply.pictures import picture
             from campaign.report.event_plot import save_event
@@ -55,6 +58,11 @@ def run(options: Namespace) -> int:
             _print(results[gps])
         if simulated:
             print("The basis was learnt from simulated glitches.")
+        if background:
+            print(
+                "False alarms are those of one bank in one detector, measured on "
+                f"{background.days:.3g} days of {background.ifo}: {data_name(background.data)}."
+            )
     return 0
 
 
@@ -66,5 +74,20 @@ def _print(result: dict[str, Any]) -> None:
     print(f"{result['gps']:.3f}: {trigger}")
     reduced = {name: f"{value:.2f}" for name, value in result["chisq_r"].items()}
     rows = [[name, reduced.get(name, ""), f"{rank:.2f}"] for name, rank in result["rank"].items()]
-    print_table([["statistic", "reduced chisq", "rank"], *rows])
+    headings = ["statistic", "reduced chisq", "rank"]
+    if rates := result.get("false_alarm_rate"):
+        headings.append("false alarms")
+        rows = [[*row, _in_words(**rates[row[0]])] for row in rows]
+    print_table([headings, *rows])
+    if result["at_heavy_edge"]:
+        print(
+            "warning: the loudest template lies at the heavy edge of the banks. A heavier merger "
+            "would be fitted badly, and could be vetoed. Do not discard it on a low rank alone."
+        )
     print()
+
+
+def _in_words(per_day: float, is_upper_limit: bool) -> str:
+    if per_day >= 1:
+        return f"{'under ' * is_upper_limit}{per_day:,.0f} a day"
+    return f"{'under ' * is_upper_limit}1 in {1 / per_day:.3g} days"

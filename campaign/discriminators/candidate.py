@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from campaign.filtering.frame import BINS, DELTA_F, FREQUENCIES, STRAIN_SCALE, Array, Frame, ramp
-from campaign.filtering.search import Trigger
+from campaign.filtering.search import BankSnr, Trigger
 
 T = TypeVar("T")
 # For each statistic, the quantities that it returned.
@@ -50,15 +50,14 @@ class Candidate(Memo):
         trigger: Trigger,
         parameters: np.void,
         glitch_window: tuple[int, int],
-        template_snr_squared: Array,
+        bank_snr: BankSnr,
     ) -> None:
         super().__init__()
         self.event, self.frame, self.bank, self.trigger = event, event.frame, bank, trigger
         self._parameters = parameters
         # The samples between which a glitch that caused this trigger could lie.
         self.glitch_window = glitch_window
-        # The peak of each of the bank's templates.
-        self.template_snr_squared = template_snr_squared
+        self.bank_snr = bank_snr
         self.results: Results = {}
 
     @property

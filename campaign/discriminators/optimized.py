@@ -20,7 +20,7 @@ from campaign.filtering.frame import (
     squared,
     windows_of,
 )
-from campaign.filtering.search import Bank, Template, Trigger
+from campaign.filtering.search import KEPT_TEMPLATES, Bank, Template, Trigger
 from campaign.filtering.subspace import orthonormal_within
 
 TERMS = 3
@@ -149,7 +149,7 @@ class OptimizedChisq(ChiSquared):
 
     def __init__(self, tiles: OptimizedSineGaussian, banks: dict[str, Bank]) -> None:
         self.tiles = tiles
-        self.vectors = lru_cache(256)(
+        self.vectors = lru_cache(KEPT_TEMPLATES)(
             lambda bank, index, band: tiles.vectors(banks[bank].template(index), band)
         )
 

@@ -3,12 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from campaign.discriminators.candidate import Candidate, Event, Results
 from campaign.discriminators.statistic import Statistic
 from campaign.filtering.frame import RATE, Frame
-from campaign.filtering.search import GRID, Bank, Trigger
+from campaign.filtering.search import GRID, NOT_SEARCHED, Bank, Trigger
 
 
 @dataclass(frozen=True)
@@ -57,10 +55,10 @@ class Scorer:
         first = self.windows.glitch_window(min(samples))[0] - self.reach
         last = self.windows.glitch_window(max(samples))[1] + self.reach
         event, scores = Event(frame, (first, last)), {}
-        for name, (trigger, snr_squared) in found.items():
+        for name, (trigger, bank_snr) in found.items():
             parameters = self.banks[name].parameters[trigger.index]
             glitch_window = self.windows.glitch_window(trigger.sample)
-            candidate = Candidate(event, name, trigger, parameters, glitch_window, snr_squared)
+            candidate = Candidate(event, name, trigger, parameters, glitch_window, bank_snr)
             scores[name] = self._evaluate(candidate, self.statistics)
         return scores
 
@@ -76,7 +74,7 @@ class Scorer:
         instant = glitch_sample, glitch_sample
         parameters = self.banks[bank].parameters[trigger.index]
         candidate = Candidate(
-            Event(frame, instant), bank, trigger, parameters, instant, np.zeros(0)
+            Event(frame, instant), bank, trigger, parameters, instant, NOT_SEARCHED
         )
         return self._evaluate(candidate, names)
 

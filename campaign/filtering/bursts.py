@@ -8,7 +8,7 @@ import numpy as np
 from campaign.filtering import transforms
 from campaign.filtering.frame import DURATION, RATE, Array, Frame, windows_of
 
-_RATE = 1024
+BURST_RATE = 1024
 _LENGTHS = (16, 64, 256, 1024)
 
 
@@ -28,8 +28,8 @@ class Bursts:
 
 def scan(frame: Frame, first: int, last: int, lengths: tuple[int, ...] = _LENGTHS) -> Bursts:
     """Try windows from 2 ms to 130 ms (one sigma), below 1024 Hz, between two samples."""
-    series = frame.series(_RATE)
-    step = RATE // _RATE
+    series = frame.series(BURST_RATE)
+    step = RATE // BURST_RATE
     samples, loudest = [], []
     for length in lengths:
         hop = length // 8
@@ -37,7 +37,7 @@ def scan(frame: Frame, first: int, last: int, lengths: tuple[int, ...] = _LENGTH
         # Few different shapes, so few FFT plans.
         count = -(-(last // step - begin + 2 * hop) // 128) * 128 // hop
         pieces = windows_of(series, length)[max(begin - length // 2, 0) :: hop][:count]
-        size = np.abs(transforms.forward(pieces, _window(length)))
+        size = np.abs(transforms.forward(pieces, gaussian_window(length)))
         loudest.append(
             np.ascontiguousarray(size.T).max(axis=0) if length < 99 else size.max(axis=1)
         )
@@ -47,6 +47,7 @@ def scan(frame: Frame, first: int, last: int, lengths: tuple[int, ...] = _LENGTH
 
 
 @cache
-def _window(length: int) -> Array:
+def gaussian_window(length: int) -> Array:
+    """Scaled so that the transform of a piece of ``Frame.series`` holds complex SNRs."""
     window = np.exp(-0.5 * ((np.arange(length) - length / 2) / (length / 8)) ** 2)
-    return (window / np.linalg.norm(window) / np.sqrt(DURATION * _RATE)).astype(np.complex64)
+    return (window / np.linalg.norm(window) / np.sqrt(DURATION * BURST_RATE)).astype(np.complex64)

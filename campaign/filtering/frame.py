@@ -20,6 +20,7 @@ RATE = 4096  # trigger times lie on this grid, whatever the data's own rate
 SAMPLES = DURATION * RATE
 BINS = SAMPLES // 2
 DELTA_F = 1 / DURATION
+SECONDS_PER_DAY = 86400
 STRAIN_SCALE = 2.0**70  # keeps squared strain inside single precision
 FREQUENCIES = np.arange(BINS) * DELTA_F
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from campaign.filtering.frame import (
 )
 
 GRID = 8  # window edges are multiples of this many samples, so every coarse grid holds them
+KEPT_TEMPLATES = 768  # of about 150 kB each
 _BLOCK = 128
 _DISCARDED_POWER = 1e-5
 _RINGDOWN = 0.06
@@ -48,6 +50,11 @@ class Template:
         length = -(-(int(np.flatnonzero(strain)[-1]) + 1) // ROW) * ROW
         scaled = strain[:length] / np.abs(strain).max()
         return cls(scaled.conj().astype(np.complex64), squared(scaled).astype(np.float32))
+
+    def bins_holding(self, fraction: float, weight: Array) -> int:
+        """How many frequencies, from zero up, hold this fraction of its whitened power."""
+        held = np.cumsum(self.power * weight[: len(self.power)] ** 2, dtype=float)
+        return int(held.searchsorted(fraction * held[-1])) + 1
 
 
 @dataclass(frozen=True)
@@ -120,17 +127,19 @@ class _Block:
     """Templates of like duration, as combinations of a few filters."""
 
     def __init__(
-        self, indices: Array, templates: list[Template], span: float, weight: Array
+        self, indices: Array, templates: list[Template], span: float, weight: Array, tail: float
     ) -> None:
         self.indices = indices
         self.duration = min(DURATION, power_of_two(span + 2 * _RINGDOWN))
         length = max(len(template.power) for template in templates)
-        self.rate = max(_SLOWEST_RATE, power_of_two(length / DURATION))
+        needed = max(template.bins_holding(1 - tail, weight) for template in templates)
+        self.rate = max(_SLOWEST_RATE, power_of_two((needed if tail else length) / DURATION))
         stride = DURATION // self.duration
         coarse = np.zeros((len(templates), self.duration * self.rate), complex)
         self.power = np.zeros((len(templates), length // WEIGHT_BIN), np.float32)
         for row, template in enumerate(templates):
-            coarse[row, : len(template.power) // stride] = template.conjugate[::stride]
+            thinned = template.conjugate[: self.rate * DURATION : stride]
+            coarse[row, : len(thinned)] = thinned
             binned = template.power.reshape(-1, WEIGHT_BIN).mean(axis=1)
             self.power[row, : len(binned)] = binned
         whitened = coarse * weight[::stride][: coarse.shape[1]]
@@ -152,6 +161,25 @@ class _Block:
         return np.abs((self.mixing * (1 / sigma)[:, None]) @ inside)
 
 
+class BankSnr(NamedTuple):
+    """What the coarse pass found in a window of so many ``samples``.
+
+    Each of ``blocks`` holds some templates' indices and their SNRs, (templates, times), with one
+    time beyond each end of the window.
+    """
+
+    peaks: Array
+    blocks: list[tuple[Array, Array]]
+    samples: int
+
+    @property
+    def peaks_squared(self) -> Array:
+        return self.peaks * self.peaks
+
+
+NOT_SEARCHED = BankSnr(np.zeros(0), [], 0)
+
+
 class Bank:
     """A template bank, ready to search.
 
@@ -162,6 +190,7 @@ class Bank:
     durations : of the templates, in seconds.
     weight : a typical ``Frame.weight``; it only steers the reduced basis.
     window : the widest trigger window that will be searched, in seconds.
+    tail : the coarse pass may leave out the highest frequencies, if they hold this little power.
     """
 
     def __init__(
@@ -171,34 +200,57 @@ class Bank:
         durations: Array,
         weight: Array,
         window: float,
+        tail: float = 0,
     ) -> None:
         self.parameters, self.size = parameters, len(parameters)
-        self.template = lru_cache(_BLOCK)(lambda index: Template.from_spectrum(waveform(index)))
+        self.template = lru_cache(KEPT_TEMPLATES)(
+            lambda index: Template.from_spectrum(waveform(index))
+        )
+        self._last: tuple[Frame, tuple[int, int], BankSnr] | None = None
         order = np.argsort(durations, kind="stable")
         self.blocks = [
             _Block(
-                part, [self.template(int(i)) for i in part], durations[part].max() + window, weight
+                part,
+                [self.template(int(i)) for i in part],
+                durations[part].max() + window,
+                weight,
+                tail,
             )
             for part in np.array_split(order, -(-self.size // _BLOCK))
         ]
 
-    def search(self, frame: Frame, window: tuple[int, int]) -> tuple[Trigger, Array]:
-        """The loudest trigger between two samples, and every template's peak SNR² there."""
-        peaks = np.zeros(self.size, np.float32)
-        candidates: list[tuple[float, int, int]] = []
+    def survey(self, frame: Frame, window: tuple[int, int]) -> BankSnr:
+        """The coarse pass: every template's SNR between two samples.
+
+        The last is kept, since a noise draw is weighted by it and then scored.
+        """
+        if not (self._last and self._last[0] is frame and self._last[1] == window):
+            self._last = frame, window, self._survey(frame, window)
+        return self._last[2]
+
+    def _survey(self, frame: Frame, window: tuple[int, int]) -> BankSnr:
+        peaks, series = np.zeros(self.size, np.float32), []
         for block in self.blocks:
             snr = block.snr(frame, window)
-            peaks[block.indices] = loudest = snr[:, 1:-1].max(axis=1)
-            floor = _SAMPLING_LOSS * float(peaks.max())
-            rows = np.flatnonzero(loudest >= floor)
-            candidates += _peaks(snr[rows], floor, block.indices[rows], RATE // block.rate)
+            peaks[block.indices] = snr[:, 1:-1].max(axis=1)
+            series.append((block.indices, snr))
+        return BankSnr(peaks, series, window[1] - window[0] + 1)
+
+    def search(self, frame: Frame, window: tuple[int, int]) -> tuple[Trigger, BankSnr]:
+        """The loudest trigger between two samples, and the coarse pass that led to it."""
+        found = self.survey(frame, window)
+        floor = _SAMPLING_LOSS * float(found.peaks.max())
+        candidates: list[tuple[float, int, int]] = []
+        for block, (indices, snr) in zip(self.blocks, found.blocks, strict=True):
+            if len(rows := np.flatnonzero(found.peaks[indices] >= floor)):
+                candidates += _peaks(snr[rows], floor, indices[rows], RATE // block.rate)
         candidates.sort(reverse=True)
         triggers = [
             Trigger.at(frame, index, self.template(index), window[0] + offset).climb(frame, window)
             for height, index, offset in candidates[:_MOST_CANDIDATES]
             if height >= candidates[0][0] * (1 - _RELATIVE_ERROR) - _ABSOLUTE_ERROR
         ]
-        return max(triggers, key=lambda trigger: trigger.snr), peaks * peaks
+        return max(triggers, key=lambda trigger: trigger.snr), found
 
 
 def _peaks(snr: Array, floor: float, indices: Array, step: int) -> list[tuple[float, int, int]]:

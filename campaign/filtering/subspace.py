@@ -159,11 +159,16 @@ class SubspaceSeries:
     def power_of(self, name: str) -> Array:
         return self.power[self.owner.names.index(name)]
 
+    def columns(self, first: int, last: int) -> slice:
+        """Those between two samples."""
+        step = self.owner.step
+        return slice(-((self.begin - first) // step), (last - self.begin) // step + 1)
+
     def peaks(self, first: int, last: int) -> dict[str, int]:
         """The column at which each subspace's power peaks, between two samples."""
-        low = -((self.begin - first) // self.owner.step)
-        columns = self.power[:, low : (last - self.begin) // self.owner.step + 1].argmax(axis=1)
-        return dict(zip(self.owner.names, (low + columns).tolist(), strict=True))
+        columns = self.columns(first, last)
+        peaks = columns.start + self.power[:, columns].argmax(axis=1)
+        return dict(zip(self.owner.names, peaks.tolist(), strict=True))
 
     def project(
         self, trigger: Trigger, peaks: dict[str, int], names: tuple[str, ...]

@@ -35,7 +35,7 @@ def forward_segments(values: Array, starts: Array, window: Array) -> Array:
     return plan.output_array
 
 
-def padded_backward(values: Array, factor: Array, length: int) -> Array:
+def padded_backward(values: Array, factor: Array | float, length: int) -> Array:
     """``backward`` of one row, with zeros after it up to ``length``."""
     plan = _plan((length,), False, "FFTW_BACKWARD", threading.get_ident())
     multiply(values, factor, out=plan.input_array[: len(values)])

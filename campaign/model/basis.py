@@ -7,9 +7,11 @@ from typing import TypedDict
 import h5py
 import numpy as np
 
+from campaign.discriminators.odds.glitches import GlitchPrior
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array, power_of_two
 from campaign.filtering.subspace import Subspace
+from campaign.model.priors import read_mixture, write_mixture
 from campaign.names import class_key, statistic_name, suggestion
 
 # For 'training' and 'held_out' glitches, the two fractions that ``learning.captured`` gives.
@@ -43,7 +45,10 @@ class Learnt:
 
 @dataclass(frozen=True)
 class Basis:
-    """``prototypes`` are the training glitches, as coefficients of the vectors ``odds``."""
+    """``prototypes`` are the training glitches, as coefficients of the vectors ``odds``.
+
+    ``glitch_prior`` is absent if the odds use those instead, as they did in the first release.
+    """
 
     classes: list[Learnt]
     generic: Learnt
@@ -51,6 +56,7 @@ class Basis:
     prototypes: Array
     robustness: list[Learnt]
     facts: BasisFacts
+    glitch_prior: GlitchPrior | None = None
 
     @property
     def data(self) -> str:
@@ -77,10 +83,11 @@ class Basis:
         return replace(self, classes=classes, robustness=[])
 
 
-def write_basis(file: h5py.File, basis: Basis) -> None:
+def write_basis(file: h5py.Group, basis: Basis) -> None:
     file["facts"] = json.dumps(basis.facts)
     file.attrs["simulated"] = basis.facts["simulated"]
     file["prototypes"] = basis.prototypes
+    write_mixture(file, "glitch_prior", basis.glitch_prior)
     groups = {"generic": basis.generic, "odds": basis.odds}
     for kind, members in (("classes", basis.classes), ("robustness", basis.robustness)):
         file.create_group(kind)
@@ -92,7 +99,7 @@ def write_basis(file: h5py.File, basis: Basis) -> None:
             group[name] = getattr(learnt, name)
 
 
-def read_basis(file: h5py.File) -> Basis:
+def read_basis(file: h5py.Group) -> Basis:
     classes, robustness = (
         [_learnt(file[f"{kind}/{number}"]) for number in range(len(file[kind]))]
         for kind in ("classes", "robustness")
@@ -104,6 +111,7 @@ def read_basis(file: h5py.File) -> Basis:
         prototypes=file["prototypes"][()],
         robustness=robustness,
         facts=json.loads(file["facts"][()]),
+        glitch_prior=read_mixture(file, "glitch_prior", GlitchPrior),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from campaign.filtering.frame import (
+    BINS,
     FREQUENCIES,
     RATE,
     SAMPLES,
@@ -26,12 +27,13 @@ _PAD = 5 * RATE // 4
 class Cutout:
     """One second of whitened strain around a glitch; its squares add up to SNR².
 
-    ``noise`` is the part of that sum expected from noise, per sample; ``variance`` is the frame's.
+    ``noise`` is the part of that sum expected from noise, per sample. The rest is the frame's.
     """
 
     samples: Array
     noise: float
     variance: float
+    band: tuple[int, int]
 
     @classmethod
     def from_frame(cls, frame: Frame, sample: int, f_high: float) -> "Cutout":
@@ -41,9 +43,15 @@ class Cutout:
         noise = (
             2 * frame.variance * float(np.sum(fade[frame.band[0] : frame.band[1]] ** 2)) / SAMPLES
         )
-        return cls(
-            series[sample - HALF_CUTOUT : sample + HALF_CUTOUT + 1].copy(), noise, frame.variance
-        )
+        samples = series[sample - HALF_CUTOUT : sample + HALF_CUTOUT + 1].copy()
+        return cls(samples, noise, frame.variance, frame.band)
+
+    def as_frame(self) -> tuple[Frame, int]:
+        """A frame that is silent but for this second, and the sample of its centre there."""
+        series = np.zeros(SAMPLES, np.float32)
+        series[SAMPLES // 2 - HALF_CUTOUT :][: len(self.samples)] = self.samples
+        whitened = fft.rfft(series, norm="ortho")[:BINS] * np.float32(2**0.5)
+        return Frame(0, whitened, np.ones(BINS, np.float32), self.band, RATE / 2), SAMPLES // 2
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from campaign.config.schema import Config
+from campaign.discriminators.odds.signals import SignalPrior
 from campaign.discriminators.scorer import Scorer, Windows
 from campaign.discriminators.svd import VectorFilter
 from campaign.filtering.frame import Array, silent_frame
@@ -15,32 +16,44 @@ from campaign.model.own_statistics import OwnCode, load_statistics
 from campaign.model.statistics import Parts, built_in
 from campaign.sources import waveforms
 
+_NEGLIGIBLE_TAIL = 1e-4
+_HEAVY_EDGE = 0.8  # of the largest chirp mass
+
 
 @dataclass(frozen=True)
 class Model:
     """
     Attributes
     ----------
-    templates, template_priors : for each bank, its rows and their weights in the odds.
+    templates, signal_priors : for each bank, its rows and the signals that the odds expect there.
     psd : the reference noise curve.
+    log_glitches_a_day : of the catalogue, for the odds.
     own_code : the user's statistics. It is not run until ``scorer`` is first used.
     """
 
     config: Config
     basis: Basis
     templates: dict[str, Array]
-    template_priors: dict[str, Array]
+    signal_priors: dict[str, SignalPrior]
     psd: Array
+    log_glitches_a_day: float
     own_code: Sequence[OwnCode] = ()
 
     @property
     def windows(self) -> Windows:
         return Windows(self.config.windows.before, self.config.windows.after)
 
+    def at_heavy_edge(self, bank: str, index: int) -> bool:
+        """Whether a source heavier than all the banks could have rung this template."""
+        heaviest = max(waveforms.chirp_masses(rows).max() for rows in self.templates.values())
+        return bool(waveforms.chirp_masses(self.templates[bank])[index] >= _HEAVY_EDGE * heaviest)
+
     @cached_property
     def vectors(self) -> VectorFilter:
         basis = self.basis
-        subspaces = [learnt.subspace for learnt in (*basis.tested, basis.odds)]
+        subspaces = [learnt.subspace for learnt in basis.tested]
+        if self.config.statistics.odds.method == "prototypes":
+            subspaces.append(basis.odds.subspace)
         tested = tuple(learnt.name for learnt in basis.tested)
         return VectorFilter(SubspaceSet(subspaces, basis.rate), tested)
 
@@ -52,7 +65,15 @@ class Model:
         banks = {
             name: build_bank(rows, config, weight, window) for name, rows in self.templates.items()
         }
-        parts = Parts(config, self.basis, banks, self.template_priors, weight, self.vectors)
+        parts = Parts(
+            config,
+            self.basis,
+            banks,
+            self.signal_priors,
+            self.log_glitches_a_day,
+            weight,
+            self.vectors,
+        )
         statistics = [entry.build(parts) for entry in built_in(config)]
         return Scorer(banks, [*statistics, *load_statistics(self.own_code)], self.windows)
 
@@ -64,4 +85,6 @@ def template_source(templates: Array, config: Config) -> Callable[[int], Array]:
 
 def build_bank(templates: Array, config: Config, weight: Array, window: float) -> Bank:
     durations = waveforms.durations(templates, config.conditioning.f_low)
-    return Bank(templates, template_source(templates, config), durations, weight, window)
+    # The first release's odds read the coarse pass's peaks, which depend on its sample rate.
+    tail = 0 if config.statistics.odds.method == "prototypes" else _NEGLIGIBLE_TAIL
+    return Bank(templates, template_source(templates, config), durations, weight, window, tail)

@@ -1,22 +1,33 @@
 """The table of built-in statistics: what each declares, and how it is built."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from campaign.config.method import Odds as OddsSettings
 from campaign.config.schema import Config
 from campaign.discriminators.candidate import Candidate
-from campaign.discriminators.odds import Odds
+from campaign.discriminators.odds.prototypes import PrototypeOdds
+from campaign.discriminators.odds.signals import SignalPrior
+from campaign.discriminators.odds.statistic import Chances, Odds
 from campaign.discriminators.optimized import OptimizedChisq, OptimizedSineGaussian, TileSpace
 from campaign.discriminators.power import FixedBinPowerChisq, PowerChisq
 from campaign.discriminators.sine_gaussian import SineGaussianChisq
 from campaign.discriminators.statistic import Declaration, Statistic
 from campaign.discriminators.svd import ClassChisq, GenericChisq, VectorFilter
-from campaign.filtering.frame import DURATION, Array, power_of_two
+from campaign.errors import CampaignError
+from campaign.filtering.frame import DURATION, SECONDS_PER_DAY, Array, power_of_two
 from campaign.filtering.search import Bank
 from campaign.model.basis import Basis
 from campaign.sources.power_bins import power_bins
+
+# Transients that no catalogue lists, above the odds' least SNR. See docs/odds.md.
+_BURSTS_A_DAY = 20
+_IMPOSTORS_A_DAY = 0.05
+# A catalogue lists only the glitches that are loud, and typical enough for a confident label.
+_GLITCHES_PER_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -26,7 +37,8 @@ class Parts:
     config: Config
     basis: Basis
     banks: dict[str, Bank]
-    template_priors: dict[str, Array]
+    signal_priors: dict[str, SignalPrior]
+    log_glitches_a_day: float
     weight: Array
     vectors: VectorFilter
 
@@ -52,7 +64,7 @@ def built_in(config: Config) -> list[Entry]:
         Entry(OptimizedChisq.declaration(), _optimized),
         *(Entry(ClassChisq.declaration(name), partial(_of_class, name)) for name in classes),
         Entry(GenericChisq.declaration(), lambda parts: GenericChisq(parts.vectors)),
-        Entry(Odds.declaration(), _odds),
+        _ODDS[config.statistics.odds.method],
     ]
 
 
@@ -86,12 +98,33 @@ def _of_class(name: str, parts: Parts) -> Statistic:
 
 
 def _odds(parts: Parts) -> Statistic:
+    config, prior = parts.config, parts.basis.glitch_prior
+    if prior is None:
+        raise CampaignError("the basis holds no glitch prior. Run the campaign again.")
+    window = math.log((config.windows.before + config.windows.after) / SECONDS_PER_DAY)
+    settings, usual = config.statistics.odds, OddsSettings()
+    glitches = parts.log_glitches_a_day + math.log(_GLITCHES_PER_LISTED)
+    chances = Chances(
+        glitch=glitches + window - (settings.glitch_penalty - usual.glitch_penalty),
+        burst=math.log(_BURSTS_A_DAY) + window - (settings.burst_penalty - usual.burst_penalty),
+        impostor=math.log(_IMPOSTORS_A_DAY) + window,
+    )
+    return Odds(prior, parts.basis.rate, parts.signal_priors, chances)
+
+
+def _prototype_odds(parts: Parts) -> Statistic:
     settings = parts.config.statistics.odds
-    return Odds(
+    return PrototypeOdds(
         vectors=parts.vectors,
         subspace=parts.basis.odds.name,
         prototypes=parts.basis.prototypes,
-        template_priors=parts.template_priors,
+        template_priors={bank: prior.templates for bank, prior in parts.signal_priors.items()},
         glitch_penalty=settings.glitch_penalty,
         burst_penalty=settings.burst_penalty,
     )
+
+
+_ODDS = {
+    "mixture": Entry(Odds.declaration(), _odds),
+    "prototypes": Entry(PrototypeOdds.declaration(), _prototype_odds),
+}

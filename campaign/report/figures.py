@@ -27,7 +27,7 @@ FIGURES = {
         "events.",
     ),
     "share_by_bank": Entry(
-        "The share in each bank",
+        "The share by mass",
         share_plots.share_by_bank,
         "Each χ² is tuned. Each bank is a search of its own, with its own false alarms.",
     ),
@@ -121,8 +121,9 @@ FIGURES = {
     "safety": Entry(
         "Safety: signals that lose rank",
         performance_plots.safety,
-        "“power” is compared with the SNR, and the others with the power rank. A statistic that "
-        "is not a χ² has its own scale, so judge it by the lower row.",
+        "Above, “power” is compared with the SNR, and the others with the power rank; a statistic "
+        "that is not a χ² has its own scale, and is left out. Below, if the share was measured, "
+        "all are compared at one false-alarm rate, none of them tuned.",
     ),
 }
 

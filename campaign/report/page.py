@@ -37,6 +37,7 @@ def render(
         measure=measure_name(summary["headline"]["measure"]) if summary["headline"] else "",
         own_class=OWN_CLASS,
         described=[one for one in material.declarations if one.description],
+        chisq_names=[one.name for one in material.declarations if one.is_chisq],
         glitches=sum(counts["glitches"].values()),
         injections=sum(bank["filtered"] for bank in counts["injections"].values()),
         skipped=sum(sum(reasons.values()) for reasons in counts["skipped"].values()),

@@ -12,7 +12,10 @@ from campaign.summary.efficiency import OWN_CLASS
 from campaign.summary.schema import RocEntry, VtCurve
 
 _FALSE_ALARM = "false-alarm probability"
-_HARMS: tuple[Literal["lowered", "lost"], ...] = ("lowered", "lost")
+_HARMS: dict[Literal["lowered", "missed"], str] = {
+    "lowered": "fraction lowered\nby over 10%",
+    "missed": "fraction missed at one\nfalse alarm a week",
+}
 
 
 def _applying(material: Material, label: str) -> list[str]:
@@ -152,17 +155,19 @@ def drift(material: Material) -> Figure | None:
 def safety(material: Material) -> Figure | None:
     if not (found := material.summary["safety"]):
         return None
-    names = material.general
-    figure, axes = style.grid(2, len(found), height=2, sharey=True, sharex="col")
+    names, tests = material.general, [one.name for one in material.declarations if one.is_chisq]
+    harms = [harm for harm in _HARMS if all(harm in bands["all"] for bands in found.values())]
+    figure, axes = style.grid(len(harms), len(found), height=2, sharey=True, sharex="col")
     for column, bands in zip(axes.T, found.values(), strict=True):
         keys = [key for key in bands if key != "all"]
-        for panel, harm in zip(column, _HARMS, strict=True):
+        for panel, harm in zip(column, harms, strict=True):
             for shift, name in zip(style.offsets(len(names)), names, strict=True):
-                x = np.arange(len(keys)) + shift
-                bars = style.error_bars([bands[key][harm][name] for key in keys])
-                panel.errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
+                if harm == "missed" or name in tests:
+                    bars = style.error_bars([bands[key][harm][name] for key in keys])
+                    x = np.arange(len(keys)) + shift
+                    panel.errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
             panel.set_xticks(range(len(keys)), keys)
-    rows = ["fraction lowered\nby over 10%", "fraction ranked\nbelow 6"]
+    rows = [_HARMS[harm] for harm in harms]
     style.label_edges(axes, "optimal SNR", rows, list(found))
     material.palette.legend(figure, names)
     return figure

@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 
 from campaign.report import style
 from campaign.report.material import Material
-from campaign.summary.schema import TUNED, Interval
+from campaign.summary.schema import TUNED, share_columns
 
 RATE_NAMES = {"7": "a week", "30": "a month", "365": "a year"}
 
@@ -39,22 +39,24 @@ def share(material: Material) -> Figure | None:
 
 
 def share_by_bank(material: Material) -> Figure | None:
-    search = material.summary.get("search", {})
-    banks = [bank for bank, entries in search.items() if entries["power"]["share"]["7"]]
-    if len(banks) < 2:
+    """Or by band of total mass, if the campaign has those."""
+    every = share_columns(material.summary, "7") if material.summary.get("search") else {}
+    if (
+        len(columns := {heading: shares for heading, shares in every.items() if shares["power"]})
+        < 2
+    ):
         return None
     figure, axes = style.grid(1, 1, height=2.6)
+    axes[0, 0].axhline(1, color="black", lw=0.6)
     for shift, name in zip(style.offsets(len(material.general)), material.general, strict=True):
-        entries = [search[bank][name] for bank in banks]
-        shares: list[Interval | None] = [
-            entry["tuned"]["share"]["7"] if "tuned" in entry else entry["share"]["7"]
-            for entry in entries
-        ]
+        shares = [column.get(name + TUNED, column[name]) for column in columns.values()]
         bars = style.error_bars([found for found in shares if found])
-        x = np.arange(len(banks)) + shift / 2
+        x = np.arange(len(columns)) + shift / 2
         axes[0, 0].errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
-    axes[0, 0].set_xticks(range(len(banks)), banks)
-    style.label_edges(axes, "mass bin [M☉]", "share at one false alarm a week")
+    axes[0, 0].set_xticks(range(len(columns)), columns)
+    by_mass = material.config.summary.mass_bands
+    label = "total mass in the detector's frame [M☉]" if by_mass else "mass bin [M☉]"
+    style.label_edges(axes, label, "share at one false alarm a week")
     material.palette.legend(figure, material.general)
     return figure
 

@@ -11,7 +11,16 @@ import h5py
 
 from campaign.report.material import Material
 from campaign.summary.efficiency import FALSE_ALARMS
-from campaign.summary.schema import TUNED, Band, Counts, Interval, RocEntry, Summary, data_mark
+from campaign.summary.schema import (
+    TUNED,
+    Band,
+    Counts,
+    Interval,
+    RocEntry,
+    Summary,
+    data_mark,
+    forms,
+)
 from campaign.text import spreadsheet_safe
 from campaign.version import __version__
 
@@ -43,10 +52,17 @@ def build(material: Material, checksums: dict[str, str]) -> dict[str, Table]:
     gain = ["gain_over_sg", "gain_low", "gain_high"]
     lead = ["behind_leader", "behind_low", "behind_high"]
     place = ["bank", "class", "statistic"]
-    harm = [f"{kind}{end}" for kind in ("lowered", "lost") for end in ("", "_low", "_high")]
+    harm = [
+        f"{kind}{end}" for kind in ("lowered", "lost", "missed") for end in ("", "_low", "_high")
+    ]
     tables = {
         "share_overview": (["days", "statistic", *_INTERVAL, *lead], _share_overview(summary)),
         "share": (["days", "bank", "statistic", *_INTERVAL, "threshold"], _shares(summary)),
+        "share_by_mass": (
+            ["days", "bank", "total_mass", "statistic", *_INTERVAL],
+            _shares_by_mass(summary),
+        ),
+        "loud_missed": (["days", "bank", "statistic", *_INTERVAL], _loud_missed(summary)),
         "tuning": (["days", "bank", "statistic", "half", *_TUNING], _tunings(summary)),
         "noise_floor": (["bank", "statistic", "chance", "rank", "low", "high"], _floors(summary)),
         "overview": (["statistic", *_INTERVAL, *gain, "quiet_passing"], _overview(summary)),
@@ -102,6 +118,21 @@ def _shares(summary: Summary) -> Iterator[Row]:
                     yield [int(days), bank, name, *_interval(share), entry["threshold"][days]]
                 if "tuned" in entry and (tuned := entry["tuned"]["share"][days]):
                     yield [int(days), bank, name + TUNED, *_interval(tuned), None]
+
+
+def _shares_by_mass(summary: Summary) -> Iterator[Row]:
+    for bank, entries in summary.get("search", {}).items():
+        for name, shares in forms(entries).items():
+            for band, by_days in shares.get("share_by_mass", {}).items():
+                found = ((days, share) for days, share in by_days.items() if share)
+                yield from ([int(days), bank, band, name, *_interval(one)] for days, one in found)
+
+
+def _loud_missed(summary: Summary) -> Iterator[Row]:
+    for bank, entries in summary.get("search", {}).items():
+        for name, shares in forms(entries).items():
+            found = ((days, one) for days, one in shares.get("loud_missed", {}).items() if one)
+            yield from ([int(days), bank, name, *_interval(one)] for days, one in found)
 
 
 def _tunings(summary: Summary) -> Iterator[Row]:
@@ -225,6 +256,7 @@ def _safety(summary: Summary) -> Iterator[Row]:
         for band, harm in bands.items():
             for name in summary["statistics"]:
                 fractions = [*_interval(harm["lowered"][name]), *_interval(harm["lost"][name])]
+                fractions += _interval(harm.get("missed", {}).get(name))
                 yield [population, band, harm["signals"], name, *fractions]
 
 

@@ -75,11 +75,12 @@ class Proposal:
     def likelihood_ratio(self, frame: Frame) -> float:
         """Of the proposal to noise: the mean over its templates, times, phases and SNRs."""
         total = 0.0
-        for block in self.bank.blocks:
+        survey = self.bank.survey(frame, self.window)
+        for block, (_, series) in zip(self.bank.blocks, survey.blocks, strict=True):
             bins = block.power.shape[1]
             assumed = block.power @ frame.binned_weight_squared[:bins]
             true = block.power @ self.noise.binned_overwhitened_variances[:bins]
-            snr = block.snr(frame, self.window)[:, 1 : -1 : _TIME_STEP * block.rate // RATE]
+            snr = series[:, 1 : -1 : _TIME_STEP * block.rate // RATE]
             steps = (snr * (np.sqrt(assumed / true) * _STEPS_PER_SNR)[:, None]).astype(np.intp)
             ratios = _ratio_table().take(steps, mode="clip")
             total += ratios.mean(axis=1) @ self.template_chances[block.indices]

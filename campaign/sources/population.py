@@ -1,9 +1,13 @@
 """Draw injections. Injection ``i`` of a set is the same however many are drawn."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from campaign.config.studies import Injections, Population
+from campaign.config.schema import Config
+from campaign.config.studies import Injections, SourceLaw
 from campaign.filtering.frame import Array
+from campaign.sources.shell import Shell
 
 SOURCE = np.dtype(
     [
@@ -27,35 +31,74 @@ SOURCE = np.dtype(
         )
     ]
 )
+REFERENCE_DISTANCE = 1000  # Mpc
 _DRAWS = 14
 
 
-class Shell:
-    """The volume between two luminosity distances (Mpc), in the Planck 2015 cosmology.
+@dataclass(frozen=True)
+class Sources:
+    """A population. Each component's density is mass ** ``mass_index``, before the ratio's limit.
 
-    ``volume`` (Gpc³) is ∫ dVc / (1 + z): times the observing time it gives the surveyed VT.
+    ``spins`` bounds aligned spins or, if they precess, the length of isotropic ones.
     """
 
-    def __init__(self, distances: tuple[float, float]) -> None:
-        from astropy.cosmology import Planck15
+    masses: tuple[float, float]
+    spins: tuple[float, float]
+    precessing: bool = False
+    mass_index: float = 0
+    min_mass_ratio: float = 0
 
-        grid = np.geomspace(1e-7, 1e3, 400)
-        known = np.log(Planck15.luminosity_distance(grid).to_value("Mpc"))
-        self.distances = np.geomspace(*distances, 1025)
-        self.redshifts = np.exp(np.interp(np.log(self.distances), known, np.log(grid)))
-        comoving = 4 / 3 * np.pi * (self.distances / 1000 / (1 + self.redshifts)) ** 3
-        dilation = 1 + (self.redshifts[1:] + self.redshifts[:-1]) / 2
-        self.enclosed = np.concatenate([[0], np.cumsum(np.diff(comoving) / dilation)])
-        self.volume = float(self.enclosed[-1])
+    @classmethod
+    def following(
+        cls, law: SourceLaw, masses: tuple[float, float], spins: tuple[float, float]
+    ) -> "Sources":
+        return cls(masses, spins, law.precessing, law.mass_index, law.min_mass_ratio)
+
+    def mass_pairs(self, uniform: Array) -> Array:
+        """The lighter and the heavier masses, from two rows of uniform numbers."""
+        low, high = self.masses
+        below, above = np.sort(uniform, axis=0)
+        heavier = power_law(above, low, high, self.mass_index)
+        if not self.min_mass_ratio:
+            return np.array([power_law(below, low, high, self.mass_index), heavier])
+        # The smaller of two uniform numbers is itself uniform below the larger.
+        least = np.maximum(self.min_mass_ratio * heavier, low)
+        return np.array([power_law(below / above, least, heavier, self.mass_index), heavier])
+
+
+def injected_sources(config: Config, masses: tuple[float, float]) -> Sources:
+    """Of the bank with these masses."""
+    return Sources.following(config.injections, masses, config.banks.spins)
+
+
+def expected_sources(config: Config, masses: tuple[float, float]) -> Sources:
+    """Those that the odds expect in the bank with these masses: unless told, the injected ones."""
+    if not (law := config.statistics.odds.population):
+        return injected_sources(config, masses)
+    return Sources.following(law, law.masses or masses, law.spins or config.banks.spins)
+
+
+def richer_approximant(config: Config) -> str | None:
+    """That of the signals which the odds expect, unless it is the templates' own."""
+    law = config.statistics.odds.population
+    approximant = (law and law.approximant) or config.injections.approximant
+    return approximant if approximant != config.banks.approximant else None
+
+
+def power_law(uniform: Array, low: Array | float, high: Array | float, index: float) -> Array:
+    if index == -1:
+        return low * (high / low) ** uniform
+    power = index + 1
+    return (low**power + (high**power - low**power) * uniform) ** (1 / power)
 
 
 def astrophysical(
-    population: Population, settings: Injections, shell: Shell, rng: np.random.Generator
+    population: Sources, settings: Injections, shell: Shell, rng: np.random.Generator
 ) -> Array:
     """Isotropic sources, uniform in comoving volume and source-frame time; detector masses."""
-    sources, fraction = _isotropic(population, settings.per_bin, rng)
+    sources, fraction = isotropic(population, settings.per_bin, rng)
     sources["distance"] = np.interp(fraction * shell.volume, shell.enclosed, shell.distances)
-    sources["redshift"] = np.interp(sources["distance"], shell.distances, shell.redshifts)
+    sources["redshift"] = shell.redshift(sources["distance"])
     if settings.mass_frame == "source":
         for name in ("mass1", "mass2"):
             sources[name] *= 1 + sources["redshift"]
@@ -63,16 +106,16 @@ def astrophysical(
 
 
 def at_chosen_snr(
-    population: Population, count: int, snr: tuple[float, float], rng: np.random.Generator
+    population: Sources, count: int, snr: tuple[float, float], rng: np.random.Generator
 ) -> Array:
     """Isotropic sources, to be scaled to optimal SNRs that are uniform in their logarithm."""
-    sources, fraction = _isotropic(population, count, rng)
-    sources["distance"] = 1000
+    sources, fraction = isotropic(population, count, rng)
+    sources["distance"] = REFERENCE_DISTANCE
     sources["target_snr"] = snr[0] * (snr[1] / snr[0]) ** fraction
     return sources
 
 
-def _isotropic(population: Population, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def isotropic(population: Sources, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Everything but the distance, and one more uniform number for each source."""
     draws = iter(rng.random((count, _DRAWS)).T)
 
@@ -80,8 +123,7 @@ def _isotropic(population: Population, count: int, rng: np.random.Generator) -> 
         return low + (high - low) * next(draws)
 
     sources = np.zeros(count, SOURCE)
-    masses = np.sort([uniform(*population.masses), uniform(*population.masses)], axis=0)
-    sources["mass2"], sources["mass1"] = masses
+    sources["mass2"], sources["mass1"] = population.mass_pairs(np.array([next(draws), next(draws)]))
     for body in ("spin1", "spin2"):
         size, cosine, azimuth = uniform(*population.spins), uniform(-1, 1), uniform(0, 2 * np.pi)
         if not population.precessing:

@@ -1,43 +1,72 @@
 """How likely each template is to be the one that a detectable signal matches best."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from campaign.filtering.frame import RATE, Array, Frame
 from campaign.filtering.search import Bank
-from campaign.sources.waveforms import TEMPLATE, template_spectrum
+from campaign.sources.population import REFERENCE_DISTANCE, Sources, isotropic
+from campaign.sources.shell import Shell
+from campaign.sources.waveforms import TEMPLATE
 
-_SIGNALS = 500
+_FEWEST_SIGNALS, _SIGNALS_PER_TEMPLATE, _MOST_SIGNALS = 500, 3, 6000
 _THRESHOLD_SNR = 7
 _MERGER = 8
 _WINDOW = (_MERGER * RATE - 256, _MERGER * RATE + 256)
-_FLAT_SHARE = 0.05
 _PASSES = 20
+_MEAN_REACH = 1 / 2.26  # of all orientations and sky positions, relative to the best
+# However wrong the population, a flat share of 0.4 leaves every signal within one nat of what
+# equal weights would give it.
+_FLAT_SHARE, _FIRST_FLAT_SHARE = 0.4, 0.05
+# Gives the strain spectrum of a row of masses and aligned spins, face on at REFERENCE_DISTANCE.
+Waveform = Callable[[np.void], Array]
 
 
 def template_prior(
-    bank: Bank,
-    silence: Frame,
-    masses: tuple[float, float],
-    spins: tuple[float, float],
-    approximant: str,
-    f_low: float,
-    rng: np.random.Generator,
+    bank: Bank, silence: Frame, population: Sources, waveform: Waveform, rng: np.random.Generator
 ) -> Array:
-    """Mixture weights for sources uniform in mass and spin, each counted by its volume.
+    """Mixture weights for a population, each source counted by the volume in which it is seen.
 
-    ``silence`` is a frame of zeros with the reference spectrum. A small flat share leaves no
-    template without a chance.
+    ``silence`` is a frame of zeros with the reference spectrum.
     """
-    volumes, likelihoods = [], []
-    for _ in range(_SIGNALS):
-        source = np.array([(*rng.uniform(*masses, 2), *rng.uniform(*spins, 2))], TEMPLATE)[0]
-        signal = silence.whiten(template_spectrum(source, approximant, f_low), _MERGER)
-        snr = float(np.linalg.norm(signal))
-        _, snr_squared = bank.search(silence.plus(signal * (_THRESHOLD_SNR / snr)), _WINDOW)
-        volumes.append(snr**3)
-        likelihoods.append(np.exp((snr_squared - snr_squared.max()) / 2))
-    shares, fits = np.array(volumes) / sum(volumes), np.array(likelihoods, float)
-    weights = np.full(bank.size, 1 / bank.size)
+    count = int(np.clip(_SIGNALS_PER_TEMPLATE * bank.size, _FEWEST_SIGNALS, _MOST_SIGNALS))
+    sources = isotropic(population, count, rng)[0][list(TEMPLATE.names or ())]
+    snrs, likelihoods = _fits(bank, silence, sources, waveform)
+    universe = Shell.between(1e-3, 1e5)
+    reaches = REFERENCE_DISTANCE * _MEAN_REACH * snrs / _THRESHOLD_SNR
+    volumes = np.interp(reaches, universe.distances, universe.enclosed)
+    return _mixture_weights(volumes / volumes.sum(), likelihoods, _FLAT_SHARE)
+
+
+def first_template_prior(
+    bank: Bank, silence: Frame, ranges: Sources, waveform: Waveform, rng: np.random.Generator
+) -> Array:
+    """As the first release had it: uniform in masses and spins, in a Euclidean universe."""
+    rows = [
+        (*rng.uniform(*ranges.masses, 2), *rng.uniform(*ranges.spins, 2))
+        for _ in range(_FEWEST_SIGNALS)
+    ]
+    snrs, likelihoods = _fits(bank, silence, np.array(rows, TEMPLATE), waveform)
+    volumes = [snr**3 for snr in snrs.tolist()]
+    return _mixture_weights(np.array(volumes) / sum(volumes), likelihoods, _FIRST_FLAT_SHARE)
+
+
+def _fits(bank: Bank, silence: Frame, sources: Array, waveform: Waveform) -> tuple[Array, Array]:
+    """Each source's SNR; and each template's relative likelihood, were it at the threshold."""
+    snrs, likelihoods = [], []
+    for source in sources:
+        signal = silence.whiten(waveform(source), _MERGER)
+        snrs.append(snr := float(np.linalg.norm(signal)))
+        scaled = signal * (_THRESHOLD_SNR / snr) if snr else signal
+        peaks = bank.survey(silence.plus(scaled), _WINDOW).peaks_squared
+        likelihoods.append(np.exp((peaks - peaks.max()) / 2))
+    return np.array(snrs), np.array(likelihoods, float)
+
+
+def _mixture_weights(shares: Array, likelihoods: Array, flat_share: float) -> Array:
+    templates = likelihoods.shape[1]
+    weights = np.full(templates, 1 / templates)
     for _ in range(_PASSES):
-        weights *= (shares / (fits @ weights)) @ fits
-    return (1 - _FLAT_SHARE) * weights + _FLAT_SHARE / bank.size
+        weights *= (shares / (likelihoods @ weights)) @ likelihoods
+    return (1 - flat_share) * weights + flat_share / templates

@@ -22,6 +22,14 @@ class Site(NamedTuple):
     frame: Frame
 
 
+class Signal(NamedTuple):
+    """Whitened, with its optimal SNR and the distance (Mpc) at which it has that."""
+
+    whitened: Array
+    snr: float
+    distance: float
+
+
 def find_site(
     stretch: Stretch, glitch_gps: float, number: int, transients: Array, config: Config
 ) -> Site:
@@ -50,8 +58,8 @@ def find_site(
     raise UnusableData(f"no quiet time beside its glitch: {max(reasons, key=reasons.count)}")
 
 
-def signal_at(site: Site, source: np.void, approximant: str, config: Config) -> tuple[Array, float]:
-    """The whitened signal that merges at the site, and its optimal SNR there.
+def signal_at(site: Site, source: np.void, approximant: str, config: Config) -> Signal:
+    """The signal that merges at the site.
 
     Conditioning is linear and the spectrum leaves the site out, so adding this to the frame is
     adding the signal to the strain.
@@ -59,7 +67,9 @@ def signal_at(site: Site, source: np.void, approximant: str, config: Config) -> 
     # Starting below the band keeps a model's own taper out of it.
     strain = detector_spectrum(source, approximant, config.conditioning.f_low * 0.9)
     whitened = site.frame.whiten(strain, site.gps)
-    snr = float(np.linalg.norm(whitened))
-    if source["target_snr"]:
-        return whitened * np.float32(source["target_snr"] / snr), float(source["target_snr"])
-    return whitened, snr
+    snr, distance = float(np.linalg.norm(whitened)), float(source["distance"])
+    if not (target := float(source["target_snr"])):
+        return Signal(whitened, snr, distance)
+    if not snr:
+        raise UnusableData("the signal ends below the band")
+    return Signal(whitened * np.float32(target / snr), target, distance * snr / target)

@@ -12,6 +12,7 @@ from campaign.summary.study import Study
 # Only the loud tail can set a threshold. It is kept up to this many times the false alarms that
 # are allowed, and this many events more, which no bootstrap replicate exhausts.
 _TAIL_FACTOR, _TAIL_EVENTS = 20, 100
+_CURVE_STEP = 1.3  # between the counts at neighbouring points of a false-alarm curve
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Events:
     Attributes
     ----------
     counts : (1 + replicates, events): how often each replicate drew each event.
-    stands_for : how many events of the background's live time each one represents.
+    stands_for : how many events of the background's live time each one represents; for a signal,
+        how much volume.
     half : 0 or 1, for tuning on one half and judging on the other.
     """
 
@@ -73,7 +75,7 @@ def bank_events(study: Study, bank: str) -> BankEvents:
         signals=Events(
             signals,
             study.site_weights.take(signals["number"], axis=1),
-            np.ones(len(signals)),
+            study.volumes(bank),
             signals["number"] % 2,
         ),
     )
@@ -114,3 +116,18 @@ def noise_thresholds(noise: Events, ranks: Array, allowed: Array) -> Array:
     """The same with Gaussian noise as the only background."""
     tail = noise.ranked(ranks, allowed.max())
     return np.maximum(tail.thresholds(allowed), tail.ranks[-1])
+
+
+def false_alarm_curve(events: BankEvents, ranks: Ranks) -> tuple[Array, Array]:
+    """Rising ranks, and how many false alarms reach each, down to the rarest that is resolved."""
+    candidates = np.unique(np.concatenate(ranks[:3]))
+    just_below = np.nextafter(candidates, -np.inf)
+    glitches, noise, quiet = (
+        Ranked(values, part.stands_for[None].astype(float)).above(just_below)[0]
+        for part, values in zip(events[:3], ranks[:3], strict=True)
+    )
+    counts = glitches + np.maximum(noise, quiet)
+    resolved = np.flatnonzero(counts >= 1)
+    levels = np.floor(np.log(counts[resolved]) / np.log(_CURVE_STEP))
+    kept = resolved[np.diff(levels, append=-1) != 0]
+    return candidates[kept], counts[kept]

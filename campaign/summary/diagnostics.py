@@ -2,12 +2,21 @@
 
 import numpy as np
 
-from campaign.filtering.frame import Array
+from campaign.filtering.frame import SECONDS_PER_DAY, Array
 from campaign.summary import roc
 from campaign.summary.efficiency import compare
-from campaign.summary.live_time import SECONDS_PER_DAY
 from campaign.summary.roc import Estimate, Ranked
-from campaign.summary.schema import Band, Calibration, ChisqCheck, Drift, Harm, Interval, Robustness
+from campaign.summary.schema import (
+    Band,
+    Calibration,
+    ChisqCheck,
+    Drift,
+    Harm,
+    Interval,
+    Robustness,
+    Search,
+    SearchEntry,
+)
 from campaign.summary.study import Study
 
 _PERIODS = 4
@@ -45,6 +54,10 @@ def robustness(study: Study) -> Robustness:
     index, bank = study.config.robustness_case
     signals, glitches = rows[rows["label"] == b""], rows[rows["label"] != b""]
     weights = study.weights(len(signals), "robustness signals")
+    volumes = dict(zip(study.injections[bank]["id"], study.volumes(bank), strict=True))
+    weights = weights * np.array(
+        [volumes[name] for name in signals["id"]], study.volumes(bank).dtype
+    )
     curves = []
     for basis in range(rows["rank"].shape[1] if len(rows) else 0):
         unseen = glitches["rank"][~glitches["trained"][:, basis], basis]
@@ -108,10 +121,11 @@ def lag_percentiles(study: Study) -> dict[str, list[float]]:
     return entries
 
 
-def safety(study: Study) -> dict[str, dict[str, Harm]]:
+def safety(study: Study, search: Search) -> dict[str, dict[str, Harm]]:
     """``lowered``: by over 10%, from the SNR for ``power`` and from the power rank for the rest.
 
     ``lost``: ranked below 6 although the SNR is above 8.
+    ``missed``: below the threshold for one false alarm a week in the bank that found it.
     """
     rows, entries = study.results["safety"][()], {}
     low, high = study.config.safety.snr
@@ -124,25 +138,24 @@ def safety(study: Study) -> dict[str, dict[str, Harm]]:
         }
         if len(members):
             entries[name] = {
-                key: _harm(group, study.statistics)
+                key: _harm(group, study.statistics, search["search"])
                 for key, group in {"all": members, **groups}.items()
                 if len(group)
             }
     return entries
 
 
-def _harm(rows: Array, statistics: list[str]) -> Harm:
-    def fraction(hit: Array) -> Interval:
-        return Estimate(hit.mean(), *roc.wilson(hit.mean(), len(hit))).as_interval()
-
-    def before(name: str) -> Array:
-        return rows["snr" if name == "power" else "rank_power"]
-
-    return {
-        "signals": len(rows),
-        "lowered": {n: fraction(rows[f"rank_{n}"] < _LOWERED * before(n)) for n in statistics},
-        "lost": {n: fraction((rows[f"rank_{n}"] < _LOST) & (rows["snr"] > 8)) for n in statistics},
-    }
+def _harm(rows: Array, statistics: list[str], banks: dict[str, dict[str, SearchEntry]]) -> Harm:
+    harm: Harm = {"signals": len(rows), "lowered": {}, "lost": {}}
+    for name in statistics:
+        ranks, before = rows[f"rank_{name}"], rows["snr" if name == "power" else "rank_power"]
+        harm["lowered"][name] = roc.fraction(ranks < _LOWERED * before)
+        harm["lost"][name] = roc.fraction((ranks < _LOST) & (rows["snr"] > 8))
+        weekly = {bank.encode(): entries[name]["threshold"]["7"] for bank, entries in banks.items()}
+        thresholds = [weekly.get(bank) for bank in rows["bank"]]
+        if None not in thresholds:
+            harm.setdefault("missed", {})[name] = roc.fraction(ranks <= np.array(thresholds))
+    return harm
 
 
 def _mean(study: Study, values: Array) -> Interval:

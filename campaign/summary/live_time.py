@@ -1,9 +1,7 @@
 """Whether the configured live time can be the catalogue's."""
 
 from campaign.config.schema import Config
-from campaign.filtering.frame import Array
-
-SECONDS_PER_DAY = 86400
+from campaign.filtering.frame import SECONDS_PER_DAY, Array
 
 
 def live_time_warnings(config: Config, times: Array) -> list[str]:

@@ -96,11 +96,16 @@ class Estimate:
         return {"value": value, "low": low, "high": high}
 
 
-def wilson(fraction: Array, trials: int) -> tuple[Array, Array]:
+def fraction(hits: Array) -> Interval:
+    """Of one or more trials, with its binomial interval."""
+    return Estimate(hits.mean(), *wilson(hits.mean(), len(hits))).as_interval()
+
+
+def wilson(found: Array, trials: int) -> tuple[Array, Array]:
     square = _NORMAL_QUANTILE**2 / trials
-    half = np.sqrt(square * fraction * (1 - fraction) + square**2 / 4)
-    low, high = ((fraction + square / 2 + sign * half) / (1 + square) for sign in (-1, 1))
-    return np.clip(low, 0, fraction), np.clip(high, fraction, 1)
+    half = np.sqrt(square * found * (1 - found) + square**2 / 4)
+    low, high = ((found + square / 2 + sign * half) / (1 + square) for sign in (-1, 1))
+    return np.clip(low, 0, found), np.clip(high, found, 1)
 
 
 def rounded(value: SupportsFloat) -> float:

@@ -27,15 +27,21 @@ class TunedHalf(TypedDict):
     rank_thresholds: list[float]
 
 
-class Tuned(TypedDict):
+class Shares(TypedDict):
+    """Keyed by days; ``share_by_mass`` by the band of total mass first."""
+
     share: dict[str, Interval | None]
+    share_by_mass: NotRequired[dict[str, dict[str, Interval | None]]]
+    loud_missed: NotRequired[dict[str, Interval | None]]
+
+
+class Tuned(Shares):
     halves: dict[str, list[TunedHalf] | None]
 
 
-class SearchEntry(TypedDict):
+class SearchEntry(Shares):
     """Its mappings, and those of ``Tuned`` and ``Reference``, are keyed by days."""
 
-    share: dict[str, Interval | None]
     threshold: dict[str, float | None]
     gain_over_generic: dict[str, Interval | None]
     tuned: NotRequired[Tuned]
@@ -65,6 +71,13 @@ class NoiseFloor(Band):
     chance: list[float]
 
 
+class FalseAlarms(TypedDict):
+    """Rising ranks, and the rate of false alarms that reach each."""
+
+    rank: list[float]
+    per_day: list[float]
+
+
 class Search(TypedDict, total=False):
     """The first release wrote none of these. All but the headline are keyed by bank."""
 
@@ -73,6 +86,7 @@ class Search(TypedDict, total=False):
     search_reference: dict[str, Reference]
     search_headline: dict[str, SearchHeadline | None]
     noise_floor: dict[str, dict[str, NoiseFloor]]
+    false_alarms: dict[str, dict[str, FalseAlarms]]
 
 
 class RocCurve(Band):
@@ -150,6 +164,7 @@ class Harm(TypedDict):
     signals: int
     lowered: dict[str, Interval]
     lost: dict[str, Interval]
+    missed: NotRequired[dict[str, Interval]]
 
 
 class Counts(TypedDict):
@@ -203,6 +218,28 @@ def data_mark(summary: Summary) -> str:
     if (basis == "simulated") != (data == "simulated"):
         mark += f", basis from {basis} glitches"
     return mark + (", PARTIAL results" if summary["partial"] else "")
+
+
+def forms(entries: dict[str, SearchEntry]) -> dict[str, Shares]:
+    """Each statistic as it is ranked in the results and, for a χ², tuned."""
+    found: dict[str, Shares] = {}
+    for name, entry in entries.items():
+        found[name] = entry
+        if "tuned" in entry:
+            found[name + TUNED] = entry["tuned"]
+    return found
+
+
+def share_columns(summary: Summary, days: str) -> dict[str, dict[str, Interval | None]]:
+    """The share of each form of each statistic: in every bank, or in every band of total mass."""
+    columns: dict[str, dict[str, Interval | None]] = {}
+    for bank, entries in summary["search"].items():
+        prefix = f"{bank}: " if len(summary["search"]) > 1 else ""
+        for name, shares in forms(entries).items():
+            by_mass = {f"{prefix}M {k}": v for k, v in shares.get("share_by_mass", {}).items()}
+            for heading, by_days in (by_mass or {bank: shares["share"]}).items():
+                columns.setdefault(heading, {})[name] = by_days[days]
+    return columns
 
 
 def shell_warning(summary: Summary) -> str:

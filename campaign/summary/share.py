@@ -1,170 +1,100 @@
 """The share of the glitch-free volume that each statistic keeps. docs/share.md defines it."""
 
-from collections import defaultdict
-from typing import NamedTuple
-
 import numpy as np
 
-from campaign.filtering.frame import Array
 from campaign.summary import roc
-from campaign.summary.background import (
-    BankEvents,
-    Ranks,
-    bank_events,
-    noise_thresholds,
-    search_thresholds,
-)
+from campaign.summary.background import Ranks, false_alarm_curve, noise_thresholds
+from campaign.summary.bank_search import DAYS, BankSearch, Outcome, Share
 from campaign.summary.roc import Estimate
 from campaign.summary.schema import (
     TUNED,
-    Interval,
+    FalseAlarms,
     NoiseFloor,
     Reference,
     Search,
     SearchEntry,
     SearchHeadline,
+    Shares,
     Tuned,
     TunedHalf,
 )
 from campaign.summary.study import Study
-from campaign.summary.tuning import Tuner, Tuning
+from campaign.summary.tuning import Tuning
 
-DAYS = ("7", "30", "365")  # between false alarms
 _FLOOR_CHANCES = 10.0 ** -np.arange(1, 8.5, 0.5)
-
-
-class Share(NamedTuple):
-    """Its value in each replicate, and how many injections the reference found."""
-
-    replicates: Array
-    trials: int
-
-    def interval(self) -> Interval:
-        return Estimate.of(self.replicates, self.trials).as_interval()
+# By statistic, tuned or not, and then by days.
+Outcomes = dict[str, dict[str, Outcome]]
 
 
 def search(study: Study) -> Search:
-    banks = {bank: _BankSearch(study, bank) for bank in study.banks if len(study.noise[bank])}
-    entries = {name: bank.entries() for name, bank in banks.items()}
+    banks = {bank: BankSearch(study, bank) for bank in study.banks if len(study.noise[bank])}
+    outcomes = {name: _outcomes(bank) for name, bank in banks.items()}
     return {
         "live_time_days": {
             "configured": study.config.summary.live_time_days,
             "background": roc.rounded(study.background_days),
         },
-        "search": entries,
-        "search_reference": {name: bank.reference() for name, bank in banks.items()},
+        "search": {name: _entries(bank, outcomes[name]) for name, bank in banks.items()},
+        "search_reference": {name: _reference(bank) for name, bank in banks.items()},
         "search_headline": {
-            days: _headline([bank.shares[days] for bank in banks.values() if bank.shares[days]])
+            days: _headline([found for one in outcomes.values() if (found := _at(one, days))])
             for days in DAYS
         },
-        "noise_floor": {name: bank.noise_floors() for name, bank in banks.items()},
+        "noise_floor": {name: _noise_floors(bank) for name, bank in banks.items()},
+        "false_alarms": {name: _false_alarms(bank) for name, bank in banks.items()},
     }
 
 
-class _BankSearch:
-    """``shares`` is filled by ``entries``: by days, then by statistic, tuned or not."""
+def _outcomes(bank: BankSearch) -> Outcomes:
+    statistics = bank.study.declarations
+    tuned = {one.name + TUNED: bank.tuned(one.name) for one in statistics if one.is_chisq}
+    return {one.name: bank.as_ranked(one.name) for one in statistics} | tuned
 
-    def __init__(self, study: Study, bank: str) -> None:
-        self.study, self.bank = study, bank
-        self.events: BankEvents = bank_events(study, bank)
-        self.tuner = Tuner(self.events, study.duration_bands[bank].of_template, study.declarations)
-        self.shares: dict[str, dict[str, Share]] = defaultdict(dict)
-        # A rate at which not one false alarm is due cannot be measured.
-        self.days = [days for days in DAYS if study.background_days >= int(days)]
-        self.allowed = np.array([study.background_days / int(days) for days in self.days])
-        if self.days:
-            snr = Ranks.of_column(self.events, "snr")
-            self.ideal_thresholds = noise_thresholds(self.events.noise, snr.noise, self.allowed)
-            self.ideal_found = self._found(snr, self.ideal_thresholds)
 
-    def entries(self) -> dict[str, SearchEntry]:
-        entries = {name: self._entry(name) for name in self.study.statistics}
-        for statistic in self.study.declarations:
-            entry = entries[statistic.name]
-            for days, shares in self.shares.items():
-                gain = shares[statistic.name].replicates - shares["generic"].replicates
-                entry["gain_over_generic"][days] = Estimate.of(gain).as_interval()
-            if statistic.is_chisq:
-                entry["tuned"] = self._tuned(statistic.name)
-        return entries
+def _at(outcomes: Outcomes, days: str) -> dict[str, Share]:
+    """Empty if the share cannot be measured at this rate."""
+    shares = {name: found[days].share for name, found in outcomes.items() if days in found}
+    return {name: share for name, share in shares.items() if share}
 
-    def reference(self) -> Reference:
-        reference: Reference = {
-            "threshold": dict.fromkeys(DAYS),
-            "found": dict.fromkeys(DAYS),
-            "vt_gpc3_yr": dict.fromkeys(DAYS),
-            "found_at_far_edge": self._found_at_far_edge(),
-            "band_durations": roc.all_rounded(self.study.duration_bands[self.bank].shortest),
-        }
-        drawn = np.maximum(self.study.drawn(self.bank), 1)
-        for column, days in enumerate(self.days):
-            found = self.ideal_found[:, column]
-            reference["threshold"][days] = roc.rounded(self.ideal_thresholds[0, column])
-            reference["found"][days] = int(found[0])
-            volume_time = found / drawn * self.study.volume * self.study.years
-            reference["vt_gpc3_yr"][days] = Estimate.of(volume_time).as_interval()
-        return reference
 
-    def noise_floors(self) -> dict[str, NoiseFloor]:
-        noise, allowed = self.events.noise, _FLOOR_CHANCES * self.study.windows
-        return {
-            name: {
-                "chance": roc.all_rounded(_FLOOR_CHANCES),
-                **Estimate.of(
-                    noise_thresholds(noise, noise.table[f"rank_{name}"], allowed)
-                ).as_band(),
-            }
-            for name in (self.study.statistics if self.study.windows else ())
-        }
-
-    def _found_at_far_edge(self) -> float | None:
-        """The fraction of the farthest tenth of the injections that the reference finds weekly."""
-        filtered = self.events.signals.table
-        distances = np.r_[filtered["distance"], self.study.faint[self.bank]["distance"]]
-        if not self.days or not len(distances):
-            return None
-        edge = np.quantile(distances, 0.9)
-        found = (filtered["distance"] >= edge) & (filtered["snr"] > self.ideal_thresholds[0, 0])
-        return roc.rounded(found.sum() / np.sum(distances >= edge))
-
-    def _entry(self, statistic: str) -> SearchEntry:
+def _entries(bank: BankSearch, outcomes: Outcomes) -> dict[str, SearchEntry]:
+    entries = {}
+    for name in bank.study.statistics:
         entry: SearchEntry = {
-            "share": dict.fromkeys(DAYS),
+            **_shares(bank, outcomes[name]),
             "threshold": dict.fromkeys(DAYS),
             "gain_over_generic": dict.fromkeys(DAYS),
         }
-        if self.days:
-            ranks = Ranks.of_column(self.events, f"rank_{statistic}")
-            thresholds = search_thresholds(self.events, ranks, self.allowed)
-            found = self._found(ranks, thresholds)
-            for column, days in enumerate(self.days):
-                entry["threshold"][days] = roc.rounded(thresholds[0, column])
-                entry["share"][days] = self._record(statistic, column, found[:, column])
-        return entry
+        for days, outcome in outcomes[name].items():
+            entry["threshold"][days] = roc.rounded(outcome.threshold)
+            if (own := outcome.share) and (generic := outcomes["generic"][days].share):
+                gain = Estimate.of(own.replicates - generic.replicates)
+                entry["gain_over_generic"][days] = gain.as_interval()
+        if name + TUNED in outcomes:
+            entry["tuned"] = _tuned(bank, outcomes[name + TUNED])
+        entries[name] = entry
+    return entries
 
-    def _tuned(self, statistic: str) -> Tuned:
-        tuned: Tuned = {"share": dict.fromkeys(DAYS), "halves": dict.fromkeys(DAYS)}
-        for column, tunings in enumerate(
-            self.tuner.tune(statistic, self.allowed) if self.days else ()
-        ):
-            days, ranks = self.days[column], self.tuner.judged(statistic, tunings)
-            thresholds = search_thresholds(self.events, ranks, self.allowed[[column]])
-            found = self._found(ranks, thresholds)[:, 0]
-            tuned["share"][days] = self._record(statistic + TUNED, column, found)
-            tuned["halves"][days] = [_described(tuning, thresholds[0, 0]) for tuning in tunings]
-        return tuned
 
-    def _found(self, ranks: Ranks, thresholds: Array) -> Array:
-        return roc.Ranked(ranks.signals, self.events.signals.counts).above(thresholds)
+def _shares(bank: BankSearch, outcomes: dict[str, Outcome]) -> Shares:
+    shares: Shares = {"share": dict.fromkeys(DAYS), "loud_missed": dict.fromkeys(DAYS)}
+    by_mass = {band: shares["share"].copy() for band in bank.bands}
+    for days, outcome in outcomes.items():
+        shares["share"][days] = outcome.share.interval() if outcome.share else None
+        if len(outcome.loud_missed):
+            shares["loud_missed"][days] = roc.fraction(outcome.loud_missed)
+        for band, share in outcome.by_mass.items():
+            by_mass[band][days] = share.interval()
+    if len(by_mass) > 1:
+        shares["share_by_mass"] = by_mass
+    return shares
 
-    def _record(self, name: str, column: int, found: Array) -> Interval | None:
-        """The injections are the same above and below, so the ratio of counts is that of VT."""
-        ideal = self.ideal_found[:, column]
-        if not ideal[0]:
-            return None
-        share = Share(found / np.maximum(ideal, 1), int(ideal[0]))
-        self.shares[self.days[column]][name] = share
-        return share.interval()
+
+def _tuned(bank: BankSearch, outcomes: dict[str, Outcome]) -> Tuned:
+    tuned: Tuned = {**_shares(bank, outcomes), "halves": dict.fromkeys(DAYS)}
+    for days, outcome in outcomes.items():
+        tuned["halves"][days] = [_described(one, outcome.threshold) for one in outcome.tunings]
+    return tuned
 
 
 def _described(tuning: Tuning, threshold: float) -> TunedHalf:
@@ -176,17 +106,62 @@ def _described(tuning: Tuning, threshold: float) -> TunedHalf:
     }
 
 
+def _reference(bank: BankSearch) -> Reference:
+    study = bank.study
+    reference: Reference = {
+        "threshold": dict.fromkeys(DAYS),
+        "found": dict.fromkeys(DAYS),
+        "vt_gpc3_yr": dict.fromkeys(DAYS),
+        "found_at_far_edge": _found_at_far_edge(bank) if bank.days else None,
+        "band_durations": roc.all_rounded(study.duration_bands[bank.bank].shortest),
+    }
+    drawn = np.maximum(study.drawn(bank.bank), 1)
+    for column, days in enumerate(bank.days):
+        threshold = bank.ideal_thresholds[0, column]
+        reference["threshold"][days] = roc.rounded(threshold)
+        reference["found"][days] = int(np.sum(bank.events.signals.table["snr"] > threshold))
+        seen = bank.ideal_found[..., column].sum(axis=0) / drawn
+        reference["vt_gpc3_yr"][days] = Estimate.of(seen * study.volume * study.years).as_interval()
+    return reference
+
+
+def _found_at_far_edge(bank: BankSearch) -> float | None:
+    """The fraction of the shell's farthest tenth that the reference finds weekly."""
+    study, signals = bank.study, bank.events.signals
+    distances = np.r_[signals.table["distance"], study.faint[bank.bank]["distance"]]
+    if not len(distances):
+        return None
+    edge = study.far_edge or np.quantile(distances, 0.9)
+    beyond = study.drawn(bank.bank)[0] / 10 if study.far_edge else np.sum(distances >= edge)
+    found = (signals.table["distance"] >= edge) & (
+        signals.table["snr"] > bank.ideal_thresholds[0, 0]
+    )
+    return roc.rounded(signals.stands_for[found].sum() / beyond)
+
+
+def _noise_floors(bank: BankSearch) -> dict[str, NoiseFloor]:
+    noise, study = bank.events.noise, bank.study
+    floors: dict[str, NoiseFloor] = {}
+    for name in study.statistics if study.windows else ():
+        ranks = noise_thresholds(noise, noise.table[f"rank_{name}"], _FLOOR_CHANCES * study.windows)
+        floors[name] = {"chance": roc.all_rounded(_FLOOR_CHANCES), **Estimate.of(ranks).as_band()}
+    return floors
+
+
+def _false_alarms(bank: BankSearch) -> dict[str, FalseAlarms]:
+    study, curves = bank.study, {}
+    for name in study.statistics if study.windows else ():
+        ranks, counts = false_alarm_curve(bank.events, Ranks.of_column(bank.events, f"rank_{name}"))
+        per_day = roc.all_rounded(counts / study.background_days)
+        curves[name] = FalseAlarms(rank=roc.all_rounded(ranks), per_day=per_day)
+    return curves
+
+
 def _headline(banks: list[dict[str, Share]]) -> SearchHeadline | None:
     """The mean over the banks. A statistic wins only if it beats all others, tuned or not."""
     if not banks:
         return None
-    means = {
-        name: Share(
-            np.mean([bank[name].replicates for bank in banks], axis=0),
-            sum(bank[name].trials for bank in banks),
-        )
-        for name in banks[0]
-    }
+    means = {name: Share.mean([bank[name] for bank in banks]) for name in banks[0]}
     order = sorted(means, key=lambda name: -means[name].replicates[0])
     difference = {
         name: {

@@ -5,10 +5,9 @@ import numpy as np
 
 from campaign.config.schema import Config
 from campaign.discriminators.statistic import Declaration
-from campaign.filtering.frame import Array
+from campaign.filtering.frame import SECONDS_PER_DAY, Array
 from campaign.seeds import generator
 from campaign.sources.duration_bands import DurationBands
-from campaign.summary.live_time import SECONDS_PER_DAY
 from campaign.summary.roc import Ranked, resample
 
 DAYS_PER_YEAR = 365.25
@@ -20,6 +19,7 @@ class Study:
     ----------
     results : the open results.h5.
     volume : surveyed, in Gpc³.
+    far_edge : the distance beyond which a tenth of it lies, if the injections are weighted.
     catalogued : each class's number of glitches, whether they were scored or not.
     trained_until : the GPS time of each class's last training glitch.
 
@@ -37,6 +37,7 @@ class Study:
         declarations: list[Declaration],
         results: h5py.File,
         volume: float,
+        far_edge: float | None,
         catalogued: dict[str, int],
         trained_until: dict[str, float],
         duration_bands: dict[str, DurationBands],
@@ -44,6 +45,7 @@ class Study:
         self.config, self.declarations, self.results = config, declarations, results
         self.statistics = [statistic.name for statistic in declarations]
         self.volume, self.trained_until, self.duration_bands = volume, trained_until, duration_bands
+        self.far_edge = far_edge
         self.banks, self.classes = config.banks.names, config.class_names
         self.years = config.summary.live_time_days / DAYS_PER_YEAR
         self.glitches, self.injections, self.quiet, self.faint = (
@@ -72,9 +74,18 @@ class Study:
         rng = generator(self.config.seed, "bootstrap", *names)
         return resample(events, self.config.summary.bootstrap, rng)
 
+    def volumes(self, bank: str) -> Array:
+        """What each filtered injection counts for. The mean is 1."""
+        if not self.config.injections.snr:
+            return np.ones(len(self.injections[bank]), np.uint8)
+        return self.injections[bank]["weight"] / self._mean_weight(bank)
+
+    def signal_weights(self, bank: str) -> Array:
+        """The same in each replicate."""
+        return self.site_weights.take(self.injections[bank]["number"], axis=1) * self.volumes(bank)
+
     def signals(self, bank: str, statistic: str) -> Ranked:
-        rows = self.injections[bank]
-        return Ranked(rows[f"rank_{statistic}"], self.site_weights.take(rows["number"], axis=1))
+        return Ranked(self.injections[bank][f"rank_{statistic}"], self.signal_weights(bank))
 
     def background(self, bank: str, statistic: str, label: str | None = None) -> Ranked:
         ranks = self.glitches[bank][f"rank_{statistic}"]
@@ -84,9 +95,16 @@ class Study:
         return Ranked(ranks[rows], self.glitch_weights.take(rows, axis=1))
 
     def drawn(self, bank: str) -> Array:
-        """Injections that had a site, filtered or too faint, in each replicate."""
+        """Injections that had a site, filtered or too faint, in each replicate.
+
+        It is on the scale of ``volumes``: those found, over this, are the share of the shell seen.
+        """
         numbers = np.concatenate([self.injections[bank]["number"], self.faint[bank]["number"]])
-        return self.site_weights.take(numbers, axis=1).sum(axis=1)
+        return self.site_weights.take(numbers, axis=1).sum(axis=1) / self._mean_weight(bank)
+
+    def _mean_weight(self, bank: str) -> float:
+        rows = self.injections[bank]
+        return float(rows["weight"].mean()) if self.config.injections.snr and len(rows) else 1
 
     def _by_bank(self, table: Array) -> dict[str, Array]:
         return {name: table[table["bank"] == name.encode()] for name in self.banks}

@@ -12,18 +12,19 @@ from campaign.summary.vt import volume_time
 
 def summarise(study: Study) -> Measurements:
     tops = np.unique(study.glitches[study.banks[0]]["f_high"]).tolist()
+    searched = search(study)
     return {
         "statistics": study.statistics,
         "classes": study.classes,
         "banks": study.banks,
         "bands_hz": [[study.config.conditioning.f_low, top] for top in tops],
         "interval_level": roc.LEVEL,
-        **search(study),
+        **searched,
         **efficiency(study),
         **volume_time(study),
         "calibration": diagnostics.calibration(study),
         "robustness": diagnostics.robustness(study),
         "drift": diagnostics.drift(study),
         "lag_ms": diagnostics.lag_percentiles(study),
-        "safety": diagnostics.safety(study),
+        "safety": diagnostics.safety(study, searched),
     }

@@ -1,11 +1,17 @@
 """Place one mass bin's bank, or take the user's."""
 
-from campaign.filtering.frame import silent_frame
+from campaign.config.schema import Config
+from campaign.discriminators.odds.signals import SignalPrior
+from campaign.filtering.frame import Array, Frame, silent_frame
 from campaign.model.model import build_bank
+from campaign.model.priors import write_signal_prior
+from campaign.model.signal_fit import learn_short_signals
 from campaign.seeds import generator
 from campaign.sources.bank_files import write_bank
 from campaign.sources.placement import place
-from campaign.sources.prior import template_prior
+from campaign.sources.population import expected_sources, richer_approximant
+from campaign.sources.prior import first_template_prior, template_prior
+from campaign.sources.waveforms import template_spectrum
 from campaign.workflow.graph import Task
 from campaign.workflow.planned import PlannedCampaign
 
@@ -20,15 +26,26 @@ def run(planned: PlannedCampaign, task: Task) -> None:
     else:
         rng = generator(config.seed, "bank", task.name)
         templates = place(masses, settings, silence.weight, f_low, rng)
-    prior = template_prior(
-        build_bank(templates, config, silence.weight, window=0.5),
-        silence,
-        masses,
-        settings.spins,
-        settings.approximant,
-        f_low,
-        generator(config.seed, "template prior", task.name),
-    )
+    prior = _signal_prior(config, task.name, templates, silence)
     with planned.write(task) as file:
         write_bank(file, templates, settings.approximant, f_low)
-        file["svdchisq_prior"] = prior
+        write_signal_prior(file, prior)
+
+
+def _signal_prior(config: Config, name: str, templates: Array, silence: Frame) -> SignalPrior:
+    settings, f_low = config.banks, config.conditioning.f_low
+    sources = expected_sources(config, settings.mass_bins[settings.names.index(name)])
+    is_first = config.statistics.odds.method == "prototypes"
+    weights = (first_template_prior if is_first else template_prior)(
+        build_bank(templates, config, silence.weight, window=0.5),
+        silence,
+        sources,
+        lambda source: template_spectrum(source, settings.approximant, f_low),
+        generator(config.seed, "template prior", name),
+    )
+    if is_first or not (approximant := richer_approximant(config)):
+        return SignalPrior(weights)
+    rng = generator(config.seed, "short signals", name)
+    return SignalPrior(
+        weights, learn_short_signals(sources, approximant, silence.weight, f_low, rng)
+    )

@@ -15,6 +15,7 @@ from campaign.filtering.frame import RATE, Array
 from campaign.filtering.stretch import Stretch
 from campaign.model import learning
 from campaign.model.basis import Basis, BasisFacts, Captured, Learnt, PassedOver, write_basis
+from campaign.model.glitch_space import learn_prior, prior_from_prototypes
 from campaign.seeds import generator
 from campaign.strain.conditioning import condition
 from campaign.workflow.graph import Task
@@ -34,11 +35,22 @@ class _Clean(NamedTuple):
 
 
 def run(planned: PlannedCampaign, task: Task) -> None:
+    config, rng = planned.config, generator(planned.config.seed, "glitch prior")
+    needs_prior = config.statistics.odds.method == "mixture"
     if task.external:
         path = planned.located(task.external[0][2])
-        basis = read_basis_file(Path(path)).for_classes(planned.config.catalog.classes, path)
+        basis = read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
+        if needs_prior and not basis.glitch_prior:
+            prior = prior_from_prototypes(basis.odds.kernels, basis.prototypes, rng)
+            basis = replace(basis, glitch_prior=prior)
     else:
-        basis = _learn(planned.config, *_clean_candidates(planned, task))
+        clean, passed_over = _clean_candidates(planned, task)
+        basis = _learn(config, clean, passed_over)
+        if needs_prior:
+            size = config.basis.training_size
+            cutouts = [glitch.cutout for glitches in clean for glitch in glitches[:size]]
+            prior = learn_prior(basis.odds.kernels, cutouts, basis.rate, rng)
+            basis = replace(basis, glitch_prior=prior)
     with planned.write(task) as file:
         write_basis(file, basis)
 

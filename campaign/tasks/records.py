@@ -42,11 +42,12 @@ def table_types(planned: PlannedCampaign, robustness_bases: int) -> dict[str, np
     scored = event | trigger | _statistic_columns(statistics)
     source: Columns = {"number": "i4", "optimal_snr": "f4"}
     source |= dict.fromkeys(SOURCE.names or (), float)
+    weight: Columns = {"weight": float} if config.injections.snr else {}
     bases = (max(robustness_bases, 1),)
     tables: dict[str, Columns] = {
         "glitches": scored,
-        "injections": scored | source,
-        "faint": event | source,
+        "injections": scored | source | weight,
+        "faint": event | source | weight,
         "quiet": scored,
         "calibration": event | {"snr": "f4"} | _statistic_columns(statistics, ("chisq_r", "dof")),
         "safety": scored | source,

@@ -12,6 +12,7 @@ from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.model.basis import Basis
 from campaign.sources.duration_bands import duration_bands
+from campaign.sources.shell import Shell
 from campaign.strain.sources import strain_source
 from campaign.summary.live_time import live_time_warnings
 from campaign.summary.schema import Counts, Summary
@@ -50,6 +51,7 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
             declarations=records.declared(planned),
             results=file,
             volume=graph.facts["volume_gpc3"],
+            far_edge=Shell(*planned.shell_rows).far_edge if config.injections.snr else None,
             catalogued=dict(zip(config.class_names, catalogued, strict=True)),
             trained_until={c.name: float(c.training_gps.max()) for c in basis.classes},
             duration_bands={

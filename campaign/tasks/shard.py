@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,9 @@ from campaign.filtering.frame import Array, Frame
 from campaign.filtering.search import GRID, Trigger
 from campaign.filtering.stretch import Stretch
 from campaign.filtering.subspace import SubspaceSet
+from campaign.sources.shell import Shell
 from campaign.sources.waveforms import as_mapping
+from campaign.sources.weighted import placed
 from campaign.strain.conditioning import condition
 from campaign.strain.sites import Site, find_site, signal_at
 from campaign.strain.sources import strain_source
@@ -67,6 +70,7 @@ class _Worker:
     def __init__(self, planned: PlannedCampaign) -> None:
         self.config, self.model = planned.config, load_model(planned)
         self.scorer, basis = self.model.scorer, self.model.basis
+        self.planned = planned
         self.transients = planned.plan["transients"][()]
         types = records.table_types(planned, len(basis.robustness))
         self.tables = {name: records.Rows(dtype) for name, dtype in types.items()}
@@ -79,6 +83,10 @@ class _Worker:
         self.training = np.array(basis.facts["training_gps"] if same_data else [])
         resampled = [learnt.subspace for learnt in basis.robustness]
         self.resampled = SubspaceSet(resampled, basis.rate) if resampled else None
+
+    @cached_property
+    def shell(self) -> Shell:
+        return Shell(*self.planned.shell_rows)
 
     def glitch(self, glitch: np.void, stretch: Stretch) -> None:
         label = self.config.class_names[glitch["class"]]
@@ -161,13 +169,15 @@ class _Worker:
         self._add("calibration", event._replace(bank=name), self.columns_of(site.frame, score))
 
     def _signal(self, table: SiteTable, event: EventName, site: Site, row: np.void) -> None:
-        signal, snr = signal_at(site, row, table.approximant(self.config), self.config)
-        source = {**as_mapping(row), "optimal_snr": snr}
+        signal, snr, distance = signal_at(site, row, table.approximant(self.config), self.config)
+        source, settings = {**as_mapping(row), "optimal_snr": snr}, self.config.injections
+        if table.kind == "injection" and settings.snr:
+            source |= placed(row, distance, settings.snr, self.shell)
         if table.kind == "safety":
             frame = site.frame.plus(signal)
             bank, score = self.scorer.loudest(frame, site.gps)
             self._add("safety", event._replace(bank=bank), self.columns_of(frame, score), source)
-        elif snr < self.config.injections.min_snr:
+        elif snr < settings.min_snr or source.get("weight") == 0:
             self._add("faint", event, source)
         else:
             frame = site.frame.plus(signal)

@@ -65,6 +65,7 @@ def disk_mb(graph: Graph) -> dict[str, int]:
         "stage": 2 * staged.max() + outside + GWOSC_FILE_MB * (config.strain.source == "gwosc"),
         "basis": sum(staged[int(graph.tasks[name].name)] for name in graph.tasks["basis"].needs),
         "bank": 0,
+        "model": 0,
         "shard": staged.max() + results / len(staged),
         "reduce": 2 * results,
         "report": results,

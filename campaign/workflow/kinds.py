@@ -12,6 +12,7 @@ class Kind(NamedTuple):
     reads_strain : it opens the strain source, and so may need a network or a token.
     numerous : there is one for each shard, so ``condor.max_jobs`` limits them.
     gathers : a kind of which it needs every task.
+    follows : `run --until` does it with this other kind, and cannot stop at it.
     accepts_partial : it checks its own inputs, and can go on without some.
     """
 
@@ -20,6 +21,7 @@ class Kind(NamedTuple):
     reads_strain: bool = False
     numerous: bool = False
     gathers: str | None = None
+    follows: str | None = None
     accepts_partial: bool = False
 
 
@@ -30,6 +32,7 @@ KINDS = {
     "stage": Kind(("staged/{id}.h5",), 1, reads_strain=True, numerous=True),
     "basis": Kind(("basis.h5",), 2),
     "bank": Kind(("banks/{name}.hdf",), 3),
+    "model": Kind(("model.h5",), 4, follows="bank"),
     "shard": Kind(("shards/{id}.h5",), 4, numerous=True),
     "reduce": Kind(("results.h5", "summary.json"), 5, gathers="shard", accepts_partial=True),
     "report": Kind(("report.html", "figures", "tables"), 6, accepts_partial=True),
@@ -37,5 +40,5 @@ KINDS = {
 
 
 def kinds_until(last: str) -> list[str]:
-    names = list(KINDS)
-    return names[: names.index(last) + 1]
+    order = list(KINDS).index
+    return [name for name, kind in KINDS.items() if order(kind.follows or name) <= order(last)]

@@ -42,6 +42,11 @@ class PlannedCampaign:
         """The reference noise curve."""
         return self.plan["psd"][()]
 
+    @cached_property
+    def shell_rows(self) -> np.ndarray:
+        """The volume between the injections' distances. The first release did not store it."""
+        return self.plan["shell"][()]
+
     def glitches(self, shard: int) -> tuple[int, np.ndarray]:
         """The index of the shard's first glitch, and its glitches."""
         first, last = self.plan["bounds"][shard : shard + 2]

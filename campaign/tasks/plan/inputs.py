@@ -19,6 +19,7 @@ from campaign.model.own_statistics import OwnCode, read_code
 from campaign.names import suggestion
 from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
+from campaign.sources.population import richer_approximant
 from campaign.sources.power_bins import power_bins
 from campaign.strain import archive, curves, formats
 from campaign.strain.sources import strain_source
@@ -113,6 +114,8 @@ def _check_power_bins(config: Config) -> None:
 def _check_waveforms(config: Config) -> None:
     waveforms.check_approximant(config.banks.approximant, "banks.approximant")
     waveforms.check_approximant(config.injections.approximant, "injections.approximant")
+    if approximant := richer_approximant(config):
+        waveforms.check_approximant(approximant, "statistics.odds.population.approximant")
     for name, population in config.safety.populations.items():
         waveforms.check_approximant(population.approximant, f"safety.populations.{name}")
     if not config.banks.paths:

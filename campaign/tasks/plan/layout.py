@@ -9,11 +9,11 @@ import numpy as np
 from campaign.apply.noise_floor import DRAWS_PER_SPECTRUM
 from campaign.catalogs.selection import near
 from campaign.config.schema import Config
-from campaign.config.studies import Population
 from campaign.filtering.frame import Array
 from campaign.seeds import generator
 from campaign.simulation.glitch_model import PARAMETERS, GlitchModel
-from campaign.sources import population
+from campaign.sources import population, weighted
+from campaign.sources.shell import Shell
 from campaign.strain.archive import GWOSC_FILE_SECONDS
 from campaign.tasks.plan.inputs import Inputs
 from campaign.tasks.records import text_type
@@ -35,23 +35,24 @@ class Layout:
     bounds: Array
     site_events: dict[str, Array]
     removed: Array
-    volume: float
+    shell: Shell
 
 
 def lay_out(config: Config, inputs: Inputs) -> Layout:
     glitches = glitch_table(config, inputs)
-    shell = population.Shell(config.injections.distance_mpc)
+    shell = Shell.between(*config.injections.distance_mpc)
     sources = {"quiet": np.zeros(config.quiet_times, [])}
     for name, masses in zip(config.banks.names, config.banks.mass_bins, strict=True):
-        sources[f"injections/{name}"] = population.astrophysical(
-            Population(masses=masses, spins=config.banks.spins),
-            config.injections,
-            shell,
-            generator(config.seed, "injections", name),
+        kind, settings = population.injected_sources(config, masses), config.injections
+        rng = generator(config.seed, "injections", name)
+        sources[f"injections/{name}"] = (
+            weighted.draw(kind, settings.per_bin, settings.snr, rng)
+            if settings.snr
+            else population.astrophysical(kind, settings, shell, rng)
         )
-    for name, kind in config.safety.populations.items() if config.safety.per_population else ():
+    for name, given in config.safety.populations.items() if config.safety.per_population else ():
         sources[f"safety/{name}"] = population.at_chosen_snr(
-            kind,
+            population.Sources(given.masses, given.spins, given.precessing),
             config.safety.per_population,
             config.safety.snr,
             generator(config.seed, "safety", name),
@@ -61,7 +62,7 @@ def lay_out(config: Config, inputs: Inputs) -> Layout:
     order = generator(config.seed, "hosts").permutation(len(glitches))
     site_events = {name: _beside_glitches(table, order) for name, table in sources.items()}
     bounds = shard_bounds(config, glitches["gps"])
-    return Layout(glitches, bounds, site_events, _removed(inputs), shell.volume)
+    return Layout(glitches, bounds, site_events, _removed(inputs), shell)
 
 
 def glitch_table(config: Config, inputs: Inputs) -> Array:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,9 +11,13 @@ import numpy as np
 from campaign import storage
 from campaign.apply.loading import read_basis_file
 from campaign.config import yaml_file
-from campaign.config.later_keys import ConfigValues, fingerprinted, stored_config
+from campaign.config.later_keys import ConfigValues, fingerprinted, predates, stored_config
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import TRANSIENT_REACH, span_around
+from campaign.model.glitch_rate import log_glitches_a_day
+from campaign.model.model_file import scoring_settings
+from campaign.sources.placement import has_light_corner
+from campaign.sources.population import expected_sources, richer_approximant
 from campaign.strain import archive
 from campaign.strain.sources import strain_source
 from campaign.tasks.plan.inputs import Inputs, read_inputs
@@ -37,12 +42,14 @@ class Plan:
         self.identities: dict[archive.StrainFile, str] = {}
         self.psd = fingerprint(self.inputs.psd)
         self.source = self._source()
-        tasks = self._tasks()
+        self.glitch_rate = log_glitches_a_day(config, self.layout.glitches["gps"])
+        # A further task would leave a campaign of the first release unfinished.
+        tasks = self._tasks(with_model_file=not predates(stored, "statistics.odds.method"))
         facts: Facts = {
             "checksums": self.inputs.checksums,
             "notes": list(self.inputs.selection.glitches.notes),
             "cut": self.inputs.selection.cut,
-            "volume_gpc3": self.layout.volume,
+            "volume_gpc3": self.layout.shell.volume,
             "strain_files": len(self.identities),
             "strain_checksum": fingerprint(sorted(self.identities.values())),
             "answers": answers,
@@ -57,7 +64,7 @@ class Plan:
         with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
             file["glitches"], file["bounds"] = self.layout.glitches, self.layout.bounds
             file["removed"], file["transients"] = self.layout.removed, self.inputs.transients
-            file["psd"] = self.inputs.psd
+            file["psd"], file["shell"] = self.inputs.psd, self.layout.shell.as_rows()
             for name, table in self.layout.site_events.items():
                 file[f"hosted/{name}/rows"] = table
                 file[f"hosted/{name}/bounds"] = table["host"].searchsorted(self.layout.bounds)
@@ -67,7 +74,7 @@ class Plan:
                 file[f"banks/{name}"] = templates
         self.graph.save()
 
-    def _tasks(self) -> list[Task]:
+    def _tasks(self, *, with_model_file: bool) -> list[Task]:
         """Each fingerprint covers what the task's output depends on, and no more."""
         parts = [self.layout.glitches[first:last] for first, last in pairwise(self.layout.bounds)]
         stages = [self._stage(number, part) for number, part in enumerate(parts)]
@@ -77,11 +84,17 @@ class Plan:
         )
         shards = list(self._shards(parts, stages, [basis, *banks]))
         reduce = self._reduce(shards, [basis, *banks])
-        return [*banks, *stages, basis, *shards, reduce, self._report(reduce)]
+        model = [self._model([basis, *banks])] if with_model_file else []
+        return [*banks, *stages, basis, *model, *shards, reduce, self._report(reduce)]
 
     def _stage(self, number: int, glitches: Array) -> Task:
         files = self._files(glitches)
         return Task(numbered("stage", number), self._strain(glitches, files), [], files)
+
+    def _model(self, parts: list[Task]) -> Task:
+        marks = [task.fingerprint for task in parts]
+        mark = fingerprint(marks, self.psd, self.glitch_rate, scoring_settings(self.config))
+        return Task("model", mark, [task.id for task in parts], [])
 
     def _shards(self, parts: list[Array], stages: list[Task], model: list[Task]) -> Iterator[Task]:
         values = self.values
@@ -96,6 +109,7 @@ class Plan:
             [values["safety"], values["basis"]["second_transient_snr"], self.config.class_names],
             [task.fingerprint for task in model],
             self.psd,
+            *self._for_the_mixture(self.glitch_rate),
         )
         tables = [
             np.split(table, table["host"].searchsorted(self.layout.bounds[1:-1]))
@@ -148,24 +162,35 @@ class Plan:
         return self.inputs.transients[slice(*self.inputs.transients.searchsorted(reach))]
 
     def _bank(self, name: str) -> Task:
-        settings = self.values["banks"]
+        config, settings = self.config, self.values["banks"]
+        masses = config.banks.mass_bins[config.banks.names.index(name)]
         mark = fingerprint(
-            [METHOD_VERSION, name, self.config.seed, self.psd, self.config.conditioning.f_low],
+            [METHOD_VERSION, name, config.seed, self.psd, config.conditioning.f_low],
             [settings[key] for key in ("spins", "minimal_match", "approximant")],
             self.inputs.banks.get(name),
+            *self._for_the_mixture(
+                [asdict(expected_sources(config, masses)), richer_approximant(config)]
+            ),
+            *(["light corner"] if has_light_corner(masses, config.banks) else []),
         )
         return Task(f"bank-{name}", mark, [], [])
 
     def _basis(self, stages: list[str]) -> Task:
         config = self.config
+        prior = self._for_the_mixture(config.seed)
         if path := config.basis.path:
             read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
-            mark = fingerprint(self.inputs.checksums[path], config.catalog.classes)
+            mark = fingerprint(self.inputs.checksums[path], config.catalog.classes, *prior)
             return Task("basis", mark, [], [(0, 0, path)])
         pool = self.layout.glitches[np.flatnonzero(self.layout.glitches["candidate"])]
         mark = fingerprint(
             [pool, self._strain(pool, self._files(pool)), config.catalog.classes],
             [self.values[key] for key in ("seed", "basis", "conditioning", "windows")],
             [config.robustness.bases, config.robustness_case, config.statistics.odds.vectors],
+            *prior,
         )
         return Task("basis", mark, stages, [])
+
+    def _for_the_mixture(self, part: object) -> list[object]:
+        """A part of a fingerprint that the first release's odds do not depend on."""
+        return [part] if self.config.statistics.odds.method == "mixture" else []

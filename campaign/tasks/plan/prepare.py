@@ -79,7 +79,8 @@ def _earlier_graph(folder: Path) -> Graph | None:
         return Graph.load(folder)
     if _has_written_config(folder):
         return None
-    ours = ("config.yaml", GRAPH_FILE, "basis.h5", "results.h5", "summary.json", "report.html")
+    ours: tuple[str, ...] = ("config.yaml", GRAPH_FILE, "basis.h5", "model.h5", "results.h5")
+    ours += ("summary.json", "report.html")
     for name in ours:
         if (folder / name).exists():
             raise CampaignError(

@@ -1,4 +1,7 @@
-"""The odds of a signal against a glitch or noise. docs/odds.md derives them."""
+"""The first release's odds, which compare the data with each training glitch in turn.
+
+Campaigns that began with them go on with them, so none of their numbers may change.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from campaign.discriminators.candidate import Candidate
+from campaign.discriminators.odds.statistic import EVIDENCE_COLUMNS, Odds
 from campaign.discriminators.ranking import power_rank, veto_rank
-from campaign.discriminators.statistic import Column, Statistic
+from campaign.discriminators.statistic import Statistic
 from campaign.discriminators.svd import VectorFilter
 from campaign.filtering import bursts
 from campaign.filtering.frame import Array, squared
@@ -26,7 +30,7 @@ class Evidence:
 
 
 @dataclass
-class Odds(Statistic):
+class PrototypeOdds(Statistic):
     """
     Attributes
     ----------
@@ -43,13 +47,8 @@ class Odds(Statistic):
     glitch_penalty: float
     burst_penalty: float
 
-    name = "odds"
-    description = (
-        "Not in the paper: the odds of a signal against a glitch like those of the training set, "
-        "any other burst, or noise."
-    )
-    colour, line = "#000000", "-."
-    columns = tuple(Column(f"log_{part}", suffixed=False) for part in ("signal", "glitch", "burst"))
+    name, description, colour, line = Odds.name, Odds.description, Odds.colour, Odds.line
+    columns = EVIDENCE_COLUMNS
 
     def __post_init__(self) -> None:
         self.reach = (NEAR_PEAK + 1) * self.vectors.subspaces.step
@@ -59,7 +58,7 @@ class Odds(Statistic):
         z = self.vectors.series(event).z[self.vectors.subspaces.rows[self.subspace]]
         excess = event.once(bursts.scan, bursts.scan, event.frame, *event.span)
         evidence = Evidence(
-            signal=self.signal_evidence(candidate.bank, candidate.template_snr_squared),
+            signal=self.signal_evidence(candidate.bank, candidate.bank_snr.peaks_squared),
             glitch=event.once((self.name, peak), self.glitch_evidence, z, peak),
             burst=excess.loudest(*candidate.glitch_window)[1] ** 2 / 2,
         )

@@ -1,0 +1,80 @@
+"""The evidence for a burst of any other shape: an average over Gaussian-windowed sinusoids."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from campaign.discriminators.odds.amplitude import log_mean_ratios, log_sum
+from campaign.filtering import transforms
+from campaign.filtering.bursts import BURST_RATE, gaussian_window
+from campaign.filtering.frame import DURATION, RATE, Array, Frame, squared, windows_of
+
+# In samples at BURST_RATE. A window's sigma is an eighth of it: from 2 ms to 250 ms.
+LENGTHS = tuple(16 << doubling for doubling in range(8))
+# Hz. The series is complex, so a broad tile at low frequency would wrap round to any higher ones.
+_TOP = 768
+
+
+class Tiles(NamedTuple):
+    """The frequencies of one window length that are tried.
+
+    ``scales`` give each unit variance in noise, although part of it may lie outside the band.
+    ``weights`` add up to 1, and are even in the logarithm of the frequency.
+    """
+
+    columns: slice
+    scales: Array
+    weights: Array
+
+
+class BurstScan(NamedTuple):
+    """For each window that was tried: its centre, which of LENGTHS it has, and its log evidence."""
+
+    samples: Array
+    lengths: Array
+    logs: Array
+
+    @classmethod
+    def of(cls, frame: Frame, span: tuple[int, int]) -> "BurstScan":
+        """The windows lie on a grid that is fixed in the frame, whatever the ``span``."""
+        below_top = frame.whitened[: _TOP * DURATION]
+        series = transforms.padded_backward(below_top, 1, BURST_RATE * DURATION).copy()
+        step = RATE // BURST_RATE
+        centres, logs = [], []
+        for length in LENGTHS:
+            hop, tiles = length // 8, tiles_within(frame.band, length)
+            first = span[0] // step // hop * hop
+            # Few different shapes, so few FFT plans.
+            count = -(-(span[1] // step - first + 1) // max(hop, 64)) * max(hop, 64) // hop
+            pieces = windows_of(series, length)[first - length // 2 :: hop][:count]
+            outputs = transforms.forward(pieces, gaussian_window(length))[:, tiles.columns]
+            logs.append(log_mean_ratios(np.abs(outputs) * tiles.scales, tiles.weights))
+            centres.append((first + hop * np.arange(len(pieces))) * step)
+        lengths = np.repeat(np.arange(len(LENGTHS)), list(map(len, logs)))
+        return cls(np.concatenate(centres), lengths, np.concatenate(logs))
+
+    def evidence(self, window: tuple[int, int]) -> float:
+        """Of the windows centred between two samples. Each length is equally likely."""
+        inside = (self.samples >= window[0]) & (self.samples <= window[1])
+        lengths = self.lengths[inside]
+        counts = np.bincount(lengths)
+        return log_sum(self.logs[inside] - np.log(counts[lengths] * np.count_nonzero(counts)))
+
+
+@lru_cache(64)
+def tiles_within(band: tuple[int, int], length: int) -> Tiles:
+    size = BURST_RATE * DURATION
+    stride, top = size // length, min(band[1], _TOP * DURATION)
+    response = squared(fft.fft(gaussian_window(length), size).astype(complex))
+    in_band = (np.arange(size) >= band[0]) & (np.arange(size) < top)
+    held = fft.irfft(fft.rfft(response / response.sum()) * fft.rfft(in_band))[::stride]
+    first = round(band[0] / stride)
+    columns = slice(first, max(min(top // stride, length * 5 // 8), first + 1))
+    inverse_frequencies = 1 / (np.arange(length)[columns] + 0.5)
+    return Tiles(
+        columns,
+        (held[columns] ** -0.5).astype(np.float32),
+        (inverse_frequencies / inverse_frequencies.sum()).astype(np.float32),
+    )

@@ -1,0 +1,76 @@
+"""What a χ² says about how much of a transient its template missed.
+
+A mismatch ε is the power that the template leaves in a test's directions, over the template's own
+SNR². Spread evenly among them, it raises their variance from 1 to 1 + ε SNR² / dof.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.filtering import transforms
+from campaign.filtering.frame import DURATION, RATE, Array, Frame, squared
+from campaign.filtering.search import Trigger
+
+_BOX_RATE = 1024
+# Each box is the second around the trigger, between two frequencies in Hz.
+_BOXES = ((0, 128), (0, 500), (128, 1000))
+# Glitches are loud more often than signals are. Above this SNR, impostors gain by its cube.
+_COMMON_SNR = 10
+# Above this SNR glitches far outnumber mergers, and some fit a heavy template to a few percent.
+# So the power that marks an impostor grows no further.
+_RARE_SNR = 60
+_GLITCH_MISMATCH = 3e-4  # it matters only above an SNR of 100
+
+
+class Test(NamedTuple):
+    chisq: float
+    dof: int
+
+
+class Mismatch(NamedTuple):
+    """A prior: some values of ε, and their chances."""
+
+    values: Array
+    chances: Array
+
+    def evidence(self, tests: list[Test], snr: float) -> Array:
+        """Each χ²'s log likelihood ratio, against that of a template that fits exactly."""
+        chisq, dof = np.array(tests).T
+        excess = self.values[:, None] * (snr**2 / np.maximum(dof, 1))
+        logs = chisq / 2 * excess / (1 + excess) - dof / 2 * np.log1p(excess)
+        return np.logaddexp.reduce(logs + np.log(self.chances)[:, None])
+
+
+# From the bank's spacing, up to strong precession and higher modes.
+OF_SIGNALS = Mismatch(np.array([0.01, 0.03, 0.1, 0.3]), np.array([0.35, 0.35, 0.22, 0.08]))
+# Anything else that rings a template.
+OF_IMPOSTORS = Mismatch(np.array([0.6, 2, 6, 20, 60, 200]), np.full(6, 1 / 6))
+
+
+def misfit(tests: list[Test], snr: float, as_signal: Array) -> float:
+    """The log likelihood ratio of an impostor to a signal. An impostor fails one of the tests.
+
+    ``as_signal`` is their evidence under OF_SIGNALS.
+    """
+    ratios = OF_IMPOSTORS.evidence(tests, min(snr, _RARE_SNR)) - as_signal
+    loudness = 3 * math.log(max(snr / _COMMON_SNR, 1))
+    return float(np.logaddexp.reduce(ratios)) - math.log(len(tests)) + loudness
+
+
+def forgiven(outside: float, snr: float) -> float:
+    """What a glitch gains if it may have power ``outside`` its vectors, along the template."""
+    excess = _GLITCH_MISMATCH * snr**2 / 2
+    return max(outside, 0) / 2 * excess / (1 + excess) - math.log1p(excess)
+
+
+def excess_power(frame: Frame, trigger: Trigger) -> list[Test]:
+    """What is left in each box once the template is taken out: the rest of a whistle, say."""
+    offsets = np.arange(-_BOX_RATE // 2, _BOX_RATE // 2)
+    data = frame.series(_BOX_RATE)[trigger.sample * _BOX_RATE // RATE + offsets]
+    left = data - np.complex64(trigger.z) * trigger.whitened_template(frame, _BOX_RATE)[offsets]
+    power = squared(transforms.forward(left)) / (_BOX_RATE**2 * DURATION)
+    low, high = frame.band[0] // DURATION, frame.band[1] // DURATION
+    boxes = (power[max(first, low) : min(last, high)] for first, last in _BOXES)
+    return [Test(float(box.sum()), 2 * len(box)) for box in boxes if len(box)]

@@ -1,0 +1,58 @@
+"""The evidence for a heavy merger that precesses or has higher modes, which no template fits.
+
+Such a merger is over in a few cycles, so a few vectors hold it. Along them, each family of like
+signals is a complex Gaussian with no mean, since the phase is unknown, and the covariance ρ² C.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from campaign.discriminators.odds.amplitude import LEAST_SNR, log_sum
+from campaign.filtering.frame import Array, squared
+
+_SNR_STEP = 1.5
+SNRS = 1.15 * LEAST_SNR * _SNR_STEP ** np.arange(12)
+SNR_CHANCES = SNRS**-3 / np.sum(SNRS**-3)
+_SNR_REACH = 6  # SNRs further than this factor from the data's own add nothing that matters
+_IGNORED_POWER = 0.5  # nor do times with less than this fraction of the loudest one's power
+
+
+@dataclass(frozen=True)
+class ShortSignals:
+    """
+    Attributes
+    ----------
+    kernels : (vectors, samples), as in a ``Subspace``.
+    covariances : (families, vectors, vectors); each has a trace near 1.
+    weights : each family's share of all signals. The bank's templates have the rest.
+    """
+
+    kernels: Array
+    covariances: Array
+    weights: Array
+
+    def evidence(self, z: Array) -> float:
+        """The log of the weighted likelihood ratio, averaged over the times of (vectors, times)."""
+        power = squared(z).sum(axis=0)
+        last = max(int(SNRS.searchsorted(_SNR_REACH * math.sqrt(power.max()))), 1)
+        # Noise has the power 2 in each vector. Only what a time has beyond that counts.
+        noise = 3 * len(z)
+        least = _IGNORED_POWER * (power.max() - noise) + noise if power.max() > 2 * noise else 0
+        adjoints, factors, constants = self._terms
+        along = squared(adjoints @ z[:, power >= least]).reshape(len(factors), len(z), -1)
+        return log_sum(factors[:, :last] @ along + constants[:, :last]) - math.log(z.shape[1])
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array, Array]:
+        """All families' axes, stacked; and by family and SNR, each axis's factor and a constant."""
+        values, axes = np.linalg.eigh(self.covariances)
+        variances = 1 + SNRS[:, None] ** 2 * values[:, None] / 2
+        constants = np.log(self.weights[:, None] * SNR_CHANCES) - np.log(variances).sum(axis=2)
+        return (
+            axes.conj().mT.reshape(-1, values.shape[1]).astype(np.complex64),
+            ((1 - 1 / variances) / 2).astype(np.float32),
+            constants[..., None].astype(np.float32),
+        )

@@ -1,0 +1,130 @@
+"""Weigh the evidence for a signal against that for noise, a glitch, a burst or an impostor."""
+
+import math
+import operator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.discriminators.candidate import Candidate, Event
+from campaign.discriminators.odds import fit
+from campaign.discriminators.odds.amplitude import log_sum
+from campaign.discriminators.odds.bursts import BurstScan
+from campaign.discriminators.odds.glitches import GlitchPrior, sizes_near
+from campaign.discriminators.odds.signals import SignalPrior, template_evidence
+from campaign.discriminators.statistic import Column, Statistic
+from campaign.filtering.frame import Array
+from campaign.filtering.subspace import Subspace, SubspaceSeries, SubspaceSet
+
+EVIDENCE_COLUMNS = tuple(
+    Column(f"log_{part}", suffixed=False) for part in ("signal", "glitch", "burst")
+)
+_ONLY = "only"  # each set of vectors here holds one subspace
+_SHORT_SIGNAL_RATE = 1024
+
+
+class Evidence(NamedTuple):
+    """Log likelihood ratios against Gaussian noise."""
+
+    signal: float
+    glitch: float
+    burst: float
+    impostor: float
+
+
+class Chances(NamedTuple):
+    """The logarithm of the chance that a trigger window holds each kind of transient."""
+
+    glitch: float
+    burst: float
+    impostor: float
+
+
+def rank(evidence: Evidence, chances: Chances) -> float:
+    """√(2 ln odds), and negative where the odds are against a signal."""
+    against = float(np.logaddexp.reduce([0, *map(operator.add, evidence[1:], chances)]))
+    twice = 2 * (evidence.signal - against)
+    if not math.isfinite(twice):
+        raise FloatingPointError("cannot rank a trigger whose evidence is not finite")
+    return math.copysign(math.sqrt(abs(twice)), twice)
+
+
+@dataclass
+class Odds(Statistic):
+    """``rate`` is that at which the glitch prior's times are tried; ``signals`` are by bank."""
+
+    glitches: GlitchPrior
+    rate: int
+    signals: dict[str, SignalPrior]
+    chances: Chances
+
+    name = "odds"
+    description = (
+        "Not in the paper: the odds of a signal against a glitch like those of the training set, "
+        "any other transient, or noise."
+    )
+    colour, line = "#000000", "-."
+    columns = (*EVIDENCE_COLUMNS, Column("log_impostor", suffixed=False))
+
+    def __post_init__(self) -> None:
+        self.glitch_space = SubspaceSet([Subspace(_ONLY, self.glitches.kernels)], self.rate)
+        self.signal_spaces = {
+            bank: SubspaceSet([Subspace(_ONLY, prior.short.kernels)], _SHORT_SIGNAL_RATE)
+            for bank, prior in self.signals.items()
+            if prior.short
+        }
+
+    def evaluate(self, candidate: Candidate) -> dict[str, float]:
+        event, snr = candidate.event, candidate.snr
+        glitch, left_near_glitch = self._glitch(candidate)
+        dof = int(candidate.value("power", "dof"))
+        power = fit.Test(candidate.value("power", "chisq_r") * dof, dof)
+        tests = [left_near_glitch, power, *fit.excess_power(event.frame, candidate.trigger)]
+        as_signal = fit.OF_SIGNALS.evidence(tests, snr)
+        # What a signal may leave where the glitch prior looks counts for it. Otherwise a loud
+        # signal would lose to a glitch merely because that model is more supple.
+        signal = self._signal(candidate, allowance=float(as_signal[0]))
+        bursts = event.once(BurstScan, BurstScan.of, event.frame, event.span)
+        evidence = Evidence(
+            signal=signal,
+            glitch=glitch,
+            burst=bursts.evidence(candidate.glitch_window),
+            impostor=signal + fit.misfit(tests, snr, as_signal),
+        )
+        logs = {f"log_{part}": value for part, value in evidence._asdict().items()}
+        return {"rank": rank(evidence, self.chances), **logs}
+
+    def _glitch(self, candidate: Candidate) -> tuple[float, fit.Test]:
+        """The evidence; and what the template leaves along the vectors at their best time."""
+        series, z = _filtered(candidate.event, self.glitch_space)
+        columns = series.columns(*candidate.glitch_window)
+        sizes = sizes_near(float(series.power[0, columns].max()))
+        logs = candidate.event.once((self.name, sizes), self.glitches.evidence, z, sizes)[columns]
+        best = columns.start + int(logs.argmax())
+        found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
+        left, inside = (value * candidate.variance for value in (found.chisq, found.snr**2))
+        gain = fit.forgiven(candidate.snr**2 + left - inside, candidate.snr)
+        return log_sum(logs) - math.log(len(logs)) + gain, fit.Test(left, found.dof)
+
+    def _signal(self, candidate: Candidate, allowance: float) -> float:
+        prior = self.signals[candidate.bank]
+        templates = template_evidence(candidate.bank_snr, candidate.trigger, prior.templates)
+        if not prior.short:
+            return templates + allowance
+        series, z = _filtered(candidate.event, self.signal_spaces[candidate.bank])
+        short = prior.short.evidence(z[:, series.columns(*candidate.glitch_window)])
+        return float(np.logaddexp(templates + allowance + math.log(prior.templates_share), short))
+
+
+def _filtered(event: Event, space: SubspaceSet) -> tuple[SubspaceSeries, Array]:
+    """The event's series, and its outputs on the template's scale.
+
+    The two scales differ by 2% in power, which for a loud event would decide the odds.
+    """
+
+    def both() -> tuple[SubspaceSeries, Array]:
+        series = space.filter(event.frame, event.span)
+        return series, series.z * math.sqrt(event.frame.variance)
+
+    return event.once(space, both)

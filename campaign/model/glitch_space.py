@@ -1,0 +1,58 @@
+"""The vectors in which the odds' glitch prior lives, and the training glitches along them."""
+
+import numpy as np
+
+from campaign.discriminators.odds.glitches import GlitchPrior
+from campaign.filtering.frame import RATE, Array
+from campaign.filtering.subspace import Subspace, SubspaceSet
+from campaign.model import learning
+from campaign.model.glitch_fit import fit_prior
+
+_SURROUNDING_VECTORS = 16
+_HALF_WINDOW = 0.16
+_FREQUENCIES = np.geomspace(24, 400, 20)
+_CYCLES = np.linspace(-2, 2, 17)  # where the wavelets lie, before and after the glitch
+_WIDTH = 0.5  # of a wavelet, in cycles
+_REACH = round(0.04 * RATE)  # a cutout's centre lies this near its glitch
+# The first release kept only its glitches' directions. This is a typical SNR to give them.
+_TYPICAL_SNR = 15
+
+
+def learn_prior(
+    learnt: Array, cutouts: list[learning.Cutout], rate: int, rng: np.random.Generator
+) -> GlitchPrior:
+    """``learnt`` are the glitches' leading singular vectors; ``rate`` is that of their times."""
+    kernels = with_surroundings(learnt)
+    space = SubspaceSet([Subspace("", kernels)], rate)
+    series = []
+    for cutout in cutouts:
+        frame, centre = cutout.as_frame()
+        series.append(space.filter(frame, (centre - _REACH, centre + _REACH)).z)
+    return fit_prior(kernels, len(learnt), np.array(series), rng)
+
+
+def prior_from_prototypes(
+    learnt: Array, prototypes: Array, rng: np.random.Generator
+) -> GlitchPrior:
+    """For a basis that holds no prior. Its glitches' loudness and surroundings are not known."""
+    kernels = with_surroundings(learnt)
+    series = np.full((len(prototypes), len(kernels), 1), 1 + 1j)  # the power that noise would have
+    series[:, : len(learnt), 0] = prototypes * _TYPICAL_SNR
+    return fit_prior(kernels, len(learnt), series, rng)
+
+
+def with_surroundings(learnt: Array) -> Array:
+    """The learnt vectors, and then others that fill out a few cycles around them at any frequency.
+
+    What a template leaves of a heavy merger or a short glitch lies there, whatever was trained on.
+    """
+    window = learning.taper(_HALF_WINDOW)
+    times = (np.arange(len(window)) - len(window) // 2) / RATE
+    cycles = (_FREQUENCIES[:, None, None] * times - _CYCLES[:, None]).reshape(-1, len(times))
+    envelopes = np.exp(-np.minimum((cycles / _WIDTH) ** 2 / 2, 50)) * window
+    rows = learning.stack([learnt, envelopes * np.cos(2 * np.pi * cycles)])
+    learnt, wavelets = rows[: len(learnt)], rows[len(learnt) :]
+    wavelets /= np.linalg.norm(wavelets, axis=1, keepdims=True)
+    overlaps = learning.positive_spectra(wavelets) @ learning.positive_spectra(learnt).conj().T
+    others = learning.decompose(wavelets - overlaps @ learnt, _SURROUNDING_VECTORS)
+    return np.concatenate([learnt, others.kernels])

@@ -1,0 +1,51 @@
+"""model.h5: all that scoring needs, in one file that holds data and never code."""
+
+import json
+from dataclasses import replace
+
+import h5py
+
+from campaign.config.later_keys import ConfigValues, stored_config
+from campaign.config.schema import Config
+from campaign.model.basis import read_basis, write_basis
+from campaign.model.model import Model
+from campaign.model.priors import read_signal_prior, write_signal_prior
+
+# What scoring reads of a config. Paths are left out, and so are a user's own statistics.
+_KEPT = {
+    "ifo": True,
+    "catalog": {"classes"},
+    "strain": {"high_pass", "require_flags"},
+    "conditioning": True,
+    "windows": True,
+    "banks": {"mass_bins", "spins", "minimal_match", "approximant"},
+    "statistics": set(Config().statistics.model_dump()) - {"own"},
+}
+
+
+def scoring_settings(config: Config) -> ConfigValues:
+    return config.model_dump(mode="json", include=_KEPT)  # type: ignore[arg-type]
+
+
+def write_model(file: h5py.File, model: Model) -> None:
+    """The basis lies at the top, so that the file serves as a ``basis.path`` too."""
+    write_basis(file, replace(model.basis, robustness=[]))
+    file["settings"] = json.dumps(scoring_settings(model.config))
+    file["psd"], file["log_glitches_a_day"] = model.psd, model.log_glitches_a_day
+    for name, templates in model.templates.items():
+        file[f"banks/{name}/templates"] = templates
+        write_signal_prior(file[f"banks/{name}"], model.signal_priors[name])
+
+
+def holds_model(file: h5py.File) -> bool:
+    return "settings" in file and "banks" in file
+
+
+def read_model(file: h5py.File) -> Model:
+    """Whatever the file says, the model has no code to run."""
+    config = stored_config(json.loads(file["settings"][()]))
+    banks = {name: file[f"banks/{name}"] for name in config.banks.names}
+    templates = {name: group["templates"][()] for name, group in banks.items()}
+    priors = {name: read_signal_prior(group) for name, group in banks.items()}
+    rate = float(file["log_glitches_a_day"][()])
+    return Model(config, read_basis(file), templates, priors, file["psd"][()], rate)

@@ -1,0 +1,34 @@
+"""The odds' priors, as they are kept in a basis, a bank or a model."""
+
+from dataclasses import fields
+from typing import TypeVar
+
+import h5py
+
+from campaign.discriminators.odds.glitches import GlitchPrior
+from campaign.discriminators.odds.short_signals import ShortSignals
+from campaign.discriminators.odds.signals import SignalPrior
+
+Mixture = TypeVar("Mixture", GlitchPrior, ShortSignals)
+# These also lie in a PyCBC bank, so their names say whose they are.
+_TEMPLATES, _SHORT = "svdchisq_prior", "svdchisq_short_signals"
+
+
+def write_mixture(group: h5py.Group, name: str, mixture: Mixture | None) -> None:
+    for part in fields(mixture) if mixture else ():
+        group[f"{name}/{part.name}"] = getattr(mixture, part.name)
+
+
+def read_mixture(group: h5py.Group, name: str, kind: type[Mixture]) -> Mixture | None:
+    if name not in group:
+        return None
+    return kind(**{part.name: group[name][part.name][()] for part in fields(kind)})
+
+
+def write_signal_prior(group: h5py.Group, prior: SignalPrior) -> None:
+    group[_TEMPLATES] = prior.templates
+    write_mixture(group, _SHORT, prior.short)
+
+
+def read_signal_prior(group: h5py.Group) -> SignalPrior:
+    return SignalPrior(group[_TEMPLATES][()], read_mixture(group, _SHORT, ShortSignals))

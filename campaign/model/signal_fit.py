@@ -1,0 +1,67 @@
+"""Learn the odds' families of short signals from a population's own waveforms."""
+
+import numpy as np
+from scipy import fft
+
+from campaign.discriminators.odds.short_signals import ShortSignals
+from campaign.filtering.frame import DURATION, RATE, Array, squared
+from campaign.model import learning
+from campaign.sources import waveforms
+from campaign.sources.population import REFERENCE_DISTANCE, Sources, isotropic
+
+_DRAWS, _MOST_SIGNALS, _FEWEST_SIGNALS = 20_000, 2400, 200
+_LONGEST_CHIRP = 0.5  # seconds from 20 Hz: a chirp mass above 42 M☉
+_SECONDS, _HALF_WINDOW = 2, 0.2
+_VECTORS, _VECTORS_FROM = 20, 500
+_SIGNALS_PER_FAMILY, _PASSES = 120, 15
+_TYPICAL_SNR = 20  # families are told apart as they would be at this SNR
+_STRAY_POWER = 0.01  # in any direction, for signals that were not drawn and for other spectra
+# Of the short signals' weight. The rest stays with the templates, which fit most of them.
+_SHARE = 0.3
+
+
+def learn_short_signals(
+    population: Sources, approximant: str, weight: Array, f_low: float, rng: np.random.Generator
+) -> ShortSignals | None:
+    """None if the population holds too few. ``weight`` whitens the frame's grid."""
+    sources = isotropic(population, _DRAWS, rng)[0]
+    sources["distance"] = REFERENCE_DISTANCE
+    is_short = waveforms.chirp_times(sources, 20) < _LONGEST_CHIRP
+    spectra = (
+        waveforms.detector_spectrum(source, approximant, 0.9 * f_low, _SECONDS)
+        * weight[:: DURATION // _SECONDS]
+        for source in sources[is_short][:_MOST_SIGNALS]
+    )
+    rows = np.array([_centred(spectrum, rng) for spectrum in spectra if spectrum.any()])
+    if len(rows) < _FEWEST_SIGNALS:
+        return None
+    kernels = learning.decompose(rows[:_VECTORS_FROM], _VECTORS).kernels
+    covariances, shares = _families(learning.directions(rows, kernels), rng)
+    return ShortSignals(kernels, covariances, shares * _SHARE * is_short.mean())
+
+
+def _centred(whitened: Array, rng: np.random.Generator) -> Array:
+    """A window of the signal at RATE, centred as well as a search at 1024 Hz would centre it."""
+    series = fft.fftshift(fft.ifft(whitened / np.abs(whitened).max(), _SECONDS * RATE))
+    centre = np.average(np.arange(len(series)), weights=squared(series) ** 2) + rng.uniform(-2, 2)
+    window = learning.taper(_HALF_WINDOW)
+    samples = round(centre) - len(window) // 2 + np.arange(len(window))
+    return (series.real.take(samples, mode="wrap") * window).astype(np.float32)
+
+
+def _families(directions: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Covariances and shares. Each signal goes to the family under which it is likeliest."""
+    count, size = len(directions) // _SIGNALS_PER_FAMILY, directions.shape[1]
+    seeds = directions[rng.choice(len(directions), count, replace=False)]
+    members = squared(directions @ seeds.conj().T).argmax(axis=1)
+    for _ in range(_PASSES):
+        groups = [directions[members == family] for family in np.unique(members)]
+        covariances = np.array([group.T @ group.conj() / len(group) for group in groups], complex)
+        covariances += _STRAY_POWER / size * np.eye(size)
+        shares = np.array([len(group) for group in groups]) / len(directions)
+        with_noise = _TYPICAL_SNR**2 / 2 * covariances + np.eye(size)
+        inverses = np.linalg.inv(with_noise)
+        distances = np.vecdot(directions, directions @ inverses.mT).real * _TYPICAL_SNR**2 / 2
+        costs = np.linalg.slogdet(with_noise)[1] + np.trace(inverses, axis1=1, axis2=2).real
+        members = (distances + (costs - np.log(shares))[:, None]).argmin(axis=0)
+    return covariances, shares

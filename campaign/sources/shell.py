@@ -1,0 +1,59 @@
+"""The volume between two luminosity distances, in the Planck 2015 cosmology."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from campaign.filtering.frame import Array
+
+
+@dataclass(frozen=True)
+class Shell:
+    """
+    Attributes
+    ----------
+    distances : in Mpc, evenly spread in their logarithm.
+    enclosed : ∫ dVc / (1 + z) up to each, in Gpc³. Times the observing time it is the surveyed VT.
+    """
+
+    distances: Array
+    redshifts: Array
+    enclosed: Array
+
+    @classmethod
+    def between(cls, near: float, far: float) -> "Shell":
+        from astropy.cosmology import Planck15
+
+        grid = np.geomspace(1e-7, 1e3, 400)
+        known = np.log(Planck15.luminosity_distance(grid).to_value("Mpc"))
+        distances = np.geomspace(near, far, 1025)
+        redshifts = np.exp(np.interp(np.log(distances), known, np.log(grid)))
+        comoving = 4 / 3 * np.pi * (distances / 1000 / (1 + redshifts)) ** 3
+        dilation = 1 + (redshifts[1:] + redshifts[:-1]) / 2
+        enclosed = np.concatenate([[0], np.cumsum(np.diff(comoving) / dilation)])
+        return cls(distances, redshifts, enclosed)
+
+    @property
+    def volume(self) -> float:
+        return float(self.enclosed[-1])
+
+    @property
+    def far_edge(self) -> float:
+        """The distance beyond which a tenth of the volume lies."""
+        return float(np.interp(0.9 * self.volume, self.enclosed, self.distances))
+
+    def as_rows(self) -> Array:
+        """``Shell(*rows)`` makes it again, without Astropy, which is slow to import."""
+        return np.array([self.distances, self.redshifts, self.enclosed])
+
+    def redshift(self, distance: Array | float) -> Array:
+        return np.asarray(np.interp(distance, self.distances, self.redshifts))
+
+    def density(self, distance: float) -> float:
+        """The fraction of the volume in a unit of ln(distance). It is 0 outside the shell."""
+        return float(np.interp(distance, self.distances, self._densities, left=0, right=0))
+
+    @cached_property
+    def _densities(self) -> Array:
+        return np.gradient(self.enclosed, np.log(self.distances)) / self.volume

@@ -1,0 +1,17 @@
+"""Bands of total mass, in each of which the share is measured."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from campaign.filtering.frame import Array
+
+
+def mass_bands(injections: Array, edges: list[float]) -> dict[str, Array]:
+    """Each band's name, and the rows that lie in it. Masses are those in the detector's frame."""
+    if not edges:
+        return {"all": np.arange(len(injections))}
+    between = [f"{low:g}-{high:g}" for low, high in pairwise(edges)]
+    names = [f"below {edges[0]:g}", *between, f"above {edges[-1]:g}"]
+    bands = np.searchsorted(edges, injections["mass1"] + injections["mass2"], "right")
+    return {name: np.flatnonzero(bands == number) for number, name in enumerate(names)}
