@@ -61,6 +61,11 @@ def model(demo):
 
 
 @pytest.fixture(scope="session")
+def tiny_model(tiny):
+    return open_model(tiny)
+
+
+@pytest.fixture(scope="session")
 def psd():
     return reference_psd(Config())
 
