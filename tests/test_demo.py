@@ -4,7 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
-from benchmarks.unseen_glitches import KINDS, ranks_of_unseen
+from benchmarks.unseen_glitches import KINDS, passing
+from campaign.apply.false_alarms import Background
 from tests.support import summary, svdchisq, table
 
 
@@ -17,9 +18,9 @@ def test_the_share_leads_and_the_papers_measure_says_what_noise_scores(demo):
     )
     for name, entry in summary(demo)["roc"]["40-50"]["blip"].items():
         fifth_loudest = np.sort(glitches[glitches["label"] == b"blip"][f"rank_{name}"])[-5]
-        passing = np.mean(quiet[f"rank_{name}"] > fifth_loudest)
-        assert entry["quiet_passing"]["0.01"] == pytest.approx(passing)
-    assert f"{entry['dp']['0.01']:.3f} ({passing:.2f})" in printed
+        passed = np.mean(quiet[f"rank_{name}"] > fifth_loudest)
+        assert entry["quiet_passing"]["0.01"] == pytest.approx(passed)
+    assert f"{entry['dp']['0.01']:.3f} ({passed:.2f})" in printed
 
 
 def test_the_svd_chisq_keeps_more_of_the_volume_than_power_and_sine_gaussian(demo):
@@ -32,9 +33,9 @@ def test_no_share_of_power_exceeds_one(demo):
     assert all(0.5 < with_noise < without <= 1 for with_noise, without in shares)
 
 
-def test_odds_is_no_worse_than_generic_on_shapes_it_never_saw(model, simulator):
-    ranks = np.concatenate([ranks_of_unseen(model, simulator, kind, 60) for kind in KINDS])
-    generic, odds = np.mean(ranks > 6, axis=0)
+def test_odds_is_no_worse_than_generic_on_shapes_it_never_saw(demo, model, simulator):
+    background = Background.of_campaign(demo)
+    generic, odds = np.mean([passing(model, background, simulator, k, 40) for k in KINDS], axis=0)
     assert odds <= generic < 0.2
 
 
