@@ -1,5 +1,6 @@
 """Helpers for running the command and comparing campaigns."""
 
+import csv
 import json
 import os
 import subprocess
@@ -82,3 +83,12 @@ def modified(folder):
 
 def redone(folder, before):
     return {name for name, time in modified(folder).items() if before.get(name) != time}
+
+
+def strain_files(data):
+    return [str(data / name / "*.[hg][dw]f*") for name in ("gwosc", "o3a", "recoloured")]
+
+
+def listed(path):
+    with path.open() as file:
+        return [(row["ifo"], float(row["event_time"])) for row in csv.DictReader(file)]

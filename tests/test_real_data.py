@@ -1,6 +1,5 @@
 """Real mergers and glitches, and whole campaigns on real strain."""
 
-import csv
 import json
 from itertools import cycle, repeat
 
@@ -17,7 +16,16 @@ from campaign.apply.score import read_stretches, score_stretch
 from campaign.config import yaml_file
 from campaign.filtering.stretch import span_around
 from campaign.strain import archive, formats
-from tests.support import assert_same_results, run, settings, summary, svdchisq, table
+from tests.support import (
+    assert_same_results,
+    listed,
+    run,
+    settings,
+    strain_files,
+    summary,
+    svdchisq,
+    table,
+)
 
 EXPECTED = [
     ("H1", 1126259462.42, 20.3, "merger"),
@@ -30,15 +38,6 @@ EXPECTED = [
     ("H1", 1238167042, 18.1, "glitch"),
     ("H1", 1238178042, 20.4, "glitch"),
 ]
-
-
-def strain_files(data):
-    return [str(data / name / "*.[hg][dw]f*") for name in ("gwosc", "o3a", "recoloured")]
-
-
-def listed(path):
-    with path.open() as file:
-        return [(row["ifo"], float(row["event_time"])) for row in csv.DictReader(file)]
 
 
 @pytest.mark.parametrize("ifo", ["H1", "L1"])

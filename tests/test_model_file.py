@@ -1,0 +1,92 @@
+"""model.h5, and what `score` says beside the ranks."""
+
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from gwpy.timeseries import TimeSeries
+
+from benchmarks.strain_files import write_gwosc
+from campaign import CampaignError, Discriminator
+from campaign.apply.false_alarms import Background
+from campaign.apply.loading import open_model, read_basis_file
+from campaign.model.model_file import write_model
+from campaign.sources.waveforms import polarizations
+from campaign.workflow import seals
+from tests.support import summary, svdchisq, table
+
+GPS = 1_000_000_020.25
+
+
+def merger(simulator, mass, snr=15):
+    spectrum = polarizations({"mass1": mass, "mass2": mass}, "IMRPhenomD", 15, 40)[0]
+    stretch = simulator.stretch(GPS, np.random.default_rng(1), np.append(spectrum, 0) * 1e21, snr)
+    return TimeSeries(stretch.samples, t0=stretch.start, sample_rate=stretch.rate)
+
+
+def test_the_file_alone_scores_as_the_folder_does_but_for_users_code(tiny, simulator, tmp_path):
+    path, strain = shutil.copy(tiny / "model.h5", tmp_path / "any name"), merger(simulator, 55)
+    alone, whole = (Discriminator(source).score(strain, GPS) for source in (path, tiny))
+    assert whole["rank"].keys() - alone["rank"].keys() == {"autocorrelation"}
+    assert alone["rank"].items() <= whole["rank"].items()
+    assert (alone["snr"], alone["log_glitch"]) == (whole["snr"], whole["log_glitch"])
+    assert "false_alarm_rate" in whole.keys() - alone.keys()
+    for text in (b"autocorrelation", str(tiny.parent).encode(), b"import "):
+        assert text not in path.read_bytes()
+    assert read_basis_file(path).glitch_prior
+
+
+def test_a_file_that_names_code_does_not_run_it(tiny_model, tmp_path):
+    (tmp_path / "trap.py").write_text("raise SystemExit")
+    with seals.write_hdf5(tmp_path / "model.h5", "any") as file:
+        write_model(file, tiny_model)
+        settings = json.loads(file.pop("settings")[()])
+        settings["statistics"]["own"] = [str(tmp_path / "trap.py")]
+        file["settings"] = json.dumps(settings)
+    assert list(open_model(tmp_path / "model.h5").scorer.statistics)[-1] == "odds"
+
+
+def test_other_and_damaged_files_are_named(tiny, tmp_path):
+    whole = (tiny / "model.h5").read_bytes()
+    (tmp_path / "cut.h5").write_bytes(whole[:-2000])
+    (tmp_path / "flipped.h5").write_bytes(whole[:-50] + bytes([whole[-50] ^ 1]) + whole[-49:])
+    h5py.File(tmp_path / "foreign.h5", "w").close()
+    for path, cause in {
+        tmp_path / "cut.h5": "truncated",
+        tmp_path / "flipped.h5": "damaged",
+        tmp_path / "foreign.h5": "not written by svdchisq",
+        tmp_path / "absent.h5": "no model",
+        tiny / "basis.h5": "not a model",
+    }.items():
+        with pytest.raises(CampaignError, match=cause) as raised:
+            Discriminator(path)
+        assert path.name in str(raised.value)
+
+
+def test_a_ranks_rate_is_that_of_the_campaigns_background(demo):
+    background, found = Background.of_campaign(demo), summary(demo)["search"]["60-70"]
+    weekly = {name: entry["threshold"]["7"] for name, entry in found.items()}
+    for rate in background.rates("60-70", weekly).values():
+        assert rate == {"per_day": pytest.approx(1 / 7, 0.2), "is_upper_limit": False}
+    glitches = table(demo, "glitches")
+    fifth = np.sort(glitches["rank_power"][glitches["bank"] == b"60-70"])[-5]
+    rates = background.rates("60-70", weekly | {"power": fifth, "odds": 30})
+    assert rates["power"]["per_day"] == pytest.approx(5 / 104, 0.1)
+    assert rates["odds"] == {"per_day": pytest.approx(1 / 104), "is_upper_limit": True}
+
+
+def test_an_unfinished_campaign_gives_no_rate(finished):
+    (finished / "results.h5").unlink()
+    assert Background.of_campaign(finished) is None
+
+
+def test_score_warns_of_the_heavy_edge_and_prints_rates(demo, simulator, tmp_path):
+    scorer = Discriminator(demo / "model.h5")
+    edges = [scorer.score(merger(simulator, m), GPS)["at_heavy_edge"] for m in (35, 45, 80, 130)]
+    assert edges == [False, False, True, True]
+    path = write_gwosc(tmp_path, int(GPS) - 20, merger(simulator, 130).value)
+    printed = svdchisq("score", demo, "--strain", path, "--ifo", "H1", "--gps", GPS).stdout
+    for text in ("heavy edge", "false alarms", "104 days of H1: simulated data"):
+        assert text in printed

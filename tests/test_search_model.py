@@ -1,0 +1,108 @@
+"""The model of configs/search.yaml, with few enough events to run among the tests."""
+
+import numpy as np
+import pytest
+from pycbc.filter import match
+from pycbc.types import FrequencySeries
+from pycbc.waveform import get_fd_waveform
+
+from benchmarks.unseen_glitches import KINDS, passing
+from campaign.apply.false_alarms import Background
+from campaign.apply.loading import open_model
+from campaign.apply.score import read_stretches, score_stretch
+from campaign.filtering.frame import silent_frame
+from campaign.filtering.stretch import span_around
+from campaign.sources import waveforms
+from tests.support import ROOT, listed, run, settings, strain_files, summary, table
+
+GW190521 = 1242442967.44
+
+
+@pytest.fixture(scope="module")
+def search(tmp_path_factory):
+    """The whole bank and training set. Noise, not the glitches, sets the odds' threshold."""
+    out = tmp_path_factory.mktemp("search")
+    few = settings(
+        simulation__per_class=40,
+        injections__per_bin=200,
+        injections__snr=[15, 60],
+        quiet_times=0,
+        noise_draws=400,
+        safety__per_population=0,
+        summary={"bootstrap": 50, "mass_bands": [100, 200]},
+        shards=2,
+    )
+    run(out, *few, config=ROOT / "configs" / "search.yaml")
+    return out
+
+
+@pytest.fixture(scope="module")
+def wide(search):
+    return open_model(search / "model.h5")
+
+
+@pytest.fixture(scope="module")
+def weekly(search):
+    return summary(search)["search"]["15-250"]["odds"]["threshold"]["7"]
+
+
+@pytest.mark.parametrize("heaviest_chirp_mass", [250, 45], ids=["all", "lightest tenth"])
+def test_the_bank_covers_its_range(wide, psd, heaviest_chirp_mass):
+    rng, silence, matches = np.random.default_rng(1), silent_frame(psd, 20), []
+    rows = np.zeros(6000, waveforms.TEMPLATE)
+    for name, limits in zip(rows.dtype.names, [(15, 250)] * 2 + [(-0.9, 0.9)] * 2, strict=True):
+        rows[name] = rng.uniform(*limits, len(rows))
+    for source in rows[waveforms.chirp_masses(rows) < heaviest_chirp_mass][:300]:
+        signal = silence.whiten(waveforms.template_spectrum(source, "IMRPhenomD", 20), 8)
+        frame = silence.plus(signal * np.float32(100 / np.linalg.norm(signal)))
+        trigger, _ = wide.scorer.banks["15-250"].search(frame, (32000, 33600))
+        matches.append(trigger.snr / 100)
+    assert len(matches) == 300
+    assert np.mean(np.array(matches) >= 0.97) >= 0.99
+    pair = (
+        get_fd_waveform(
+            approximant="IMRPhenomD",
+            **waveforms.as_mapping(row),
+            f_lower=20,
+            delta_f=0.25,
+            f_final=2048,
+        )[0]
+        for row in (source, wide.templates["15-250"][trigger.index])
+    )
+    curve = FrequencySeries(np.append(psd[::4], psd[-1]), 0.25)
+    assert matches[-1] == pytest.approx(match(*pair, curve, 20)[0], abs=2e-3)
+
+
+def test_real_mergers_pass_and_real_glitches_do_not(wide, weekly, data):
+    def scored(events):
+        for ifo, gps in events:
+            (stretch,) = read_stretches(wide, strain_files(data), ifo, None, [span_around(gps)])
+            yield score_stretch(wide, stretch, gps)[0]
+
+    mergers = [*listed(data / "o3a" / "events.csv"), ("L1", GW190521), ("H1", 1126259462.42)]
+    mergers += [("H1", 1167559936.6), ("L1", 1186741861.53)]
+    loud = {found["gps"]: found for found in scored(mergers) if found["snr"] > 8.5}
+    glitches = listed(data / "o3a" / "glitches.csv") + listed(data / "recoloured" / "glitches.csv")
+    background = [found["rank"]["odds"] for found in scored(glitches)]
+    weakest = min(found["rank"]["odds"] for found in loud.values())
+    print(f"threshold {weekly:.2f}; mergers from {weakest:.2f}; glitches to {max(background):.2f}")
+    assert (len(loud) >= 10, len(background)) == (True, 37)
+    assert weakest > weekly > max(background)
+    assert not loud[GW190521]["at_heavy_edge"]
+
+
+def test_loud_precessing_signals_pass(search, weekly):
+    """200 can show only that the loss is small; `benchmarks.search` counts it."""
+    rows, found = table(search, "injections"), summary(search)["search"]["15-250"]["odds"]
+    assert np.all(rows["spin1x"] != 0)
+    assert np.min(rows["mass2"] / rows["mass1"]) >= 0.25
+    missed = np.mean(rows["rank_odds"] <= weekly)
+    assert found["loud_missed"]["7"]["value"] == pytest.approx(missed)
+    assert found["loud_missed"]["7"]["low"] < 0.01
+    assert list(found["share_by_mass"]) == ["below 100", "100-200", "above 200"]
+
+
+def test_few_shapes_that_were_never_trained_on_pass(search, wide, simulator):
+    background = Background.of_campaign(search)
+    _, odds = np.mean([passing(wide, background, simulator, k, 25) for k in KINDS], axis=0)
+    assert odds < 0.08
