@@ -1,0 +1,100 @@
+"""configs/search.yaml on simulated and on real glitches, and with priors that are wrong.
+
+Usage: python -m benchmarks.search SNIPPETS ASD [CASE ...], with the two files of docs/snippets.md.
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import h5py
+
+from benchmarks.common import COMMAND, ROOT, RUNS, measure
+from campaign.cli.printing import print_table
+from campaign.summary.schema import TUNED, Interval, Summary, forms
+
+Settings = dict[str, object]
+# The paper's assumptions: uniform masses, and aligned spins that are never negative.
+WRONG_POPULATION = {"spins": [0, 0.9], "approximant": "IMRPhenomD"}
+
+
+def cases(snippets: Path, curve: Path) -> dict[str, Settings]:
+    real: Settings = {
+        "ifo": "L1",
+        "strain.source": "snippets",
+        "strain.paths": str(snippets),
+        "catalog.classes": ["Blip_Low_Frequency"],
+        "noise_curve.path": str(curve),
+        "basis.training_size": 750,
+        "summary.live_time_days": 87,
+        "safety.per_population": 0,
+    }
+    return {
+        "simulated": {},
+        "real": real,
+        "swapped": real | {"strain.paths": str(reversed_in_time(snippets))},
+        "few": real | {"basis.training_size": 100},
+        "simulated-basis": real | {"basis.path": str(RUNS / "search-simulated" / "basis.h5")},
+        "wrong-population": real | {"statistics.odds.population": WRONG_POPULATION},
+    }
+
+
+def reversed_in_time(snippets: Path) -> Path:
+    """A copy in which the last glitches come first, and so are the ones trained on."""
+    RUNS.mkdir(parents=True, exist_ok=True)
+    path = RUNS / "reversed-snippets.h5"
+    if not path.exists():
+        with h5py.File(snippets) as source, h5py.File(path, "w") as copy:
+            copy.attrs.update(source.attrs)
+            for name in source.keys() - {"gps"}:
+                source.copy(name, copy)
+            times = source["gps"][()]
+            copy["gps"] = times.min() + (times.max() - times)
+    return path
+
+
+def reuse_tasks(finished: Path, folder: Path) -> None:
+    """A bank or staged strain that bears the right fingerprint is not made again."""
+    for name in ("banks", "staged") if finished.exists() else ():
+        shutil.copytree(finished / name, folder / name)
+
+
+def print_shares(summary: Summary) -> None:
+    def shown(estimate: Interval | None) -> str:
+        return "{value:.3f} [{low:.3f}, {high:.3f}]".format(**estimate) if estimate else "-"
+
+    (entries,) = summary["search"].values()
+    rows = [["", "a week", *entries["odds"]["share_by_mass"], "a month", "missed above SNR 15"]]
+    for name, shares in forms(entries).items():
+        if name == "odds" or name.endswith(TUNED):
+            weekly = [by_days["7"] for by_days in shares["share_by_mass"].values()]
+            values = (
+                shares["share"]["7"],
+                *weekly,
+                shares["share"]["30"],
+                shares["loud_missed"]["7"],
+            )
+            rows.append([name, *map(shown, values)])
+    print_table(rows)
+    if headline := summary["search_headline"]["7"]:
+        rival = next(name for name in headline["order"] if name != "odds")
+        print(f"odds less {rival}: {shown(headline['difference']['odds'][rival])}")
+
+
+def main() -> None:
+    snippets, curve = (Path(word).resolve() for word in sys.argv[1:3])
+    for name in sys.argv[3:] or cases(snippets, curve):
+        settings, folder = cases(snippets, curve)[name], RUNS / f"search-{name}"
+        if name not in ("simulated", "real") and not folder.exists():
+            reuse_tasks(RUNS / "search-real", folder)
+        flags = [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
+        flags += [] if name in ("simulated", "real") else ["--until=reduce"]
+        cost = measure(*COMMAND, "run", ROOT / "configs" / "search.yaml", "--out", folder, *flags)
+        summary: Summary = json.loads((folder / "summary.json").read_bytes())
+        print(f"\n{name} ({summary['data']}): {cost.seconds:.0f} s, {cost.megabytes:.0f} MB")
+        print_shares(summary)
+
+
+if __name__ == "__main__":
+    main()
