@@ -84,9 +84,9 @@ def test_an_unfinished_campaign_gives_no_rate(finished):
 
 def test_score_warns_of_the_heavy_edge_and_prints_rates(demo, simulator, tmp_path):
     scorer = Discriminator(demo / "model.h5")
-    edges = [scorer.score(merger(simulator, m), GPS)["at_heavy_edge"] for m in (35, 45, 80, 130)]
+    edges = [scorer.score(merger(simulator, m), GPS)["at_heavy_edge"] for m in (35, 50, 80, 100)]
     assert edges == [False, False, True, True]
-    path = write_gwosc(tmp_path, int(GPS) - 20, merger(simulator, 130).value)
+    path = write_gwosc(tmp_path, int(GPS) - 20, merger(simulator, 100).value)
     printed = svdchisq("score", demo, "--strain", path, "--ifo", "H1", "--gps", GPS).stdout
     for text in ("heavy edge", "false alarms", "104 days of H1: simulated data"):
         assert text in printed

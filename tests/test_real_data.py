@@ -73,6 +73,11 @@ def test_odds_ranks_every_real_merger_over_every_real_glitch(model, data):
     assert min(loud) > max(background)
 
 
+def test_gw190521_is_flagged_as_too_heavy_for_the_papers_banks(model, data):
+    (stretch,) = read_stretches(model, strain_files(data), "L1", None, [span_around(1242442967.44)])
+    assert score_stretch(model, stretch, 1242442967.44)[0]["at_heavy_edge"]
+
+
 @pytest.fixture(scope="module")
 def recoloured(data, tmp_path_factory):
     """Its catalogue adds a time in each of two GWOSC files, and one that has no strain."""

@@ -33,7 +33,7 @@ class Cutout:
     samples: Array
     noise: float
     variance: float
-    band: tuple[int, int]
+    band: tuple[int, int] = (1, BINS)
 
     @classmethod
     def from_frame(cls, frame: Frame, sample: int, f_high: float) -> "Cutout":

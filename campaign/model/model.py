@@ -17,7 +17,7 @@ from campaign.model.statistics import Parts, built_in
 from campaign.sources import waveforms
 
 _NEGLIGIBLE_TAIL = 1e-4
-_HEAVY_EDGE = 0.8  # of the largest chirp mass
+_HEAVY_EDGE = 0.85  # of the largest chirp mass
 
 
 @dataclass(frozen=True)
