@@ -19,7 +19,8 @@ from campaign.simulation.glitch_model import PARAMETERS, GlitchModel, shape
 from campaign.sources import population, waveforms, weighted
 from campaign.sources.bank_files import read_bank
 from campaign.sources.population import Sources
-from campaign.sources.shell import Shell
+from campaign.sources.prior import rough_volume
+from campaign.sources.shell import Shell, luminosity_distances
 from campaign.strain.conditioning import condition
 
 PLAIN = Sources((20, 70), (0, 0.9))
@@ -108,12 +109,13 @@ def test_a_time_domain_model_merges_at_time_zero(model, psd):
 
 
 def test_injections_are_uniform_in_comoving_volume_and_source_time():
-    shell = Shell.between(1000, 3000)
+    shell = Shell.between(1000, 3000, luminosity_distances())
     near, far = (float(z_at_value(Planck15.luminosity_distance, d * Mpc)) for d in (1000, 3000))
     z = np.linspace(near, far, 500)
     density = 4e-9 * np.pi * Planck15.differential_comoving_volume(z).value / (1 + z)
     enclosed = integrate.cumulative_trapezoid(density, z, initial=0)
     assert shell.volume == pytest.approx(enclosed[-1], 1e-3)
+    assert np.diff(rough_volume(np.array([1000, 3000]))) == pytest.approx(shell.volume, 0.01)
     settings = Injections(per_bin=5000, mass_frame="source")
     drawn = population.astrophysical(
         Sources((20, 30), (0, 0.9)), settings, shell, np.random.default_rng(6)
@@ -132,7 +134,7 @@ def test_weighted_injections_see_the_volume_that_uniform_ones_do():
         cosine = np.cos(rows["inclination"])
         return 24_000 * np.hypot(rows["f_plus"] * (1 + cosine**2) / 2, rows["f_cross"] * cosine)
 
-    rng, shell = np.random.default_rng(6), Shell.between(300, 2500)
+    rng, shell = np.random.default_rng(6), Shell.between(300, 2500, luminosity_distances())
     uniform = population.astrophysical(PLAIN, Injections(per_bin=400_000), shell, rng)
     drawn = weighted.draw(PLAIN, 8000, (4, 60), rng)
     distances = snr_at_1_mpc(drawn) / drawn["target_snr"]

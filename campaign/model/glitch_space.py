@@ -10,8 +10,8 @@ from campaign.model.glitch_fit import fit_prior
 
 _SURROUNDING_VECTORS = 16
 _HALF_WINDOW = 0.16
-_FREQUENCIES = np.geomspace(24, 400, 20)
-_CYCLES = np.linspace(-2, 2, 17)  # where the wavelets lie, before and after the glitch
+_FREQUENCIES = np.geomspace(24, 400, 12)
+_CYCLES = np.linspace(-2, 2, 9)  # where the wavelets lie, before and after the glitch
 _WIDTH = 0.5  # of a wavelet, in cycles
 _REACH = round(0.04 * RATE)  # a cutout's centre lies this near its glitch
 # The first release kept only its glitches' directions. This is a typical SNR to give them.

@@ -7,14 +7,15 @@ import numpy as np
 from campaign.filtering.frame import RATE, Array, Frame
 from campaign.filtering.search import Bank
 from campaign.sources.population import REFERENCE_DISTANCE, Sources, isotropic
-from campaign.sources.shell import Shell
 from campaign.sources.waveforms import TEMPLATE
 
-_FEWEST_SIGNALS, _SIGNALS_PER_TEMPLATE, _MOST_SIGNALS = 500, 3, 6000
+_FEWEST_SIGNALS, _SIGNALS_PER_TEMPLATE, _MOST_SIGNALS = 200, 3, 6000
+_FIRST_SIGNALS = 500
 _THRESHOLD_SNR = 7
 _MERGER = 8
 _WINDOW = (_MERGER * RATE - 256, _MERGER * RATE + 256)
 _PASSES = 20
+_HUBBLE_DISTANCE, _MATTER = 4426, 0.309  # Mpc; Planck 2015
 _MEAN_REACH = 1 / 2.26  # of all orientations and sky positions, relative to the best
 # However wrong the population, a flat share of 0.4 leaves every signal within one nat of what
 # equal weights would give it.
@@ -33,9 +34,7 @@ def template_prior(
     count = int(np.clip(_SIGNALS_PER_TEMPLATE * bank.size, _FEWEST_SIGNALS, _MOST_SIGNALS))
     sources = isotropic(population, count, rng)[0][list(TEMPLATE.names or ())]
     snrs, likelihoods = _fits(bank, silence, sources, waveform)
-    universe = Shell.between(1e-3, 1e5)
-    reaches = REFERENCE_DISTANCE * _MEAN_REACH * snrs / _THRESHOLD_SNR
-    volumes = np.interp(reaches, universe.distances, universe.enclosed)
+    volumes = rough_volume(REFERENCE_DISTANCE * _MEAN_REACH * snrs / _THRESHOLD_SNR)
     return _mixture_weights(volumes / volumes.sum(), likelihoods, _FLAT_SHARE)
 
 
@@ -45,11 +44,21 @@ def first_template_prior(
     """As the first release had it: uniform in masses and spins, in a Euclidean universe."""
     rows = [
         (*rng.uniform(*ranges.masses, 2), *rng.uniform(*ranges.spins, 2))
-        for _ in range(_FEWEST_SIGNALS)
+        for _ in range(_FIRST_SIGNALS)
     ]
     snrs, likelihoods = _fits(bank, silence, np.array(rows, TEMPLATE), waveform)
     volumes = [snr**3 for snr in snrs.tolist()]
     return _mixture_weights(np.array(volumes) / sum(volumes), likelihoods, _FIRST_FLAT_SHARE)
+
+
+def rough_volume(distances: Array) -> Array:
+    """A ``Shell``'s volume out to these distances, to 1%, without the wait to import Astropy."""
+    z = np.geomspace(1e-6, 30, 1000)
+    comoving = _HUBBLE_DISTANCE * np.cumsum(
+        np.diff(z, prepend=0) / np.sqrt(1 + _MATTER * ((1 + z) ** 3 - 1))
+    )
+    enclosed = np.cumsum(np.diff(4 / 3 * np.pi * (comoving / 1000) ** 3, prepend=0) / (1 + z))
+    return np.asarray(np.interp(distances, comoving * (1 + z), enclosed))
 
 
 def _fits(bank: Bank, silence: Frame, sources: Array, waveform: Waveform) -> tuple[Array, Array]:

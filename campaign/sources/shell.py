@@ -7,6 +7,15 @@ import numpy as np
 
 from campaign.filtering.frame import Array
 
+_REDSHIFTS = np.geomspace(1e-7, 1e3, 400)
+
+
+def luminosity_distances() -> list[float]:
+    """In Mpc, at some fixed redshifts. Astropy takes two seconds to import, so plans keep them."""
+    from astropy.cosmology import Planck15
+
+    return list(Planck15.luminosity_distance(_REDSHIFTS).to_value("Mpc").tolist())
+
 
 @dataclass(frozen=True)
 class Shell:
@@ -22,13 +31,11 @@ class Shell:
     enclosed: Array
 
     @classmethod
-    def between(cls, near: float, far: float) -> "Shell":
-        from astropy.cosmology import Planck15
-
-        grid = np.geomspace(1e-7, 1e3, 400)
-        known = np.log(Planck15.luminosity_distance(grid).to_value("Mpc"))
+    def between(cls, near: float, far: float, cosmology: list[float]) -> "Shell":
+        """``cosmology`` is what ``luminosity_distances`` gives."""
+        known = np.log(cosmology)
         distances = np.geomspace(near, far, 1025)
-        redshifts = np.exp(np.interp(np.log(distances), known, np.log(grid)))
+        redshifts = np.exp(np.interp(np.log(distances), known, np.log(_REDSHIFTS)))
         comoving = 4 / 3 * np.pi * (distances / 1000 / (1 + redshifts)) ** 3
         dilation = 1 + (redshifts[1:] + redshifts[:-1]) / 2
         enclosed = np.concatenate([[0], np.cumsum(np.diff(comoving) / dilation)])
@@ -44,7 +51,7 @@ class Shell:
         return float(np.interp(0.9 * self.volume, self.enclosed, self.distances))
 
     def as_rows(self) -> Array:
-        """``Shell(*rows)`` makes it again, without Astropy, which is slow to import."""
+        """``Shell(*rows)`` makes it again."""
         return np.array([self.distances, self.redshifts, self.enclosed])
 
     def redshift(self, distance: Array | float) -> Array:

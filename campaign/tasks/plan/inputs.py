@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain, product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from campaign.sources import waveforms
 from campaign.sources.bank_files import read_bank
 from campaign.sources.population import richer_approximant
 from campaign.sources.power_bins import power_bins
+from campaign.sources.shell import Shell, luminosity_distances
 from campaign.strain import archive, curves, formats
 from campaign.strain.sources import strain_source
 from campaign.strain.sources.base import Remember
@@ -35,6 +37,7 @@ class Inputs:
     transients: Array
     files: list[archive.StrainFile]
     psd: Array
+    shell: Shell
     banks: dict[str, Array]
     checksums: dict[str, str]
     own_code: list[OwnCode]
@@ -42,9 +45,9 @@ class Inputs:
 
 
 def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
-    """``answers`` keeps what servers said, so that a rerun needs no network to plan."""
+    """``answers`` keeps what servers and Astropy said, so that a rerun plans without them."""
 
-    def remember(question: object, ask: Callable[[], object]) -> object:
+    def remember(question: object, ask: Callable[[], Any]) -> Any:
         key = fingerprint(question)
         if key not in answers:
             answers[key] = ask()
@@ -55,6 +58,7 @@ def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
     _check_power_bins(config)
     own_code = [read_code(entry) for entry in config.statistics.own]
     own_statistics = declare_own(config, own_code)
+    cosmology = remember("cosmology", luminosity_distances)
     source = strain_source(config)
     selection, transients = _glitches(source.catalogue(), config, remember)
     files = source.planned_files(selection.glitches.time, remember)
@@ -66,6 +70,7 @@ def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
         transients=transients,
         files=files,
         psd=curves.reference_psd(config),
+        shell=Shell.between(*config.injections.distance_mpc, cosmology),
         banks=_user_banks(config),
         checksums={path: storage.checksum(Path(path)) for path in paths},
         own_code=own_code,

@@ -13,7 +13,6 @@ from campaign.filtering.frame import Array
 from campaign.seeds import generator
 from campaign.simulation.glitch_model import PARAMETERS, GlitchModel
 from campaign.sources import population, weighted
-from campaign.sources.shell import Shell
 from campaign.strain.archive import GWOSC_FILE_SECONDS
 from campaign.tasks.plan.inputs import Inputs
 from campaign.tasks.records import text_type
@@ -35,12 +34,10 @@ class Layout:
     bounds: Array
     site_events: dict[str, Array]
     removed: Array
-    shell: Shell
 
 
 def lay_out(config: Config, inputs: Inputs) -> Layout:
     glitches = glitch_table(config, inputs)
-    shell = Shell.between(*config.injections.distance_mpc)
     sources = {"quiet": np.zeros(config.quiet_times, [])}
     for name, masses in zip(config.banks.names, config.banks.mass_bins, strict=True):
         kind, settings = population.injected_sources(config, masses), config.injections
@@ -48,7 +45,7 @@ def lay_out(config: Config, inputs: Inputs) -> Layout:
         sources[f"injections/{name}"] = (
             weighted.draw(kind, settings.per_bin, settings.snr, rng)
             if settings.snr
-            else population.astrophysical(kind, settings, shell, rng)
+            else population.astrophysical(kind, settings, inputs.shell, rng)
         )
     for name, given in config.safety.populations.items() if config.safety.per_population else ():
         sources[f"safety/{name}"] = population.at_chosen_snr(
@@ -62,7 +59,7 @@ def lay_out(config: Config, inputs: Inputs) -> Layout:
     order = generator(config.seed, "hosts").permutation(len(glitches))
     site_events = {name: _beside_glitches(table, order) for name, table in sources.items()}
     bounds = shard_bounds(config, glitches["gps"])
-    return Layout(glitches, bounds, site_events, _removed(inputs), shell)
+    return Layout(glitches, bounds, site_events, _removed(inputs))
 
 
 def glitch_table(config: Config, inputs: Inputs) -> Array:

@@ -49,7 +49,7 @@ class Plan:
             "checksums": self.inputs.checksums,
             "notes": list(self.inputs.selection.glitches.notes),
             "cut": self.inputs.selection.cut,
-            "volume_gpc3": self.layout.shell.volume,
+            "volume_gpc3": self.inputs.shell.volume,
             "strain_files": len(self.identities),
             "strain_checksum": fingerprint(sorted(self.identities.values())),
             "answers": answers,
@@ -64,7 +64,7 @@ class Plan:
         with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
             file["glitches"], file["bounds"] = self.layout.glitches, self.layout.bounds
             file["removed"], file["transients"] = self.layout.removed, self.inputs.transients
-            file["psd"], file["shell"] = self.inputs.psd, self.layout.shell.as_rows()
+            file["psd"], file["shell"] = self.inputs.psd, self.inputs.shell.as_rows()
             for name, table in self.layout.site_events.items():
                 file[f"hosted/{name}/rows"] = table
                 file[f"hosted/{name}/bounds"] = table["host"].searchsorted(self.layout.bounds)
