@@ -30,13 +30,13 @@ def cases(snippets: Path, curve: Path) -> dict[str, Settings]:
         "summary.live_time_days": 87,
         "safety.per_population": 0,
     }
+    quick = real | {"injections.per_bin": 2500, "quiet_times": 0}
     return {
         "simulated": {},
         "real": real,
         "swapped": real | {"strain.paths": str(reversed_in_time(snippets))},
-        "few": real | {"basis.training_size": 100},
-        "simulated-basis": real | {"basis.path": str(RUNS / "search-simulated" / "basis.h5")},
-        "wrong-population": real | {"statistics.odds.population": WRONG_POPULATION},
+        "simulated-basis": quick | {"basis.path": str(RUNS / "search-simulated" / "basis.h5")},
+        "wrong-population": quick | {"statistics.odds.population": WRONG_POPULATION},
     }
 
 

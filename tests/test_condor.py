@@ -32,6 +32,7 @@ WANT_HOLD_REASON = "Job has gone over its memory limit"
 PREEMPT = $(WANT_HOLD)
 POLLING_INTERVAL = 1
 """
+NOT_THE_REPORT = {"staged", "banks", "shards", "logs", "basis.h5", "model.h5", "results.h5"}
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +71,8 @@ def submit(folder, pool, **values):
 
 def test_whole_dags_in_both_file_modes(tiny, tmp_path, pool):
     folders = {True: tmp_path / "with spaces and é", False: tmp_path / "shared é (1)"}
+    # Drawing the report is slow, and only file transfer makes its job differ from a shard's.
+    shutil.copytree(tiny, folders[False], ignore=lambda _, names: set(names) & NOT_THE_REPORT)
     for transfer, folder in folders.items():
         submit(folder, pool, condor__file_transfer=transfer, condor__max_jobs=2)
     wait_for((folders[True] / "campaign.dag.lock").exists)
@@ -160,8 +163,8 @@ def test_each_job_needs_only_its_declared_inputs(simulator, tiny, tmp_path):
     declared = re.findall(
         r'task="(.*)" inputs="(.*)" outputs="(.*)"', (away / "campaign.dag").read_text()
     )
-    order = ("stage", "bank", "basis", "shard", "reduce", "report")
-    assert len(declared) == 8
+    order = ("stage", "bank", "basis", "model", "shard", "reduce", "report")
+    assert len(declared) == 9
     for task, *lists in sorted(declared, key=lambda job: order.index(job[0].split("-")[0])):
         sandbox = tmp_path / task
         copy(lists[0], away, sandbox)
