@@ -88,6 +88,7 @@ def _print(result: dict[str, Any]) -> None:
 
 
 def _in_words(per_day: float, is_upper_limit: bool) -> str:
-    if per_day >= 1:
-        return f"{'under ' * is_upper_limit}{per_day:,.0f} a day"
-    return f"{'under ' * is_upper_limit}1 in {1 / per_day:.3g} days"
+    number = max(per_day, 1 / per_day)
+    shown = f"{number:.1f}" if number < 10 else f"{number:,.0f}"
+    rate = f"{shown} a day" if per_day >= 1 else f"1 in {shown} days"
+    return f"under {rate}" if is_upper_limit else rate

@@ -20,7 +20,7 @@ ExternalFile = tuple[float, float, str]
 class Facts(TypedDict):
     """What planning found out about the inputs.
 
-    ``answers`` are those that servers and Astropy gave, and ``own_statistics`` what users' code declared.
+    ``answers`` are what servers and Astropy said; ``own_statistics``, what users' code declared.
     """
 
     checksums: dict[str, str]

@@ -22,6 +22,9 @@ _COMMON_SNR = 10
 # So the power that marks an impostor grows no further.
 _RARE_SNR = 60
 _GLITCH_MISMATCH = 3e-4  # it matters only above an SNR of 100
+# A loud real glitch has detail that no training set taught. So a signal must explain this fraction
+# of the power more than the glitch prior does: 0.3 nats at an SNR of 8, and 6 at 40.
+_GLITCH_MODEL_ERROR = 0.008
 
 
 class Test(NamedTuple):
@@ -60,9 +63,13 @@ def misfit(tests: list[Test], snr: float, as_signal: Array) -> float:
 
 
 def forgiven(outside: float, snr: float) -> float:
-    """What a glitch gains if it may have power ``outside`` its vectors, along the template."""
+    """What the glitch evidence gains because its prior is only a model.
+
+    ``outside`` is the power along the template that lies outside the prior's vectors.
+    """
     excess = _GLITCH_MISMATCH * snr**2 / 2
-    return max(outside, 0) / 2 * excess / (1 + excess) - math.log1p(excess)
+    along_template = max(outside, 0) / 2 * excess / (1 + excess) - math.log1p(excess)
+    return along_template + _GLITCH_MODEL_ERROR * snr**2 / 2
 
 
 def excess_power(frame: Frame, trigger: Trigger) -> list[Test]:
