@@ -131,7 +131,7 @@ def test_merged_files(demo, glitchy, tmp_path):
         merged,
     )
     rerank(demo, merged, hashed, frame, out, "--as-sg-chisq")
-    rerank(demo, *glitchy, tmp_path / "plain.hdf")
+    rerank(demo / "model.h5", *glitchy, tmp_path / "plain.hdf")
     new, plain = columns(out), columns(tmp_path / "plain.hdf")
     np.testing.assert_array_equal(np.sort(new["svd_rank"]), np.sort(plain["svd_rank"]))
     np.testing.assert_array_equal(plain["sg_chisq"], columns(triggers)["sg_chisq"])
@@ -173,6 +173,8 @@ def test_mistakes_are_refused(demo, glitchy, data, tmp_path):
     triggers, bank, frame = glitchy
     out = tmp_path / "out.hdf"
     assert "would overwrite" in rerank(demo, *glitchy, triggers, ok=False).stderr
+    model = shutil.copy(demo / "model.h5", tmp_path)
+    assert "would overwrite the model" in rerank(model, *glitchy, model, ok=False).stderr
     assert (
         "not in"
         in rerank(demo, triggers, demo / "banks" / "20-30.hdf", frame, out, ok=False).stderr

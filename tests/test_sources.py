@@ -12,6 +12,7 @@ from pycbc.waveform import get_fd_waveform
 from pycbc.waveform.bank import TemplateBank
 from scipy import integrate, stats
 
+from campaign.config.schema import Config
 from campaign.config.studies import Injections
 from campaign.errors import CampaignError
 from campaign.filtering.frame import FREQUENCIES, ramp, silent_frame
@@ -22,6 +23,7 @@ from campaign.sources.population import Sources
 from campaign.sources.prior import rough_volume
 from campaign.sources.shell import Shell, luminosity_distances
 from campaign.strain.conditioning import condition
+from campaign.tasks.plan.inputs import read_inputs
 
 PLAIN = Sources((20, 70), (0, 0.9))
 
@@ -97,6 +99,14 @@ def test_waveforms_equal_pycbcs(approximant):
         waveforms.polarizations(source, approximant, 20), theirs, strict=True
     ):
         np.testing.assert_allclose(ours, expected.numpy()[:-1], rtol=1e-5)
+
+
+def test_precession_needs_a_model_that_has_it():
+    assert read_inputs(Config(injections={"precessing": True, "approximant": "IMRPhenomXPHM"}), {})
+    with pytest.raises(
+        CampaignError, match=r"injections\.approximant: IMRPhenomD has no precessing"
+    ):
+        read_inputs(Config(injections={"precessing": True}), {})
 
 
 def test_a_time_domain_model_merges_at_time_zero(model, psd):

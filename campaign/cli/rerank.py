@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from campaign.cli import arguments
+from campaign.errors import CampaignError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,6 +31,8 @@ def run(options: Namespace) -> int:
     from campaign.apply.rerank import rerank
 
     model = open_model(options.folder)
+    if options.out.exists() and options.out.samefile(options.folder):
+        raise CampaignError(f"--out would overwrite the model {options.folder}")
     paths = options.triggers, options.bank, options.out
     outcome = rerank(
         model, paths, options.strain, options.ifo, options.channel, as_sg_chisq=options.as_sg_chisq

@@ -15,7 +15,7 @@ _SPINS = ("spin1x", "spin1y", "spin1z", "spin2x", "spin2y", "spin2z")
 _NYQUIST = BINS / DURATION
 
 
-def check_approximant(name: str, key: str) -> None:
+def check_approximant(name: str, key: str, *, precessing: bool = False) -> None:
     known = [
         lalsimulation.GetStringFromApproximant(number)
         for number in range(lalsimulation.NumApproximants)
@@ -24,6 +24,13 @@ def check_approximant(name: str, key: str) -> None:
     ]
     if name not in known:
         raise CampaignError(f"{key}: LALSimulation has no {name!r}. {suggestion(name, known)}")
+    number = lalsimulation.GetApproximantFromString(name)
+    aligned_at_most = lalsimulation.SIM_INSPIRAL_SPINLESS, lalsimulation.SIM_INSPIRAL_ALIGNEDSPIN
+    if (
+        precessing
+        and lalsimulation.SimInspiralGetSpinSupportFromApproximant(number) in aligned_at_most
+    ):
+        raise CampaignError(f"{key}: {name} has no precessing spins. IMRPhenomXPHM has.")
 
 
 def polarizations(

@@ -118,11 +118,17 @@ def _check_power_bins(config: Config) -> None:
 
 def _check_waveforms(config: Config) -> None:
     waveforms.check_approximant(config.banks.approximant, "banks.approximant")
-    waveforms.check_approximant(config.injections.approximant, "injections.approximant")
-    if approximant := richer_approximant(config):
-        waveforms.check_approximant(approximant, "statistics.odds.population.approximant")
+    laws = {"injections.approximant": (config.injections.approximant, config.injections.precessing)}
+    if (expected := config.statistics.odds.population) and (richer := richer_approximant(config)):
+        laws["statistics.odds.population"] = richer, expected.precessing
     for name, population in config.safety.populations.items():
-        waveforms.check_approximant(population.approximant, f"safety.populations.{name}")
+        in_use = bool(config.safety.per_population)
+        laws[f"safety.populations.{name}"] = (
+            population.approximant,
+            population.precessing and in_use,
+        )
+    for key, (approximant, precessing) in laws.items():
+        waveforms.check_approximant(approximant, key, precessing=precessing)
     if not config.banks.paths:
         lightest = min(low for low, _ in config.banks.mass_bins)
         _check_span(np.array([(lightest, lightest, 0, 0)], waveforms.TEMPLATE), "banks", config)
