@@ -3,14 +3,16 @@ BIN := .venv/bin
 # The tests start hundreds of processes, each of which would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench bench-all
+.PHONY: demo test test-slow lint bench bench-all
 
 demo: .venv/.installed
 	$(BIN)/svdchisq run configs/demo.yaml --out runs/demo
 
-# One more process than CI has cores, since tests often wait for a scheduler or for each other.
 test: .venv/.dev
-	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile
+
+test-slow: .venv/.dev
+	$(BIN)/pytest tests/slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

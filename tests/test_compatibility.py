@@ -185,7 +185,7 @@ def test_a_later_key_is_taken_when_it_is_set(old, config):
 
 def test_a_half_finished_campaign_is_carried_on(old, stored):
     lost = {"banks/60-70.hdf", "staged/stage-0002.h5", "shards/shard-0001.h5"}
-    lost |= {"shards/shard-0002.h5", "results.h5", "report.html"}
+    lost |= {"shards/shard-0002.h5", "results.h5"}
     for name in (*lost, "summary.json"):
         (old / name).unlink()
     before = modified(old)

@@ -16,11 +16,14 @@ from campaign.discriminators.odds.signals import template_evidence
 from campaign.discriminators.odds.statistic import Chances, Evidence, rank
 from campaign.filtering.frame import BINS, DURATION, FREQUENCIES, RATE, ramp, silent_frame
 from campaign.filtering.search import Trigger
+from campaign.filtering.subspace import Subspace, SubspaceSet
+from campaign.model import signal_fit
 from campaign.model.glitch_fit import fit_prior
 from campaign.model.glitch_rate import log_glitches_a_day
 from campaign.model.model import build_bank
 from campaign.simulation.noise_draws import WhitenedNoise
-from campaign.sources.waveforms import TEMPLATE, template_spectrum
+from campaign.sources.population import Sources, at_chosen_snr
+from campaign.sources.waveforms import TEMPLATE, detector_spectrum, template_spectrum
 from campaign.strain.conditioning import condition
 
 WINDOW = (8 * RATE, 8 * RATE + RATE // 8)
@@ -258,6 +261,21 @@ def test_the_short_signals_evidence_is_a_sum_of_complex_gaussians():
     drawn = [(draw(0, 0), draw(rng.choice(2, p=prior.weights), size)) for size in sizes]
     logs = [[prior.evidence(z[:, None]) for z in pair] for pair in drawn]
     assert mean_ratio(*np.transpose(logs)) == pytest.approx(1, abs=0.06)
+
+
+def test_learnt_short_signals_hold_new_ones_and_not_their_reverse(silence, monkeypatch):
+    monkeypatch.setattr(signal_fit, "_MOST_SIGNALS", 240)
+    rng, heavy = np.random.default_rng(11), Sources((60, 150), (0, 0.9), precessing=True)
+    prior = signal_fit.learn_short_signals(heavy, "IMRPhenomXPHM", silence.weight, 20, rng)
+    space, logs = SubspaceSet([Subspace("", prior.kernels)], 1024), []
+    for source in at_chosen_snr(heavy, 20, (8, 9), rng):
+        spectrum = silence.whiten(detector_spectrum(source, "IMRPhenomXPHM", 18), 8)
+        spectrum *= 30 / np.linalg.norm(spectrum)
+        frames = silence.plus(spectrum), silence.plus(spectrum.conj())
+        logs.append([prior.evidence(space.filter(f, (7 * RATE, 9 * RATE)).z) for f in frames])
+    forwards, backwards = np.median(logs, axis=0)
+    assert forwards > 0.85 * 30**2 / 2
+    assert forwards > backwards + 10
 
 
 @given(st.floats(0.2, 20), st.integers(2, 200), st.floats(4, 100))

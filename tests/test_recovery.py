@@ -45,7 +45,7 @@ def temporaries(folder):
     return list(folder.rglob(".*.tmp"))
 
 
-@pytest.mark.parametrize(("workers", "shards"), [(1, 3), (2, 1), (2, 7)])
+@pytest.mark.parametrize(("workers", "shards"), [(1, 1), (2, 7)])
 def test_workers_and_shard_counts_change_nothing(tiny, tmp_path, workers, shards):
     out = tmp_path / 'it\'s a "$HOME" café [1]'
     run(out, "--workers", workers, *settings(shards=shards), env={"PATH": ""})

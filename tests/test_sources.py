@@ -12,13 +12,16 @@ from pycbc.waveform import get_fd_waveform
 from pycbc.waveform.bank import TemplateBank
 from scipy import integrate, stats
 
+from campaign.config.method import Banks
 from campaign.config.schema import Config
 from campaign.config.studies import Injections
 from campaign.errors import CampaignError
 from campaign.filtering.frame import FREQUENCIES, ramp, silent_frame
+from campaign.model.model import build_bank
 from campaign.simulation.glitch_model import PARAMETERS, GlitchModel, shape
 from campaign.sources import population, waveforms, weighted
 from campaign.sources.bank_files import read_bank
+from campaign.sources.placement import place
 from campaign.sources.population import Sources
 from campaign.sources.prior import rough_volume
 from campaign.sources.shell import Shell, luminosity_distances
@@ -49,6 +52,18 @@ def test_banks_cover_their_bins(model, psd, name):
             pair = (source, model.templates[name][trigger.index])
             waves = [pycbc_waveform(waveforms.as_mapping(row), step=0.25)[0] for row in pair]
             assert matches[-1] == pytest.approx(match(*waves, noise, 20)[0], abs=2e-3)
+    assert np.mean(np.array(matches) >= 0.97) >= 0.99
+
+
+def test_a_wide_bank_covers_its_light_corner(psd):
+    silence, rng = silent_frame(psd, 20), np.random.default_rng(3)
+    rows = place((35, 250), Banks(spins=(0, 0.5)), silence.weight, 20, rng)
+    bank, matches = build_bank(rows, Config(), silence.weight, 0.5), []
+    for _ in range(200):
+        source = np.array([(*rng.uniform(35, 50, 2), *rng.uniform(0, 0.5, 2))], waveforms.TEMPLATE)
+        signal = silence.whiten(waveforms.template_spectrum(source[0], "IMRPhenomD", 20), 8)
+        trigger, _ = bank.search(silence.plus(signal), (32000, 33600))
+        matches.append(trigger.snr / np.linalg.norm(signal))
     assert np.mean(np.array(matches) >= 0.97) >= 0.99
 
 

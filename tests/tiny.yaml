@@ -9,6 +9,6 @@ quiet_times: 6
 noise_draws: 30
 safety: {per_population: 2, populations: {heavy: {masses: [70, 100]}}}
 robustness: {bases: 2}
-summary: {bootstrap: 50}
+summary: {bootstrap: 50, live_time_days: 30}
 shards: 3
 condor: {accounting_group: igwn.dev.o4.cbc.explore.test}

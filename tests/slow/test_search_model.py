@@ -1,4 +1,4 @@
-"""The model of configs/search.yaml, with few enough events to run among the tests."""
+"""The model of configs/search.yaml, with few events. Learning it alone takes minutes."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def search(tmp_path_factory):
         summary={"bootstrap": 50, "mass_bands": [100, 200]},
         shards=2,
     )
-    run(out, *few, config=ROOT / "configs" / "search.yaml")
+    run(out, *few, "--workers", 2, config=ROOT / "configs" / "search.yaml")
     return out
 
 
