@@ -9,10 +9,10 @@ demo: .venv/.installed
 	$(BIN)/svdchisq run configs/demo.yaml --out runs/demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: .venv/.dev
-	$(BIN)/pytest tests/slow
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -15,6 +15,7 @@ from campaign.filtering.stretch import span_around
 from campaign.sources import waveforms
 from tests.support import ROOT, listed, run, settings, strain_files, summary, table
 
+pytestmark = pytest.mark.slow
 GW190521 = 1242442967.44
 
 
