@@ -11,6 +11,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from tests.warm import Job
+
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 TINY = ROOT / "tests" / "tiny.yaml"
@@ -21,8 +23,11 @@ TABLES += ("training", "skipped", "portraits")
 
 def svdchisq(*arguments, ok=True, launcher=(), **options):
     """Run the command. ``ok`` says whether it must succeed or fail; None accepts both."""
-    command = [*map(str, launcher), *COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
+    if launcher or options:
+        command = [*map(str, launcher), *COMMAND, *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
+    else:
+        done = Job(arguments).finish()
     assert ok is None or (done.returncode == 0) == ok, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
@@ -43,7 +48,10 @@ def run(out, *extra, config=TINY, until="reduce", ok=True, **options):
 
 def start(out, *extra, launcher=(), **options):
     """A run in its own process group, which the test may kill."""
-    command = [*map(str, launcher), *COMMAND, "run", str(TINY), "--out", str(out), *extra]
+    words = ["run", str(TINY), "--out", str(out), *extra]
+    if not (launcher or options):
+        return Job(words)
+    command = [*map(str, launcher), *COMMAND, *words]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     return subprocess.Popen(command, start_new_session=True, **{**quiet, **options})
 

@@ -7,6 +7,7 @@ import resource
 import shutil
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -65,7 +66,6 @@ def log_times(folder):
     return {(path.name, path.stat().st_mtime_ns) for path in folder.glob("logs/*")}
 
 
-@pytest.mark.slow
 def test_twenty_kills_lose_nothing(tiny, tmp_path):
     rng, progress = random.Random(1), set()
     for _ in range(20):
@@ -74,7 +74,7 @@ def test_twenty_kills_lose_nothing(tiny, tmp_path):
         # After so many tasks have begun, so that the kills fall throughout the campaign.
         wait_for(lambda: process.poll() is not None or len(log_times(tmp_path) - before) >= starts)  # noqa: B023
         time.sleep(rng.uniform(0, 0.5 if starts else 1.5))
-        if process.poll() is None:
+        with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         if (tmp_path / "plan.json").exists():
@@ -195,7 +195,6 @@ def test_partial_results_are_marked_and_count_only_what_was_run(tiny, finished):
     assert_same_results(finished, tiny)
 
 
-@pytest.mark.slow
 def test_two_drivers_on_one_folder(tiny, tmp_path):
     drivers = [start(tmp_path, "--until", "reduce", "--workers", "1") for _ in range(2)]
     assert [driver.wait() for driver in drivers] == [0, 0]
@@ -204,12 +203,8 @@ def test_two_drivers_on_one_folder(tiny, tmp_path):
 
 
 def workers_of(driver):
-    children = [
-        int(p)
-        for f in Path(f"/proc/{driver.pid}/task").glob("*/children")
-        for p in f.read_text().split()
-    ]
-    return [pid for pid in children if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    lists = Path(f"/proc/{driver.pid}/task").glob("*/children")
+    return [int(pid) for path in lists for pid in path.read_text().split()]
 
 
 def test_a_killed_worker_fails_only_its_task(finished):

@@ -3,10 +3,9 @@
 import multiprocessing
 import signal
 import threading
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from functools import partial
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
 
 from campaign.executors.collector import collect_less_often
 from campaign.executors.schedule import Schedule
@@ -14,50 +13,73 @@ from campaign.executors.stopping import stop, stop_on_signals
 from campaign.workflow import runner
 from campaign.workflow.graph import Graph, Task
 
-_attempt_in_worker: Callable[[str], str | None]
-
 
 def run(perform: runner.Perform, graph: Graph, pending: list[Task], workers: int) -> dict[str, str]:
-    """Returns the cause of each failure."""
+    """Returns the cause of each failure. A worker that dies takes only its own task along."""
     schedule = Schedule(graph, pending)
-    # One pool a worker: a process that dies breaks its pool, and must not take others' tasks along.
-    idle: list[ProcessPoolExecutor] = []
-    busy: dict[Future[str | None], tuple[str, ProcessPoolExecutor]] = {}
-    while not schedule.over:
-        while len(busy) < workers and (name := schedule.start()):
-            pool = idle.pop() if idle else _new_worker(perform, graph)
-            try:
-                future = pool.submit(_attempt, name)
-            except BrokenProcessPool:
-                pool = _new_worker(perform, graph)
-                future = pool.submit(_attempt, name)
-            busy[future] = name, pool
-        for future in wait(busy, return_when=FIRST_COMPLETED).done:
-            name, pool = busy.pop(future)
-            try:
-                failure = future.result()
-                idle.append(pool)
-            except BrokenProcessPool:
-                failure = "its process was killed, perhaps for lack of memory"
-                runner.record_failure(graph, graph.tasks[name], failure)
-            schedule.finish(name, failure)
-    for pool in idle:
-        pool.shutdown()
+    idle: list[_Worker] = []
+    busy: dict[object, tuple[str, _Worker]] = {}
+    try:
+        while not schedule.over:
+            idle = [worker for worker in idle if worker.process.is_alive()]
+            while len(busy) < workers and (name := schedule.start()):
+                worker = idle.pop() if idle else _Worker(perform, graph)
+                worker.order(name)
+                busy[worker.pipe] = name, worker
+            for pipe in wait([worker.pipe for _, worker in busy.values()]):
+                name, worker = busy.pop(pipe)
+                try:
+                    failure = worker.pipe.recv()
+                    idle.append(worker)
+                except (EOFError, OSError):
+                    failure = worker.cause_of_death()
+                    runner.record_failure(graph, graph.tasks[name], failure)
+                schedule.finish(name, failure)
+    finally:
+        for _, worker in busy.values():
+            worker.process.terminate()
+        for worker in idle:
+            worker.order(None)
+            worker.process.join()
     return schedule.failures
 
 
-def _new_worker(perform: runner.Perform, graph: Graph) -> ProcessPoolExecutor:
-    context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, _start_worker, (perform, graph))
+class _Worker:
+    """A process that is sent task ids, and answers each with the cause of a failure or None."""
+
+    def __init__(self, perform: runner.Perform, graph: Graph) -> None:
+        self.pipe, theirs = multiprocessing.Pipe()
+        # A fork need not import everything again, but is safe only in a process with one thread.
+        alone = len(list(Path("/proc/self/task").glob("*"))) == 1
+        kind = (
+            multiprocessing.get_context("fork").Process
+            if alone
+            else multiprocessing.get_context("spawn").Process
+        )
+        self.process = kind(target=_work, args=(perform, graph, theirs))
+        self.process.start()
+        theirs.close()
+
+    def order(self, name: str | None) -> None:
+        with suppress(OSError):  # if it has just died, its answer will show that
+            self.pipe.send(name)
+
+    def cause_of_death(self) -> str:
+        self.process.join()
+        code = self.process.exitcode or 0
+        if code == -signal.SIGKILL:
+            return "its process was killed, perhaps for lack of memory"
+        how = f"died of {signal.Signals(-code).name}" if code < 0 else f"ended with status {code}"
+        return f"its process {how}"
 
 
-def _start_worker(perform: runner.Perform, graph: Graph) -> None:
-    """The graph is large, so it is sent once and not with every task."""
-    global _attempt_in_worker
-    _attempt_in_worker = partial(runner.attempt_unless_done, perform, graph)
+def _work(perform: runner.Perform, graph: Graph, pipe: Connection) -> None:
     collect_less_often()
     stop_on_signals(quietly=True)
     threading.Thread(target=_follow_driver, daemon=True).start()
+    with suppress(EOFError):
+        while name := pipe.recv():
+            pipe.send(runner.attempt_unless_done(perform, graph, name))
 
 
 def _follow_driver() -> None:
@@ -65,7 +87,3 @@ def _follow_driver() -> None:
     if driver := multiprocessing.parent_process():
         driver.join()
         stop(signal.SIGTERM, quietly=True)
-
-
-def _attempt(name: str) -> str | None:
-    return _attempt_in_worker(name)

@@ -34,6 +34,7 @@ class Schedule:
         self.running = 0
         self.failures: dict[str, str] = {}
         interval = 0.2 if sys.stderr.isatty() else 10
+        tqdm.monitor_interval = 0  # its thread would keep the local executor from forking
         self.bar = tqdm(total=len(pending), unit="task", mininterval=interval, disable=not pending)
 
     def start(self) -> str | None:

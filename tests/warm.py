@@ -1,0 +1,67 @@
+"""Run a command in a fork of a process that has its libraries loaded: imports take seconds."""
+
+import multiprocessing
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+_SERVER = multiprocessing.get_context("forkserver")
+_SERVER.set_forkserver_preload(
+    [
+        "astropy.cosmology",
+        "scipy.signal",
+        "scipy.stats",
+        *(f"campaign.tasks.{name}" for name in ("plan.prepare", "basis", "bank", "shard")),
+        *(f"campaign.tasks.{name}" for name in ("reduce", "report")),
+        "tests.warm",
+    ]
+)
+
+
+class Job:
+    """``python -m campaign WORDS`` in a process group of its own, with the methods of a Popen.
+
+    A ``script`` runs in a fork of the tests' own process instead. PyCBC is loaded there, and must
+    stay out of the server, since most commands never import it.
+    """
+
+    def __init__(self, words, script=None):
+        self.words, self.folder = list(map(str, words)), tempfile.TemporaryDirectory()
+        context = multiprocessing.get_context("fork") if script else _SERVER
+        arguments = script, self.words, dict(os.environ), Path(self.folder.name)
+        self.process = context.Process(target=_run, args=arguments)
+        self.process.start()
+        self.pid, self.terminate = self.process.pid, self.process.terminate
+
+    def poll(self):
+        return self.process.exitcode
+
+    def wait(self, timeout=500):
+        self.process.join(timeout)
+        if self.poll() is None:
+            self.process.kill()
+            raise TimeoutError(self.words)
+        return self.poll()
+
+    def finish(self):
+        status = self.wait()
+        with self.folder as folder:
+            out, err = (Path(folder, name).read_text() for name in ("1", "2"))
+        return subprocess.CompletedProcess(self.words, status, out, err)
+
+
+def _run(script, words, environment, folder):
+    os.setsid()
+    os.environ.clear()
+    os.environ.update(environment)
+    for number in (1, 2):
+        os.dup2(os.open(folder / str(number), os.O_WRONLY | os.O_CREAT), number)
+    sys.stdout, sys.stderr = (os.fdopen(number, "w", 1, closefd=False) for number in (1, 2))
+    sys.argv = [str(script or "svdchisq"), *words]
+    if script:
+        runpy.run_path(str(script), run_name="__main__")
+    else:
+        runpy.run_module("campaign", run_name="__main__")
