@@ -31,8 +31,9 @@ def open_model(path: Path) -> Model:
     if path.suffix == ".h5" and not path.exists():
         raise CampaignError(f"there is no model at {path}")
     graph = Graph.load(path)
-    require_done(graph, [graph.tasks["basis"], *graph.of_kind("bank")], "Run the campaign first.")
     with open_planned(graph) as planned:
+        learnt = [graph.tasks["basis"], *graph.of_kind("bank")]
+        require_done(graph, learnt, "Run the campaign first.")
         return load_model(planned)
 
 

@@ -79,12 +79,8 @@ def read_stretches(
 ) -> Iterator[Stretch]:
     settings = model.config.strain
     request = formats.Request(ifo, channel, settings.require_flags)
-    return archive.cut(
-        archive.find_files(patterns, request),
-        lambda file: formats.open_file(Path(file.location), request),
-        list(spans),
-        settings.high_pass,
-    )
+    files = archive.find_files(patterns, request)
+    return archive.cut_local(files, request, list(spans), settings.high_pass)
 
 
 def score_stretch(

@@ -62,6 +62,12 @@ def gps_time(text: str) -> float:
     return value
 
 
+def finite_number(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ArgumentTypeError(f"expected a number, not {text!r}")
+    return value
+
+
 def probability(text: str) -> float:
     if not 0 <= (value := float(text)) <= 1:
         raise ArgumentTypeError(f"expected a number from 0 to 1, not {text!r}")

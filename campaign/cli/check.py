@@ -1,9 +1,15 @@
 """Check a config and its inputs, and estimate the campaign's cost, before running it."""
 
+import os
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from campaign.cli import arguments
 from campaign.cli.printing import print_table
+
+if TYPE_CHECKING:
+    from campaign.config.rerank import RerankConfig
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -12,9 +18,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from campaign.config import yaml_file
+    from campaign.config.rerank import RerankConfig
     from campaign.tasks.plan.forecast import forecast
 
-    config = yaml_file.load(options.config, options.set)
+    config = yaml_file.load_campaign(options.config, options.set)
+    if isinstance(config, RerankConfig):
+        return _check_reranking(config)
     found = forecast(config)
     selection = found.inputs.selection
     print(f"{config.ifo}, strain source: {config.strain.source}\n")
@@ -41,6 +50,17 @@ def run(options: Namespace) -> int:
     for problem in found.problems:
         print(f"problem: {problem}")
     return int(bool(found.problems))
+
+
+def _check_reranking(config: "RerankConfig") -> int:
+    from campaign.tasks.plan.rerank import RerankPlan
+
+    plan = RerankPlan(config, Path(os.devnull))
+    shards = len(plan.graph.of_kind("rerank"))
+    print(f"{plan.ifo}: {plan.total} triggers in {len(plan.paths)} files, for {shards} shards")
+    for note in plan.graph.facts["notes"]:
+        print(f"note: {note}")
+    return 0
 
 
 def _size(megabytes: float) -> str:

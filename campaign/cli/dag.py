@@ -18,12 +18,12 @@ def run(options: Namespace) -> int:
     from campaign.tasks import sizes
     from campaign.tasks.plan.prepare import prepare
 
-    config = yaml_file.load(options.config, options.set)
+    config = yaml_file.load_campaign(options.config, options.set)
     condor.check(config, options.out)
     graph, pending = prepare(config, options.out)
     resources = {
         kind: condor.Resources(
-            config.condor.request_disk_mb or disk_mb, sizes.memory_mb(config, kind)
+            config.condor.request_disk_mb or disk_mb, sizes.memory_mb(config.condor, kind)
         )
         for kind, disk_mb in sizes.disk_mb(graph).items()
     }

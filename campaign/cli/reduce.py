@@ -16,6 +16,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     graph = Graph.load(options.folder)
     for name in ("reduce", "report"):
-        perform(graph, graph.tasks[name], partial=options.partial)
+        perform(graph, graph.task(name), partial=options.partial)
     print_results(graph.folder)
     return 0

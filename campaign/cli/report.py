@@ -13,6 +13,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     graph = Graph.load(options.folder)
-    perform(graph, graph.tasks["report"])
+    perform(graph, graph.task("report"))
     print(options.folder / "report.html")
     return 0

@@ -1,4 +1,4 @@
-"""Copy a PyCBC trigger file, with the SVD χ² and the new ranks added."""
+"""Copy a PyCBC trigger file, with the SVD χ², the odds and the new ranks added."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -10,7 +10,7 @@ from campaign.errors import CampaignError
 def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_model(parser)
     for name, meaning in (
-        ("--triggers", "from pycbc_inspiral or pycbc_coinc_mergetrigs"),
+        ("--triggers", "from pycbc_inspiral, pycbc_coinc_mergetrigs or PyCBC Live"),
         ("--bank", "the search's bank"),
         ("--out", "the copy to write"),
     ):
@@ -20,25 +20,69 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--ifo", type=arguments.detector, help="if the file holds several detectors"
     )
     parser.add_argument(
+        "--injection-file", type=Path, metavar="FILE", help="the one that the search was given"
+    )
+    parser.add_argument(
+        "--approximant",
+        nargs="+",
+        default=[],
+        metavar="NAME[:CONDITION]",
+        help="as the search was given it (default: the bank's own, or else the model's)",
+    )
+    ranking = parser.add_mutually_exclusive_group()
+    ranking.add_argument(
+        "--rank-by",
+        choices=("generic", "odds"),
+        help="make PyCBC's newsnr_sgveto rank by this, and keep its sine-Gaussian veto",
+    )
+    ranking.add_argument(
         "--as-sg-chisq",
         action="store_true",
-        help="put the reduced generic χ² into sg_chisq, for PyCBC's newsnr_sgveto",
+        help="put the reduced generic χ² into sg_chisq, in place of the sine-Gaussian χ²",
+    )
+    parser.add_argument(
+        "--min-rank",
+        type=arguments.finite_number,
+        metavar="X",
+        help="leave triggers whose newsnr is below this untested",
+    )
+    parser.add_argument(
+        "--max-unreproduced",
+        type=arguments.probability,
+        default=0.2,
+        metavar="FRACTION",
+        help="of the loud triggers, before that is an error (default: %(default)s)",
     )
 
 
 def run(options: Namespace) -> int:
     from campaign.apply.loading import open_model
-    from campaign.apply.rerank import rerank
+    from campaign.apply.rerank.copies import Layout
+    from campaign.apply.rerank.one_file import Search, rerank
+    from campaign.apply.rerank.status import Status
 
     model = open_model(options.folder)
     if options.out.exists() and options.out.samefile(options.folder):
         raise CampaignError(f"--out would overwrite the model {options.folder}")
-    paths = options.triggers, options.bank, options.out
-    outcome = rerank(
-        model, paths, options.strain, options.ifo, options.channel, as_sg_chisq=options.as_sg_chisq
+    search = Search(
+        options.triggers,
+        options.bank,
+        options.strain,
+        options.ifo,
+        options.channel,
+        options.injection_file,
+        options.approximant,
     )
-    for status, count in outcome.items():
-        print(f"{count} triggers: {status}")
+    layout = Layout(options.rank_by, options.as_sg_chisq)
+    tally, notes = rerank(model, search, options.out, layout, options.min_rank)
+    for line in (*tally.lines(), *(f"note: {note}" for note in notes)):
+        print(line)
     simulated = " The basis was learnt from simulated glitches." * model.basis.facts["simulated"]
     print(f"Wrote {options.out}.{simulated}")
+    tried = {status for status, count in tally.counts.items() if count}
+    if tried - {Status.QUIET, Status.NOT_FINITE} == {Status.NO_STRAIN}:
+        raise CampaignError(
+            f"no trigger of {options.triggers} could be tested: --strain does not cover their times"
+        )
+    tally.require_reproduced(options.triggers, options.max_unreproduced, "give --injection-file")
     return 0

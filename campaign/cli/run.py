@@ -52,7 +52,7 @@ def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
     from campaign.config import yaml_file
     from campaign.tasks.plan.prepare import prepare
 
-    graph, pending = prepare(yaml_file.load(options.config, options.set), options.out)
+    graph, pending = prepare(yaml_file.load_campaign(options.config, options.set), options.out)
     wanted = kinds_until(options.until)
     return graph, [task for task in pending if task.kind in wanted]
 
@@ -61,12 +61,17 @@ def _conclude(graph: Graph, failures: dict[str, str], options: Namespace) -> int
     from campaign.workflow.state import listing, require_done
 
     if failures:
-        if options.partial:
+        if options.partial and not graph.reranks:
             _go_on_partially(graph, options.until)
         status = command("status", options.out)
         print(f"Failed: {listing(list(failures))}. For causes and logs: {status}", file=sys.stderr)
         return 1
-    if options.until == "report":
+    if options.until == "report" and graph.reranks:
+        from campaign.apply.rerank.planned import overall_tally
+
+        require_done(graph, graph.of_kind("copy"))
+        print(*overall_tally(graph).lines(), f"Copies: {options.out / 'triggers'}", sep="\n")
+    elif options.until == "report":
         # Another driver, with another config, may have replaced them.
         require_done(graph, [graph.tasks["reduce"], graph.tasks["report"]])
         print_results(options.out)

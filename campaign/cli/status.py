@@ -6,7 +6,6 @@ from collections import Counter
 from campaign.cli import arguments
 from campaign.cli.printing import command, print_table
 from campaign.workflow.graph import Graph
-from campaign.workflow.kinds import KINDS
 from campaign.workflow.state import STATES, listing, survey
 
 _MOST_SHOWN = 50
@@ -22,7 +21,8 @@ def run(options: Namespace) -> int:
     graph = Graph.load(folder)
     states = survey(graph, verify=not options.quick)
     counts = Counter((graph.tasks[name].kind, state.name) for name, state in states.items())
-    print_table([["", *STATES], *([kind, *(counts[kind, s] for s in STATES)] for kind in KINDS)])
+    rows = [[kind, *(counts[kind, state] for state in STATES)] for kind in graph.kinds]
+    print_table([["", *STATES], *rows])
     wrong = {name: state for name, state in states.items() if state.name not in ("done", "missing")}
     missing = [name for name, state in states.items() if state.name == "missing"]
     print()
@@ -35,7 +35,8 @@ def run(options: Namespace) -> int:
     if missing:
         print(f"missing: {listing(missing)}")
     if not wrong and not missing:
-        print(f"All {len(states)} tasks are done. Report: {folder / 'report.html'}")
+        name, path = ("Copies", "triggers") if graph.reranks else ("Report", "report.html")
+        print(f"All {len(states)} tasks are done. {name}: {folder / path}")
         return 0
     again = (folder / "config.yaml", "--out", folder)
     print("\nTo run just these:")

@@ -1,9 +1,8 @@
 """The whole config, and the checks that span its sections. docs/config.md explains each key."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import (
-    AfterValidator,
     Field,
     model_validator,
 )
@@ -11,14 +10,14 @@ from pydantic import (
 from campaign.config.condor import Condor
 from campaign.config.inputs import Catalog, NoiseCurve, Simulation, Strain
 from campaign.config.method import Banks, Basis, Conditioning, Statistics, Windows
-from campaign.config.section import Section, bin_name
+from campaign.config.section import Detector, Section, bin_name
 from campaign.config.studies import Injections, Robustness, Safety, Summary
 from campaign.names import class_key, statistic_name, suggestion
 
 
 class Config(Section):
     format_version: Literal[1] = 1
-    ifo: Annotated[str, Field(pattern=r"^[A-Za-z][0-9]$"), AfterValidator(str.upper)] = "H1"
+    ifo: Detector = "H1"
     seed: int = Field(1, ge=0, lt=2**63)
     catalog: Catalog = Catalog()
     strain: Strain = Strain()

@@ -79,6 +79,7 @@ Spin = Annotated[float, Field(ge=-0.99, le=0.99)]
 SpinRange = Annotated[tuple[Spin, Spin], AfterValidator(_ordered)]
 HalfWindow = Annotated[float, Field(ge=0.005, le=0.4)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
+Detector = Annotated[str, Field(pattern=r"^[A-Za-z][0-9]$"), AfterValidator(str.upper)]
 Tag = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.@-]+$")]
 
 

@@ -9,6 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from campaign.config.later_keys import ConfigValues
+from campaign.config.rerank import RerankConfig
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.names import suggestion
@@ -56,12 +57,20 @@ _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(_DECIMAL), N
 
 
 def load(path: Path, overrides: Iterable[str] = ()) -> Config:
-    """Read a config; ``overrides`` are ``key.sub=value`` strings."""
+    """Read a study's config; ``overrides`` are ``key.sub=value`` strings."""
+    if not isinstance(config := load_campaign(path, overrides), Config):
+        raise CampaignError(f"{path} is the config of a reranking, not of a study")
+    return config
+
+
+def load_campaign(path: Path, overrides: Iterable[str] = ()) -> Config | RerankConfig:
+    """The same, or a reranking's config if it has the section ``rerank``."""
     values = read_values(path)
     for override in overrides:
         _apply(values, override)
+    kind = RerankConfig if "rerank" in values else Config
     try:
-        return Config.model_validate(values, context={"base": path.parent.resolve()})
+        return kind.model_validate(values, context={"base": path.parent.resolve()})
     except ValidationError as error:
         problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
         raise CampaignError(f"{path} is not a valid config:{problems}") from None

@@ -14,18 +14,19 @@ import jinja2
 
 from campaign import storage
 from campaign.config.condor import Condor
+from campaign.config.rerank import RerankConfig
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.executors.schedule import download_limit
 from campaign.shipped_files import shipped
-from campaign.workflow.graph import GRAPH_FILE, Graph, Task
+from campaign.workflow.graph import GRAPH_FILE, Graph, Task, transfer_name
 from campaign.workflow.kinds import KINDS
-from campaign.workflow.planned import transfer_name
 
 if TYPE_CHECKING:
     from htcondor2.dags import DAG, NodeLayer
 
 DAG_FILE = "campaign.dag"
+_MOST_LISTED = 100
 _UNSAFE_IN_PATHS = re.compile(r"""[$"'\\,*]|[^\S ]|[\x00-\x1f]| $""")
 
 
@@ -36,7 +37,7 @@ class Resources(NamedTuple):
     memory_mb: int
 
 
-def check(config: Config, folder: Path) -> None:
+def check(config: Config | RerankConfig, folder: Path) -> None:
     """Refuse what would fail only after submission."""
     if not config.condor.accounting_group:
         raise CampaignError(
@@ -53,7 +54,8 @@ def check(config: Config, folder: Path) -> None:
             f"a DAG is running in {folder}. Wait for it, or condor_rm it. If none is in condor_q, "
             f"remove {DAG_FILE}.lock."
         )
-    if config.strain.source == "datafind" and config.strain.datafind.urltype == "osdf":
+    strain = config.strain if isinstance(config, Config) else None
+    if strain and strain.source == "datafind" and strain.datafind.urltype == "osdf":
         if not config.condor.file_transfer:
             raise CampaignError("osdf URLs need condor.file_transfer")
         if not config.condor.token_issuer:
@@ -74,7 +76,7 @@ def write_dag(
     limits = {
         name: (download_limit(graph) if kind.reads_strain else None) or settings.max_jobs
         for name, kind in KINDS.items()
-        if kind.numerous
+        if kind.numerous and name in graph.kinds
     }
     dag = dags.DAG()
     layers = []
@@ -176,7 +178,8 @@ def _variables(graph: Graph, task: Task, settings: Condor) -> dict[str, str]:
         return {"task": task.id}
     needs = [graph.tasks[name] for name in task.needs]
     inputs = [GRAPH_FILE, "plan.h5"]
-    if gathered := KINDS[task.kind].gathers:
+    gathered = KINDS[task.kind].gathers
+    if gathered and (len(needs) > _MOST_LISTED or not graph.reranks):
         # Their folder: thousands of names would overrun DAGMan's line.
         inputs.append(str(Path(KINDS[gathered].outputs[0]).parent))
         needs = [need for need in needs if need.kind != gathered]

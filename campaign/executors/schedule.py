@@ -12,7 +12,8 @@ from campaign.workflow.kinds import KINDS
 
 def download_limit(graph: Graph) -> int | None:
     """How many staging tasks may run at once, if they fetch from a server."""
-    strain = graph.config["strain"]
+    if not (strain := graph.config.get("strain")):
+        return None
     remote = strain["source"] == "datafind" and strain["datafind"]["urltype"] != "file"
     return int(strain["max_downloads"]) if remote or strain["source"] == "gwosc" else None
 

@@ -5,7 +5,7 @@ nominates candidates: the winner's SNR comes from the whole frame and the templa
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -273,25 +273,3 @@ def _vertex(values: list[float], column: int, last: int) -> tuple[float, float]:
     slope, curvature = (right - left) / 2, min(left + right - 2 * middle, -1e-30)
     offset = min(max(column - slope / curvature, 0), last) - column
     return math.exp(middle + offset * (slope + curvature * offset / 2)), column + offset
-
-
-def nearby_peaks(
-    frame: Frame, index: int, template: Template, samples: list[int], reach: int
-) -> Iterator[Trigger]:
-    """For each sample, one template's loudest trigger within ``reach`` samples of it."""
-    length = len(template.power)
-    rate = max(_SLOWEST_RATE, power_of_two(length / DURATION))
-    step = RATE // rate
-    padded = np.zeros(rate * DURATION, np.complex64)
-    padded[:length] = template.conjugate
-    first = (min(samples) - reach) // step
-    outputs = transforms.backward(padded, frame.overwhitened[: len(padded)])
-    snr = np.abs(outputs[first : (max(samples) + reach) // step + 3])
-    series: dict[tuple[int, ...], Array] = {}
-    for sample in samples:
-        low = (sample - reach) // step + 1
-        near = snr[low - first - 1 : (sample + reach) // step - first + 2]
-        column = int(near[1:-1].argmax())
-        _, offset = _vertex(near[column : column + 3].tolist(), column, len(near) - 3)
-        found = Trigger.at(frame, index, template, round((low + offset) * step), series)
-        yield found.climb(frame, (low * step, (low + len(near) - 3) * step))

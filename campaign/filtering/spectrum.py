@@ -8,6 +8,7 @@ import numpy as np
 from campaign.filtering import transforms
 from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, hann, windows_of
 
+_MOST_BESIDE_AN_EVENT, _BATCH = 62, 16  # segments
 _LINE = 0.7  # in the logarithm: twice the surrounding power
 
 
@@ -38,7 +39,7 @@ def calibration(segments: int, segment: int, smooth: bool) -> Calibration:
     Overlap and interpolation leave no closed form, so the estimator itself runs on white noise
     from a fixed seed, which gives both to about 0.4%.
     """
-    length = 2**16
+    length = 2**16 if segments <= _MOST_BESIDE_AN_EVENT else 2**13  # many segments scatter less
     noise = np.random.default_rng(0).standard_normal((segments + 1) * length // 2, np.float32)
     power = _median_power(noise, np.arange(segments) * (length // 2), length, 1.0)
     power = _smoothed(power) if smooth else power
@@ -48,9 +49,14 @@ def calibration(segments: int, segment: int, smooth: bool) -> Calibration:
 
 
 def _median_power(samples: Array, starts: Array, length: int, scale: float) -> Array:
-    spectra = transforms.forward_segments(samples, starts, _window(length, scale))
+    # Each FFT plan keeps its arrays, so a block's hundreds of segments go in small batches.
+    batch = len(starts) if len(starts) <= _MOST_BESIDE_AN_EVENT else _BATCH
     # Sorting short contiguous rows is several times quicker than numpy.median.
-    size = np.ascontiguousarray(np.abs(spectra).T)
+    size = np.empty((length // 2 + 1, len(starts)), np.float32)
+    for first in range(0, len(starts), batch):
+        some = slice(first, first + batch)
+        spectra = transforms.forward_segments(samples, starts[some], _window(length, scale))
+        size[:, some] = np.abs(spectra).T
     size.sort(axis=1)
     return (size[:, (len(starts) - 1) // 2] ** 2 + size[:, len(starts) // 2] ** 2) / 2
 

@@ -62,6 +62,16 @@ def orthogonal_chisq(
     return total + abs(along) ** 2 / (1 - inside), 2 * len(z)
 
 
+def orthogonal_chisqs(z: Array, overlaps: Array, template_z: Array) -> tuple[Array, Array]:
+    """``orthogonal_chisq`` for many triggers, with one row of ``z`` and ``overlaps`` each."""
+    overlaps = overlaps.astype(complex)
+    residuals = z - overlaps * template_z[:, None]
+    total, inside = np.vecdot(residuals, residuals).real, np.vecdot(overlaps, overlaps).real
+    is_parallel = 1 - inside < _PARALLEL
+    along = squared(np.vecdot(overlaps, residuals)) / np.where(is_parallel, -inside, 1 - inside)
+    return np.maximum(total + along, 0), 2 * (z.shape[1] - is_parallel)
+
+
 def orthonormal_within(spectra: Array, band: tuple[int, int], stride: int = 1) -> Array:
     """Gram-Schmidt on the rows, which hold every ``stride``-th frequency, judged within ``band``.
 

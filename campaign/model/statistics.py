@@ -97,18 +97,21 @@ def _of_class(name: str, parts: Parts) -> Statistic:
     return ClassChisq(parts.vectors, name)
 
 
-def _odds(parts: Parts) -> Statistic:
-    config, prior = parts.config, parts.basis.glitch_prior
-    if prior is None:
-        raise CampaignError("the basis holds no glitch prior. Run the campaign again.")
+def transient_chances(config: Config, log_glitches_a_day: float) -> Chances:
     window = math.log((config.windows.before + config.windows.after) / SECONDS_PER_DAY)
     settings, usual = config.statistics.odds, OddsSettings()
-    glitches = parts.log_glitches_a_day + math.log(_GLITCHES_PER_LISTED)
-    chances = Chances(
+    glitches = log_glitches_a_day + math.log(_GLITCHES_PER_LISTED)
+    return Chances(
         glitch=glitches + window - (settings.glitch_penalty - usual.glitch_penalty),
         burst=math.log(_BURSTS_A_DAY) + window - (settings.burst_penalty - usual.burst_penalty),
         impostor=math.log(_IMPOSTORS_A_DAY) + window,
     )
+
+
+def _odds(parts: Parts) -> Statistic:
+    if (prior := parts.basis.glitch_prior) is None:
+        raise CampaignError("the basis holds no glitch prior. Run the campaign again.")
+    chances = transient_chances(parts.config, parts.log_glitches_a_day)
     return Odds(prior, parts.basis.rate, parts.signal_priors, chances)
 
 

@@ -1,5 +1,7 @@
 """Template banks in PyCBC's HDF and XML formats."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import h5py
@@ -9,20 +11,48 @@ from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.sources.waveforms import TEMPLATE
 
-_NAMES = ("mass1", "mass2", "spin1z", "spin2z")
+PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
 _IN_PLANE = ("spin1x", "spin1y", "spin2x", "spin2y")
+_READ = (*PARAMETERS, *_IN_PLANE, "f_lower", "approximant", "template_hash")
+
+
+@dataclass(frozen=True)
+class SearchBank:
+    """A bank with what it says of its waveforms: an empty name or a 0 where it says nothing."""
+
+    path: Path
+    templates: Array
+    approximants: Array
+    start_frequencies: Array
+    stored_hashes: Array | None
+
+    @cached_property
+    def hashes(self) -> Array:
+        """By which PyCBC's triggers name the templates. PyCBC makes absent ones."""
+        if self.stored_hashes is not None:
+            return self.stored_hashes
+        from pycbc.waveform.bank import TemplateBank
+
+        try:
+            return np.asarray(TemplateBank(str(self.path)).table["template_hash"])
+        except (ValueError, KeyError, RuntimeError) as error:
+            raise CampaignError(f"PyCBC cannot read the bank {self.path}: {error}") from error
 
 
 def write_bank(file: h5py.File, templates: Array, approximant: str, f_low: float) -> None:
-    for name in _NAMES:
+    for name in PARAMETERS:
         file[name] = templates[name]
     file["f_lower"] = np.full(len(templates), float(f_low))
     file["approximant"] = np.full(len(templates), approximant.encode())
-    file.attrs["parameters"] = [*_NAMES, "f_lower", "approximant"]
+    file.attrs["parameters"] = [*PARAMETERS, "f_lower", "approximant"]
 
 
 def read_bank(path: Path) -> Array:
-    """Masses and aligned spins. The waveform model and its start come from the config."""
+    """Masses and aligned spins."""
+    return read_search_bank(path).templates
+
+
+def read_search_bank(path: Path) -> SearchBank:
     if not path.is_file():
         raise CampaignError(f"there is no bank at {path}")
     columns = _hdf_columns(path) if h5py.is_hdf5(path) else _xml_columns(path)
@@ -33,28 +63,24 @@ def read_bank(path: Path) -> Array:
     if any(np.any(columns.get(name, 0)) for name in _IN_PLANE):
         raise CampaignError(f"{path} holds precessing templates; only aligned spins are supported")
     templates = np.zeros(len(columns["mass1"]), TEMPLATE)
-    for name in _NAMES:
+    for name in PARAMETERS:
         templates[name] = values = columns.get(name, np.zeros(1))
         valid = (values > 0) & (values < 1e4) if name.startswith("mass") else np.abs(values) <= 1
         if not valid.all():
             raise CampaignError(f"{path}: template {valid.argmin()} has an impossible {name}")
-    return templates
-
-
-def read_hashes(path: Path) -> Array:
-    """The hashes by which PyCBC's triggers name the templates. PyCBC makes absent ones."""
-    from pycbc.waveform.bank import TemplateBank
-
-    try:
-        return np.asarray(TemplateBank(str(path)).table["template_hash"])
-    except (ValueError, KeyError, RuntimeError) as error:
-        raise CampaignError(f"PyCBC cannot read the bank {path}: {error}") from error
+    return SearchBank(
+        path,
+        templates,
+        columns.get("approximant", np.full(len(templates), "")).astype(str),
+        np.nan_to_num(columns.get("f_lower", np.zeros(len(templates)))),
+        columns.get("template_hash"),
+    )
 
 
 def _hdf_columns(path: Path) -> dict[str, Array]:
     try:
         with h5py.File(path, "r", locking=False) as file:
-            return {name: file[name][()] for name in _NAMES + _IN_PLANE if name in file}
+            return {name: np.atleast_1d(file[name][()]) for name in _READ if name in file}
     except OSError as error:
         raise CampaignError(f"cannot read {path}: {error}") from error
 
@@ -62,11 +88,17 @@ def _hdf_columns(path: Path) -> dict[str, Array]:
 def _xml_columns(path: Path) -> dict[str, Array]:
     from igwn_ligolw import lsctables, utils
 
+    # PyCBC's handler also reads the ids and column names of files from before 2020.
+    from pycbc.io.ligolw import LIGOLWContentHandler
+
     try:
-        table = lsctables.SnglInspiralTable.get_table(utils.load_filename(str(path)))
+        document = utils.load_filename(str(path), contenthandler=LIGOLWContentHandler)
+        table = lsctables.SnglInspiralTable.get_table(document)
         return {
-            name: np.array([getattr(row, name) or 0 for row in table], float)
-            for name in _NAMES + _IN_PLANE
+            "f_lower" if name == "alpha6" else name: np.array(
+                [getattr(row, name) or 0 for row in table], float
+            )
+            for name in (*PARAMETERS, *_IN_PLANE, "alpha6")
             if name in table.columnnames
         }
     except Exception as error:  # the XML parser raises many unrelated types

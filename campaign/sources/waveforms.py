@@ -1,6 +1,7 @@
 """Strain spectra from LALSimulation, which imports twenty times faster than PyCBC's wrapper."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import lal
 import lalsimulation
@@ -34,9 +35,13 @@ def check_approximant(name: str, key: str, *, precessing: bool = False) -> None:
 
 
 def polarizations(
-    source: Mapping[str, float], approximant: str, f_low: float, duration: int = DURATION
+    source: Mapping[str, float],
+    approximant: str,
+    f_low: float,
+    duration: int = DURATION,
+    f_high: float = _NYQUIST,
 ) -> tuple[Array, Array]:
-    """Plus and cross spectra (1/Hz) up to 2048 Hz in steps of 1 / duration, merging at time 0."""
+    """Plus and cross spectra (1/Hz) up to f_high in steps of 1 / duration, merging at time 0."""
     number = lalsimulation.GetApproximantFromString(approximant)
     native = lalsimulation.SimInspiralImplementedFDApproximants(number)
     generate = lalsimulation.SimInspiralChooseFDWaveform if native else lalsimulation.SimInspiralFD
@@ -53,7 +58,7 @@ def polarizations(
             0,
             1 / duration,
             f_low,
-            _NYQUIST,
+            f_high,
             f_low,
             None,
             number,
@@ -65,6 +70,17 @@ def polarizations(
         return plus, cross
     delay = np.exp(-2j * np.pi * np.arange(len(plus)) / duration * float(pair[0].epoch))
     return plus * delay, cross * delay
+
+
+@contextmanager
+def lal_silenced() -> Iterator[None]:
+    """LAL prints every error before it raises it, even one that is expected."""
+    level = lal.GetDebugLevel()
+    lal.ClobberDebugLevel(0)
+    try:
+        yield
+    finally:
+        lal.ClobberDebugLevel(level)
 
 
 def as_mapping(row: np.void) -> dict[str, float]:
@@ -90,7 +106,7 @@ def chirp_masses(templates: Array) -> Array:
     return (templates["mass1"] * templates["mass2"]) ** 0.6 / total**0.2
 
 
-def chirp_times(templates: Array, f_low: float) -> Array:
+def chirp_times(templates: Array, f_low: Array | float) -> Array:
     """Seconds from ``f_low`` to the merger, at Newtonian order."""
     chirp_mass = chirp_masses(templates)
     return 5 / 256 * (chirp_mass * lal.MTSUN_SI) ** (-5 / 3) * (np.pi * f_low) ** (-8 / 3)

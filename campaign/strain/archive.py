@@ -48,14 +48,14 @@ def from_url(url: str) -> StrainFile:
     return StrainFile(int(named[2]), int(named[2]) + int(named[3]), location)
 
 
-def matching_paths(patterns: Iterable[str]) -> list[Path]:
+def matching_paths(patterns: Iterable[str], kind: str = "strain") -> list[Path]:
     """The files that paths and globs name, each once."""
     paths = []
     for pattern in patterns:
         matches = [pattern] if Path(pattern).is_file() else glob.glob(pattern, recursive=True)  # noqa: PTH207
         files = [Path(match).absolute() for match in sorted(matches) if Path(match).is_file()]
         if not files:
-            raise CampaignError(f"no strain file matches {pattern}")
+            raise CampaignError(f"no {kind} file matches {pattern}")
         paths += files
     return list(dict.fromkeys(paths))
 
@@ -152,3 +152,13 @@ def cut(
     finally:
         for stack, _ in opened.values():
             stack.close()
+
+
+def cut_local(
+    files: Iterable[StrainFile],
+    request: Request,
+    spans: Sequence[tuple[float, float]],
+    high_pass: float,
+) -> Iterator[Stretch]:
+    """``cut``, for files on this machine."""
+    return cut(files, lambda file: open_file(Path(file.location), request), spans, high_pass)

@@ -12,6 +12,7 @@ from campaign.filtering import spectrum, transforms
 from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, Frame, rise
 from campaign.filtering.stretch import HALF_SPAN, NO_DATA, Flaw, Stretch, span_around
 
+TOO_LITTLE_NOISE = "too little clean strain beside it for a noise spectrum"
 _USABLE_FRACTION_OF_NYQUIST = 2000 / 2048
 _SHORTEST_TAPER = 0.25
 _LONGEST_TAPER = 1.0
@@ -74,7 +75,7 @@ def _segments(
     for flaw in flaws:
         starts = starts[(starts + segment <= flaw.start) | (starts >= flaw.end)]
     if len(starts) < wanted / 2:
-        raise UnusableData("too little clean strain beside it for a noise spectrum")
+        raise UnusableData(TOO_LITTLE_NOISE)
     return np.sort((starts[:wanted] - stretch.start) * stretch.rate).astype(int)
 
 

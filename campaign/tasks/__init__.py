@@ -13,6 +13,10 @@ def perform(graph: Graph, task: Task, *, partial: bool = False) -> None:
     from campaign.workflow.planned import open_planned
 
     module = importlib.import_module(f"{__name__}.{task.kind}")
+    if KINDS[task.kind].reranks:
+        require_done(graph, map(graph.task, task.needs))
+        module.run(graph, task)
+        return
     with open_planned(graph) as planned:
         if KINDS[task.kind].accepts_partial:
             module.run(planned, task, partial=partial)

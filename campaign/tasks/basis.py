@@ -38,7 +38,7 @@ def run(planned: PlannedCampaign, task: Task) -> None:
     config, rng = planned.config, generator(planned.config.seed, "glitch prior")
     needs_prior = config.statistics.odds.method == "mixture"
     if task.external:
-        path = planned.located(task.external[0][2])
+        path = planned.graph.located(task.external[0][2])
         basis = read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
         if needs_prior and not basis.glitch_prior:
             prior = prior_from_prototypes(basis.odds.kernels, basis.prototypes, rng)

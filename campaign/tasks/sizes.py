@@ -1,7 +1,9 @@
 """What tasks cost, for requests and estimates. The figures follow docs/performance.md."""
 
+from functools import cache
 from pathlib import Path
 
+from campaign.config.condor import Condor
 from campaign.config.schema import Config
 from campaign.workflow.graph import ExternalFile, Graph
 from campaign.workflow.planned import open_planned
@@ -21,7 +23,7 @@ SECONDS_TO_START_A_SHARD = 3
 FIXED_SECONDS = 90
 
 _BASE_DISK_MB = 200
-_MEMORY_FACTORS = {"reduce": 2}
+_MEMORY_FACTORS = {"reduce": 2, "rerank": 2}
 
 
 def results_mb(config: Config, glitches: int, shards: int) -> float:
@@ -48,12 +50,14 @@ def cpu_seconds(config: Config, glitches: int, shards: int) -> float:
     )
 
 
-def memory_mb(config: Config, kind: str) -> int:
-    return config.condor.request_memory_mb * _MEMORY_FACTORS.get(kind, 1)
+def memory_mb(settings: Condor, kind: str) -> int:
+    return settings.request_memory_mb * _MEMORY_FACTORS.get(kind, 1)
 
 
 def disk_mb(graph: Graph) -> dict[str, int]:
     """Twice the size of the largest task's files, for each kind."""
+    if graph.reranks:
+        return _disk_mb_of_reranking(graph)
     with open_planned(graph) as planned:
         config, bounds = planned.config, planned.plan["bounds"][()]
         plan_mb = (graph.folder / "plan.h5").stat().st_size / 1e6
@@ -71,6 +75,18 @@ def disk_mb(graph: Graph) -> dict[str, int]:
         "report": results,
     }
     return {kind: _BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
+
+
+def _disk_mb_of_reranking(graph: Graph) -> dict[str, int]:
+    """A copy is about twice its file, and the shards that it gathers are as large again."""
+    size = cache(_size_mb)
+    needed = {"rerank": 0.0, "copy": 0.0}
+    for task in list(graph.tasks.values())[1:]:
+        files = sum(size(tuple(file)) for file in task.external)
+        needed[task.kind] = max(needed[task.kind], files * (3 if task.kind == "copy" else 1))
+    # A job file's shards also hold the triggers of all other files at those times.
+    needed["copy"] += needed["rerank"]
+    return {kind: _BASE_DISK_MB + int(2 * megabytes) for kind, megabytes in needed.items()}
 
 
 def _size_mb(file: ExternalFile) -> float:

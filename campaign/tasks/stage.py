@@ -17,7 +17,7 @@ from campaign.workflow.planned import PlannedCampaign
 def run(planned: PlannedCampaign, task: Task) -> None:
     source = strain_source(planned.config)
     _, glitches = planned.glitches(int(task.name))
-    files = [StrainFile(start, end, planned.located(at)) for start, end, at in task.external]
+    files = [StrainFile(start, end, planned.graph.located(at)) for start, end, at in task.external]
     scratch = planned.graph.folder / "staged"
     checkpoints = scratch / f".{task.id}-{task.fingerprint}"
 

@@ -1,6 +1,8 @@
 """The task graph, plan.json. Only the standard library is imported: `status` is quick."""
 
 import json
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +11,13 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 from campaign import storage
 from campaign.errors import CampaignError
 from campaign.names import suggestion
+from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.kinds import KINDS
 
 GRAPH_FILE = "plan.json"
 PARTIAL = "partial-"
+# Set by the job wrapper when HTCondor has copied outside files into the job's folder.
+TRANSFERRED = "SVDCHISQ_TRANSFERRED"
 # The GPS span and the location of a file from outside the campaign folder.
 ExternalFile = tuple[float, float, str]
 
@@ -47,7 +52,7 @@ class Task(NamedTuple):
 
     @property
     def name(self) -> str:
-        """A stage's or shard's number, or a bank's mass bin."""
+        """A stage's or shard's number, a bank's mass bin, or the name of a copy."""
         return self.id.partition("-")[2]
 
     @property
@@ -95,6 +100,16 @@ class Graph:
         }
         storage.write_text(self.folder / GRAPH_FILE, json.dumps(stored))
 
+    @property
+    def reranks(self) -> bool:
+        """Whether this campaign reranks a search. Otherwise it is a study."""
+        return "rerank" in self.config
+
+    @property
+    def kinds(self) -> list[str]:
+        """Those that such a campaign can have."""
+        return [n for n, kind in KINDS.items() if kind.reranks == self.reranks or n == "plan"]
+
     def task(self, name: str) -> Task:
         if name not in self.tasks:
             raise CampaignError(f"there is no task {name!r}. {suggestion(name, self.tasks)}")
@@ -106,6 +121,14 @@ class Graph:
     def paths(self, task: Task) -> list[Path]:
         return [self.folder / output for output in task.outputs]
 
+    def located(self, location: str) -> str:
+        """Where an outside file is for this job."""
+        if os.environ.get(TRANSFERRED):
+            for copy in (transfer_name(location), location.rpartition("/")[2]):
+                if (self.folder / copy).is_file():
+                    return str(self.folder / copy)
+        return location
+
 
 class NoPlan(CampaignError):
     """The folder has no readable task graph."""
@@ -113,3 +136,9 @@ class NoPlan(CampaignError):
 
 def numbered(kind: str, number: int) -> str:
     return f"{kind}-{number:04d}"
+
+
+def transfer_name(location: str) -> str:
+    """A name for an outside file that no submit file can misread. Readers go by its suffix."""
+    suffix = re.search(r"(\.xml)?\.[A-Za-z0-9]+$", location)
+    return f"condor/inputs/{fingerprint(location)}{suffix[0] if suffix else ''}"

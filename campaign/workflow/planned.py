@@ -1,23 +1,18 @@
 """A planned campaign as a task sees it: the graph, the config and the plan's tables."""
 
-import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import h5py
 import numpy as np
 
 from campaign.config.later_keys import stored_config
 from campaign.config.schema import Config
+from campaign.errors import CampaignError
 from campaign.workflow import seals
-from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Graph, Task
-
-# Set by the job wrapper when HTCondor has copied outside files into the job's folder.
-TRANSFERRED = "SVDCHISQ_TRANSFERRED"
 
 
 @dataclass(frozen=True)
@@ -60,22 +55,10 @@ class PlannedCampaign:
         first, last = self.plan[f"hosted/{table}/bounds"][shard : shard + 2]
         return rows[first:last]
 
-    def located(self, location: str) -> str:
-        """Where an outside file is for this job."""
-        if os.environ.get(TRANSFERRED):
-            for copy in (transfer_name(location), location.rpartition("/")[2]):
-                if (self.graph.folder / copy).is_file():
-                    return str(self.graph.folder / copy)
-        return location
-
 
 @contextmanager
 def open_planned(graph: Graph) -> Iterator[PlannedCampaign]:
+    if graph.reranks:
+        raise CampaignError(f"{graph.folder} holds the reranking of a search, and no study")
     with seals.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
         yield PlannedCampaign(graph, stored_config(graph.config), plan)
-
-
-def transfer_name(location: str) -> str:
-    """A name for an outside file that no submit file can misread."""
-    suffix = Path(location).suffix
-    return f"condor/inputs/{fingerprint(location)}{suffix if suffix[1:].isalnum() else ''}"

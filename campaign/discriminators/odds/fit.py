@@ -5,7 +5,7 @@ SNR². Spread evenly among them, it raises their variance from 1 to 1 + ε SNR²
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,9 +27,13 @@ _GLITCH_MISMATCH = 3e-4  # it matters only above an SNR of 100
 _GLITCH_MODEL_ERROR = 0.008
 
 
+# One trigger's number, or an array with one for each of several triggers.
+Each = Any
+
+
 class Test(NamedTuple):
-    chisq: float
-    dof: int
+    chisq: Each
+    dof: Each
 
 
 class Mismatch(NamedTuple):
@@ -38,12 +42,12 @@ class Mismatch(NamedTuple):
     values: Array
     chances: Array
 
-    def evidence(self, tests: list[Test], snr: float) -> Array:
+    def evidence(self, tests: list[Test], snr: Each) -> Array:
         """Each χ²'s log likelihood ratio, against that of a template that fits exactly."""
-        chisq, dof = np.array(tests).T
-        excess = self.values[:, None] * (snr**2 / np.maximum(dof, 1))
+        chisq, dof = np.array(tests).swapaxes(0, 1)
+        excess = np.multiply.outer(self.values, snr**2 / np.maximum(dof, 1))
         logs = chisq / 2 * excess / (1 + excess) - dof / 2 * np.log1p(excess)
-        return np.logaddexp.reduce(logs + np.log(self.chances)[:, None])
+        return np.logaddexp.reduce((logs.T + np.log(self.chances)).T)
 
 
 # From the bank's spacing, up to strong precession and higher modes.
@@ -52,23 +56,23 @@ OF_SIGNALS = Mismatch(np.array([0.01, 0.03, 0.1, 0.3]), np.array([0.35, 0.35, 0.
 OF_IMPOSTORS = Mismatch(np.array([0.6, 2, 6, 20, 60, 200]), np.full(6, 1 / 6))
 
 
-def misfit(tests: list[Test], snr: float, as_signal: Array) -> float:
+def misfit(tests: list[Test], snr: Each, as_signal: Array) -> Each:
     """The log likelihood ratio of an impostor to a signal. An impostor fails one of the tests.
 
     ``as_signal`` is their evidence under OF_SIGNALS.
     """
-    ratios = OF_IMPOSTORS.evidence(tests, min(snr, _RARE_SNR)) - as_signal
-    loudness = 3 * math.log(max(snr / _COMMON_SNR, 1))
-    return float(np.logaddexp.reduce(ratios)) - math.log(len(tests)) + loudness
+    ratios = OF_IMPOSTORS.evidence(tests, np.minimum(snr, _RARE_SNR)) - as_signal
+    loudness = 3 * np.log(np.maximum(snr / _COMMON_SNR, 1))
+    return np.logaddexp.reduce(ratios) - math.log(len(tests)) + loudness
 
 
-def forgiven(outside: float, snr: float) -> float:
+def forgiven(outside: Each, snr: Each) -> Each:
     """What the glitch evidence gains because its prior is only a model.
 
     ``outside`` is the power along the template that lies outside the prior's vectors.
     """
     excess = _GLITCH_MISMATCH * snr**2 / 2
-    along_template = max(outside, 0) / 2 * excess / (1 + excess) - math.log1p(excess)
+    along_template = np.maximum(outside, 0) / 2 * excess / (1 + excess) - np.log1p(excess)
     return along_template + _GLITCH_MODEL_ERROR * snr**2 / 2
 
 

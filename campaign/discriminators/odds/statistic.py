@@ -90,7 +90,7 @@ class Odds(Statistic):
             signal=signal,
             glitch=glitch,
             burst=bursts.evidence(candidate.glitch_window),
-            impostor=signal + fit.misfit(tests, snr, as_signal),
+            impostor=signal + float(fit.misfit(tests, snr, as_signal)),
         )
         logs = {f"log_{part}": value for part, value in evidence._asdict().items()}
         return {"rank": rank(evidence, self.chances), **logs}
@@ -104,7 +104,7 @@ class Odds(Statistic):
         best = columns.start + int(logs.argmax())
         found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
         left, inside = (value * candidate.variance for value in (found.chisq, found.snr**2))
-        gain = fit.forgiven(candidate.snr**2 + left - inside, candidate.snr)
+        gain = float(fit.forgiven(candidate.snr**2 + left - inside, candidate.snr))
         return log_sum(logs) - math.log(len(logs)) + gain, fit.Test(left, found.dof)
 
     def _signal(self, candidate: Candidate, allowance: float) -> float:

@@ -12,34 +12,38 @@ from pathlib import Path
 from campaign import storage
 from campaign.config import yaml_file
 from campaign.config.later_keys import ConfigValues, continuing, defaults_not_taken
+from campaign.config.rerank import RerankConfig
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.summary.live_time import live_time_warnings
 from campaign.tasks.plan.planner import Plan
+from campaign.tasks.plan.rerank import RerankPlan
 from campaign.workflow.graph import GRAPH_FILE, Graph, NoPlan, Task
 from campaign.workflow.state import listing, output_state, survey
 
 _FOLDERS = ("staged", "banks", "shards", "logs", "figures", "tables")
+_RERANK_FOLDERS = ("shards", "copies", "triggers", "logs")
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
+def prepare(config: Config | RerankConfig, folder: Path) -> tuple[Graph, list[Task]]:
     """Plan, set aside results of another config, and return the tasks that are not done."""
     folder = folder.absolute()
     earlier = _earlier_graph(folder)
-    began_with = earlier.config if earlier else _written_config(folder)
-    stored = continuing(config, began_with) if began_with else config.model_dump(mode="json")
-    plan = Plan(stored, folder, dict(earlier.facts["answers"]) if earlier else {})
+    if earlier and earlier.reranks != isinstance(config, RerankConfig):
+        raise CampaignError(f"{folder} holds a campaign of another kind. Choose another --out.")
+    plan: Plan | RerankPlan
+    if isinstance(config, RerankConfig):
+        plan = RerankPlan(config, folder)
+    else:
+        plan = _plan_study(config, folder, earlier)
     graph = plan.graph
     for note in graph.facts["notes"]:
         say(f"note: {note}")
-    for warning in live_time_warnings(config, plan.layout.glitches["gps"]):
-        say(f"warning: {warning}")
-    _mention_later_keys(stored)
-    for name in ("", *_FOLDERS):
+    for name in ("", *(_RERANK_FOLDERS if graph.reranks else _FOLDERS)):
         (folder / name).mkdir(parents=True, exist_ok=True)
         storage.sweep(folder / name)
     states = survey(graph)
@@ -57,6 +61,16 @@ def prepare(config: Config, folder: Path) -> tuple[Graph, list[Task]]:
     left = f"To run: {_by_kind(pending)}." if pending else "Nothing to run."
     say(f"{len(graph.tasks) - len(pending)} of {len(graph.tasks)} tasks are done. {left}")
     return graph, pending
+
+
+def _plan_study(config: Config, folder: Path, earlier: Graph | None) -> Plan:
+    began_with = earlier.config if earlier else _written_config(folder)
+    stored = continuing(config, began_with) if began_with else config.model_dump(mode="json")
+    plan = Plan(stored, folder, dict(earlier.facts["answers"]) if earlier else {})
+    for warning in live_time_warnings(config, plan.layout.glitches["gps"]):
+        say(f"warning: {warning}")
+    _mention_later_keys(stored)
+    return plan
 
 
 def _mention_later_keys(stored: ConfigValues) -> None:
@@ -80,7 +94,7 @@ def _earlier_graph(folder: Path) -> Graph | None:
     if _has_written_config(folder):
         return None
     ours: tuple[str, ...] = ("config.yaml", GRAPH_FILE, "basis.h5", "model.h5", "results.h5")
-    ours += ("summary.json", "report.html")
+    ours += ("summary.json", "report.html", "triggers")
     for name in ours:
         if (folder / name).exists():
             raise CampaignError(

@@ -1,0 +1,1 @@
+"""Add the SVD χ² and the odds to the triggers of a PyCBC search."""

@@ -1,0 +1,109 @@
+"""Read PyCBC's single-detector trigger files: from pycbc_inspiral, merged, or from PyCBC Live."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from campaign.discriminators.ranking import power_ranks
+from campaign.errors import CampaignError
+from campaign.filtering.frame import Array
+from campaign.strain.blocks import GATE
+
+_COLUMNS = ("end_time", "snr", "chisq", "chisq_dof")
+_ROWS_AT_ONCE = 1 << 20
+
+
+class Ranking(NamedTuple):
+    """The search's own numbers. ``dof`` is 0 where it did not compute the power χ²."""
+
+    snr: Array
+    reduced_chisq: Array
+    dof: Array
+
+    @property
+    def power_rank(self) -> Array:
+        """NaN where a number is not finite."""
+        finite = np.isfinite(self.snr) & np.isfinite(self.reduced_chisq)
+        with np.errstate(invalid="ignore"):
+            return np.where(finite, power_ranks(self.snr, self.reduced_chisq, 1), np.nan)
+
+
+@dataclass(frozen=True)
+class TriggerFile:
+    """One detector's group of an open file."""
+
+    path: Path
+    group: h5py.Group
+
+    @property
+    def ifo(self) -> str:
+        return str(self.group.name[1:])
+
+    def __len__(self) -> int:
+        # pycbc_inspiral writes no columns when it finds no trigger.
+        return len(self.group.get("end_time", ()))
+
+    def chunks(self) -> Iterator[slice]:
+        for first in range(0, len(self), _ROWS_AT_ONCE):
+            yield slice(first, min(first + _ROWS_AT_ONCE, len(self)))
+
+    def times(self, rows: slice) -> Array:
+        times = self.group["end_time"][rows].astype(float)
+        if not np.isfinite(times).all():
+            raise CampaignError(f"{self.path}: a trigger's time is not finite")
+        return times
+
+    def ranking(self, rows: slice) -> Ranking:
+        snr, chisq, stored = (self.group[name][rows].astype(float) for name in _COLUMNS[1:])
+        if "num_live_detectors" in self.group.file.attrs:
+            return Ranking(snr, np.where(stored > 0, chisq, 1), np.maximum(stored, 0))
+        # Offline, chisq_dof is the number of bins, and not positive where there is no χ².
+        dof = np.maximum(2 * stored - 2, 0)
+        return Ranking(snr, np.where(dof > 0, chisq / np.maximum(dof, 1), 1), dof)
+
+    def sg_chisq(self, rows: slice) -> Array | None:
+        """The search's own, even if an earlier rerank replaced it."""
+        names = [name for name in ("svd_original_sg_chisq", "sg_chisq") if name in self.group]
+        return self.group[names[0]][rows] if names else None
+
+    def gates(self) -> Array:
+        kinds = [kind for kind in self.group.get("gating", {}).values() if "time" in kind]
+        rows = (zip(*(kind[name][()] for name in GATE.names), strict=True) for kind in kinds)
+        return np.array([gate for kind in rows for gate in kind], GATE)
+
+
+@contextmanager
+def open_triggers(path: Path, ifo: str | None, ifo_option: str = "--ifo") -> Iterator[TriggerFile]:
+    try:
+        file = h5py.File(path, "r", locking=False)
+    except OSError as error:
+        raise CampaignError(f"cannot read the trigger file {path}: {error}") from error
+    with file:
+        present = [name for name in file if len(name) == 2 and isinstance(file[name], h5py.Group)]
+        if ifo not in present and (ifo or len(present) != 1):
+            raise CampaignError(
+                f"{path} holds triggers of {', '.join(present) or 'no detector'}; "
+                f"expected {ifo or f'one detector, or {ifo_option}'}"
+            )
+        found = TriggerFile(path, file[ifo or present[0]])
+        _check_columns(found)
+        try:
+            yield found
+        except (OSError, KeyError) as error:
+            raise CampaignError(f"cannot read the trigger file {path}: {error}") from error
+
+
+def _check_columns(file: TriggerFile) -> None:
+    group = file.group
+    if ("search" in group or not len(group)) and not any(name in group for name in _COLUMNS):
+        return
+    names = (*_COLUMNS, "template_id" if "template_id" in group else "template_hash")
+    if absent := [name for name in names if name not in group]:
+        raise CampaignError(f"{file.path} has no {file.ifo}/{absent[0]}")
+    if len({group[name].shape for name in names}) > 1 or group["end_time"].ndim != 1:
+        raise CampaignError(f"{file.path}: the columns differ in length")

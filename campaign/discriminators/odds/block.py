@@ -1,0 +1,187 @@
+"""The odds for the triggers of a search: each with its own template, and on the SNR's scale.
+
+A search's rank already weighs a signal against Gaussian noise. So these odds only lower an SNR, by
+what a glitch, a burst or an impostor adds to the chance of the data. docs/odds.md has the formula.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from campaign.discriminators.odds import fit
+from campaign.discriminators.odds.amplitude import log_mean_ratios
+from campaign.discriminators.odds.bursts import LENGTHS, tiles_within
+from campaign.discriminators.odds.glitches import GlitchPrior, sizes_near
+from campaign.discriminators.odds.short_signals import ShortSignals
+from campaign.discriminators.odds.statistic import Chances
+from campaign.filtering import transforms
+from campaign.filtering.block import PADDING, Block, outputs_at, peak_columns
+from campaign.filtering.bursts import BURST_RATE, gaussian_window
+from campaign.filtering.frame import DURATION, Array, squared, windows_of
+from campaign.filtering.subspace import Subspace, SubspaceSet, orthogonal_chisqs
+
+_NEGLIGIBLE = math.log(0.01)  # a transient this much less likely than noise changes no rank
+# Quieter times hold none of the evidence that matters, and are 99% of all.
+_SCREEN_SIGMAS, _QUIETEST_TILE = 2.8, 4.5
+_AT_ONCE = 512
+_SAMPLES_AT_ONCE = 1 << 16
+_SHORT_SIGNAL_REACH = 0.06  # seconds around the glitch prior's best time
+# A bank's averaged likelihood ratio lies this many nats below that of its loudest trigger, for a
+# heavy signal of this SNR. It is measured on the injections of configs/search.yaml.
+_OCCAM, _OCCAM_SNR = 12, 6
+# One detector's background reaches this rank about once a month. Above it, the loss fades out.
+_CONVINCING = 7.5
+
+
+class Fit(NamedTuple):
+    """How some triggers' templates fit: their SNRs, and what they leave.
+
+    ``z`` is the complex SNR of the template's end; ``overlaps`` are the glitch vectors' with it.
+    """
+
+    snr: Array
+    z: Array
+    overlaps: Array
+    power: fit.Test
+
+
+class Suspects(NamedTuple):
+    """The triggers near which a glitch or a burst is not negligible, and its log evidence."""
+
+    rows: Array
+    glitch: Array
+    burst: Array
+    columns: Array  # of the glitch prior's best time
+
+
+@dataclass
+class SearchOdds:
+    """What is the same for all blocks. ``window`` is the glitch window's length in columns."""
+
+    glitches: GlitchPrior
+    short_signals: list[ShortSignals]
+    chances: Chances
+    rate: int
+    window: int
+
+    def __post_init__(self) -> None:
+        self.glitch_space = SubspaceSet([Subspace("glitch", self.glitches.kernels)], self.rate)
+        self.signal_spaces = [
+            SubspaceSet([Subspace("short", short.kernels)], self.rate)
+            for short in self.short_signals
+        ]
+
+
+class BlockOdds:
+    """A block's evidence for glitches and bursts at every time, found once for all its triggers."""
+
+    def __init__(self, odds: SearchOdds, block: Block) -> None:
+        self.odds, self.block = odds, block
+        self.kernels = block.kernels(odds.glitch_space)
+        self.glitches, self.heights = self._scan_for_glitches()
+        self.bursts = self._scan_for_bursts()
+        self._short_signal = cache(self._short_signal_at)
+
+    def suspects(self, firsts: Array) -> Suspects:
+        """Among the triggers whose glitch windows begin at these columns."""
+        window, chances = self.odds.window, self.odds.chances
+        glitch, burst = (found.within(firsts, window) for found in (self.glitches, self.bursts))
+        matters = np.maximum(glitch + chances.glitch, burst + chances.burst) > _NEGLIGIBLE
+        rows = np.flatnonzero(matters)
+        best = peak_columns(self.heights, firsts[rows], window)
+        return Suspects(rows, glitch[rows], burst[rows], best)
+
+    def kept(self, suspects: Suspects, found: Fit) -> Array:
+        """The factor by which each one's SNR is lowered. Below 0, a signal is the less likely."""
+        chances, snr = self.odds.chances, found.snr.astype(float)
+        columns, which = np.unique(suspects.columns, return_inverse=True)
+        z = outputs_at(self.block.series, self.kernels, columns)[which]
+        left = fit.Test(*orthogonal_chisqs(z, found.overlaps, found.z))
+        tests = [left, found.power]
+        as_signal = fit.OF_SIGNALS.evidence(tests, snr)
+        plain = snr**2 / 2 - _OCCAM - 5 * np.log(np.maximum(snr / _OCCAM_SNR, 1))
+        short = np.array([self._short_signal(column) for column in columns.tolist()])[which]
+        signal = np.logaddexp(plain + as_signal[0], short)
+        outside = snr**2 + left.chisq - squared(z).sum(axis=1)
+        against = np.logaddexp.reduce(
+            [
+                suspects.glitch + fit.forgiven(outside, snr) + chances.glitch,
+                suspects.burst + chances.burst,
+                signal + fit.misfit(tests, snr, as_signal) + chances.impostor,
+            ]
+        )
+        loss = 2 * np.logaddexp(0, plain + against - signal)
+        loss *= expit((_CONVINCING**2 - (snr**2 - loss)) / 2)
+        share = 1 - loss / np.maximum(snr, 1) ** 2
+        return np.sign(share) * np.sqrt(np.abs(share))
+
+    def _scan_for_glitches(self) -> tuple["_Sparse", Array]:
+        """Also a height for every column: the evidence or, far below it, the vectors' power."""
+        prior, block = self.odds.glitches, self.block
+        (heights,) = block.power(self.kernels, [slice(prior.vectors)])
+        dof = 2 * prior.vectors
+        columns = np.flatnonzero(heights > dof + _SCREEN_SIGMAS * math.sqrt(2 * dof))
+        z = outputs_at(block.series, self.kernels, columns)
+        power, logs = squared(z).sum(axis=1), np.zeros(len(columns))
+        order = np.argsort(power)
+        for first in range(0, len(order), _AT_ONCE):
+            rows = order[first : first + _AT_ONCE]
+            sizes = sizes_near(power[rows[0]])[0], sizes_near(power[rows[-1]])[1]
+            logs[rows] = prior.evidence(z[rows].T, sizes)
+        heights -= 1e4
+        heights[columns] = logs
+        return _Sparse(columns, logs - math.log(self.odds.window)), heights
+
+    def _scan_for_bursts(self) -> "_Sparse":
+        block, step = self.block, self.block.rate // BURST_RATE
+        series = block.series
+        if step > 1:
+            from scipy import signal
+
+            turn = np.exp(-1j * np.pi / step * np.arange(len(series))).astype(np.complex64)
+            series = signal.resample_poly(series * turn, 1, step) * turn[::step].conj() * step**0.5
+        # The tiles are scaled for a frame's series.
+        series = series * np.float32(math.sqrt(DURATION * BURST_RATE))
+        skipped = (PADDING - 2) * BURST_RATE
+        columns, logs = [np.zeros(0, int)], [np.zeros(0)]
+        for length in LENGTHS:
+            hop, tiles = length // 8, tiles_within(block.band, length)
+            pieces = windows_of(series[skipped:-skipped], length)[::hop]
+            in_window = len(LENGTHS) * self.odds.window / (hop * step)
+            count = _SAMPLES_AT_ONCE // length
+            for first in range(0, len(pieces), count):
+                # The last batch overlaps the one before, so that there is one FFT plan.
+                begin = max(min(first, len(pieces) - count), 0)
+                outputs = transforms.forward(pieces[begin : begin + count], gaussian_window(length))
+                snr = np.abs(outputs[first - begin :, tiles.columns]) * tiles.scales
+                if len(rows := np.unique(np.flatnonzero(snr > _QUIETEST_TILE) // snr.shape[1])):
+                    logs.append(log_mean_ratios(snr[rows], tiles.weights) - math.log(in_window))
+                    columns.append((skipped + (first + rows) * hop + length // 2) * step)
+        order = np.argsort(np.concatenate(columns), kind="stable")
+        return _Sparse(np.concatenate(columns)[order], np.concatenate(logs)[order])
+
+    def _short_signal_at(self, column: int) -> float:
+        odds, reach = self.odds, int(_SHORT_SIGNAL_REACH * self.block.rate)
+        columns = np.arange(column - reach, column + reach + 1)
+        logs = [
+            short.evidence(outputs_at(self.block.series, self.block.kernels(space), columns).T)
+            for short, space in zip(odds.short_signals, odds.signal_spaces, strict=True)
+        ]
+        return max(logs, default=-np.inf) + math.log(len(columns) / odds.window)
+
+
+class _Sparse(NamedTuple):
+    """Terms of an average over a window, as logarithms, at some sorted columns."""
+
+    columns: Array
+    logs: Array
+
+    def within(self, firsts: Array, length: int) -> Array:
+        starts, which = np.unique(firsts, return_inverse=True)
+        bounds = self.columns.searchsorted(np.stack([starts, starts + length], axis=1))
+        sums = np.logaddexp.reduceat(np.append(self.logs, -np.inf), bounds.ravel())[::2]
+        return np.where(bounds[:, 1] > bounds[:, 0], sums, -np.inf)[which]

@@ -1,0 +1,92 @@
+"""Minutes of whitened strain as one complex time series, filtered once for all its triggers.
+
+The series holds the positive frequencies below its rate. A vector of unit norm has the complex SNR
+``vdot(vector, piece of the series)``, whose square averages 2 in noise.
+"""
+
+from dataclasses import dataclass, field
+from math import sqrt
+
+import numpy as np
+from scipy import fft
+
+from campaign.filtering import transforms
+from campaign.filtering.frame import DURATION, Array, squared, windows_of
+from campaign.filtering.subspace import SubspaceSet
+
+# Seconds of zeros at each end of the series, so that no window around a trigger runs off it.
+PADDING = 34
+ROWS_AT_ONCE = 16  # their transforms stay in the processor's cache
+_FILTER_SECONDS = 4
+_LONGEST_KEPT = 4
+_GATHERED_AT_ONCE = 2048
+
+
+@dataclass(frozen=True)
+class Block:
+    """
+    Attributes
+    ----------
+    start : GPS time of column 0.
+    weight : whitens a spectrum on a frame's grid, up to a constant. It is zero outside the band.
+    band, variance : as in a ``Frame``.
+    """
+
+    start: float
+    rate: int
+    series: Array
+    weight: Array
+    band: tuple[int, int]
+    variance: float
+    _excerpts: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
+
+    def columns(self, times: Array) -> Array:
+        return np.rint((times - self.start) * self.rate).astype(np.intp)
+
+    def kernels(self, vectors: SubspaceSet) -> Array:
+        """The vectors at this rate, orthonormal in this band, centred on their middle sample."""
+        return vectors.kernels(self.band) * np.float32(sqrt(DURATION * self.rate))
+
+    def power(self, kernels: Array, groups: list[slice]) -> Array:
+        """(groups, columns): the summed |SNR|² of each group of kernels."""
+        size, half = _FILTER_SECONDS * self.rate, kernels.shape[1] // 2
+        hop = size - 2 * half
+        filters = fft.fft(kernels, size, norm="forward").conj()
+        # The padding is left out, but for the zeros that fill up the last batch.
+        skipped = (PADDING - 1) * self.rate
+        pieces = windows_of(self.series[skipped:], size)[::hop]
+        pieces = pieces[: (len(self.series) - 2 * skipped) // hop + 1]
+        power = np.zeros((len(groups), len(self.series)), np.float32)
+        for first in range(0, len(pieces), ROWS_AT_ONCE):
+            spectra = transforms.forward(pieces[first : first + ROWS_AT_ONCE])
+            place = power[:, skipped + half + first * hop :][:, : len(spectra) * hop]
+            for total, rows in zip(place, groups, strict=True):
+                for response in filters[rows]:
+                    total += squared(transforms.backward(spectra, response)[:, :hop]).ravel()
+        return power
+
+    def excerpts(self, seconds: int, halves: Array) -> Array:
+        """The spectra of the pieces that begin so many half seconds into the series."""
+        pieces = windows_of(self.series, seconds * self.rate)[:: self.rate // 2]
+        if seconds > _LONGEST_KEPT:
+            return fft.fft(pieces[halves], norm="ortho")
+        if seconds not in self._excerpts:
+            self._excerpts[seconds] = fft.fft(pieces, norm="ortho")
+        return self._excerpts[seconds][halves]
+
+
+def outputs_at(series: Array, kernels: Array, columns: Array) -> Array:
+    """(columns, kernels): the complex SNRs of kernels that are centred on those columns."""
+    pieces, adjoint = windows_of(series, kernels.shape[1]), kernels.conj().T
+    firsts = columns - kernels.shape[1] // 2
+    if len(firsts) <= _GATHERED_AT_ONCE:
+        return pieces[firsts] @ adjoint
+    parts = np.array_split(firsts, -(-len(firsts) // _GATHERED_AT_ONCE))
+    return np.concatenate([pieces[part] @ adjoint for part in parts])
+
+
+def peak_columns(values: Array, firsts: Array, length: int) -> Array:
+    """Where ``values`` is largest in each window."""
+    windows = windows_of(values, length)
+    parts = np.array_split(firsts, len(firsts) // _GATHERED_AT_ONCE + 1)
+    return firsts + np.concatenate([windows[part].argmax(axis=1) for part in parts])

@@ -1,0 +1,93 @@
+"""The last seconds of a template, matched to a block at its triggers.
+
+The vectors lie within a second of the merger. What a signal does long before cannot reach them, so
+a χ² that is orthogonal to the template's end is blind to the whole signal.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.filtering import transforms
+from campaign.filtering.block import ROWS_AT_ONCE, Block, outputs_at
+from campaign.filtering.frame import RATE, Array, ramp
+
+# The search's waveform model may put the merger some milliseconds from where ours does.
+TIME_ERROR = 0.02
+_TAPS = 16  # on each side, to interpolate the SNR to 0.1% up to 7/8 of the rate
+_CENTRE, _KAISER = 7 / 16, 6
+
+
+class Reach(NamedTuple):
+    """The seconds before and after a trigger that its vectors can cover."""
+
+    before: float
+    after: float
+
+    def lead(self, seconds: int) -> float:
+        """How much of an excerpt of that length is sure to lie before the trigger."""
+        return seconds - self.after - 0.5
+
+
+class Peaks(NamedTuple):
+    """Complex SNRs, and their times in samples at RATE from the block's start."""
+
+    z: Array
+    samples: Array
+
+
+class TemplateEnd:
+    """``whitened`` is a spectrum below the block's rate, whose step sets the excerpts' length."""
+
+    def __init__(self, block: Block, whitened: Array, reach: Reach) -> None:
+        self.block, self.reach = block, reach
+        self.seconds = len(whitened) // block.rate
+        self.unit = whitened * np.float32(1 / np.linalg.norm(whitened))
+        self._near_merger: Array | None = None
+
+    def peaks(self, columns: Array) -> Peaks:
+        """The loudest SNR within TIME_ERROR of each column."""
+        block = self.block
+        near, lags, interpolation = _interpolator(block.rate)
+        half = block.rate // 2
+        halves = (columns - int(self.reach.lead(self.seconds) * block.rate)) // half
+        places = (columns - halves * half)[:, None] + near
+        conjugate, coarse = self.unit.conj(), np.empty(places.shape, np.complex64)
+        for first in range(0, len(columns), ROWS_AT_ONCE):
+            rows = slice(first, first + ROWS_AT_ONCE)
+            series = transforms.backward(block.excerpts(self.seconds, halves[rows]), conjugate)
+            coarse[rows] = series[np.arange(len(series))[:, None], places[rows]]
+        fine = coarse @ interpolation
+        best = np.abs(fine).argmax(axis=1)
+        return Peaks(fine[np.arange(len(fine)), best], columns * (RATE // block.rate) + lags[best])
+
+    def overlaps(self, kernels: Array, columns: Array, samples: Array) -> Array:
+        """(triggers, kernels): of kernels at ``columns`` with the template at ``samples``."""
+        rate = self.block.rate
+        before, after = (int(side * rate) + 2 for side in self.reach)
+        if self._near_merger is None:
+            series = transforms.backward(_delays(self.seconds, rate), self.unit)
+            self._near_merger = np.concatenate([series[:, -before:], series[:, :after]], axis=1)
+            self._near_merger *= np.float32(len(self.unit) ** -0.5)
+        own, late = np.divmod(samples, RATE // rate)
+        places = late * (before + after) + before + columns - own
+        return outputs_at(self._near_merger.ravel(), kernels, places)
+
+
+@cache
+def _delays(seconds: int, rate: int) -> Array:
+    """One row for each sample at RATE between two columns."""
+    return np.array([ramp(-late, seconds * rate, seconds) for late in range(RATE // rate)])
+
+
+@cache
+def _interpolator(rate: int) -> tuple[Array, Array, Array]:
+    """Offsets in columns, offsets in samples at RATE, and the matrix from one to the other."""
+    step, reach = RATE // rate, round(TIME_ERROR * RATE)
+    near = np.arange(-(reach // step) - _TAPS, reach // step + _TAPS + 1)
+    lags = np.arange(-reach, reach + 1)
+    apart = lags / step - near[:, None]
+    window = np.i0(_KAISER * np.sqrt(np.maximum(1 - (apart / _TAPS) ** 2, 0))) / np.i0(_KAISER)
+    matrix = np.sinc(apart) * window * (np.abs(apart) < _TAPS)
+    return near, lags, (matrix * np.exp(2j * np.pi * _CENTRE * apart)).astype(np.complex64)

@@ -1,0 +1,126 @@
+"""The waveforms of a search's bank, of any length, cut to their last seconds."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import lal
+import lalsimulation
+import numpy as np
+
+from campaign.errors import CampaignError
+from campaign.filtering.frame import STRAIN_SCALE, Array, rise
+from campaign.sources import waveforms
+from campaign.sources.bank_files import SearchBank
+
+# PyCBC's own filters, and the LALSimulation models that they reproduce.
+_IN_LAL = {"SPAtmplt": "TaylorF2"}
+_TAPER_WIDTH = 1.15  # in frequency: the first third of the chirp that is kept
+_KEPT_BYTES = 128 << 20
+
+
+class Waveform(NamedTuple):
+    """A spectrum that steps by 1 / seconds. A ``taper`` takes away what would not fit in them."""
+
+    spectrum: Array
+    seconds: int
+    taper: Array | None
+
+
+class SearchTemplates:
+    """``choices`` are as PyCBC's --approximant; without them the bank's column counts.
+
+    Where neither gives a model that can be made here, ``fallback`` stands in, and ``notes`` say so.
+    """
+
+    def __init__(
+        self, bank: SearchBank, choices: Sequence[str], fallback: str, f_low: float, rate: int
+    ) -> None:
+        self.bank, self.f_low, self.rate, self.fallback = bank, f_low, rate, fallback
+        asked, self.which = np.unique(_approximants(bank, choices), return_inverse=True)
+        self.models = [_in_lal(name) or fallback for name in asked.tolist()]
+        self.notes = [
+            f"{name} cannot be made here in the frequency domain, so {fallback} stands in for it"
+            for name in asked.tolist()
+            if name and not _in_lal(name)
+        ]
+        self._kept: dict[tuple[int, int], Waveform] = {}
+        self._room = _KEPT_BYTES
+
+    def waveform(self, index: int, leads: dict[int, float]) -> Waveform | None:
+        """On the shortest grid that holds it, or else the longest. None if no model makes it.
+
+        ``leads`` gives, for each length in seconds, how much of it may precede the merger.
+        """
+        key = index, max(leads)
+        if key in self._kept:
+            return self._kept[key]
+        source = waveforms.as_mapping(self.bank.templates[index])
+        duration = _chirp_time(source, self.f_low)
+        seconds = next((length for length, lead in leads.items() if duration <= lead), max(leads))
+        if (spectrum := self._spectrum(source, self.models[self.which[index]], seconds)) is None:
+            return None
+        taper = None
+        if duration > leads[seconds]:
+            start = self.f_low
+            for _ in range(3):
+                start *= (_chirp_time(source, start) / leads[seconds]) ** (3 / 8)
+            frequencies = np.arange(len(spectrum), dtype=np.float32) / seconds
+            taper = rise(frequencies, start, _TAPER_WIDTH * start)
+        found = Waveform(spectrum, seconds, taper)
+        # Every block goes through the bank in order, so the latest are not the next needed.
+        if self._room > 0:
+            self._kept[key] = found
+            self._room -= spectrum.nbytes * (1 if taper is None else 3 / 2)
+        return found
+
+    def _spectrum(self, source: dict[str, float], model: str, seconds: int) -> Array | None:
+        for name in dict.fromkeys([model, self.fallback]):
+            with suppress(CampaignError), waveforms.lal_silenced():
+                # With no top frequency, TaylorF2 ends at the last stable orbit, as PyCBC's does.
+                top = 0 if name == "TaylorF2" else self.rate
+                plus = waveforms.polarizations(source, name, self.f_low - 1, seconds, top)[0]
+                spectrum = np.zeros(seconds * self.rate, np.complex64)
+                spectrum[: len(plus)] = plus[: len(spectrum)] * STRAIN_SCALE
+                if np.isfinite(spectrum.sum()) and spectrum.any():
+                    return spectrum
+        return None
+
+
+def _chirp_time(source: dict[str, float], frequency: float) -> float:
+    masses = source["mass1"] * lal.MSUN_SI, source["mass2"] * lal.MSUN_SI
+    spins = source["spin1z"], source["spin2z"]
+    return float(lalsimulation.SimInspiralChirpTimeBound(frequency, *masses, *spins))
+
+
+def _approximants(bank: SearchBank, choices: Sequence[str]) -> Array:
+    if not choices:
+        return bank.approximants
+    for choice in choices:
+        name = choice.partition(":")[0]
+        waveforms.check_approximant(_lal_name(name), "the approximant")
+    if len(choices) == 1 and ":" not in choices[0]:
+        return np.full(len(bank.templates), choices[0])
+    from pycbc.io import WaveformArray
+    from pycbc.waveform.bank import parse_approximant_arg
+
+    table = WaveformArray.from_kwargs(**{n: bank.templates[n] for n in waveforms.TEMPLATE.names})
+    try:
+        return np.array(parse_approximant_arg(list(choices), table), str)
+    except Exception as error:  # PyCBC evaluates the conditions as Python
+        raise CampaignError(f"cannot apply the approximants {list(choices)}: {error}") from error
+
+
+def _lal_name(name: str) -> str:
+    return _IN_LAL.get(name, name.removesuffix("_INTERP"))
+
+
+def _in_lal(name: str) -> str | None:
+    """Some models need a data file, so each is tried once."""
+    name = _lal_name(name)
+    with suppress(RuntimeError, CampaignError), waveforms.lal_silenced():
+        number = lalsimulation.GetApproximantFromString(name)
+        if lalsimulation.SimInspiralImplementedFDApproximants(number):
+            waveforms.polarizations({"mass1": 10, "mass2": 10}, name, 30, 1)
+            return name
+    return None
