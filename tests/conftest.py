@@ -1,6 +1,7 @@
 import fcntl
 import os
 import shutil
+from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
@@ -27,16 +28,25 @@ def pytest_runtest_makereport():
     return report
 
 
-def _campaign(factory, config):
-    """Run once, however many pytest-xdist workers ask."""
+def _once(factory, name, make):
+    """Make a folder once, however many pytest-xdist workers ask. What ``make`` returns is kept."""
     base = factory.getbasetemp()
     base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    folder, printed = base / config.stem, base / f"{config.stem}.out"
-    with (base / f"{config.stem}.lock").open("w") as lock:
+    if kept := os.environ.get("SVDCHISQ_KEEP_FIXTURES"):
+        (base := Path(kept).resolve()).mkdir(exist_ok=True)
+    folder, printed = base / name, base / f"{name}.out"
+    with (base / f"{name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not printed.exists():
-            printed.write_text(svdchisq("run", config, "--out", folder, "--workers", 2).stdout)
+            printed.write_text(make(folder) or "")
     return folder
+
+
+def _campaign(factory, config):
+    def make(folder):
+        return svdchisq("run", config, "--out", folder, "--workers", 2).stdout
+
+    return _once(factory, config.stem, make)
 
 
 @pytest.fixture(scope="session")
@@ -47,6 +57,28 @@ def tiny(tmp_path_factory):
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     return _campaign(tmp_path_factory, ROOT / "configs" / "demo.yaml")
+
+
+@pytest.fixture(scope="session")
+def search(demo, psd, tmp_path_factory):
+    """A finished PyCBC search, with the demo's model and the shipped config to rerank it."""
+    from tests.searches import write_search
+
+    def make(folder):
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        write_search(folder, psd)
+        shutil.copy(demo / "model.h5", folder)
+        config = (ROOT / "configs" / "rerank.yaml").read_text()
+        config = config.replace("# injection_file", "shard_seconds: 512\n  injection_file")
+        (folder / "rerank.yaml").write_text(config)
+
+    return _once(tmp_path_factory, "search", make)
+
+
+@pytest.fixture(scope="session")
+def reranked_search(search, tmp_path_factory):
+    return _campaign(tmp_path_factory, search / "rerank.yaml")
 
 
 @pytest.fixture

@@ -23,11 +23,11 @@ TABLES += ("training", "skipped", "portraits")
 
 def svdchisq(*arguments, ok=True, launcher=(), **options):
     """Run the command. ``ok`` says whether it must succeed or fail; None accepts both."""
-    if launcher or options:
+    if launcher or options.keys() - {"cwd", "script"}:
         command = [*map(str, launcher), *COMMAND, *map(str, arguments)]
         done = subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
     else:
-        done = Job(arguments).finish()
+        done = Job(arguments, **options).finish()
     assert ok is None or (done.returncode == 0) == ok, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done

@@ -56,6 +56,7 @@ def test_init_then_run(tiny, tmp_path, origin):
         "paper.yaml",
         "real-blips.yaml",
         "search.yaml",
+        "rerank.yaml",
         "paper-simulated.yaml",
         "mpirun.sh",
         "slurm.sh",

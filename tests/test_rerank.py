@@ -1,195 +1,262 @@
 """Rerank the triggers of real pycbc_inspiral runs, and hand them back to stock PyCBC."""
 
 import json
+import re
 import shutil
 import subprocess
-import sys
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from pycbc.events.ranking import get_newsnr_sgveto
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
-from pycbc.waveform.bank import TemplateBank
 
+from benchmarks.pycbc_programs import write_hashed_bank
 from campaign import storage
-from campaign.sources.bank_files import write_bank
-from tests.support import svdchisq
+from campaign.apply.rerank.status import Status
+from campaign.sources.waveforms import TEMPLATE
+from tests.searches import (
+    BLIP,
+    END,
+    GATED,
+    INJECTIONS,
+    LONG,
+    SHORT,
+    START,
+    columns,
+    inspiral,
+    merge,
+    pycbc,
+    svdchisq,
+)
+from tests.support import ROOT
 
-GLITCH, MERGER = 1266281982.65, 1126259462.42
+APPROXIMANT = "--approximant", "SPAtmplt:mtotal<4", "IMRPhenomD:else"
 
 
-def pycbc(program, *words):
-    command = [sys.executable, Path(sys.executable).parent / program, *words]
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+def rerank(search, triggers, out, *extra, bank="bank.hdf", injected=True, ok=True):
+    words = "--triggers", search / triggers, "--bank", search / bank, "--out", out
+    strain = () if "--strain" in extra else ("--strain", search / "frames" / "*.gwf")
+    injections = ("--injection-file", search / "injections.hdf") if injected else ()
+    return svdchisq("rerank", search / "model.h5", *words, *strain, *injections, *extra, ok=ok)
 
 
-def search(bank, frame, channel, segment, out):
-    first, length = map(int, frame.stem.split("-")[2:])
-    options = {
-        "frame-files": frame,
-        "channel-name": channel,
-        "gps-start-time": first + 2,
-        "gps-end-time": first + length - 2,
-        "pad-data": 2,
-        "strain-high-pass": 15,
-        "sample-rate": 2048,
-        "segment-length": segment,
-        "segment-start-pad": 4,
-        "segment-end-pad": 2,
-        "psd-estimation": "median",
-        "psd-segment-length": 2,
-        "psd-segment-stride": 1,
-        "psd-inverse-length": 2,
-        "low-frequency-cutoff": 20,
-        "approximant": "IMRPhenomD",
-        "bank-file": bank,
-        "snr-threshold": 4,
-        "cluster-window": 1,
-        "cluster-function": "symmetric",
-        "chisq-bins": 16,
-        "sgchisq-snr-threshold": 4,
-        "sgchisq-locations": "mtotal>30:20-30,20-60",
-        "output": out,
-    }
-    pycbc(
-        "pycbc_inspiral", *(word for key, value in options.items() for word in (f"--{key}", value))
-    )
+def loudest(found, time):
+    near = np.flatnonzero(np.abs(found["end_time"] - time) < 0.15)
+    return near[found["snr"][near].argmax()]
+
+
+def stock_ranks(path):
+    with h5py.File(path) as file:
+        return get_newsnr_sgveto(file["H1"])
+
+
+@pytest.fixture(scope="module")
+def reranked(search, tmp_path_factory):
+    out = tmp_path_factory.mktemp("reranked") / "H1-RERANKED.hdf"
+    before = storage.checksum(search / "H1-MERGED.hdf")
+    rerank(search, "H1-MERGED.hdf", out, "--rank-by", "odds", *APPROXIMANT)
+    assert storage.checksum(search / "H1-MERGED.hdf") == before
     return out
 
 
-def columns(path):
-    with h5py.File(path) as file:
-        return {
-            k: v[()] for k, v in file["H1"].items() if k != "search" and not k.endswith("_template")
-        }
-
-
-def rerank(demo, triggers, bank, frame, out, *extra, ok=True):
-    words = "--triggers", triggers, "--bank", bank, "--strain", frame, "--out", out
-    return svdchisq("rerank", demo, *words, *extra, ok=ok)
-
-
-@pytest.fixture(scope="module")
-def bank(model, tmp_path_factory):
-    path = tmp_path_factory.mktemp("search") / "bank.hdf"
-    light = np.array([(8, 8, 0, 0)], model.templates["30-40"].dtype)
-    with h5py.File(path, "w") as file:
-        write_bank(
-            file,
-            np.concatenate([model.templates["30-40"], model.templates["60-70"], light]),
-            "IMRPhenomD",
-            20,
-        )
-    return path
-
-
-@pytest.fixture(scope="module")
-def glitchy(data, bank):
-    frame = data / "gwosc" / "H-H1_GWOSC_O3b_4KHZ_R1-1266281937-128.gwf"
-    return (
-        search(bank, frame, "H1:GWOSC-4KHZ_R1_STRAIN", 32, bank.parent / "H1-GLITCH-1-1.hdf"),
-        bank,
-        frame,
-    )
-
-
-def test_the_glitch_sinks_and_stock_pycbc_ranks_the_copy(demo, glitchy, tmp_path):
-    before = storage.checksum(glitchy[0])
-    said = rerank(demo, *glitchy, tmp_path / "out.hdf", "--as-sg-chisq").stdout
-    assert storage.checksum(glitchy[0]) == before
-    old, new = columns(glitchy[0]), columns(tmp_path / "out.hdf")
+def test_every_trigger_is_tested_and_signals_keep_their_rank(search, reranked):
+    old, new = columns(search / "H1-MERGED.hdf"), columns(reranked)
     for name in old.keys() - {"sg_chisq"}:
         np.testing.assert_array_equal(new[name], old[name])
     np.testing.assert_array_equal(new["svd_original_sg_chisq"], old["sg_chisq"])
-    tested = new["svd_status"] == 0
-    assert tested.mean() > 0.9
-    assert f"{np.sum(~tested)} triggers: the template is longer" in said
-    np.testing.assert_array_equal(new["svd_chisq_dof"], 6 * tested)
-    with h5py.File(tmp_path / "out.hdf") as file:
-        np.testing.assert_allclose(
-            get_newsnr_sgveto(file["H1"])[tested], new["svd_rank"][tested], 1e-5
-        )
-    glitch = tested & (np.abs(new["end_time"] - GLITCH) < 0.2)
-    assert new["snr"][glitch].max() == new["snr"].max() > 100
-    assert new["svd_power_rank"][glitch].max() > 5
-    assert new["svd_rank"][glitch].max() < min(1, np.median(new["svd_rank"]))
+    assert len(set(new["template_id"])) == 10
+    assert new["template_duration"].max() > 60
+    assert (new["svd_status"] == Status.OK).all()
+    assert (new["svd_chisq_dof"] == 6).all()
+    with h5py.File(reranked) as file:
+        assert file["H1/gating/auto/time"][0] == pytest.approx(GATED, abs=0.02)
+    before, after = stock_ranks(search / "H1-MERGED.hdf"), stock_ranks(reranked)
+    for name, (_, time, _) in INJECTIONS.items():
+        row = loudest(new, time)
+        assert new["snr"][row] > 10, name
+        assert new["svd_template_snr"][row] == pytest.approx(new["snr"][row], 0.08), name
+        assert new["svd_chisq"][row] < 24, name
+        assert after[row] > 0.99 * before[row], name
 
 
-def test_merged_files(demo, glitchy, tmp_path):
-    triggers, bank, frame = glitchy
-    TemplateBank(str(bank)).write_to_hdf(str(hashed := tmp_path / "bank.hdf")).close()
-    merged, out = tmp_path / "merged.hdf", tmp_path / "out.hdf"
-    pycbc(
-        "pycbc_coinc_mergetrigs",
-        "--trigger-files",
-        triggers,
-        "--bank-file",
-        hashed,
-        "--output-file",
-        merged,
+def test_the_blip_sinks_and_noise_does_not(search, reranked):
+    new = columns(reranked)
+    blip = np.abs(new["end_time"] - BLIP) < 0.1
+    assert new["svd_power_rank"][blip].max() > 5.5
+    assert new["svd_rank"][blip].max() < 4
+    assert new["svd_rank_odds"][blip].max() < 4
+    times = np.array([BLIP, GATED, *(time for _, time, _ in INJECTIONS.values())])
+    quiet = np.abs(new["end_time"][:, None] - times).min(axis=1) > 2
+    assert np.mean(new["svd_rank_odds"][quiet] / new["svd_power_rank"][quiet]) > 0.995
+
+
+def test_each_way_of_ranking_reaches_stock_pycbc(search, reranked, tmp_path):
+    own, new = stock_ranks(search / "H1-MERGED.hdf"), columns(reranked)
+    lower = np.minimum(own, np.maximum(new["svd_rank_odds"], 0.1))
+    np.testing.assert_allclose(stock_ranks(reranked), lower, 1e-5)
+    merged = SingleDetTriggers(str(reranked), "H1", bank_file=str(search / "bank.hdf"))
+    np.testing.assert_allclose(merged.get_ranking("newsnr_sgveto"), lower, 1e-5)
+    by_template = ReadByTemplate(str(reranked)).get_data("svd_rank", 3)
+    np.testing.assert_array_equal(by_template, new["svd_rank"][new["template_id"] == 3])
+    # From a copy whose sine-Gaussian χ² vetoes the merger, and which was reranked before.
+    merger = loudest(new, INJECTIONS["merger"][1])
+    with h5py.File(shutil.copy(reranked, tmp_path / "vetoed.hdf"), "r+") as file:
+        file["H1/svd_original_sg_chisq"][merger] = 16
+    own[merger] /= 2
+    rerank(
+        search, tmp_path / "vetoed.hdf", tmp_path / "a.hdf", "--rank-by", "generic", *APPROXIMANT
     )
-    rerank(demo, merged, hashed, frame, out, "--as-sg-chisq")
-    rerank(demo / "model.h5", *glitchy, tmp_path / "plain.hdf")
-    new, plain = columns(out), columns(tmp_path / "plain.hdf")
-    np.testing.assert_array_equal(np.sort(new["svd_rank"]), np.sort(plain["svd_rank"]))
-    np.testing.assert_array_equal(plain["sg_chisq"], columns(triggers)["sg_chisq"])
-    ranks = SingleDetTriggers(str(out), "H1", bank_file=str(hashed)).get_ranking("newsnr_sgveto")
     np.testing.assert_allclose(
-        ranks[new["svd_status"] == 0], new["svd_rank"][new["svd_status"] == 0], 1e-5
+        stock_ranks(tmp_path / "a.hdf"), np.minimum(own, new["svd_rank"]), 1e-5
     )
-    reader = ReadByTemplate(str(out))
-    np.testing.assert_array_equal(
-        reader.get_data("svd_rank", 3), new["svd_rank"][new["template_id"] == 3]
-    )
+    rerank(search, tmp_path / "vetoed.hdf", tmp_path / "b.hdf", "--as-sg-chisq", *APPROXIMANT)
+    np.testing.assert_allclose(stock_ranks(tmp_path / "b.hdf"), new["svd_rank"], 1e-5)
 
 
-def test_gw150914_stays_on_top_and_agrees_with_score(demo, data, bank, tmp_path):
-    frame = data / "gwosc" / "H-H1_LOSC_4_V2-1126259446-32.gwf"
-    triggers = search(bank, frame, "H1:LOSC-STRAIN", 16, tmp_path / "H1-MERGER-1-1.hdf")
-    rerank(demo, triggers, bank, frame, tmp_path / "out.hdf")
-    new = columns(tmp_path / "out.hdf")
-    top = new["svd_rank"].argmax()
-    assert abs(new["end_time"][top] - MERGER) < 0.05
-    assert new["svd_rank"][top] == new["svd_power_rank"].max() > 15
-    words = "--strain", frame, "--ifo", "H1", "--gps", MERGER, "--json", "--plot", tmp_path
-    (scored,) = json.loads(svdchisq("score", demo, *words).stdout)
-    same = new["svd_template_snr"].argmax()
-    assert new["svd_template_snr"][same] == pytest.approx(scored["snr"], 1e-3)
-    assert new["svd_chisq"][same] / 6 == pytest.approx(scored["chisq_r"]["generic"], 0.01)
-    assert new["svd_chisq_blip"][same] / 6 == pytest.approx(scored["chisq_r"]["blip"], 0.01)
-    assert (tmp_path / "H1-1126259462.420.png").read_bytes().startswith(b"\x89PNG")
-    # A search whose waveforms merge 12 ms later must not cost the merger its rank.
-    with h5py.File(triggers, "r+") as file:
-        file["H1/end_time"][...] += 0.012
-    rerank(demo, triggers, bank, frame, tmp_path / "late.hdf")
-    assert columns(tmp_path / "late.hdf")["svd_chisq"][top] == pytest.approx(
-        new["svd_chisq"][top], 1e-3
-    )
+def test_injections_by_file_and_in_the_frames_get_the_same_ranks(search, reranked, tmp_path):
+    frames = sorted((search / "injected").iterdir())
+    found = inspiral(search / "bank.hdf", frames, "H1:STRAIN", (START, END), tmp_path / "H1-A.hdf")
+    rerank(search, found, tmp_path / "out.hdf", "--strain", *frames, *APPROXIMANT, injected=False)
+    by_file, in_frames = columns(reranked), columns(tmp_path / "out.hdf")
+    for _, time, _ in INJECTIONS.values():
+        one, other = loudest(by_file, time), loudest(in_frames, time)
+        for name in ("svd_template_snr", "svd_rank", "svd_rank_odds"):
+            assert by_file[name][one] == pytest.approx(in_frames[name][other], 0.01)
+        assert by_file["svd_chisq"][one] == pytest.approx(in_frames["svd_chisq"][other], 0.01)
 
 
-def test_mistakes_are_refused(demo, glitchy, data, tmp_path):
-    triggers, bank, frame = glitchy
+def test_forgotten_injections_are_an_error_with_a_status_of_their_own(search, tmp_path):
     out = tmp_path / "out.hdf"
-    assert "would overwrite" in rerank(demo, *glitchy, triggers, ok=False).stderr
-    model = shutil.copy(demo / "model.h5", tmp_path)
-    assert "would overwrite the model" in rerank(model, *glitchy, model, ok=False).stderr
-    assert (
-        "not in"
-        in rerank(demo, triggers, demo / "banks" / "20-30.hdf", frame, out, ok=False).stderr
+    said = rerank(search, "H1-MERGED.hdf", out, injected=False, ok=False).stderr
+    assert "could not be reproduced" in said
+    assert "give --injection-file" in said
+    new = columns(out)
+    for _, time, _ in INJECTIONS.values():
+        assert new["svd_status"][loudest(new, time)] == Status.NOT_REPRODUCED
+        assert new["svd_chisq_dof"][loudest(new, time)] == 0
+    twice = "--strain", search / "injected" / "*.gwf"
+    assert "twice" in rerank(search, "H1-MERGED.hdf", out, *twice, ok=False).stderr
+    rerank(search, "H1-MERGED.hdf", out, "--max-unreproduced", 1, injected=False)
+
+
+def test_the_searchs_gate_keeps_a_glitch_from_the_triggers_beside_it(search, reranked, tmp_path):
+    with h5py.File(shutil.copy(search / "H1-MERGED.hdf", tmp_path / "bare.hdf"), "r+") as file:
+        del file["H1/gating"]
+    rerank(search, tmp_path / "bare.hdf", tmp_path / "out.hdf", *APPROXIMANT)
+    gated, bare = columns(reranked), columns(tmp_path / "out.hdf")
+    row = loudest(gated, INJECTIONS["before a gate"][1])
+    assert gated["svd_rank"][row] == gated["svd_power_rank"][row]
+    print(
+        [
+            (n, gated[n][row], bare[n][row])
+            for n in ("svd_rank_odds", "svd_rank", "svd_template_snr")
+        ]
     )
-    other_time = data / "gwosc" / "H-H1_LOSC_4_V1-1167559920-32.hdf5"
-    assert "no trigger" in rerank(demo, triggers, bank, other_time, out, ok=False).stderr
+    assert bare["svd_rank_odds"][row] < 0.9 * gated["svd_rank_odds"][row]
+
+
+def test_job_files_merge_with_their_statuses(search, tmp_path):
+    """The long job gets no strain for its last part, and the short one skips its quiet triggers."""
+    early = "--strain", *sorted(search.glob("frames/H-*"))[:2]
+    rerank(search, "H1-INSPIRAL_LONG.hdf", tmp_path / "H1-A.hdf", *early)
+    with h5py.File(shutil.copy(search / "H1-INSPIRAL_SHORT.hdf", tmp_path), "r+") as file:
+        file["H1/chisq"][0], file["H1/chisq_dof"][0] = np.nan, 8
+    words = tmp_path / "H1-INSPIRAL_SHORT.hdf", tmp_path / "H1-B.hdf", "--min-rank", 4.5
+    assert "1 triggers: the search's SNR or χ² is not finite" in rerank(search, *words).stdout
+    merged = merge(tmp_path.glob("H1-?.hdf"), search / "bank.hdf", tmp_path / "merged.hdf")
+    new = columns(merged)
+    status, is_long = new["svd_status"], new["template_id"] >= len(SHORT)
+    np.testing.assert_array_equal(status == 1, is_long & (new["end_time"] > START + 255.1))
+    np.testing.assert_array_equal(status == 8, ~is_long & (new["svd_power_rank"] < 4.5))
+    np.testing.assert_array_equal(status == 7, np.isnan(new["svd_rank"]))
+    assert set(status) == {0, 1, 7, 8}
+    np.testing.assert_array_equal(new["svd_rank"][status > 0], new["svd_power_rank"][status > 0])
+    with h5py.File(tmp_path / "H1-A.hdf") as file:
+        assert json.loads(file.attrs["svd_status_meanings"])[1].startswith("no strain")
+
+
+def test_a_job_without_triggers_is_copied(search, tmp_path):
+    with h5py.File(tmp_path / "empty.hdf", "w") as file:
+        file["H1/search/start_time"] = [START]
+    rerank(search, tmp_path / "empty.hdf", tmp_path / "out.hdf", injected=False)
+    assert columns(tmp_path / "out.hdf") == {}
+
+
+def test_the_banks_own_waveforms_are_used(search, reranked, tmp_path):
+    """A start at 60 Hz costs a heavy template SNR, but must not cost the signal its χ²."""
+    with h5py.File(shutil.copy(search / "bank.hdf", tmp_path), "r+") as file:
+        file["f_lower"][0] = 60
+        del file["approximant"]
+        file["approximant"] = [b"IMRPhenomXAS", b"NoSuchModel", *[b"IMRPhenomD"] * 8]
+    out = tmp_path / "out.hdf"
+    said = rerank(search, "H1-MERGED.hdf", out, bank=tmp_path / "bank.hdf").stdout
+    assert "NoSuchModel cannot be made here" in said
+    usual, new = columns(reranked), columns(out)
+    row = loudest(new, INJECTIONS["merger"][1])
+    assert 0.8 < new["svd_template_snr"][row] / usual["svd_template_snr"][row] < 0.95
+    assert 0 < abs(new["svd_chisq"][row] - usual["svd_chisq"][row]) < 5
+    others = new["template_id"] == 1
+    np.testing.assert_array_equal(new["svd_chisq"][others], usual["svd_chisq"][others])
+
+
+def test_a_search_whose_waveforms_merge_later_loses_nothing(search, reranked, tmp_path):
+    with h5py.File(shutil.copy(search / "H1-MERGED.hdf", tmp_path), "r+") as file:
+        file["H1/end_time"][...] += 0.012
+    rerank(search, tmp_path / "H1-MERGED.hdf", tmp_path / "out.hdf", *APPROXIMANT)
+    usual, late = columns(reranked), columns(tmp_path / "out.hdf")
+    for _, time, _ in INJECTIONS.values():
+        row = loudest(usual, time)
+        for name in ("svd_template_snr", "svd_rank", "svd_rank_odds"):
+            assert late[name][row] == pytest.approx(usual[name][row], 0.002)
+
+
+@pytest.mark.parametrize("fault", ["reordered", "shorter", "another, sorted by hash"])
+def test_a_bank_that_is_not_the_searchs_is_refused(search, tmp_path, fault):
+    rows = np.array(SHORT + LONG, TEMPLATE)
+    wrong = {"reordered": np.roll(rows, 1), "shorter": rows[:-1]}.get(fault, rows[::-1])
+    write_hashed_bank(bank := tmp_path / "bank.hdf", wrong)
+    if "hash" in fault:
+        with h5py.File(bank, "r+") as file, h5py.File(search / "bank.hdf") as right:
+            file["template_hash"][...] = right["template_hash"]
+    said = rerank(search, "H1-MERGED.hdf", tmp_path / "out.hdf", bank=bank, ok=False).stderr
+    assert f"{bank} is not this search's bank" in said
+    assert not (tmp_path / "out.hdf").exists()
+
+
+def test_mistakes_are_refused(search, data, tmp_path):
+    def refusal(triggers, out, *extra, **options):
+        return rerank(search, triggers, out, *extra, ok=False, **options).stderr
+
+    out = tmp_path / "out.hdf"
+    for name in ("H1-MERGED.hdf", "model.h5", "injections.hdf"):
+        assert "would overwrite" in refusal("H1-MERGED.hdf", search / name)
+    assert "not in it" in refusal("H1-INSPIRAL_LONG.hdf", out, bank="bank-short.hdf")
+    assert "Did you mean" in refusal("H1-MERGED.hdf", out, "--approximant", "IMRPhenomDD")
+    assert "cannot read the injections" in refusal(
+        "H1-MERGED.hdf", out, "--injection-file", search / "bank.hdf"
+    )
     assert not out.exists()
+    other_time = data / "gwosc" / "H-H1_LOSC_4_V1-1167559920-32.hdf5"
+    assert "does not cover" in refusal("H1-MERGED.hdf", out, "--strain", other_time)
+    assert (columns(out)["svd_status"] == Status.NO_STRAIN).all()
 
 
-def test_a_nan_chisq_is_never_ranked(demo, glitchy, tmp_path):
-    triggers = shutil.copy(glitchy[0], tmp_path)
-    with h5py.File(triggers, "r+") as file:
-        file["H1/chisq"][0] = np.nan
-    assert (
-        "1 triggers: the search's"
-        in rerank(demo, triggers, *glitchy[1:], tmp_path / "out.hdf").stdout
-    )
-    assert np.flatnonzero(np.isnan(columns(tmp_path / "out.hdf")["svd_rank"])).tolist() == [0]
+def test_the_manual_leads_from_a_finished_search_to_false_alarm_rates(search, tmp_path):
+    """The shell only expands the commands; running them in forks saves importing PyCBC for each."""
+    folder = shutil.copytree(search, tmp_path / "search")
+    page = (ROOT / "docs" / "rerank.md").read_text()
+    walk = page[page.index("## From a finished search") : page.index("## The new columns")]
+    script = "\n".join(re.findall(r"```sh\n(.*?)```", walk, re.DOTALL))
+    programs = set(re.findall(r"^ *(svdchisq|pycbc_\w+) ", script, re.MULTILINE))
+    stubs = "".join(f"{name}() {{ printf '%s\\0' {name} \"$@\"; echo; }}\n" for name in programs)
+    expanded = subprocess.check_output(["bash", "-eu", "-c", stubs + script], cwd=folder, text=True)
+    for program, *words, _ in (line.split("\0") for line in expanded.splitlines()):
+        if program == "svdchisq":
+            svdchisq(*words, cwd=folder)
+        else:
+            pycbc(program, words, folder)
+    with h5py.File(folder / "STATMAP.hdf") as file:
+        times, ifar = file["foreground/H1/time"][()], file["foreground/ifar_exc"][()]
+    for _, time, _ in INJECTIONS.values():
+        assert ifar[np.abs(times - time) < 0.1].max() == ifar.max() > 1e-3

@@ -28,10 +28,10 @@ class Job:
     stay out of the server, since most commands never import it.
     """
 
-    def __init__(self, words, script=None):
+    def __init__(self, words, script=None, cwd="."):
         self.words, self.folder = list(map(str, words)), tempfile.TemporaryDirectory()
         context = multiprocessing.get_context("fork") if script else _SERVER
-        arguments = script, self.words, dict(os.environ), Path(self.folder.name)
+        arguments = script, self.words, dict(os.environ), Path(self.folder.name), cwd
         self.process = context.Process(target=_run, args=arguments)
         self.process.start()
         self.pid, self.terminate = self.process.pid, self.process.terminate
@@ -53,15 +53,18 @@ class Job:
         return subprocess.CompletedProcess(self.words, status, out, err)
 
 
-def _run(script, words, environment, folder):
+def _run(script, words, environment, folder, cwd):
     os.setsid()
+    os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)
     for number in (1, 2):
         os.dup2(os.open(folder / str(number), os.O_WRONLY | os.O_CREAT), number)
     sys.stdout, sys.stderr = (os.fdopen(number, "w", 1, closefd=False) for number in (1, 2))
-    sys.argv = [str(script or "svdchisq"), *words]
     if script:
-        runpy.run_path(str(script), run_name="__main__")
+        from benchmarks.pycbc_programs import run_script
+
+        run_script([str(script), *words])
     else:
+        sys.argv = ["svdchisq", *words]
         runpy.run_module("campaign", run_name="__main__")

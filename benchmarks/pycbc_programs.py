@@ -1,0 +1,124 @@
+"""Command lines for stock PyCBC, with the settings of its O3 search."""
+
+import multiprocessing
+import runpy
+import shlex
+import sys
+import warnings
+from pathlib import Path
+
+import h5py
+from pycbc.frame import write_frame
+from pycbc.types import TimeSeries
+from pycbc.waveform.bank import TemplateBank
+
+from campaign.filtering.frame import Array
+from campaign.sources.bank_files import write_bank
+
+Options = dict[str, object]
+PAD = 8
+_FRAME_SECONDS = 128
+_TILES = ",".join(f"20-{offset}" for offset in range(15, 121, 15))
+PRODUCTION: Options = {
+    "sample-rate": 2048,
+    "pad-data": PAD,
+    "strain-high-pass": 15,
+    "low-frequency-cutoff": 20,
+    "segment-length": 512,
+    "segment-start-pad": 144,
+    "segment-end-pad": 16,
+    "psd-estimation": "median",
+    "psd-segment-length": 16,
+    "psd-segment-stride": 8,
+    "psd-num-segments": 63,
+    "psd-inverse-length": 16,
+    "autogating-threshold": 50,
+    "autogating-cluster": 0.1,
+    "autogating-width": 0.125,
+    "autogating-taper": 0.25,
+    "autogating-pad": 16,
+    "autogating-max-iterations": 5,
+    "snr-threshold": 4,
+    "newsnr-threshold": 4,
+    "cluster-window": 1,
+    "cluster-function": "symmetric",
+    "chisq-snr-threshold": 5.25,
+    "chisq-bins": "0.72*get_freq('fSEOBNRv4Peak',"
+    "params.mass1,params.mass2,params.spin1z,params.spin2z)**0.7",
+    "sgchisq-snr-threshold": 6,
+    "sgchisq-locations": f"mtotal>30:{_TILES}",
+    # SEOBNRv4_ROM needs a data file that LALSuite does not ship.
+    "approximant": ["SPAtmplt:mtotal<4", "IMRPhenomD:else"],
+}
+
+
+def command(program: str, options: Options) -> list[str]:
+    words = [sys.executable, str(Path(sys.executable).parent / program)]
+    for name, value in options.items():
+        if value is not None:
+            words += [f"--{name}", *map(str, value if isinstance(value, list) else [value])]
+    return words
+
+
+def run(program: str, options: Options) -> None:
+    """In a fork of a server, which can have PyCBC loaded already."""
+    context = multiprocessing.get_context("forkserver")
+    process = context.Process(target=run_script, args=(command(program, options)[1:],))
+    process.start()
+    process.join()
+    if process.exitcode:
+        raise SystemExit(f"failed: {shlex.join(command(program, options))}")
+
+
+def run_script(words: list[str]) -> None:
+    """Run a Python program and its arguments in this process."""
+    sys.argv = words
+    warnings.simplefilter("ignore")
+    names = runpy.run_path(words[0], run_name="__main__")
+    # Some programs leave their output for the interpreter to close, which a fork never does.
+    for value in names.values():
+        if isinstance(value, h5py.File):
+            value.close()
+
+
+def search_options(
+    bank: Path,
+    frames: list[Path],
+    channel: str,
+    span: tuple[int, int],
+    injections: Path | None = None,
+) -> Options:
+    """For pycbc_inspiral. ``span`` is the strain that it may read."""
+    options = PRODUCTION | {
+        "bank-file": bank,
+        "frame-files": frames,
+        "channel-name": channel,
+        "gps-start-time": span[0] + PAD,
+        "gps-end-time": span[1] - PAD,
+    }
+    if injections:
+        # PyCBC 2.11 crashes on injections unless some rejector is on. This one rejects nothing.
+        options |= {
+            "injection-file": injections,
+            "injection-filter-rejector-chirp-time-window": 1e4,
+        }
+    return options
+
+
+def write_hashed_bank(path: Path, templates: Array, approximant: str = "IMRPhenomD") -> None:
+    """Merging needs the bank's template_hash column."""
+    plain = path.with_suffix(".plain.hdf")
+    with h5py.File(plain, "w") as file:
+        write_bank(file, templates, approximant, 20)
+    TemplateBank(str(plain)).write_to_hdf(str(path), force=True).close()
+    plain.unlink()
+
+
+def write_frames(folder: Path, channel: str, start: int, strain: Array, rate: int) -> list[Path]:
+    """Short files, since PyCBC unpacks a whole frame several times to learn what it holds."""
+    folder.mkdir(exist_ok=True)
+    for offset in range(0, len(strain) // rate, _FRAME_SECONDS):
+        piece = strain[offset * rate : (offset + _FRAME_SECONDS) * rate]
+        name = f"{channel[0]}-{channel[:2]}_SIMULATED-{start + offset}-{len(piece) // rate}.gwf"
+        write_frame(str(folder / name), channel, TimeSeries(piece, 1 / rate, epoch=start + offset))
+    return sorted(folder.glob(f"{channel[0]}-*"))

@@ -1,0 +1,78 @@
+"""Precessing mergers with higher modes, drawn near the threshold and weighted to fill a volume."""
+
+from pathlib import Path
+
+import numpy as np
+from pycbc.detector import Detector
+from pycbc.inject import InjectionSet
+from pycbc.io import FieldArray
+
+from campaign.filtering.frame import DURATION, Array, squared
+from campaign.sources import waveforms
+from campaign.sources.population import REFERENCE_DISTANCE, Sources, isotropic
+
+# Of the total mass in the detector's frame, in M☉. Each band gets as many injections.
+BANDS = ((40, 60), (60, 100), (100, 200), (200, 400))
+SPACING = 12
+_APPROXIMANT, _F_LOWER = "IMRPhenomXPHM", 18
+# That of configs/search.yaml.
+_POPULATION = Sources((15, 250), (0, 0.9), precessing=True, mass_index=-1.5, min_mass_ratio=0.25)
+_NETWORK_SNR = (5.5, 30)
+_SNR_INDEX = -3  # of the draws. A uniform volume has −4, and nearly all of that is missed.
+_SECONDS = 4
+_POOL = 400
+_SPINS = tuple(f"spin{body}{axis}" for body in "12" for axis in "xyz")
+_INTRINSIC = ("mass1", "mass2", "inclination", "coa_phase", *_SPINS)
+
+
+def write_injections(
+    path: Path, spans: list[tuple[int, int]], psds: dict[str, Array], rng: np.random.Generator
+) -> None:
+    """A file for --injection-file. Its column ``volume`` is what each injection stands for."""
+    slots = np.concatenate([np.arange(start + SPACING / 2, end, SPACING) for start, end in spans])
+    times = slots + rng.uniform(-2, 2, len(slots))
+    detectors = [Detector(ifo) for ifo in psds]
+    rows = [
+        _draw(BANDS[number % len(BANDS)], time, detectors, psds, rng)
+        for number, time in enumerate(times.tolist())
+    ]
+    samples = FieldArray.from_kwargs(**{key: np.array([r[key] for r in rows]) for key in rows[0]})
+    fixed = {"approximant": _APPROXIMANT, "f_lower": _F_LOWER, "f_ref": _F_LOWER, "taper": "start"}
+    InjectionSet.write(str(path), samples, static_args=fixed, injtype="cbc")
+
+
+def _draw(
+    band: tuple[float, float],
+    time: float,
+    detectors: list[Detector],
+    psds: dict[str, Array],
+    rng: np.random.Generator,
+) -> dict[str, float]:
+    sources = isotropic(_POPULATION, 50 * _POOL, rng)[0]
+    total = sources["mass1"] + sources["mass2"]
+    in_band = (total >= band[0]) & (total < band[1])
+    sources = sources[in_band][:_POOL]
+    sky = {
+        "ra": rng.uniform(0, 2 * np.pi, len(sources)),
+        "dec": np.arcsin(rng.uniform(-1, 1, len(sources))),
+        "polarization": rng.uniform(0, 2 * np.pi, len(sources)),
+    }
+    responses = np.array([one.antenna_pattern(*sky.values(), time) for one in detectors])
+    # Orientations are picked by the volume in which they are seen, so that weights vary little.
+    cosine = np.cos(sources["inclination"])
+    seen = (responses[:, 0] * (1 + cosine**2) / 2) ** 2 + (responses[:, 1] * cosine) ** 2
+    chances = seen.sum(axis=0) ** 1.5
+    pick = rng.choice(len(sources), p=chances / chances.sum())
+    source = {name: float(sources[name][pick]) for name in _INTRINSIC}
+    pair = waveforms.polarizations(source, _APPROXIMANT, _F_LOWER, _SECONDS)
+    first = 20 * _SECONDS
+    power = sum(
+        (squared(response[:, pick] @ np.array(pair)) / psd[:: DURATION // _SECONDS])[first:].sum()
+        for response, psd in zip(responses, psds.values(), strict=True)
+    )
+    reach = REFERENCE_DISTANCE * np.sqrt(4 / _SECONDS * power)  # at an SNR of 1
+    low, high = (edge ** (_SNR_INDEX + 1) for edge in _NETWORK_SNR)
+    snr = rng.uniform(high, low) ** (1 / (_SNR_INDEX + 1))
+    volume = in_band.mean() * chances.mean() / chances[pick] * reach**3 * snr ** (-4 - _SNR_INDEX)
+    place = {name: float(values[pick]) for name, values in sky.items()}
+    return source | place | {"tc": time, "distance": reach / snr, "snr": snr, "volume": volume}

@@ -1,0 +1,85 @@
+"""Hours of simulated Gaussian noise, with a glitch a minute: simulated ones and real blips."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from benchmarks.pycbc_programs import write_frames
+from campaign.filtering.frame import STRAIN_SCALE, Array, rise
+from campaign.simulation import glitch_model
+from campaign.simulation.simulator import high_passed_asd
+from campaign.strain.snippet_files import Snippets
+from campaign.strain.snippet_noise import SnippetNoise
+
+RATE = 2048
+REAL = "real"
+_SECONDS_PER_GLITCH = 60
+_PIECE = 8  # seconds; each glitch has a piece of its own
+_LEAST_SNR = 7.5  # Gravity Spy's
+_HIGH_PASS = 10
+
+
+class WhiteGlitches:
+    """Puts one glitch into a piece of white noise of unit variance.
+
+    ``rows`` are the snippets that may be used; each is used once.
+    """
+
+    def __init__(self, psd: Array, snippets: Snippets, rows: list[int]) -> None:
+        self.frequencies = fft.rfftfreq(_PIECE * RATE, 1 / RATE).clip(1e-3)
+        asd = high_passed_asd(psd, self.frequencies, 1)
+        self.whitening = rise(self.frequencies, 12, 18) / np.maximum(asd, asd[asd > 0].min())
+        self.noise, self.rows = SnippetNoise(snippets, 20, 12), rows
+        self.model = glitch_model.GlitchModel(min_snr=_LEAST_SNR)
+
+    def add(self, piece: Array, label: str, rng: np.random.Generator) -> None:
+        delay = _PIECE / 2 + rng.uniform(-1, 1)
+        if label == REAL:
+            piece += self._real(piece, self.rows.pop(), delay)
+            return
+        snr, f0, gamma, phase, _ = self.model.draw(label, rng)
+        shape = glitch_model.shape(np.log(self.frequencies), f0, gamma, phase) * self.whitening
+        in_band = np.linalg.norm(fft.irfft(shape * (self.frequencies >= 20)))
+        piece += fft.irfft(shape * self._delay(delay)) * snr / in_band
+
+    def _real(self, piece: Array, row: int, delay: float) -> Array:
+        """What turns the noise into the snippet, within the snippet's own time and band."""
+        noise, snippets = self.noise, self.noise.snippets
+        times = ((np.arange(snippets.rows.shape[1]) - snippets.peak) / snippets.rate)[noise.used]
+        faded = noise.normalised(row)[noise.used] * np.sqrt(self._real_share(times))
+        own = fft.rfft(faded, round(_PIECE * snippets.rate))
+        real = np.pad(own, (0, len(self.frequencies) - len(own))) * self._delay(delay + times[0])
+        shape = np.interp(self.frequencies, noise.frequencies, np.where(noise.held, noise.shape, 1))
+        kept = np.sqrt(1 - self._real_share(np.arange(len(piece)) / RATE - delay))
+        change = real * np.sqrt(RATE / snippets.rate / shape) - fft.rfft(piece * (1 - kept))
+        low, high = noise.band
+        return fft.irfft(
+            change * rise(self.frequencies, low, low + 2) * rise(self.frequencies, high, high - 2)
+        )
+
+    def _real_share(self, times: Array) -> Array:
+        return rise(np.abs(times), self.noise.reach, 0.85 * self.noise.reach)
+
+    def _delay(self, seconds: float) -> Array:
+        return np.exp(-2j * np.pi * self.frequencies * seconds)
+
+
+def write_strain(
+    folder: Path,
+    channel: str,
+    span: tuple[int, int],
+    psd: Array,
+    glitches: WhiteGlitches,
+    labels: list[str],
+    rng: np.random.Generator,
+) -> None:
+    """Each glitch takes one of ``labels`` at random."""
+    seconds = span[1] - span[0]
+    white = rng.standard_normal(seconds * RATE)
+    pieces = white[: seconds // _PIECE * _PIECE * RATE].reshape(-1, _PIECE * RATE)
+    for number in rng.choice(len(pieces), seconds // _SECONDS_PER_GLITCH, replace=False):
+        glitches.add(pieces[number], rng.choice(labels), rng)
+    colour = high_passed_asd(psd, fft.rfftfreq(len(white), 1 / RATE), _HIGH_PASS)
+    strain = fft.irfft(fft.rfft(white) * colour) * np.sqrt(RATE / 2) / STRAIN_SCALE
+    write_frames(folder, channel, span[0], strain, RATE)
