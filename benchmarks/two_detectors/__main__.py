@@ -23,7 +23,7 @@ from campaign.cli.printing import print_table
 _HOURS = (0, 1, 2)
 # PyCBC alone gets the best of these fits. Reranking leaves too few triggers for the higher ones.
 _RIVALS = [Ranking("pycbc", fit_from) for fit_from in (5, 5.5, 6)]
-_OURS = [Ranking(name, fit_from) for name in ("generic", "odds") for fit_from in (5, 5.5)]
+_OURS = [Ranking("generic", 5), Ranking("odds", 5)]
 
 
 def learn_models(snippets: Path, curve: Path) -> dict[str, Path]:

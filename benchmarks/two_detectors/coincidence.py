@@ -16,6 +16,7 @@ from benchmarks.two_detectors.search import SEARCHES, Search
 from campaign.apply.rerank.copies import sg_chisq_for
 
 _SLIDE = 0.2  # seconds
+_LEAST_SNR = 4.3  # from 4, the time slides would have twelve times as many pairs
 _RANKING: Options = {"sngl-ranking": "newsnr_sgveto"}
 
 
@@ -103,6 +104,7 @@ class Coincidence:
             "fit-param": ["template_duration", "chi_eff", "eta"],
             "log-param": [True, False, False],
             "smoothing-width": [0.4, 0.2, 0.08],
+            "approximant": "IMRPhenomD",
             "f-lower": 15,
             "min-duration": 0.1,
             # Hours hold fewer triggers than days, so production's top hat is softened.
@@ -119,6 +121,7 @@ class Coincidence:
             "pivot-ifo": "H1",
             "fixed-ifo": "L1",
             "coinc-threshold": 0.002,
+            "trigger-cuts": f"snr:{_LEAST_SNR}:lower",
             "timeslide-interval": _SLIDE if run == "plain" else None,
             "ranking-statistic": "exp_fit",
             "statistic-features": ["phasetd", "sensitive_volume", "normalize_fit_rate"],
