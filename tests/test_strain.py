@@ -120,13 +120,13 @@ def test_a_gap_between_files_and_a_time_outside_them(tmp_path, strain, score):
 def test_bad_files_are_errors_not_missing_data(tmp_path, strain, score):
     with pytest.raises(CampaignError, match="no strain file matches"):
         score(tmp_path / "*.gwf")
-    path = write_gwosc(tmp_path, START, strain * 1e21)
+    path = write_gwosc(tmp_path, START, np.random.default_rng(0).standard_normal(len(strain)))
     with pytest.raises(CampaignError, match=f"{path.name}.*whitened or scaled"):
         score(path)
     path.write_bytes(path.read_bytes()[:100_000])
     with pytest.raises(CampaignError, match=f"{path.name} is not a whole"):
         score(path)
-    with pytest.raises(CampaignError, match="holds L1"):
+    with pytest.raises(CampaignError, match="none of 1 files holds L1"):
         archive.find_files([str(path)], formats.Request("L1"))
 
 
@@ -135,7 +135,9 @@ def test_an_ambiguous_channel_must_be_named(tmp_path, strain, score, expected):
         for name in ("H1:A_STRAIN", "H1:B_STRAIN", "L1:A_STRAIN"):
             file[name] = strain
             file[name].attrs.update(x0=START, dx=1 / 4096)
-    with pytest.raises(CampaignError, match=r"found H1:A_STRAIN, H1:B_STRAIN. Set strain.channel"):
+    with pytest.raises(
+        CampaignError, match=r"found H1:A_STRAIN, H1:B_STRAIN. Name one with --channel"
+    ):
         score(tmp_path / "three.h5")
     assert score(tmp_path / "three.h5", channel="H1:B_STRAIN") == expected
 

@@ -14,7 +14,7 @@ from campaign.catalogs.catalog import read_catalogue, read_times
 from campaign.catalogs.selection import select
 from campaign.config.inputs import Catalog
 from campaign.errors import CampaignError
-from campaign.strain.curves import read_curve
+from campaign.strain.curve_files import read_curve
 from tests.support import svdchisq
 
 CLEAN = (
@@ -136,8 +136,8 @@ def test_whole_second_times_are_remarked_on(saved):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("10 1e-22 1e-23\n20 1e-22 1e-23\n", "line 1"),
-        ("10,5,3,5e-22\n20,5,1,5e-22\n", "line 1"),
+        ("10 1e-22 1e-23\n20 1e-22 1e-23\n", "noise_curve.column"),
+        ("10,5,3,5e-22\n20,5,1,5e-22\n", "3 curves"),
         (CURVE + "4000 nan\n", "line 4"),
         ("10 0.00\n20 0.00\n", "zero"),
         ("10 3\n20 4\n", "an ASD lies near"),

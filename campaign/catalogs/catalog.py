@@ -10,8 +10,9 @@ import numpy as np
 from campaign.catalogs.tables import Chunk, read_table
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
+from campaign.times import lies_ahead, significant_digits, to_gps
 
-_TIME = ("event_time", "GPStime", "gps", "peakGPS", "peak_time", "time")
+_TIME = ("event_time", "GPStime", "gps", "peakGPS", "peak_time", "time", "utc")
 COLUMNS: dict[str, tuple[str, ...]] = {
     "time": _TIME,
     "nanoseconds": ("peak_time_ns",),
@@ -21,6 +22,8 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "id": ("gravityspy_id", "id"),
 }
 _GPS_RANGE = (6e8, 3e9)
+# The digits that a time needs: a glitch's must place a window, and a merger's only mark it.
+_TO_A_HUNDREDTH, _TO_A_SECOND = 12, 10
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def read_times(path: Path) -> Array:
     """The GPS times in a table, or in a bare list with or without names."""
     wanted = {"time": _TIME, "name": ("name",)}
     chunks = read_table(path, wanted, bare=("time", "name"))
-    return np.concatenate([np.zeros(0), *(_times(chunk) for chunk in chunks)])
+    return np.concatenate([np.zeros(0), *(_times(chunk, _TO_A_SECOND) for chunk in chunks)])
 
 
 def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
@@ -70,7 +73,7 @@ def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
     for chunk in chunks:
         if "label" not in chunk.columns:
             raise CampaignError(f"{path} has no column named {' or '.join(COLUMNS['label'])}")
-        times = _times(chunk)
+        times = _times(chunk, _TO_A_HUNDREDTH)
         fractional |= bool((times % 1).any()) or any("." in t for t in chunk.strings("time"))
         part = Catalogue(
             time=times,
@@ -92,6 +95,8 @@ def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
         )
     elif unknown := int(np.isnan(confidence).sum()):
         remarks.append(f"{unknown} rows have no confidence; no confidence cut applies to them")
+    if lies_ahead(float(np.median(catalogue.time))):
+        remarks.append("as GPS times, these lie in the future. They look like Unix times")
     if not fractional:
         remarks.append(
             "every time is a whole second. If a spreadsheet rounded them, export them again: "
@@ -100,24 +105,32 @@ def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
     return replace(catalogue, notes=tuple(f"{path.name}: {remark}" for remark in remarks))
 
 
-def _times(chunk: Chunk) -> Array:
-    times = chunk.numbers("time")
+def _times(chunk: Chunk, digits: int) -> Array:
+    times = _seconds(chunk)
     if (bad := np.flatnonzero(~((times > _GPS_RANGE[0]) & (times < _GPS_RANGE[1])))).size:
         raise chunk.fail(bad[0], "time", "is not a GPS time")
     cells = chunk.columns["time"]
     if getattr(cells, "dtype", None) == np.float32:
         raise chunk.fail(0, "time", "is stored in single precision, which rounds it to minutes")
     for row, cell in enumerate(cells):
-        if isinstance(cell, str) and ("e" in cell or "E" in cell):
-            digits = sum(character.isdigit() for character in cell.lower().partition("e")[0])
-            if digits < 12:
-                raise chunk.fail(
-                    row,
-                    "time",
-                    "was rounded, probably by a spreadsheet. Export it with all digits.",
-                )
+        if isinstance(cell, str) and "e" in cell.lower() and significant_digits(cell) < digits:
+            cause = "was rounded, probably by a spreadsheet. Export it with all digits."
+            raise chunk.fail(row, "time", cause)
     if "nanoseconds" in chunk.columns and chunk.headings["time"].lower() == "peak_time":
         times += chunk.numbers("nanoseconds") * 1e-9
+    return times
+
+
+def _seconds(chunk: Chunk) -> Array:
+    """Of a column of numbers, or one that holds UTC dates."""
+    if not any(isinstance(cell, str) and ":" in cell for cell in chunk.columns["time"]):
+        return chunk.numbers("time")
+    times = np.zeros(len(chunk.lines))
+    for row, cell in enumerate(chunk.strings("time")):
+        try:
+            times[row] = to_gps(cell)
+        except CampaignError:
+            raise chunk.fail(row, "time", "is not a GPS time, or a UTC date with seconds") from None
     return times
 
 

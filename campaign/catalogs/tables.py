@@ -22,6 +22,8 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _MOST_TITLE_LINES = 200
 _CHUNK = 50_000
 _GPS = re.compile(r"\d{9,10}([.,]\d*)?|\d[.,]\d+[eE]\+?0*[89]")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d:?\d\d)?")
+_TIME = re.compile(f"{_GPS.pattern}|{_DATE.pattern}")
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,11 @@ def _find_header(
             # A title may mention "time"; the header is the line that names the most columns.
             if required in found and (header is None or len(found) > header[0]):
                 header = len(found), number + 1, delimiter, cells
+    if header is None and bare:
+        for number, line in enumerate(head):
+            splits = [(d, _split(line, d)) for d in _DELIMITERS]
+            if not line.startswith("#") and any(_DATE.fullmatch(c) for _, s in splits for c in s):
+                return number, *_bare_headings(path, splits, wanted, bare)
     if header is None:
         raise CampaignError(f"{path} has no column named {' or '.join(wanted[required])}")
     return header[1:]
@@ -130,7 +137,7 @@ def _bare_headings(
     path: Path, splits: list[tuple[str, list[str]]], wanted: Wanted, bare: Sequence[str]
 ) -> tuple[str, list[str]]:
     for delimiter, cells in splits:
-        times = [i for i, cell in enumerate(cells) if _GPS.fullmatch(cell.strip())]
+        times = [i for i, cell in enumerate(cells) if _TIME.fullmatch(cell.strip())]
         others = [cell for i, cell in enumerate(cells) if i not in times]
         # In "1238167042,5 Blip" the comma is a decimal mark, not the delimiter.
         textual = all(re.match(r"(?!\d+([\s,]|$))", cell.strip()) for cell in others)

@@ -5,6 +5,9 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
+from campaign.errors import CampaignError
+from campaign.times import to_gps
+
 
 def add_config(parser: ArgumentParser, *, out: bool = True) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG", help="a YAML config")
@@ -39,7 +42,7 @@ def add_strain(parser: ArgumentParser) -> None:
         nargs="+",
         required=True,
         metavar="FILE",
-        help="strain files, globs or LAL caches",
+        help="strain files, globs, LAL caches or FFL lists",
     )
     parser.add_argument("--channel", help="the strain channel, if the files hold several")
 
@@ -57,9 +60,10 @@ def positive_integer(text: str) -> int:
 
 
 def gps_time(text: str) -> float:
-    if not math.isfinite(value := float(text)) or value < 0:
-        raise ArgumentTypeError(f"{text!r} is not a GPS time")
-    return value
+    try:
+        return to_gps(text)
+    except CampaignError as error:
+        raise ArgumentTypeError(str(error)) from error
 
 
 def finite_number(text: str) -> float:

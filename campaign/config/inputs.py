@@ -20,15 +20,24 @@ from campaign.config.section import (
     Tag,
     listed,
 )
+from campaign.errors import CampaignError
 from campaign.names import class_key, statistic_name
+from campaign.times import to_gps
 
 _H1_LIKE_MODEL = "aLIGOMidLowSensitivityP1200087"
 # A class lends its name to its χ², so it cannot share one that the outputs always hold.
 _RESERVED = ("power", "sg", "optimized_sg", "generic", "odds", "all")
 
 
+def _date_as_gps(value: object) -> object:
+    try:
+        return to_gps(value) if isinstance(value, str) else value
+    except CampaignError as error:
+        raise ValueError(str(error)) from error
+
+
 class KnownMergers(Section):
-    times: list[Positive] = []
+    times: list[Annotated[Positive, BeforeValidator(_date_as_gps)]] = []
     path: Files = []
     gwosc: bool = False
     window: Positive = 1.0
@@ -111,6 +120,7 @@ class NoiseCurve(Section):
     model: Tag = _H1_LIKE_MODEL
     scale: Positive | None = None
     path: File | None = None
+    column: Annotated[int, Field(ge=2)] | Line | None = None
 
     @property
     def asd_factor(self) -> float:

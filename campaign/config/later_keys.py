@@ -21,6 +21,7 @@ EARLIER_VALUES: dict[str, object] = {
     "injections.min_mass_ratio": 0.0,
     "injections.precessing": False,
     "injections.snr": None,
+    "noise_curve.column": None,
     "noise_draws": 0,
     "simulation.min_snr": 0.0,
     "statistics.extra_power_bins": [],

@@ -4,6 +4,7 @@ import glob
 import hashlib
 import re
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -13,13 +14,16 @@ from urllib.parse import unquote, urlparse
 from campaign.errors import CampaignError
 from campaign.filtering.stretch import Stretch
 from campaign.strain.formats import OtherDetector, Reader, Request, open_file
+from campaign.strain.formats.base import other_detectors
+from campaign.strain.formats.gwf_checks import require_whole
 from campaign.strain.preparation import join, prepare
 from campaign.text import open_text
 
 GWOSC_FILE_SECONDS = 4096
 _CONVENTIONAL_NAME = re.compile(r"([A-Z]+)-[^-]+-(\d{9,10})-(\d+)\.\w+")
-_DETECTOR_IN_NAME = re.compile(r"(?<![A-Za-z0-9])[HLVKG][12](?![A-Za-z0-9])")
 _SAMPLED_BYTES = 1 << 16
+_BYTES_OPENED, _BYTES_READ_THROUGH = 64 << 20, 2 << 30
+_DEEPEST_LIST = 8
 
 
 class StrainFile(NamedTuple):
@@ -61,16 +65,37 @@ def matching_paths(patterns: Iterable[str], kind: str = "strain") -> list[Path]:
 
 
 def find_files(patterns: Iterable[str], request: Request) -> list[StrainFile]:
-    """The detector's files among paths, globs and LAL caches, in time order."""
-    paths: dict[Path, None] = {}
-    for path in matching_paths(patterns):
-        paths.update(dict.fromkeys(_cached(path) if path.suffix in (".lcf", ".cache") else [path]))
-    found = sorted(file for path in paths if (file := _describe(path, request)))
+    """The detector's files among paths, globs, LAL caches and FFL lists, in time order."""
+    paths = dict.fromkeys(file for path in matching_paths(patterns) for file in _listed(path))
+    series: dict[object, list[Path]] = defaultdict(list)
+    for path in paths:
+        named = _CONVENTIONAL_NAME.fullmatch(path.name)
+        series[path.name[: named.start(2)] if named else path].append(path)
+    found: list[StrainFile] = []
+    refusals: list[OtherDetector] = []
+    for members in series.values():
+        found += _describe(members, request, refusals)
     if not found:
-        raise CampaignError(
-            f"none of {len(paths)} files holds {request.ifo}: {next(iter(paths), '')}"
-        )
-    return found
+        cause = refusals[0] if refusals else next(iter(paths), "")
+        raise CampaignError(f"none of {len(paths)} files holds {request.ifo}: {cause}")
+    return sorted(found)
+
+
+def _listed(path: Path, depth: int = 0) -> Iterator[Path]:
+    """The files in a list of files, or else the file itself."""
+    if depth > _DEEPEST_LIST:
+        raise CampaignError(f"{path} lists itself")
+    if path.suffix.lower() in (".lcf", ".cache"):
+        yield from _cached(path)
+    elif path.suffix.lower() == ".ffl":
+        with open_text(path) as file:
+            lines = [line.strip() for line in file if line.strip() and not line.startswith("#")]
+        for line in lines:
+            # The path, then its start, duration and times of events.
+            name = re.sub(r"(\s+[-+\d.eE]+){0,4}$", "", line)
+            yield from _listed(path.parent / name, depth + 1)
+    else:
+        yield path
 
 
 def _cached(cache: Path) -> Iterator[Path]:
@@ -86,17 +111,63 @@ def _cached(cache: Path) -> Iterator[Path]:
                 yield cache.parent / (unquote(url.path) if url.scheme else fields[-1])
 
 
-def _describe(path: Path, request: Request) -> StrainFile | None:
-    if named := _CONVENTIONAL_NAME.fullmatch(path.name):
-        ours = request.ifo[0] in named[1]
-        return StrainFile(int(named[2]), int(named[2]) + int(named[3]), str(path)) if ours else None
-    if (mentioned := _DETECTOR_IN_NAME.findall(path.name)) and request.ifo not in mentioned:
-        return None
+def _describe(
+    paths: list[Path], request: Request, refusals: list[OtherDetector]
+) -> list[StrainFile]:
+    """Those that hold the detector, of files whose names differ only in their span.
+
+    Opening thousands would take hours. So if they are large, and the smallest is what its name
+    says, the others are taken at their names.
+    """
+    sizes = {path: path.stat().st_size if path.is_file() else 0 for path in paths}
+    if sum(sizes.values()) > _BYTES_OPENED and len(paths) > 1:
+        sample = min(paths, key=sizes.__getitem__)
+        held = _opened(sample, request, refusals)
+        if held == (named := _by_name(sample, request)):
+            return [file for path in paths if (file := _by_name(path, request))] if named else []
+    return [file for path in paths if (file := _opened(path, request, refusals))]
+
+
+def _opened(path: Path, request: Request, refusals: list[OtherDetector]) -> StrainFile | None:
     try:
         with open_file(path, request) as reader:
             return StrainFile(reader.start, reader.end, str(path))
-    except OtherDetector:
+    except OtherDetector as refusal:
+        refusals.append(refusal)
         return None
+    except CampaignError:
+        # If its name gives a span, the fault matters only to what lies there, and is raised then.
+        if _CONVENTIONAL_NAME.fullmatch(path.name):
+            return _by_name(path, request)
+        if other_detectors(path.name, request.ifo):
+            return None
+        raise
+
+
+def _by_name(path: Path, request: Request) -> StrainFile | None:
+    named = _CONVENTIONAL_NAME.fullmatch(path.name)
+    if not named or request.ifo[0] not in named[1]:
+        return None
+    return StrainFile(int(named[2]), int(named[2]) + int(named[3]), str(path))
+
+
+def faults(files: Iterable[StrainFile], request: Request) -> tuple[list[str], int]:
+    """What is wrong with each local file, and how many were too many to read through."""
+    found, unread, budget = [], 0, _BYTES_READ_THROUGH
+    for file in sorted(file for file in files if not file.remote):
+        path = Path(file.location)
+        try:
+            budget -= path.stat().st_size
+            unread += budget < 0
+            if budget < 0 and path.suffix == ".gwf":
+                require_whole(path, checksum=False)
+                continue
+            with open_file(path, request) as reader:
+                for start in range(int(reader.start), int(reader.end), 256) if budget >= 0 else ():
+                    reader.read(start, start + 256)
+        except (CampaignError, OSError) as error:
+            found.append(str(error))
+    return found, unread
 
 
 def identity(file: StrainFile) -> str:

@@ -11,6 +11,8 @@ from campaign.filtering.stretch import NO_DATA, Flaw, Stretch
 _GATE_TAPER = 0.5
 SHORTEST_GATE = 8
 _SHORTEST_RUN = 2.0
+RATES = (1024, 65536)  # the slowest and the fastest that are read
+DYN_RANGE_FAC = 2.0**69  # PyCBC's
 
 
 def runs(mask: Array) -> list[tuple[int, int]]:
@@ -62,8 +64,6 @@ def prepare(raw: Stretch, high_pass: float) -> Stretch:
             raw.start + run[0] / raw.rate - pad, raw.start + run[1] / raw.rate + pad, reason
         )
 
-    if not 1024 <= raw.rate <= 16384:
-        raise CampaignError(f"the strain is sampled at {raw.rate} Hz; expected 1024 to 16384 Hz")
     broken = ~np.isfinite(raw.samples)
     flaws = [*raw.flaws, *(flaw(run, "NaN in the strain") for run in runs(broken))]
     for first, last in runs(raw.samples[1:] == raw.samples[:-1]):
@@ -78,7 +78,7 @@ def prepare(raw: Stretch, high_pass: float) -> Stretch:
         else:
             run = raw.samples[first:last].astype(float)
             samples[first:last] = signal.sosfiltfilt(sections, run, padlen=raw.rate)
-    _check_units(samples)
+    _to_strain_units(samples, raw.rate)
     if raw.rate > RATE:
         samples = _downsample(samples, raw.rate)
     return Stretch(raw.start, min(raw.rate, RATE), samples.astype(np.float32), tuple(flaws))
@@ -91,12 +91,24 @@ def high_pass_sections(corner: float, rate: float) -> Array:
     return signal.butter(8, corner, "highpass", fs=rate, output="sos")
 
 
-def _check_units(samples: Array) -> None:
-    if samples.any() and not 1e-27 < (level := np.median(np.abs(samples[samples != 0]))) < 1e-15:
+def _to_strain_units(samples: Array, rate: int) -> None:
+    """Undo PyCBC's scaling, in place. Whitened data has that size too, but a flat spectrum."""
+    from scipy import signal
+
+    sizes = np.abs(samples[::7])
+    if not sizes.any() or 1e-27 < (level := np.median(sizes[sizes > 0])) < 1e-15:
+        return
+    frequencies, power = signal.welch(samples[samples != 0], rate, nperseg=rate)
+    rising, trough = (
+        np.median(power[(frequencies >= low) & (frequencies <= high)])
+        for low, high in ((36, 46), (130, 200))
+    )
+    if not (1e-4 < level < 1e4 and rising > 1.4 * trough):
         raise CampaignError(
-            f"the data's typical size is {level:.1e}; strain is near 1e-21. "
-            "Is it whitened or scaled?"
+            f"the data's typical size is {level:.1e}; strain is near 1e-21, or near 1 with PyCBC's "
+            "DYN_RANGE_FAC, and louder at 40 Hz than at 150. Is it whitened or scaled?"
         )
+    samples /= DYN_RANGE_FAC
 
 
 def _downsample(samples: Array, rate: int) -> Array:

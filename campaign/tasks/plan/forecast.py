@@ -7,7 +7,7 @@ import numpy as np
 from campaign.config.schema import Config
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import span_around
-from campaign.strain import archive
+from campaign.strain import archive, formats
 from campaign.strain.conditioning import core
 from campaign.strain.sources import strain_source
 from campaign.summary.live_time import live_time_warnings
@@ -48,6 +48,12 @@ def forecast(config: Config) -> Forecast:
     remote = sum(file.end - file.start for file in needed if file.remote)
     staged = 0 if config.simulated else covered.sum() * sizes.STAGED_MB_PER_GLITCH
     whole_files = remote / archive.GWOSC_FILE_SECONDS * sizes.GWOSC_FILE_MB
+    request = formats.Request(config.ifo, config.strain.channel)
+    is_strain = config.strain.source != "snippets"
+    faults, unread = archive.faults(needed if is_strain else (), request)
+    warnings = live_time_warnings(config, times)
+    if unread:
+        warnings.append(f"{unread} strain files were checked for truncation only, to save time")
     return Forecast(
         inputs,
         classes,
@@ -56,8 +62,8 @@ def forecast(config: Config) -> Forecast:
         (min(covered.sum() * sizes.RANGE_MB_PER_GLITCH, whole_files), whole_files),
         staged + 2 * sizes.results_mb(config, len(times), shards),
         sizes.cpu_seconds(config, len(times), shards),
-        _problems(config, classes, covered),
-        live_time_warnings(config, times),
+        [*faults, *_problems(config, classes, covered)],
+        warnings,
     )
 
 

@@ -58,7 +58,7 @@ class RerankPlan:
                         dict(zip(*(a.astype(int).tolist() for a in found), strict=True))
                     )
         self.ifo = str(ifo)
-        request = formats.Request(self.ifo, settings.channel)
+        request = formats.Request(self.ifo, settings.channel, channel_option="rerank.channel")
         self.index = archive.FileIndex(archive.find_files(settings.strain, request))
         self.total, self.uncovered = self._coverage()
         if self.uncovered:

@@ -1,0 +1,87 @@
+"""GWF frames, through LALFrame."""
+
+from bisect import bisect_right
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from campaign.errors import CampaignError
+from campaign.filtering.stretch import Stretch
+from campaign.sources.waveforms import lal_silenced
+from campaign.strain.formats.base import Request, blaming, choose_series, indices, whole_rate
+from campaign.strain.formats.flags import INJECTION_BITS, QUALITY_BITS, flagged
+from campaign.strain.formats.gwf_checks import require_whole
+from campaign.strain.preparation import join
+
+_TYPES = ("REAL8", "REAL4", "INT4", "UINT4", "INT2", "UINT2", "INT8", "UINT8")
+
+
+class GwfReader:
+    """A frame can only be unpacked whole, so the last one is kept for the next read."""
+
+    def __init__(self, path: Path, request: Request) -> None:
+        import lalframe
+
+        self.path, self.request = path, request
+        require_whole(path)
+        with blaming(path, "GWF"):
+            file = lalframe.FrameUFrFileOpen(str(path), "r")
+            toc = lalframe.FrameUFrTOCRead(file)
+            self.channels = [
+                getattr(lalframe, f"FrameUFrTOCQuery{kind}Name")(toc, number)
+                for kind in ("Proc", "Adc", "Sim")
+                for number in range(getattr(lalframe, f"FrameUFrTOCQuery{kind}N")(toc))
+            ]
+            count = lalframe.FrameUFrTOCQueryNFrame(toc)
+            self.starts = [
+                float(sum(lalframe.FrameUFrTOCQueryGTimeModf(toc, frame))) for frame in range(count)
+            ]
+            self.start = self.starts[0]
+            self.end = self.starts[-1] + lalframe.FrameUFrTOCQueryDt(toc, count - 1)
+        self.channel = choose_series({name: name for name in self.channels}, str(path), request)
+        self._file: Any = None
+        self._types: dict[str, tuple[str, ...]] = {}
+        self._kept: dict[int, Stretch] = {}
+
+    def read(self, start: float, end: float) -> Stretch:
+        start, end, pieces = np.floor(start), np.ceil(end), []
+        for number in range(max(bisect_right(self.starts, start) - 1, 0), len(self.starts)):
+            if self.starts[number] >= end:
+                break
+            whole = self._frame(number)
+            first, last = indices(whole.start, whole.end, whole.rate, start, end)
+            flaws = tuple(flaw for flaw in whole.flaws if flaw.end > start and flaw.start < end)
+            samples = whole.samples[first:last].astype(float)
+            pieces.append(Stretch(whole.start + first / whole.rate, whole.rate, samples, flaws))
+        return pieces[0] if len(pieces) == 1 else join(pieces, (start, end))
+
+    def _frame(self, number: int) -> Stretch:
+        if number not in self._kept:
+            self._kept.clear()
+            strain, flaws = self._series(self.channel, number), []
+            for suffix, bits in (("DQMASK", QUALITY_BITS), ("INJMASK", INJECTION_BITS)):
+                for name in self.channels:
+                    if name.startswith(self.request.ifo) and name.endswith(suffix):
+                        mask = self._series(name, number)
+                        values = np.nan_to_num(mask.data.data).astype(int)
+                        flaws += flagged(float(mask.epoch), values, bits, self.request.flags)
+            rate = whole_rate(strain.deltaT, self.path)
+            self._kept[number] = Stretch(float(strain.epoch), rate, strain.data.data, tuple(flaws))
+        return self._kept[number]
+
+    def _series(self, channel: str, frame: int) -> Any:
+        """Asking for a channel's type unpacks it too, so the likeliest type is simply tried."""
+        import lalframe
+
+        with blaming(self.path, "GWF"), lal_silenced():
+            self._file = self._file or lalframe.FrFileOpenURL(str(self.path.resolve()))
+            for kind in self._types.get(channel, _TYPES):
+                try:
+                    read = getattr(lalframe, f"FrFileRead{kind}TimeSeries")
+                    series = read(self._file, channel, frame)
+                except RuntimeError:
+                    continue
+                self._types[channel] = (kind,)
+                return series
+        raise CampaignError(f"{self.path} is corrupt: {channel} cannot be read from frame {frame}")
