@@ -11,14 +11,19 @@ from pycbc.types import TimeSeries
 from scipy import fft
 
 from benchmarks import pycbc_programs
+from campaign.apply.rerank.block_tester import TRIGGER
+from campaign.apply.rerank.reranker import Reranker
 from campaign.filtering.frame import STRAIN_SCALE
 from campaign.simulation import glitch_model
 from campaign.simulation.simulator import high_passed_asd
+from campaign.sources.bank_files import SearchBank
 from campaign.sources.waveforms import TEMPLATE
+from campaign.strain.blocks import GATE
 from tests import support
 from tests.warm import Job
 
 RATE = 2048
+NO_GATES = np.zeros(0, GATE)
 BOUNDARY = 1_240_000_000  # of two blocks
 START, END = BOUNDARY - 200, BOUNDARY + 128
 SHORT = [(36, 30, 0, 0), (60, 50, 0.2, 0.1), (90, 70, -0.3, 0), (25, 20, 0.5, 0.5), (45, 15, 0, 0)]
@@ -132,3 +137,12 @@ def assert_same_copies(folder, reference):
         assert ours.keys() == theirs.keys() >= {"svd_rank_odds"}
         for name in ours:
             np.testing.assert_array_equal(ours[name], theirs[name], name)
+
+
+def results_for(model, stretch, templates, rows, times, snr):
+    nothing = np.full(len(templates), ""), np.zeros(len(templates))
+    triggers = np.zeros(len(times), TRIGGER)
+    triggers["time"], triggers["template"], triggers["snr"] = times, rows, snr
+    triggers["reduced_chisq"] = 1
+    reranker = Reranker(model, SearchBank(None, templates, *nothing, None))
+    return reranker.run(triggers, NO_GATES, lambda spans: iter([stretch] * len(spans)))

@@ -1,5 +1,7 @@
 """The block method, against PyCBC's filters, the one-event scorer and real LIGO noise."""
 
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from pycbc.types import FrequencySeries, TimeSeries, load_timeseries
 from scipy import fft, stats
 
 from benchmarks.pycbc_programs import write_frames, write_hashed_bank
-from campaign.apply.rerank.reranker import TRIGGER, Reranker
+from campaign.apply.rerank.reranker import Reranker
 from campaign.apply.rerank.status import Status
 from campaign.apply.score import score_stretch
 from campaign.discriminators.odds.block import BlockOdds
@@ -19,24 +21,14 @@ from campaign.filtering.stretch import Stretch
 from campaign.filtering.subspace import orthogonal_chisq, orthogonal_chisqs
 from campaign.sources import waveforms
 from campaign.sources.bank_files import SearchBank, read_bank, read_search_bank
-from campaign.strain.blocks import GATE, condition_block
+from campaign.strain.blocks import condition_block
 from campaign.strain.conditioning import condition
 from campaign.strain.preparation import prepare
 from tests import searches
-from tests.searches import BOUNDARY, LONG, SHORT, columns, inspiral, noise
+from tests.searches import BOUNDARY, LONG, NO_GATES, SHORT, columns, inspiral, noise, results_for
 from tests.support import svdchisq
 
-NO_GATES = np.zeros(0, GATE)
 MERGER, LOUD_GLITCH = 1126259462.4235, 1238205532.1
-
-
-def results_for(model, stretch, templates, rows, times, snr):
-    nothing = np.full(len(templates), ""), np.zeros(len(templates))
-    triggers = np.zeros(len(times), TRIGGER)
-    triggers["time"], triggers["template"], triggers["snr"] = times, rows, snr
-    triggers["reduced_chisq"] = 1
-    reranker = Reranker(model, SearchBank(None, templates, *nothing, None))
-    return reranker.run(triggers, NO_GATES, lambda spans: iter([stretch] * len(spans)))
 
 
 def with_signal(strain, psd, row, offset, snr):
@@ -71,7 +63,7 @@ def test_glitches_get_the_chisq_and_the_evidence_of_the_scorer(model, psd):
     """Its spectrum comes from 16 s, so the two agree only to that one's scatter."""
     shapes = [(30 + 40 * n, 12 + 4 * n, f0, 1.5) for n, f0 in enumerate((25, 40, 60, 90, 30))]
     stretch = prepare(Stretch(BOUNDARY, searches.RATE, noise(psd, 256, 4, shapes)), 12)
-    block = condition_block(stretch, NO_GATES, model.config, 1024)
+    block, _ = condition_block(stretch, NO_GATES, model.config, 1024)
     for offset, *_ in shapes:
         scored, (_, score) = score_stretch(model, stretch, BOUNDARY + offset)
         templates, time = model.templates[scored["bank"]], scored["trigger_time"]
@@ -88,11 +80,11 @@ def test_glitches_get_the_chisq_and_the_evidence_of_the_scorer(model, psd):
 
 def test_a_block_equals_a_frame_that_has_its_spectrum(model, psd):
     stretch = prepare(Stretch(BOUNDARY, searches.RATE, noise(psd, 200, 5)), 12)
-    block, gps = condition_block(stretch, NO_GATES, model.config, 1024), BOUNDARY + 100
+    block, gps = condition_block(stretch, NO_GATES, model.config, 1024)[0], BOUNDARY + 100
     frame = condition(stretch, gps, model.config)
     inside = slice(*frame.band)
     frame.whitened[inside] *= block.weight[inside] * 0.5 / frame.weight[inside]  # √(4 Δf)
-    vectors = model.vectors.subspaces
+    frame, vectors = replace(frame), model.vectors.subspaces  # with nothing cached
     series = vectors.filter(frame, (frame.sample(gps), frame.sample(gps + 0.5)))
     power = block.power(block.kernels(vectors), list(vectors.rows.values()))
     first = block.columns(np.array(gps))

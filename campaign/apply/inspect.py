@@ -1,5 +1,7 @@
 """Rebuild one of a campaign's events from its staged strain, for `svdchisq inspect`."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from campaign.apply.events import SiteTable, site_tables
@@ -9,6 +11,7 @@ from campaign.filtering.frame import Array, Frame
 from campaign.filtering.stretch import Stretch
 from campaign.strain.conditioning import condition
 from campaign.strain.sites import find_site, signal_at
+from campaign.times import to_gps
 from campaign.workflow.graph import numbered
 from campaign.workflow.planned import PlannedCampaign
 from campaign.workflow.state import require_done
@@ -21,11 +24,12 @@ def rebuild_event(planned: PlannedCampaign, event: str) -> tuple[Frame, float, l
     if is_glitch_id or not (at_site := _find_site_event(planned, event)):
         index = _find_glitch(glitches, event, config.banks.names[0])
         gps = float(glitches[index]["gps"])
-        return condition(_stretch_of(planned, index), gps, config), gps, config.banks.names
+        frame = condition(_stretch_of(planned, index), gps, config, reference=planned.psd)
+        return frame, gps, config.banks.names
     table, row = at_site
     stretch, glitch_gps = _stretch_of(planned, row["host"]), float(glitches[row["host"]]["gps"])
     site = find_site(
-        stretch, glitch_gps, int(row["number"]), planned.plan["transients"][()], config
+        stretch, glitch_gps, int(row["number"]), planned.plan["transients"][()], config, planned.psd
     )
     if table.kind == "quiet":
         return site.frame, site.gps, config.banks.names
@@ -55,8 +59,8 @@ def _find_site_event(planned: PlannedCampaign, event: str) -> tuple[SiteTable, n
 def _find_glitch(glitches: Array, event: str, some_bank: str) -> int:
     for index in np.flatnonzero(glitches["id"] == event.encode()):
         return int(index)
-    if event.replace(".", "", 1).isdecimal():
-        distances = np.abs(glitches["gps"] - float(event))
+    with suppress(CampaignError):
+        distances = np.abs(glitches["gps"] - to_gps(event))
         if distances.min() < 1:
             return int(distances.argmin())
     examples = f"{glitches['id'][0].decode()} or injection-{some_bank}-0"

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from campaign.filtering.frame import DURATION, Array, Frame, silent_frame
+from campaign.filtering.frame import Array, Frame, silent_frame
 from campaign.model.model import Model
 from campaign.seeds import generator
 from campaign.simulation.noise_draws import Proposal, WhitenedNoise
 from campaign.simulation.simulator import Simulator
 from campaign.sources.duration_bands import duration_bands
-from campaign.strain.conditioning import band, condition
+from campaign.strain.conditioning import condition
+from campaign.strain.noise import widest_band
 
 # Estimating a spectrum costs more than a draw, so this many draws share one.
 DRAWS_PER_SPECTRUM = 10
@@ -32,7 +33,7 @@ class NoiseSampler:
     """
 
     def __init__(self, model: Model) -> None:
-        self.config, self.windows = model.config, model.windows
+        self.config, self.windows, self.psd = model.config, model.windows, model.psd
         settings = self.config.conditioning
         self.simulator = Simulator(
             model.psd, (settings.f_low, settings.f_high), self.config.strain.high_pass
@@ -63,8 +64,8 @@ class NoiseSampler:
                 yield NoiseDraw(number, bank, *proposal.draw(plain, number, choices))
 
     def _estimated(self, gps: float, rate: int, rng: np.random.Generator) -> Frame:
-        frame = condition(self.simulator.stretch(gps, rng), gps, self.config)
-        top = int(band(rate, self.config)[1] * DURATION)
+        frame = condition(self.simulator.stretch(gps, rng), gps, self.config, reference=self.psd)
+        top = widest_band(rate, self.config).bins[1]
         weight: Array = frame.weight.copy()
         weight[top:] = 0
         return replace(frame, weight=weight, band=(frame.band[0], top), nyquist=rate / 2)

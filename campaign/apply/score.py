@@ -6,22 +6,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from campaign.apply.false_alarms import Background
 from campaign.apply.loading import open_model
 from campaign.discriminators.scorer import Score
 from campaign.errors import CampaignError, UnusableData
-from campaign.filtering.frame import Frame
-from campaign.filtering.stretch import Stretch, span_around
+from campaign.filtering.frame import DELTA_F, Frame
+from campaign.filtering.stretch import NO_DATA, Stretch, span_around
 from campaign.model.model import Model
 from campaign.sources.waveforms import as_mapping
 from campaign.strain import archive, formats
+from campaign.strain.bands import Band
 from campaign.strain.conditioning import condition
+from campaign.strain.noise import widest_band
 from campaign.strain.preparation import prepare
+from campaign.times import lies_ahead, to_gps
 
 # As `svdchisq score --json` prints it. Statistics choose some of its keys, so it has no fixed type.
 ScoreResult = dict[str, Any]
+_UNIX = "as a GPS time this lies in the future. Is it in Unix seconds?"
 
 
 class Discriminator:
@@ -44,15 +46,15 @@ class Discriminator:
         self._model = open_model(Path(folder))
         self._background = Background.of_campaign(Path(folder))
 
-    def score(self, strain: Any, gps: float) -> ScoreResult:
+    def score(self, strain: Any, gps: Any) -> ScoreResult:
         """Score the loudest trigger, over all banks, near one time.
 
         Parameters
         ----------
         strain : gwpy.timeseries.TimeSeries or pycbc.types.TimeSeries
-            Unwhitened strain at 1024 to 16384 Hz. Up to 20 s on each side of ``gps`` are used.
-        gps : float
-            Places the trigger window.
+            Unwhitened strain at 1024 Hz or more. Up to 20 s on each side of ``gps`` are used.
+        gps : float, str, datetime, LIGOTimeGPS, Quantity or astropy.time.Time
+            Places the trigger window. Text holds GPS seconds or a UTC date.
 
         Returns
         -------
@@ -63,9 +65,10 @@ class Discriminator:
         Raises
         ------
         CampaignError
-            If ``strain`` is not a time series of strain at a supported rate, or one of the
-            campaign's own statistics fails.
+            If ``strain`` is not a time series of strain at a supported rate, ``gps`` is not a time
+            or is too coarse, or one of the campaign's own statistics fails.
         """
+        gps = to_gps(gps)
         stretch = prepare(_excerpt(strain, gps), self._model.config.strain.high_pass)
         return score_stretch(self._model, stretch, gps, self._background)[0]
 
@@ -78,7 +81,7 @@ def read_stretches(
     spans: Iterable[tuple[int, int]],
 ) -> Iterator[Stretch]:
     settings = model.config.strain
-    request = formats.Request(ifo, channel, settings.require_flags)
+    request = formats.Request(ifo, channel, settings.require_flags, "--channel")
     files = archive.find_files(patterns, request)
     return archive.cut_local(files, request, list(spans), settings.high_pass)
 
@@ -88,11 +91,12 @@ def score_stretch(
 ) -> tuple[ScoreResult, tuple[Frame, Score] | None]:
     """The result as users see it and, if the data is usable, what it came from."""
     try:
-        frame = condition(stretch, gps, model.config)
+        frame = condition(stretch, gps, model.config, reference=model.psd)
         bank, score = model.scorer.loudest(frame, gps)
     except (UnusableData, FloatingPointError) as reason:
         nothing: ScoreResult = {"bank": None, "snr": None, "chisq_r": {}, "rank": {}}
-        return {"gps": gps, "status": str(reason), **nothing}, None
+        notes = [_UNIX] if str(reason) == NO_DATA and lies_ahead(gps) else []
+        return {"gps": gps, "status": str(reason), **nothing, "notes": notes}, None
     result = {
         "gps": gps,
         "status": "ok",
@@ -102,12 +106,27 @@ def score_stretch(
         "at_heavy_edge": model.at_heavy_edge(bank, score.trigger.index),
         "trigger_time": frame.gps(score.trigger.sample),
         "basis_data": model.basis.data,
+        "band": [edge * DELTA_F for edge in frame.band],
+        "notches": list(map(list, frame.notches)),
+        "gates": list(map(list, frame.gates)),
+        "notes": _notes(frame, stretch.rate, model),
         **{quantity: score.of(quantity) for found in score.results.values() for quantity in found},
     }
     if background:
         result["false_alarm_rate"] = background.rates(bank, score.of("rank"))
         result["background_data"] = background.data
     return result, (frame, score)
+
+
+def _notes(frame: Frame, rate: int, model: Model) -> list[str]:
+    """What conditioning did beyond the usual."""
+    notes = [
+        f"a loud transient was gated from {start:.2f} to {end:.2f}" for start, end in frame.gates
+    ]
+    if frame.notches or frame.band != widest_band(rate, model.config).bins:
+        band = Band(frame.band[0] * DELTA_F, frame.band[1] * DELTA_F, frame.notches)
+        notes.append(f"the strain holds only {band}, so only that was used")
+    return notes
 
 
 def _excerpt(series: Any, gps: float) -> Stretch:
@@ -117,8 +136,6 @@ def _excerpt(series: Any, gps: float) -> Stretch:
         start, step, samples = series.start_time, series.delta_t, series.numpy()
     else:
         raise CampaignError(f"expected a GWpy or PyCBC time series, not {type(series).__name__}")
-    if not np.isfinite(gps):
-        raise CampaignError(f"{gps} is not a GPS time")
     whole = Stretch(float(start), formats.whole_rate(float(step), "the time series"), samples)
     first, last = formats.indices(whole.start, whole.end, whole.rate, *span_around(gps))
     return replace(whole, start=whole.start + first / whole.rate, samples=samples[first:last])

@@ -15,7 +15,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_model(parser)
     arguments.add_strain(parser)
     parser.add_argument("--ifo", type=arguments.detector, required=True)
-    parser.add_argument("--gps", type=arguments.gps_time, nargs="+", required=True, metavar="T")
+    parser.add_argument(
+        "--gps",
+        type=arguments.gps_time,
+        nargs="+",
+        required=True,
+        metavar="T",
+        help="GPS seconds, or a UTC date such as 2015-09-14T09:50:45.4",
+    )
     parser.add_argument("--json", action="store_true", help="print a JSON list")
     parser.add_argument(
         "--plot",
@@ -67,8 +74,9 @@ def run(options: Namespace) -> int:
 
 
 def _print(result: dict[str, Any]) -> None:
+    notes = "".join(f"note: {note}\n" for note in result["notes"])
     if result["status"] != "ok":
-        print(f"{result['gps']:.3f}: not scored: {result['status']}\n")
+        print(f"{result['gps']:.3f}: not scored: {result['status']}\n{notes}")
         return
     trigger = f"SNR {result['snr']:.2f} in bank {result['bank']}, at {result['trigger_time']:.4f}"
     print(f"{result['gps']:.3f}: {trigger}")
@@ -84,7 +92,7 @@ def _print(result: dict[str, Any]) -> None:
             "warning: the loudest template lies at the heavy edge of the banks. A heavier merger "
             "would be fitted badly, and could be vetoed. Do not discard it on a low rank alone."
         )
-    print()
+    print(notes)
 
 
 def _in_words(per_day: float, is_upper_limit: bool) -> str:

@@ -37,11 +37,13 @@ class Frame:
     Attributes
     ----------
     start : GPS time of sample 0.
-    whitened : complex64, (BINS,), zero outside the band.
+    whitened : complex64, (BINS,), zero or negligible outside the band.
     weight : float32, (BINS,). Multiplies scaled strain spectra to whiten them.
     band : first bin and one past the last.
     nyquist : of the data as recorded, in Hz.
     variance : of the whitened noise. It is 1 for a known spectrum; see ``spectrum.calibration``.
+    notches : spans of frequency, in Hz, that a filter had emptied.
+    gates : spans of GPS time that were zeroed, since they held a loud transient.
     """
 
     start: float
@@ -50,6 +52,8 @@ class Frame:
     band: tuple[int, int]
     nyquist: float
     variance: float = 1.0
+    notches: tuple[tuple[int, int], ...] = ()
+    gates: tuple[tuple[float, float], ...] = ()
     _cache: dict[tuple[int, ...], Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod

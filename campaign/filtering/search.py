@@ -21,6 +21,7 @@ from campaign.filtering.frame import (
     WEIGHT_BIN,
     Array,
     Frame,
+    block_sums,
     power_of_two,
     ramp,
     squared,
@@ -35,6 +36,7 @@ _SLOWEST_RATE = 1024
 _SAMPLING_LOSS = 0.9
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.003, 0.05  # of the coarse pass, in SNR
 _MOST_CANDIDATES = 8
+_LEAST_IN_BAND = 0.05
 _ONE_SAMPLE = ramp(1, BINS)
 
 
@@ -149,6 +151,16 @@ class _Block:
         kept = vectors[:, np.cumsum(values) > _DISCARDED_POWER * len(templates)]
         self.filters = (kept.conj().T @ (coarse / norms[:, None])).astype(np.complex64)
         self.mixing = (kept * norms[:, None]).astype(np.complex64)
+        self.usual_weight = block_sums(weight * weight, WEIGHT_BIN)[: self.power.shape[1]]
+        self.trust = lru_cache(16)(self._trust)
+
+    def _trust(self, band: tuple[int, int]) -> Array:
+        """Below 1 for templates that lie almost outside the band, where the basis is poor."""
+        inside = slice(band[0] // WEIGHT_BIN, band[1] // WEIGHT_BIN)
+        shares = (
+            self.power[:, inside] @ self.usual_weight[inside] / (self.power @ self.usual_weight)
+        )
+        return np.sqrt((shares / _LEAST_IN_BAND).clip(1e-12, 1))
 
     def snr(self, frame: Frame, window: tuple[int, int]) -> Array:
         """(templates, times): the window, and one more coarse sample at each end."""
@@ -158,7 +170,7 @@ class _Block:
         outputs = transforms.backward(self.filters, data)
         inside = outputs[:, (window[0] - first) // step - 1 : (window[1] - first) // step + 2]
         sigma = np.sqrt(self.power @ frame.binned_weight_squared[: self.power.shape[1]])
-        return np.abs((self.mixing * (1 / sigma)[:, None]) @ inside)
+        return np.abs((self.mixing * (self.trust(frame.band) / sigma)[:, None]) @ inside)
 
 
 class BankSnr(NamedTuple):

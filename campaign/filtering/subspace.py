@@ -82,7 +82,11 @@ def orthonormal_within(spectra: Array, band: tuple[int, int], stride: int = 1) -
     in_band = np.diff(edges.clip(*band)).astype(np.float32)
     gram = ((spectra * in_band) @ spectra.conj().T).astype(complex)
     gram += 1e-7 * gram[0, 0] * np.eye(len(gram))
-    return np.linalg.inv(np.linalg.cholesky(gram)) @ spectra
+    try:
+        factor = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:  # in a narrow band, rounding outweighs that ridge
+        factor = np.linalg.cholesky(gram + 1e-4 * np.trace(gram) * np.eye(len(gram)))
+    return np.linalg.inv(factor) @ spectra
 
 
 def excerpt_around(frame: Frame, first: int, last: int, rate: int) -> tuple[int, int, Array]:

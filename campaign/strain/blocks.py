@@ -3,20 +3,29 @@
 from math import ceil
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from campaign.config.schema import Config
 from campaign.errors import UnusableData
-from campaign.filtering import spectrum
 from campaign.filtering.block import PADDING, Block
-from campaign.filtering.frame import BINS, DURATION, STRAIN_SCALE, Array, rise
+from campaign.filtering.frame import BINS, DURATION, STRAIN_SCALE, Array, block_sums, squared
 from campaign.filtering.stretch import NO_DATA, Flaw, Stretch
-from campaign.strain.conditioning import TOO_LITTLE_NOISE, band
+from campaign.strain.neighbours import Gate
+from campaign.strain.noise import (
+    NOT_WHITE,
+    TOO_LITTLE_NOISE,
+    VARIANCE_TOLERANCE,
+    Segments,
+    measure_noise,
+)
+from campaign.strain.preparation import runs
 
 # Blocks begin at multiples of this GPS time, so no result depends on how the work is divided.
 BLOCK_SECONDS = 512
 GATE = np.dtype([("time", float), ("width", float), ("pad", float)])
 TAPER = 0.5  # seconds, beside each flaw
+_JUDGED_SECONDS = 9  # noise that is too loud for most of these cannot be tested
+_ECHOING, _GATE_WIDTH = 300, 0.25  # an SNR; seconds
 _LEAD, _TRAIL = 40, 24
 # With this much clean strain, longer segments resolve the lines and still scatter little.
 _PLENTY, _LONG_SEGMENT = 128, 4
@@ -33,38 +42,62 @@ def all_flaws(stretch: Stretch) -> list[Flaw]:
     return [*stretch.flaws, *edges]
 
 
-def condition_block(stretch: Stretch, gates: Array, config: Config, rate: int) -> Block:
-    """``gates`` are PyCBC's: zero within ``width`` of ``time``, and tapered over ``pad``.
+def condition_block(
+    stretch: Stretch, gates: Array, config: Config, rate: int, reference: Array | None = None
+) -> tuple[Block, list[Flaw]]:
+    """The block, and where it cannot be used.
+
+    ``gates`` are PyCBC's: zero within ``width`` of ``time``, and tapered over ``pad``.
 
     Raises
     ------
     UnusableData
-        If too little is left for a noise spectrum.
+        If too little is left for a noise spectrum, or of the band.
     """
     near = np.abs(gates["time"] - (stretch.start + stretch.end) / 2) - gates["width"] - gates["pad"]
-    holes = [(flaw.start, flaw.end, TAPER) for flaw in all_flaws(stretch)]
-    holes += [
-        (time - width, time + width, pad)
+    searched = [
+        Gate(time - width, time + width, pad)
         for time, width, pad in np.unique(gates[near < (stretch.end - stretch.start) / 2]).tolist()
     ]
-    psd, variance = _spectrum(stretch, holes, config)
-    low, high = (int(edge * DURATION) for edge in band(stretch.rate, config))
+
+    def holes_of(data: Stretch) -> list[Gate]:
+        return [*(Gate(flaw.start, flaw.end, TAPER) for flaw in all_flaws(data)), *searched]
+
+    noise = measure_noise(
+        stretch, lambda data: _segments(data, holes_of(data), config), config, reference
+    )
+    samples = noise.stretch.samples * np.float32(STRAIN_SCALE)
+    for hole in holes_of(noise.stretch):
+        hole.apply(samples, stretch.start, stretch.rate)
+    low, high = noise.band.bins
     weight = np.zeros(BINS, np.float32)
-    weight[low:high] = psd[low:high] ** -0.5
+    weight[low:high] = noise.psd[low:high] ** -0.5
     seconds = fft.next_fast_len(ceil(stretch.end - stretch.start), real=True)
-    strain = fft.rfft(_tapered(stretch, holes) * np.float32(STRAIN_SCALE), seconds * stretch.rate)
+    strain = fft.rfft(samples, seconds * stretch.rate)
     first, last = (min(ceil(edge * seconds / DURATION), seconds * rate) for edge in (low, high))
     bins = np.arange(first, last) * (DURATION / seconds)
     whitened = np.zeros(seconds * rate, np.complex64)
     whitened[first:last] = strain[first:last] * np.interp(bins, range(low, high), weight[low:high])
     whitened *= np.float32(np.sqrt(4 / seconds) / stretch.rate)
-    series = np.pad(fft.ifft(whitened, norm="ortho", overwrite_x=True), PADDING * rate)
-    return Block(stretch.start - PADDING, rate, series, weight, (low, high), variance)
+    series = fft.ifft(whitened, norm="ortho", overwrite_x=True)
+    variances = block_sums(squared(series), rate) / (2 * (last - first) / seconds)
+    noisy = runs(ndimage.median_filter(variances, _JUDGED_SECONDS) > VARIANCE_TOLERANCE)
+    flaws = all_flaws(noise.stretch)
+    flaws += [Flaw(stretch.start + begin, stretch.start + end, NOT_WHITE) for begin, end in noisy]
+    padded = np.pad(series, PADDING * rate)
+    return Block(stretch.start - PADDING, rate, padded, weight, (low, high), noise.variance), flaws
 
 
-def _spectrum(
-    stretch: Stretch, holes: list[tuple[float, float, float]], config: Config
-) -> tuple[Array, float]:
+def ungated_transients(block: Block) -> Array:
+    """Gates for what is so loud that its echoes would reach the triggers seconds away."""
+    step = block.rate // 8
+    power = block_sums(squared(block.series), step)
+    peaks = np.flatnonzero((power > _ECHOING**2) & (power == ndimage.maximum_filter1d(power, 5)))
+    times = block.start + (peaks + 0.5) * step / block.rate
+    return np.array([(time, _GATE_WIDTH, TAPER) for time in times], GATE)
+
+
+def _segments(stretch: Stretch, holes: list[Gate], config: Config) -> Segments:
     def clean_starts(segment: int) -> Array:
         starts = np.arange(0, len(stretch.samples), segment * stretch.rate // 2)
         for start, end, taper in holes:
@@ -72,24 +105,10 @@ def _spectrum(
             starts = starts[(times + segment <= start - taper) | (times >= end + taper)]
         return starts
 
+    if len(starts := clean_starts(_LONG_SEGMENT)) * _LONG_SEGMENT / 2 >= _PLENTY:
+        return Segments(starts, _LONG_SEGMENT, smooth=False)
     settings = config.conditioning
-    method, starts = (_LONG_SEGMENT, False), clean_starts(_LONG_SEGMENT)
-    if len(starts) * _LONG_SEGMENT / 2 < _PLENTY:
-        method = settings.psd_segment, settings.psd_smoothing
-        starts = clean_starts(settings.psd_segment)
-        if len(starts) < settings.psd_duration // settings.psd_segment - 1:
-            raise UnusableData(TOO_LITTLE_NOISE)
-    psd = spectrum.estimate(stretch.samples, stretch.rate, starts, *method)
-    return psd, spectrum.calibration(len(starts), *method).variance
-
-
-def _tapered(stretch: Stretch, holes: list[tuple[float, float, float]]) -> Array:
-    samples = stretch.samples.astype(np.float32)
-    for start, end, taper in holes:
-        edges = np.clip([start - taper, start, end, end + taper], stretch.start, stretch.end)
-        fall, first, last, risen = map(stretch.index, edges.tolist())
-        samples[first:last] = 0
-        length = max(taper * stretch.rate, 1)
-        samples[fall:first] *= rise(np.arange(first - fall, 0, -1), 0, length)
-        samples[last:risen] *= rise(np.arange(risen - last), 0, length)
-    return samples
+    starts = clean_starts(settings.psd_segment)
+    if len(starts) < settings.psd_duration // settings.psd_segment - 1:
+        raise UnusableData(TOO_LITTLE_NOISE)
+    return Segments(starts, settings.psd_segment, settings.psd_smoothing)

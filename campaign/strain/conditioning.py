@@ -1,6 +1,7 @@
 """From a stretch of strain to one event's whitened frame, by one rule for every kind of event."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from math import floor
 
@@ -8,66 +9,120 @@ import numpy as np
 
 from campaign.config.schema import Config
 from campaign.errors import UnusableData
-from campaign.filtering import spectrum, transforms
-from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, Frame, rise
+from campaign.filtering import transforms
+from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, Frame, block_sums, rise
 from campaign.filtering.stretch import HALF_SPAN, NO_DATA, Flaw, Stretch, span_around
+from campaign.strain.neighbours import STEPS_A_SECOND, Gate, loudest_neighbour, power_in_steps
+from campaign.strain.noise import (
+    NOT_WHITE,
+    TOO_LITTLE_NOISE,
+    VARIANCE_TOLERANCE,
+    Noise,
+    Segments,
+    measure_noise,
+    widest_band,
+)
 
-TOO_LITTLE_NOISE = "too little clean strain beside it for a noise spectrum"
-_USABLE_FRACTION_OF_NYQUIST = 2000 / 2048
 _SHORTEST_TAPER = 0.25
 _LONGEST_TAPER = 1.0
-_TRANSIENT_CLEARANCE = 1.0
+_CLEARANCE = 1.0
+_VECTOR_REACH = 0.1
+_MOST_GATES = 8
 
 
 def core(gps: float, config: Config) -> tuple[float, float]:
-    """The span that signals or glitches in this whole GPS second can occupy.
-
-    A frame depends on the second alone, so all triggers in one second can share it.
-    """
+    """The span that signals or glitches in this whole GPS second can occupy."""
     second = floor(gps)
     lead = config.conditioning.template_span + config.windows.before
     return second - lead, second + 1 + config.windows.after
 
 
-def band(rate: int, config: Config) -> tuple[float, float]:
-    top = rate / 2 * _USABLE_FRACTION_OF_NYQUIST
-    return config.conditioning.f_low, min(config.conditioning.f_high, top)
+def condition(
+    stretch: Stretch,
+    gps: float,
+    config: Config,
+    avoid: Iterable[float] = (),
+    reference: Array | None = None,
+) -> Frame:
+    """Whiten the 16 s around ``gps``, in the band that the data holds, with loud neighbours gated.
 
-
-def condition(stretch: Stretch, gps: float, config: Config, avoid: Iterable[float] = ()) -> Frame:
-    """Whiten the 16 s around ``gps``, keeping clear of flaws and of transients at ``avoid``.
+    It keeps clear of flaws, and of transients at ``avoid``. ``reference`` is the noise curve.
 
     Raises
     ------
     UnusableData
-        With the reason, if a flaw lies in the event's own span or too little noise is beside it.
+        With the reason, if a flaw lies in the event's own span, or the noise cannot be whitened.
     """
-    first, last = span_around(gps)
-    flaws = [
-        *stretch.flaws,
-        *(
-            Flaw(t - _TRANSIENT_CLEARANCE, t + _TRANSIENT_CLEARANCE, "near a transient")
-            for t in avoid
-        ),
-        Flaw(-np.inf, max(first, stretch.start), NO_DATA),
-        Flaw(min(last, stretch.end), np.inf, NO_DATA),
-    ]
-    needed = core(gps, config)
-    start, samples = _tapered_snippet(stretch, floor(gps) - DURATION // 2, needed, flaws)
-    starts = _segments(stretch, needed, flaws, config)
-    method = config.conditioning.psd_segment, config.conditioning.psd_smoothing
-    psd = spectrum.estimate(stretch.samples, stretch.rate, starts, *method)
-    variance = spectrum.calibration(len(starts), *method).variance
-    strain = transforms.forward(samples, STRAIN_SCALE / stretch.rate)
-    return Frame.from_spectrum(
-        start, strain, psd, band(stretch.rate, config), stretch.rate / 2, variance
-    )
+    known = [Flaw(t - _CLEARANCE, t + _CLEARANCE, "near a transient") for t in avoid]
+    needed, start = core(gps, config), floor(gps) - DURATION // 2
+    gates: list[Gate] = []
+
+    def flaws_of(data: Stretch) -> list[Flaw]:
+        first, last = span_around(gps)
+        before = Flaw(-np.inf, max(first, data.start), NO_DATA)
+        return [*data.flaws, *known, before, Flaw(min(last, data.end), np.inf, NO_DATA)]
+
+    def segments_of(data: Stretch) -> Segments:
+        gated = (Flaw(gate.start - gate.taper, gate.end + gate.taper, "") for gate in gates)
+        return _segments(data, needed, [*flaws_of(data), *gated], config)
+
+    def whitened(noise: Noise) -> tuple[Frame, tuple[float, float]]:
+        span = _clean_span(start, needed, flaws_of(noise.stretch))
+        return _whiten(noise, start, span, needed, gates, config), span
+
+    _clean_span(start, needed, flaws_of(stretch))
+    noise = measure_noise(stretch, segments_of, config, reference)
+    frame, span = whitened(noise)
+    reach = config.windows.before + config.windows.after + _VECTOR_REACH
+    while gate := loudest_neighbour(frame, (gps - reach, gps + reach)):
+        if len(gates) == _MOST_GATES:
+            raise UnusableData("too many loud transients beside it")
+        gates.append(gate)
+        frame, span = whitened(noise)
+    if gates:
+        frame, span = whitened(measure_noise(stretch, segments_of, config, reference))
+    _require_white(frame, span, needed)
+    return frame
+
+
+def _whiten(
+    noise: Noise,
+    start: float,
+    span: tuple[float, float],
+    needed: tuple[float, float],
+    gates: list[Gate],
+    config: Config,
+) -> Frame:
+    rate = noise.stretch.rate
+    origin, samples = _tapered_snippet(noise.stretch, start, span, needed)
+    for gate in gates:
+        gate.apply(samples, origin, rate)
+    strain = transforms.forward(samples, STRAIN_SCALE / rate)
+    widest = widest_band(rate, config)[:2]
+    frame = Frame.from_spectrum(origin, strain, noise.psd, widest, rate / 2, noise.variance)
+    spans = tuple(sorted((gate.start, gate.end) for gate in gates))
+    return replace(frame, band=noise.band.bins, notches=noise.band.notches, gates=spans)
+
+
+def _require_white(frame: Frame, span: tuple[float, float], needed: tuple[float, float]) -> None:
+    """On each side of the event. Medians let a few transients pass."""
+    power, expected = power_in_steps(frame)
+    variances = block_sums(power, STEPS_A_SECOND // 4) / (expected * STEPS_A_SECOND / 4)
+    times = frame.start + (np.arange(len(variances)) + 0.5) / 4
+    usable = (times > span[0] + _LONGEST_TAPER) & (times < span[1] - _LONGEST_TAPER)
+    for first, last in frame.gates:
+        usable &= (times < first - 0.5) | (times > last + 0.5)
+    for side in (times < needed[0], times > needed[1]):
+        values = np.sort(variances[usable & side])
+        median = values[len(values) // 2] if len(values) >= 4 else 1
+        if not 1 / VARIANCE_TOLERANCE < median < VARIANCE_TOLERANCE:
+            raise UnusableData(NOT_WHITE)
 
 
 def _segments(
     stretch: Stretch, left_out: tuple[float, float], flaws: list[Flaw], config: Config
-) -> Array:
-    """The first samples of the clean segments nearest to ``left_out``, on either side."""
+) -> Segments:
+    """The clean segments nearest to ``left_out``, on either side."""
     segment = config.conditioning.psd_segment
     wanted = 2 * config.conditioning.psd_duration // segment - 2
     steps = np.arange(4 * HALF_SPAN // segment)[:, None] * (-segment / 2, segment / 2)
@@ -76,13 +131,14 @@ def _segments(
         starts = starts[(starts + segment <= flaw.start) | (starts >= flaw.end)]
     if len(starts) < wanted / 2:
         raise UnusableData(TOO_LITTLE_NOISE)
-    return np.sort((starts[:wanted] - stretch.start) * stretch.rate).astype(int)
+    firsts = np.sort((starts[:wanted] - stretch.start) * stretch.rate).astype(int)
+    return Segments(firsts, segment, config.conditioning.psd_smoothing)
 
 
-def _tapered_snippet(
-    stretch: Stretch, start: float, needed: tuple[float, float], flaws: list[Flaw]
-) -> tuple[float, Array]:
-    """The snippet's exact start, and its samples: zero beyond any flaw."""
+def _clean_span(
+    start: float, needed: tuple[float, float], flaws: list[Flaw]
+) -> tuple[float, float]:
+    """The part of a frame between the flaws nearest to the event."""
     low, high = start, start + DURATION
     for flaw in flaws:
         if flaw.end <= needed[0] - _SHORTEST_TAPER:
@@ -91,6 +147,14 @@ def _tapered_snippet(
             high = min(high, flaw.start)
         else:
             raise UnusableData(flaw.reason)
+    return low, high
+
+
+def _tapered_snippet(
+    stretch: Stretch, start: float, span: tuple[float, float], needed: tuple[float, float]
+) -> tuple[float, Array]:
+    """The snippet's exact start, and its samples: zero outside ``span``."""
+    low, high = span
     origin, first, last = (stretch.index(time) for time in (start, low, high))
     samples = np.zeros(DURATION * stretch.rate, np.float32)
     kept = samples[first - origin : last - origin]

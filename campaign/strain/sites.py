@@ -15,6 +15,7 @@ from campaign.strain.conditioning import condition, core
 
 _OFFSETS = (6, 16)
 _TRIES = 12
+_GATE_REACH = 0.5
 
 
 class Site(NamedTuple):
@@ -31,7 +32,7 @@ class Signal(NamedTuple):
 
 
 def find_site(
-    stretch: Stretch, glitch_gps: float, number: int, transients: Array, config: Config
+    stretch: Stretch, glitch_gps: float, number: int, transients: Array, config: Config, psd: Array
 ) -> Site:
     """The first of some seeded times, on alternate sides of a glitch, that is clean and quiet.
 
@@ -44,12 +45,17 @@ def find_site(
     reasons = []
     for gps in (glitch_gps + sides * rng.uniform(*_OFFSETS, _TRIES)).tolist():
         try:
-            frame = condition(stretch, gps, config, avoid)
+            frame = condition(stretch, gps, config, avoid, psd)
         except UnusableData as reason:
             reasons.append(str(reason))
             continue
-        first, last = map(frame.sample, core(gps, config))
-        if (
+        start, end = core(gps, config)
+        first, last = frame.sample(start), frame.sample(end)
+        # A signal is added after the gates, so none may lie where it would have been cut.
+        is_gated = any(
+            low < end + _GATE_REACH and high > start - _GATE_REACH for low, high in frame.gates
+        )
+        if not is_gated and (
             bursts.scan(frame, first, last).loudest(first, last)[1]
             < config.basis.second_transient_snr
         ):

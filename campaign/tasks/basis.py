@@ -69,7 +69,7 @@ def _clean_candidates(
         ):
             try:
                 clean[glitch["class"]].append(
-                    _Clean(glitch["gps"], _cutout(glitch, stretch, config))
+                    _Clean(glitch["gps"], _cutout(glitch, stretch, config, planned.psd))
                 )
             except UnusableData as reason:
                 passed_over.append((glitch["id"].decode(), int(glitch["class"]), str(reason)))
@@ -84,10 +84,10 @@ def _clean_candidates(
     return clean, passed_over
 
 
-def _cutout(glitch: np.void, stretch: Stretch, config: Config) -> learning.Cutout:
+def _cutout(glitch: np.void, stretch: Stretch, config: Config, psd: Array) -> learning.Cutout:
     if glitch["crowded"]:
         raise UnusableData("a second transient in the catalogue")
-    frame = condition(stretch, glitch["gps"], config)
+    frame = condition(stretch, glitch["gps"], config, reference=psd)
     sample = frame.sample(glitch["gps"])
     reach = round(_NEIGHBOURHOOD * RATE)
     found = bursts.scan(frame, sample - reach, sample + reach, _SHORT_WINDOWS)

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from campaign import storage
+from campaign.apply.rerank.block_tester import result_dtype
 from campaign.apply.rerank.copies import Layout, write_copy
 from campaign.apply.rerank.identity import names_rows_alone
 from campaign.apply.rerank.planned import PlannedRerank
-from campaign.apply.rerank.reranker import result_dtype
 from campaign.apply.rerank.trigger_files import open_triggers
 from campaign.errors import CampaignError
 from campaign.filtering.frame import Array

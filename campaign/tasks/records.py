@@ -16,6 +16,7 @@ from campaign.workflow.planned import PlannedCampaign
 
 Values = Mapping[str, object]
 Columns = dict[str, DTypeLike]
+_LATER_COLUMNS = {"f_low", "gates"}
 
 
 def text_type(values: Iterable[bytes]) -> np.dtype:
@@ -39,6 +40,7 @@ def table_types(planned: PlannedCampaign, robustness_bases: int) -> dict[str, np
         "gps": float,
     }
     trigger: Columns = {"snr": "f4", "template": "i4", "trigger_time": float, "f_high": "f4"}
+    trigger |= {"f_low": "f4", "gates": "i1"}
     scored = event | trigger | _statistic_columns(statistics)
     source: Columns = {"number": "i4", "optimal_snr": "f4"}
     source |= dict.fromkeys(SOURCE.names or (), float)
@@ -90,7 +92,8 @@ class ScoreColumns:
         trigger = score.trigger
         values["snr"], values["template"] = trigger.snr, trigger.index
         values["trigger_time"] = frame.gps(trigger.sample)
-        values["f_high"] = frame.band[1] * DELTA_F
+        values["f_low"], values["f_high"] = (edge * DELTA_F for edge in frame.band)
+        values["gates"] = len(frame.gates)
         return values
 
 
@@ -106,10 +109,13 @@ class Rows:
         self.packed += np.array(tuple(values[name] for name in self.names), self.dtype).tobytes()
 
     def extend(self, table: Array) -> None:
-        """NumPy would convert by position, so a table of another layout is copied by name."""
+        """NumPy would convert by position, so a table of another layout is copied by name.
+
+        The first release's shards lack some columns, which are then 0.
+        """
         if table.dtype != self.dtype:
-            table, other = np.empty(len(table), self.dtype), table
-            for name in self.names:
+            table, other = np.zeros(len(table), self.dtype), table
+            for name in set(self.names) - (_LATER_COLUMNS - set(other.dtype.names or ())):
                 table[name] = other[name]
         self.packed += table.tobytes()
 

@@ -27,7 +27,9 @@ def run(graph: Graph, task: Task) -> None:
             parts.append(triggers)
             gates.append(file.gates())
     strain = [StrainFile(start, end, graph.located(at)) for start, end, at in task.external if end]
-    request = formats.Request(planned.ifo, settings.channel, model.config.strain.require_flags)
+    request = formats.Request(
+        planned.ifo, settings.channel, model.config.strain.require_flags, "rerank.channel"
+    )
     injections = planned.path(settings.injection_file) if settings.injection_file else None
     read = strain_reader(model, strain, request, injections)
     triggers = np.concatenate(parts)

@@ -97,7 +97,7 @@ class _Worker:
             self._add("training", event)
             return
         with self._handling_failure("glitch", event):
-            frame = condition(stretch, event.gps, self.config)
+            frame = condition(stretch, event.gps, self.config, reference=self.model.psd)
             scores = self._score_in_all_banks("glitches", event, frame)
             bank = max(scores, key=lambda name: scores[name].results["generic"]["rank"])
             self.shortlist.offer_glitch(
@@ -109,7 +109,9 @@ class _Worker:
 
     def site(self, stretch: Stretch, glitch_gps: float, number: int, events: SiteEvents) -> None:
         try:
-            site = find_site(stretch, glitch_gps, number, self.transients, self.config)
+            site = find_site(
+                stretch, glitch_gps, number, self.transients, self.config, self.model.psd
+            )
         except UnusableData as reason:
             for table in events:
                 self._skip(table.kind, table.event(number, glitch_gps), reason)

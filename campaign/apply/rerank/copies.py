@@ -88,6 +88,8 @@ def _columns(
         "svd_time": results["time"],
         "svd_template_snr": results["snr"],
         "svd_power_rank": newsnr,
+        "svd_f_low": results["band"][:, 0],
+        "svd_f_high": results["band"][:, 1],
     }
     names = [learnt.name for learnt in model.basis.tested]
     for number, name in enumerate(names):

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from campaign.apply.rerank.block_tester import TRIGGER
 from campaign.apply.rerank.identity import TemplateFinder
 from campaign.apply.rerank.injections import Injections
-from campaign.apply.rerank.reranker import TRIGGER, Read
+from campaign.apply.rerank.reranker import Read
 from campaign.apply.rerank.trigger_files import Ranking, TriggerFile
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import Stretch

@@ -36,7 +36,9 @@ def rerank(
     """Write the copy. Returns what became of the triggers, and notes for the user."""
     layout.check(model)
     with open_triggers(search.triggers, search.ifo) as file:
-        request = formats.Request(file.ifo, search.channel, model.config.strain.require_flags)
+        request = formats.Request(
+            file.ifo, search.channel, model.config.strain.require_flags, "--channel"
+        )
         files = archive.find_files(search.strain, request)
         inputs = [search.triggers, search.bank, search.injection_file, *search.strain]
         _protect(target, [Path(path) for path in (*inputs, *(f.location for f in files)) if path])

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from campaign.errors import CampaignError
 from campaign.filtering.stretch import NO_DATA
-from campaign.strain.conditioning import TOO_LITTLE_NOISE
+from campaign.strain.noise import TOO_LITTLE_NOISE
 
 # From this power rank on, a trigger is not Gaussian noise and fits its template: we must find it.
 LOUD = 8
@@ -39,7 +39,7 @@ MEANINGS = {
     Status.QUIET: "below the least rank that was asked for",
     Status.NOT_REPRODUCED: "loud, but the search's SNR could not be reproduced",
     Status.NO_WAVEFORM: "the template has no waveform in the band",
-    Status.UNUSABLE: "the strain does not whiten, or holds too narrow a band",
+    Status.UNUSABLE: "the noise cannot be whitened, or the strain holds too narrow a band",
 }
 
 

@@ -1,0 +1,65 @@
+"""Find what is loud beside an event. Whitening and the χ² bins would spread it over seconds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.filtering.frame import DURATION, Array, Frame, block_sums, rise, squared
+
+STEPS_A_SECOND = 32
+_RATE = 1024
+# An SNR within an eighth of a second. Its echoes fade with distance, so beyond these seconds from
+# the event it must be louder in proportion.
+_LOUD, _NEAR = 30, 2
+_WINDOW = 4  # steps
+# A transient's own echoes, and a signal's inspiral, have less than this share of its peak's power.
+_OF_THE_EVENT = 0.25
+_SKIRT, _QUIET = 0.01, 100  # a gate ends at this share of the peak's power, or at this SNR²
+_TAPERS = (0.125, 0.5)
+
+
+class Gate(NamedTuple):
+    """Zero between two GPS times, and tapered over so many seconds beyond them."""
+
+    start: float
+    end: float
+    taper: float
+
+    def apply(self, samples: Array, origin: float, rate: int) -> None:
+        """In place, to samples that begin at the GPS time ``origin``."""
+        times = np.array([self.start - self.taper, self.start, self.end, self.end + self.taper])
+        edges = np.rint(((times - origin) * rate).clip(0, len(samples)))
+        fall, first, last, risen = edges.astype(int).tolist()
+        length = max(self.taper * rate, 1)
+        samples[first:last] = 0
+        samples[fall:first] *= rise(np.arange(first - fall, 0, -1), 0, length)
+        samples[last:risen] *= rise(np.arange(risen - last), 0, length)
+
+
+def power_in_steps(frame: Frame) -> tuple[Array, float]:
+    """The SNR² below 1024 Hz in each step of the frame, and what noise alone would give."""
+    power = block_sums(squared(frame.series(_RATE)), _RATE // STEPS_A_SECOND)
+    bins = min(frame.band[1], _RATE * DURATION) - frame.band[0]
+    bins -= sum(high - low for low, high in frame.notches if high < _RATE) * DURATION
+    scale = _RATE * DURATION * frame.variance
+    return power / scale, 2 * bins / (STEPS_A_SECOND * DURATION)
+
+
+def loudest_neighbour(frame: Frame, own: tuple[float, float]) -> Gate | None:
+    """The gate for the loudest transient that can go without touching the span ``own``."""
+    power, noise = power_in_steps(frame)
+    excess = np.convolve(power - noise, np.ones(_WINDOW), "same")
+    times = frame.start + np.arange(len(excess)) / STEPS_A_SECOND
+    inside = (times > own[0] - _TAPERS[0]) & (times < own[1] + _TAPERS[0])
+    loud = _LOUD * np.maximum(np.abs(times - (own[0] + own[1]) / 2) / _NEAR, 1)
+    least = np.maximum(loud**2, _OF_THE_EVENT * excess[inside].max())
+    beside = np.where(inside | (excess < least), 0, excess)
+    while beside[peak := int(beside.argmax())]:
+        quiet = np.flatnonzero(excess < max(_SKIRT * excess[peak], _QUIET))
+        first = quiet[quiet < peak].max(initial=0)
+        last = quiet[quiet > peak].min(initial=len(times) - 1)
+        room = max(times[first] - own[1], own[0] - times[last])
+        if room >= _TAPERS[0]:
+            return Gate(float(times[first]), float(times[last]), min(room, _TAPERS[1]))
+        beside[first : last + 1] = 0  # it is a part of the event
+    return None

@@ -1,0 +1,57 @@
+"""Measure a stretch's noise: its spectrum, and the band in which that can be trusted."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from campaign.config.schema import Config
+from campaign.filtering import spectrum
+from campaign.filtering.frame import Array
+from campaign.filtering.stretch import Stretch
+from campaign.strain import walls
+from campaign.strain.bands import Band, held_band, muted
+
+TOO_LITTLE_NOISE = "too little clean strain beside it for a noise spectrum"
+NOT_WHITE = "the noise beside it changes too much to be whitened"
+# Whitened noise has the variance 1. Beyond this factor from that, no rank means anything.
+VARIANCE_TOLERANCE = 3
+_USABLE_FRACTION_OF_NYQUIST = 2000 / 2048
+
+
+class Segments(NamedTuple):
+    """The first samples of clean segments of so many ``seconds``, for a spectrum."""
+
+    starts: Array
+    seconds: int
+    smooth: bool
+
+
+class Noise(NamedTuple):
+    """``stretch`` is the one to whiten by ``psd``: it has lost any wall of low-frequency noise."""
+
+    stretch: Stretch
+    psd: Array
+    variance: float
+    band: Band
+
+
+def widest_band(rate: int, config: Config) -> Band:
+    top = rate / 2 * _USABLE_FRACTION_OF_NYQUIST
+    return Band(config.conditioning.f_low, min(config.conditioning.f_high, top))
+
+
+def measure_noise(
+    stretch: Stretch,
+    segments_of: Callable[[Stretch], Segments],
+    config: Config,
+    reference: Array | None,
+) -> Noise:
+    """``reference`` is the campaign's noise curve. Raises UnusableData with the reason."""
+    wanted, segments = widest_band(stretch.rate, config), segments_of(stretch)
+    psd, lowest = spectrum.estimate(stretch.samples, stretch.rate, *segments), wanted.low
+    if walls.leaks(psd, segments.seconds):
+        stretch, lowest = walls.above_wall(stretch)
+        segments = segments_of(stretch)
+        psd = spectrum.estimate(stretch.samples, stretch.rate, *segments)
+    band = held_band(psd, wanted, lowest, reference)
+    variance = spectrum.calibration(len(segments.starts), *segments[1:]).variance
+    return Noise(stretch, psd if band == wanted else muted(psd, band), variance, band)

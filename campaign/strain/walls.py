@@ -1,0 +1,49 @@
+"""A steep wall of low-frequency noise leaks through a spectrum's window, into the band."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from campaign.filtering.frame import STRAIN_SCALE, Array
+from campaign.filtering.stretch import NO_DATA, Flaw, Stretch
+from campaign.strain.bands import by_hertz, trough_level
+
+_JUDGED = (30, 200)  # Hz. Lower down, calibration lines leak in every detector's data.
+_LEAKED, _WIDEST_BESIDE_A_LINE = 0.3, 8  # of the power; Hz
+_HARMLESS = 1e5  # in power, over the trough
+_STOP_DECIBELS, _TRANSITION = 160, 4
+
+
+def leaks(psd: Array, segment: int) -> bool:
+    """Whether much of this spectrum is what a Hann window of that length lets up from below."""
+    power = by_hertz(psd)
+    leaked = _side_lobes(segment) @ power[: _JUDGED[1]]
+    matters = leaked > _LEAKED * np.maximum(power[slice(*_JUDGED)], trough_level(power))
+    return bool(matters.sum() >= _WIDEST_BESIDE_A_LINE)
+
+
+def above_wall(stretch: Stretch) -> tuple[Stretch, float]:
+    """The stretch without the wall, and the frequency from which it is untouched."""
+    from scipy import signal
+
+    samples, rate = stretch.samples.astype(float), stretch.rate
+    options = {"window": ("kaiser", 20), "nperseg": 2 * rate, "average": "median"}
+    frequencies, power = signal.welch(samples * STRAIN_SCALE, rate, **options)
+    peak = int(power[frequencies < _JUDGED[1]].argmax())
+    level = np.median(power[(frequencies > 150) & (frequencies < 300)])
+    top = float(frequencies[peak + np.argmax(power[peak:] < _HARMLESS * level)])
+    length, beta = signal.kaiserord(_STOP_DECIBELS, _TRANSITION / (rate / 2))
+    taps = signal.firwin(length | 1, top + 1, window=("kaiser", beta), pass_zero=False, fs=rate)
+    reach = len(taps) / 2 / rate
+    ends = (Flaw(edge, edge, NO_DATA) for edge in (stretch.start, stretch.end))
+    flaws = tuple(Flaw(f.start - reach, f.end + reach, f.reason) for f in (*stretch.flaws, *ends))
+    filtered = signal.oaconvolve(samples, taps, "same").astype(np.float32)
+    return replace(stretch, samples=filtered, flaws=flaws), top + 1 + _TRANSITION / 2
+
+
+@cache
+def _side_lobes(segment: int) -> Array:
+    """(judged frequencies, all lower ones): the share of each hertz's power that arrives."""
+    bins = segment * np.subtract.outer(np.arange(*_JUDGED), np.arange(_JUDGED[1])).astype(float)
+    return (bins >= 4 * segment) * segment / (3 * np.pi**2 * np.maximum(bins, 1) ** 6)
