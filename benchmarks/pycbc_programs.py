@@ -76,9 +76,9 @@ def run_script(words: list[str]) -> None:
     warnings.simplefilter("ignore")
     names = runpy.run_path(words[0], run_name="__main__")
     # Some programs leave their output for the interpreter to close, which a fork never does.
-    for value in names.values():
-        if isinstance(value, h5py.File):
-            value.close()
+    for file in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
+        h5py.h5f.flush(file)
+    names.clear()
 
 
 def search_options(

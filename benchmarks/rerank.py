@@ -1,5 +1,6 @@
-"""Rerank 100,000 made-up triggers, spread over the demo's templates and simulated strain."""
+"""Reranking against the search that it follows, and its memory on a very large merged file."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -7,51 +8,79 @@ import h5py
 import numpy as np
 from scipy import fft
 
+from benchmarks import pycbc_programs
 from benchmarks.common import COMMAND, measure, trained
-from benchmarks.strain_files import write_gwosc
 from campaign.apply.loading import open_model
-from campaign.filtering.frame import FREQUENCIES, RATE
+from campaign.filtering.frame import STRAIN_SCALE, Array
+from campaign.simulation.simulator import high_passed_asd
 from campaign.sources.bank_files import write_bank
-from campaign.strain.curves import reference_psd
+from campaign.sources.waveforms import TEMPLATE
 
-START, TRIGGERS = 1238167552, 100_000
+START, RATE, CHANNEL = 1_240_000_000, 2048, "H1:STRAIN"
+SECONDS = 3600 + 144 + 16 + 2 * pycbc_programs.PAD
+SEARCHED_TEMPLATES = 130
+MANY_TRIGGERS, MANY_TEMPLATES, MANY_SECONDS = 10_000_000, 400_000, 250_000
 
 
-def main(folder: Path) -> None:
-    campaign, rng = trained("scoring").folder, np.random.default_rng(0)
-    model = open_model(campaign)
-    templates = np.concatenate(list(model.templates.values()))
-    with h5py.File(folder / "bank.hdf", "w") as file:
-        write_bank(file, templates, "IMRPhenomD", 20)
-    length = 2048 * RATE
-    psd = np.interp(fft.rfftfreq(length, 1 / RATE), FREQUENCIES, reference_psd(model.config))
-    noise = fft.irfft(fft.rfft(rng.standard_normal(length)) * np.sqrt(psd * RATE / 2))
-    strain = write_gwosc(folder, START, noise)
-    for seconds in (120, 2000):
-        with h5py.File(folder / "triggers.hdf", "w") as file:
-            file["H1/end_time"] = START + 20 + seconds * rng.random(TRIGGERS)
-            file["H1/template_id"] = rng.integers(len(templates), size=TRIGGERS)
-            for name, value in (("snr", 6), ("chisq", 30), ("chisq_dof", 16)):
-                file[f"H1/{name}"] = np.full(TRIGGERS, value)
-        cost = measure(
-            *COMMAND,
-            "rerank",
-            campaign,
-            "--triggers",
-            folder / "triggers.hdf",
-            "--bank",
-            folder / "bank.hdf",
-            "--strain",
-            strain,
-            "--out",
-            folder / "out.hdf",
-        )
-        each = 1000 * cost.seconds / TRIGGERS
-        print(
-            f"Over {seconds} s: {each:.2f} ms a trigger, start-up included; {cost.megabytes:.0f} MB"
-        )
+def random_bank(count: int, rng: np.random.Generator) -> Array:
+    """Masses of 1.2-100 M☉, even in their logarithm: most templates are long."""
+    templates = np.zeros(count, TEMPLATE)
+    masses = np.sort(np.exp(rng.uniform(np.log(1.2), np.log(100), (2, count))), axis=0)
+    templates["mass2"], templates["mass1"] = masses
+    templates["spin1z"] = rng.uniform(-0.5, 0.5, count) * (templates["mass1"] > 3)
+    return templates
+
+
+def side_by_side(folder: Path, model: Path, frames: list[Path], rng: np.random.Generator) -> None:
+    bank, triggers = folder / "bank.hdf", folder / "H1-INSPIRAL.hdf"
+    pycbc_programs.write_hashed_bank(bank, random_bank(SEARCHED_TEMPLATES, rng))
+    options = pycbc_programs.search_options(bank, frames, CHANNEL, (START, START + SECONDS))
+    search = measure(*pycbc_programs.command("pycbc_inspiral", options | {"output": triggers}))
+    words = "--triggers", triggers, "--bank", bank, "--rank-by", "odds", "--out", folder / "out.hdf"
+    rerank = measure(*COMMAND, "rerank", model, *words, "--strain", *frames)
+    with h5py.File(folder / "out.hdf") as file:
+        status = file["H1/svd_status"][()]
+    print(
+        f"An hour, {SEARCHED_TEMPLATES} templates, {np.sum(status == 0)} of {len(status)} triggers "
+        f"tested: search {search.seconds:.0f} s, rerank {rerank.seconds:.0f} s "
+        f"({rerank.seconds / search.seconds:.2f} of it) and {rerank.megabytes:.0f} MB"
+    )
+
+
+def many_triggers(folder: Path, model: Path, frames: list[Path], rng: np.random.Generator) -> None:
+    """Only the first minutes have strain. Testing takes batches, so more would add only time."""
+    bank, triggers = folder / "large-bank.hdf", folder / "H1-MERGED.hdf"
+    with h5py.File(bank, "w") as file:
+        write_bank(file, random_bank(MANY_TEMPLATES, rng), "IMRPhenomD", 20)
+        file["template_hash"] = np.arange(MANY_TEMPLATES)
+    with h5py.File(triggers, "w") as file:
+        file["H1/template_id"] = rows = np.sort(rng.integers(MANY_TEMPLATES, size=MANY_TRIGGERS))
+        file["H1/template_boundaries"] = rows.searchsorted(np.arange(MANY_TEMPLATES))
+        file["H1/end_time"] = START + MANY_SECONDS * rng.random(MANY_TRIGGERS)
+        for name, value in (("snr", 5), ("chisq", 30), ("chisq_dof", 16), ("sg_chisq", 1)):
+            file[f"H1/{name}"] = np.full(MANY_TRIGGERS, value, np.float32)
+    words = "--triggers", triggers, "--bank", bank, "--rank-by", "odds", "--out", folder / "out.hdf"
+    cost = measure(*COMMAND, "rerank", model, *words, "--strain", *frames[:5])
+    with h5py.File(folder / "out.hdf") as file:
+        tested = np.sum(file["H1/svd_status"][()] == 0)
+    print(
+        f"{MANY_TRIGGERS:,} triggers and {MANY_TEMPLATES:,} templates, {tested} tested: "
+        f"{cost.seconds:.0f} s, {cost.megabytes:.0f} MB"
+    )
+
+
+def main(folder: Path, model: Path) -> None:
+    rng = np.random.default_rng(0)
+    colour = high_passed_asd(open_model(model).psd, fft.rfftfreq(SECONDS * RATE, 1 / RATE), 10)
+    white = fft.rfft(rng.standard_normal(SECONDS * RATE))
+    strain = fft.irfft(white * colour) * np.sqrt(RATE / 2) / STRAIN_SCALE
+    frames = pycbc_programs.write_frames(folder, CHANNEL, START, strain, RATE)
+    del colour, white, strain
+    side_by_side(folder, model, frames, rng)
+    many_triggers(folder, model, frames, rng)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        chosen = Path(sys.argv[1]) if sys.argv[1:] else trained("scoring").folder
+        main(Path(scratch), chosen)

@@ -6,6 +6,7 @@ The release is taken from git and run, so nothing here is a copy of it that coul
 import csv
 import io
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -241,7 +242,11 @@ def test_rerank_writes_the_same_columns(release, stored, strain, scored, tmp_pat
         assert set(theirs.attrs) <= set(ours.attrs)
         assert theirs["H1/svd_chisq"][0] > 24
         for name, column in theirs["H1"].items():
-            np.testing.assert_allclose(ours["H1"][name][()], column[()], 1e-6, err_msg=name)
+            assert ours["H1"][name].dtype == column.dtype
+            # The spectrum now comes from the whole block, so what it whitens moves by its scatter.
+            whitened = re.match("svd_(chisq(?!_dof)|rank|template_snr)|sg_chisq", name)
+            tolerance = {"rtol": 0.15} if whitened else {"rtol": 0, "atol": 1e-3}
+            np.testing.assert_allclose(ours["H1"][name][()], column[()], err_msg=name, **tolerance)
 
 
 def test_a_stored_basis_serves_a_new_campaign(stored, config, tmp_path):

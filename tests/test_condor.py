@@ -12,6 +12,7 @@ import pytest
 from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
 from campaign.config import yaml_file
+from tests.searches import assert_same_copies
 from tests.support import (
     ROOT,
     SHARED,
@@ -109,6 +110,14 @@ def test_the_rescue_dag_reruns_a_failed_shard_and_what_follows(tiny, finished, t
     assert dag_status(finished, attempt=2) == 0
     assert redone(finished, before) == {"shards/shard-0001.h5", "results.h5"}
     assert_same_results(finished, tiny)
+
+
+def test_a_search_is_reranked_by_a_dag(search, reranked_search, tmp_path, pool):
+    group = settings(condor__accounting_group="igwn.dev.o4.cbc.explore.test")
+    svdchisq("dag", search / "rerank.yaml", "--out", tmp_path, "--submit", *group, env=pool)
+    assert dag_status(tmp_path) == 0
+    svdchisq("status", tmp_path)
+    assert_same_copies(tmp_path, reranked_search)
 
 
 def test_memory_grows_survives_a_retry_and_no_hold_hangs(finished, tmp_path, pool):

@@ -140,20 +140,15 @@ def test_forgotten_injections_are_an_error_with_a_status_of_their_own(search, tm
     rerank(search, "H1-MERGED.hdf", out, "--max-unreproduced", 1, injected=False)
 
 
-def test_the_searchs_gate_keeps_a_glitch_from_the_triggers_beside_it(search, reranked, tmp_path):
-    with h5py.File(shutil.copy(search / "H1-MERGED.hdf", tmp_path / "bare.hdf"), "r+") as file:
-        del file["H1/gating"]
-    rerank(search, tmp_path / "bare.hdf", tmp_path / "out.hdf", *APPROXIMANT)
-    gated, bare = columns(reranked), columns(tmp_path / "out.hdf")
-    row = loudest(gated, INJECTIONS["before a gate"][1])
-    assert gated["svd_rank"][row] == gated["svd_power_rank"][row]
-    print(
-        [
-            (n, gated[n][row], bare[n][row])
-            for n in ("svd_rank_odds", "svd_rank", "svd_template_snr")
-        ]
-    )
-    assert bare["svd_rank_odds"][row] < 0.9 * gated["svd_rank_odds"][row]
+def test_every_gate_in_the_trigger_file_is_applied(search, reranked, tmp_path):
+    with h5py.File(shutil.copy(search / "H1-MERGED.hdf", tmp_path / "gated.hdf"), "r+") as file:
+        for name, value in {"time": BLIP, "width": 0.125, "pad": 0.25}.items():
+            file[f"H1/gating/file/{name}"] = [value]
+    rerank(search, tmp_path / "gated.hdf", tmp_path / "out.hdf", *APPROXIMANT)
+    usual, gated = columns(reranked), columns(tmp_path / "out.hdf")
+    blip = loudest(usual, BLIP)
+    assert usual["svd_template_snr"][blip] > 7
+    assert gated["svd_template_snr"][blip] < 2
 
 
 def test_job_files_merge_with_their_statuses(search, tmp_path):
