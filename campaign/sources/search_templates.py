@@ -11,7 +11,7 @@ import numpy as np
 from campaign.errors import CampaignError
 from campaign.filtering.frame import STRAIN_SCALE, Array, rise
 from campaign.sources import waveforms
-from campaign.sources.bank_files import SearchBank
+from campaign.sources.bank_files import PARAMETERS, SearchBank
 
 # PyCBC's own filters, and the LALSimulation models that they reproduce.
 _IN_LAL = {"SPAtmplt": "TaylorF2"}
@@ -71,7 +71,7 @@ class SearchTemplates:
         # Every block goes through the bank in order, so the latest are not the next needed.
         if self._room > 0:
             self._kept[key] = found
-            self._room -= spectrum.nbytes * (1 if taper is None else 3 / 2)
+            self._room -= spectrum.nbytes + (0 if taper is None else taper.nbytes)
         return found
 
     def _spectrum(self, source: dict[str, float], model: str, seconds: int) -> Array | None:
@@ -104,7 +104,7 @@ def _approximants(bank: SearchBank, choices: Sequence[str]) -> Array:
     from pycbc.io import WaveformArray
     from pycbc.waveform.bank import parse_approximant_arg
 
-    table = WaveformArray.from_kwargs(**{n: bank.templates[n] for n in waveforms.TEMPLATE.names})
+    table = WaveformArray.from_kwargs(**{n: bank.templates[n] for n in PARAMETERS})
     try:
         return np.array(parse_approximant_arg(list(choices), table), str)
     except Exception as error:  # PyCBC evaluates the conditions as Python

@@ -68,8 +68,8 @@ class Reranker:
         results = np.zeros(len(triggers), result_dtype(self.model))
         results["odds"] = 1
         for first in range(0, len(triggers), _TRIGGERS_AT_ONCE):
-            rows = slice(first, first + _TRIGGERS_AT_ONCE)
-            ranks, status = ranking_of(triggers[rows]).power_rank, results["status"][rows]
+            some = slice(first, first + _TRIGGERS_AT_ONCE)
+            ranks, status = ranking_of(triggers[some]).power_rank, results["status"][some]
             status[ranks < (-np.inf if min_rank is None else min_rank)] = Status.QUIET
             status[np.isnan(ranks)] = Status.NOT_FINITE
         blocks = _by_block(triggers, results["status"] == Status.OK)

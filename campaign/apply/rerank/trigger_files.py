@@ -73,7 +73,7 @@ class TriggerFile:
 
     def gates(self) -> Array:
         kinds = [kind for kind in self.group.get("gating", {}).values() if "time" in kind]
-        rows = (zip(*(kind[name][()] for name in GATE.names), strict=True) for kind in kinds)
+        rows = (zip(*(kind[name][()] for name in GATE.names or ()), strict=True) for kind in kinds)
         return np.array([gate for kind in rows for gate in kind], GATE)
 
 
