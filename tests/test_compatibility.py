@@ -198,6 +198,7 @@ def test_a_half_finished_campaign_is_carried_on(old, stored):
     svdchisq("status", old)
 
 
+@pytest.mark.slow
 def test_the_report_is_drawn_again(old, stored):
     for name in ("figures", "tables"):
         shutil.rmtree(old / name)

@@ -33,6 +33,7 @@ def test_no_share_of_power_exceeds_one(demo):
     assert all(0.5 < with_noise < without <= 1 for with_noise, without in shares)
 
 
+@pytest.mark.slow
 def test_odds_is_no_worse_than_generic_on_shapes_it_never_saw(demo, model, simulator):
     background = Background.of_campaign(demo)
     generic, odds = np.mean([passing(model, background, simulator, k, 40) for k in KINDS], axis=0)

@@ -95,9 +95,11 @@ def test_each_way_of_ranking_reaches_stock_pycbc(search, reranked, tmp_path):
     own, new = stock_ranks(search / "H1-MERGED.hdf"), columns(reranked)
     lower = np.minimum(own, np.maximum(new["svd_rank_odds"], 0.1))
     np.testing.assert_allclose(stock_ranks(reranked), lower, 1e-5)
-    merged = SingleDetTriggers(str(reranked), "H1", bank_file=str(search / "bank.hdf"))
+    # PyCBC's readers leave their files open, and the commands forked later would inherit them.
+    bank, copy = (str(shutil.copy(path, tmp_path)) for path in (search / "bank.hdf", reranked))
+    merged = SingleDetTriggers(copy, "H1", bank_file=bank)
     np.testing.assert_allclose(merged.get_ranking("newsnr_sgveto"), lower, 1e-5)
-    by_template = ReadByTemplate(str(reranked)).get_data("svd_rank", 3)
+    by_template = ReadByTemplate(copy).get_data("svd_rank", 3)
     np.testing.assert_array_equal(by_template, new["svd_rank"][new["template_id"] == 3])
     # From a copy whose sine-Gaussian χ² vetoes the merger, and which was reranked before.
     merger = loudest(new, INJECTIONS["merger"][1])

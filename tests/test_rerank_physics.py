@@ -149,16 +149,10 @@ def test_real_noise_is_as_gaussian_noise_and_its_glitch_sinks(demo, data, tmp_pa
             # Triggers in one second see the same noise, and would count it several times.
             independent = np.unique(new["end_time"][chosen].astype(int), return_index=True)[1]
             samples.append(new["svd_chisq"][chosen][independent])
-        print(
-            is_long,
-            [(len(s), s.mean(), np.mean(s > 24)) for s in samples],
-            stats.ks_2samp(*samples),
-        )
         assert min(map(len, samples)) > 100
         assert stats.ks_2samp(*samples).pvalue > 0.01
     new = found["real"]
     glitch = np.abs(new["end_time"] - LOUD_GLITCH) < 0.1
-    print([new[k][glitch].max() for k in ("snr", "svd_power_rank", "svd_rank", "svd_rank_odds")])
     assert new["snr"][glitch].max() == new["snr"].max() > 20
     for name in ("svd_rank", "svd_rank_odds"):
         assert new[name][glitch].max() < np.percentile(new[name][new["snr"] < 6], 5)
