@@ -60,7 +60,7 @@ class BlockTester:
         }
 
     def results(self, triggers: Array) -> Array:
-        """The triggers of one template must follow each other."""
+        """Each template is whitened once a call, so give its triggers together."""
         owner, block, count = self.owner, self.block, len(triggers)
         results = np.zeros(count, result_dtype(owner.model))
         columns, ranks = block.columns(triggers["time"]), ranking_of(triggers).power_rank
