@@ -10,4 +10,4 @@ set -eu
 config=${1:?usage: sbatch slurm.sh CONFIG DIR} out=${2:?usage: sbatch slurm.sh CONFIG DIR}
 shift 2
 # If each rank is alone in its MPI world, name the interface: srun --mpi=pmix, or --mpi=pmi2.
-exec srun svdchisq run "$config" --out "$out" --mpi "$@"
+exec srun --kill-on-bad-exit svdchisq run "$config" --out "$out" --mpi "$@"

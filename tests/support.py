@@ -56,6 +56,11 @@ def start(out, *extra, launcher=(), **options):
     return subprocess.Popen(command, start_new_session=True, **{**quiet, **options})
 
 
+def children_of(pid):
+    lists = Path(f"/proc/{pid}/task").glob("*/children")
+    return [int(child) for path in lists for child in path.read_text().split()]
+
+
 def wait_for(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while not (found := condition()):

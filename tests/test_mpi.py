@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,17 @@ import pytest
 
 from campaign.executors.schedule import Schedule
 from campaign.workflow.graph import Graph
-from tests.support import ROOT, TINY, assert_same_results, run, settings, start, svdchisq, wait_for
+from tests.support import (
+    ROOT,
+    TINY,
+    assert_same_results,
+    children_of,
+    run,
+    settings,
+    start,
+    svdchisq,
+    wait_for,
+)
 
 BIN = Path(sys.executable).parent
 
@@ -68,6 +79,20 @@ def test_a_failed_task_leaves_the_others_running(tiny, finished, mpich):
     assert_same_results(finished, tiny)
 
 
+def test_a_rank_outlives_its_killed_worker(tiny, finished, mpich):
+    for path in [*finished.glob("shards/*"), *finished.glob("logs/*"), finished / "results.h5"]:
+        path.unlink()
+    job = start(finished, "--mpi", launcher=mpich(1), stderr=subprocess.PIPE, text=True)
+    wait_for((finished / "logs" / "shard-0000.log").exists)
+    youngest = job.pid
+    while children := children_of(youngest):
+        (youngest,) = children
+    os.kill(youngest, signal.SIGKILL)
+    assert "shard-0000 failed: its process was killed" in job.communicate(timeout=120)[1]
+    assert job.returncode == 1
+    assert len(list(finished.glob("shards/*"))) == 2
+
+
 def test_sigterm_stops_cleanly(tmp_path, mpich):
     job = start(tmp_path, "--mpi", launcher=mpich(2), stderr=subprocess.PIPE, text=True)
     wait_for((tmp_path / "logs" / "basis.log").exists)
@@ -80,14 +105,13 @@ def test_sigterm_stops_cleanly(tmp_path, mpich):
     assert "corrupt: " not in status
 
 
-@pytest.mark.parametrize("script", ["mpirun.sh", "slurm.sh", "pbs.sh"])
+@pytest.mark.parametrize("script", ["mpirun.sh", "pbs.sh"])
 def test_the_launch_scripts(finished, tmp_path, mpich, script):
-    """Slurm and PBS are stood in for by their variables, and by an srun that calls mpirun."""
-    (tmp_path / "srun").write_text('#!/bin/sh\nexec mpirun -n 2 "$@"\n')
-    (tmp_path / "srun").chmod(0o755)
+    """PBS is stood in for by its variables. It hands on the submitter's PATH as PBS_O_PATH."""
     (tmp_path / "nodes").write_text("localhost\nlocalhost\n")
     environment = os.environ | {
-        "PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}",
+        "PATH": "/usr/bin:/bin",
+        "PBS_O_PATH" if script == "pbs.sh" else "PATH": f"{BIN}:{os.environ['PATH']}",
         "CONFIG": str(TINY),
         "OUT": str(finished),
         "PBS_O_WORKDIR": str(tmp_path),

@@ -20,6 +20,7 @@ from campaign.workflow.state import survey
 from tests.support import (
     TINY,
     assert_same_results,
+    children_of,
     modified,
     redone,
     run,
@@ -204,17 +205,12 @@ def test_two_drivers_on_one_folder(tiny, tmp_path):
     assert_same_results(tmp_path, tiny)
 
 
-def workers_of(driver):
-    lists = Path(f"/proc/{driver.pid}/task").glob("*/children")
-    return [int(pid) for path in lists for pid in path.read_text().split()]
-
-
 def test_a_killed_worker_fails_only_its_task(finished):
     for name in (*SHARDS, "results.h5", "logs/shard-0000.log"):
         (finished / name).unlink()
     driver = start(finished, "--workers", "1")
     wait_for((finished / "logs" / "shard-0000.log").exists)
-    os.kill(*workers_of(driver), signal.SIGKILL)
+    os.kill(*children_of(driver.pid), signal.SIGKILL)
     assert driver.wait() == 1
     assert not_done(finished) == {"shard-0000": "failed", "reduce": "missing"}
 
@@ -222,7 +218,7 @@ def test_a_killed_worker_fails_only_its_task(finished):
 def test_sigterm_stops_driver_and_workers_cleanly(tmp_path):
     driver = start(tmp_path, "--workers", "2")
     wait_for((tmp_path / "logs" / "basis.log").exists)
-    workers = workers_of(driver)
+    workers = children_of(driver.pid)
     driver.terminate()
     assert driver.wait(20) == 128 + signal.SIGTERM
     assert len(workers) == 2

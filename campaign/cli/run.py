@@ -3,6 +3,7 @@
 import os
 import sys
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 from campaign.cli import arguments
 from campaign.cli.printing import command
@@ -33,19 +34,32 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.executors import local, mpi
+    from campaign.executors import launchers, local, mpi
     from campaign.executors.stopping import stop_on_signals
 
-    if options.mpi:
-        outcome = mpi.run(perform, lambda: _prepare(options))
+    size = launchers.launched_size()
+    if launchers.in_slurm_shell():
+        _advise_a_step(size, options)
+    elif options.mpi:
+        outcome = mpi.run(perform, partial(_prepare, options))
         return _conclude(*outcome, options) if outcome else 0
-    if mpi.launched_size() > 1 and not options.workers:
-        raise CampaignError(f"the launcher started {mpi.launched_size()} copies. Add --mpi.")
+    elif size > 1 and not options.workers:
+        raise CampaignError(f"the launcher started {size} copies. Add --mpi.")
     stop_on_signals()
     graph, pending = _prepare(options)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     failures = local.run(perform, graph, pending, options.workers or cores or 1)
     return _conclude(graph, failures, options)
+
+
+def _advise_a_step(size: int, options: Namespace) -> None:
+    """The shell's own step holds the allocation's CPUs, so another must overlap it."""
+    words = [options.config, "--out", options.out, "--until", options.until, "--mpi"]
+    words += ["--partial"] * options.partial + [f"--set={setting}" for setting in options.set]
+    step = f"srun --overlap --kill-on-bad-exit --ntasks={size} {command('run', *words)}"
+    if options.mpi:
+        raise CampaignError(f"this shell is one task of a Slurm step, so start the ranks: {step}")
+    print(f"note: this runs on one node. For all {size} Slurm tasks: {step}", file=sys.stderr)
 
 
 def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:

@@ -1,11 +1,11 @@
 """Which task may start next. The local and MPI executors share it."""
 
 import heapq
-import sys
 from collections import defaultdict
 
-from tqdm import tqdm
-
+from campaign.executors.display import Display
+from campaign.executors.worker import Finished, News, Planned
+from campaign.workflow import runner
 from campaign.workflow.graph import Graph, Task
 from campaign.workflow.kinds import KINDS
 
@@ -22,6 +22,7 @@ class Schedule:
     """A failed task holds back only what needs it."""
 
     def __init__(self, graph: Graph, pending: list[Task]) -> None:
+        self.graph, self.display = graph, Display(pending)
         self.tasks = {task.id: task for task in pending}
         self.waiting = {task.id: len(self.tasks.keys() & task.needs) for task in pending}
         self.followers: dict[str, list[str]] = defaultdict(list)
@@ -34,9 +35,6 @@ class Schedule:
         self.free_downloads = download_limit(graph) or len(pending)
         self.running = 0
         self.failures: dict[str, str] = {}
-        interval = 0.2 if sys.stderr.isatty() else 10
-        tqdm.monitor_interval = 0  # its thread would keep the local executor from forking
-        self.bar = tqdm(total=len(pending), unit="task", mininterval=interval, disable=not pending)
 
     def start(self) -> str | None:
         """The next task that can start now, if there is one."""
@@ -50,19 +48,26 @@ class Schedule:
         self.running += 1
         return heapq.heappop(queue)[1]
 
+    def hear(self, name: str, news: News) -> None:
+        """Take in what a task's worker says."""
+        if isinstance(news, Finished):
+            if news.died and news.failure:
+                runner.record_failure(self.graph, self.tasks[name], news.failure)
+            self.finish(name, news.failure)
+        elif not isinstance(news, Planned):
+            self.display.hear(name, news)
+
     def finish(self, name: str, failure: str | None) -> None:
         self.running -= 1
         self.free_downloads += KINDS[self.tasks[name].kind].reads_strain
-        self.bar.update()
         if failure is None:
             for follower in self.followers[name]:
                 self.waiting[follower] -= 1
                 self._offer(follower)
         else:
             self.failures[name] = failure
-            self.bar.write(f"{name} failed: {failure}", sys.stderr)
-        if self.over:
-            self.bar.close()
+            self.display.say(f"{name} failed: {failure}")
+        self.display.finish(is_last=self.over)
 
     @property
     def over(self) -> bool:

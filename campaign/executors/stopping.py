@@ -10,22 +10,24 @@ from typing import NoReturn
 from campaign import storage
 
 
-def stop(number: int, *, quietly: bool = False, linger: float = 0) -> NoReturn:
-    """``linger`` is the seconds to wait before exiting."""
+def leave(status: int, message: str = "", linger: float = 0) -> NoReturn:
+    """End this process and its children. ``linger`` is the seconds to wait before exiting."""
     children = multiprocessing.active_children()
     for child in children:
         child.terminate()
+    if message:
+        with suppress(OSError):
+            os.write(2, f"\n{message}\n".encode())
     for child in children:
         child.join(5)
     storage.discard_unfinished()
-    if not quietly:
-        message = f"\nStopped by {signal.Signals(number).name}. Run the same command to go on.\n"
-        with suppress(OSError):
-            os.write(2, message.encode())
-    if linger:
-        time.sleep(linger)
-        storage.discard_unfinished()  # another thread may have begun a file meanwhile
-    os._exit(128 + number)
+    time.sleep(linger)
+    os._exit(status)
+
+
+def stop(number: int, *, quietly: bool = False, linger: float = 0) -> NoReturn:
+    message = f"Stopped by {signal.Signals(number).name}. Run the same command to go on."
+    leave(128 + number, "" if quietly else message, linger)
 
 
 def stop_on_signals(*, quietly: bool = False, linger: float = 0) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from campaign.apply.events import EventName, SiteTable, site_tables
 from campaign.apply.loading import load_model, staged_stretches
-from campaign.apply.noise_floor import NoiseSampler
+from campaign.apply.noise_floor import DRAWS_PER_SPECTRUM, NoiseSampler
 from campaign.apply.pictures import picture_values
 from campaign.catalogs.selection import near
 from campaign.discriminators.ranking import veto_rank
@@ -21,6 +21,7 @@ from campaign.filtering.frame import Array, Frame
 from campaign.filtering.search import GRID, Trigger
 from campaign.filtering.stretch import Stretch
 from campaign.filtering.subspace import SubspaceSet
+from campaign.progress import Tally
 from campaign.sources.shell import Shell
 from campaign.sources.waveforms import as_mapping
 from campaign.sources.weighted import placed
@@ -44,12 +45,19 @@ def run(planned: PlannedCampaign, task: Task) -> None:
     sites = _sites_by_glitch(planned, shard)
     noise = planned.site_events("noise", shard) if planned.config.noise_draws else None
     log.info("scoring %d glitches", len(glitches))
+    site_events = sum(len(events) for beside in sites.values() for events in beside.values())
+    draws_per_group = DRAWS_PER_SPECTRUM * len(planned.config.banks.names)
+    draws = 0 if noise is None else len(noise) * draws_per_group
+    tally = Tally(len(glitches) + site_events + draws, "events")
     for row, stretch in enumerate(staged_stretches(planned, shard, np.arange(len(glitches)))):
         worker.glitch(glitches[row], stretch)
+        tally.add()
         for number, events in sorted(sites[first + row].items()):
             worker.site(stretch, glitches[row]["gps"], number, events)
+            tally.add(len(events))
         for group in () if noise is None else noise["number"][noise["host"] == first + row]:
             worker.noise(int(group), float(glitches[row]["gps"]), stretch.rate)
+            tally.add(draws_per_group)
     with planned.write(task) as file:
         file.attrs.update(
             simulated=planned.config.simulated, data=strain_source(planned.config).data

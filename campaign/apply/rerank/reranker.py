@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from campaign import progress
 from campaign.apply.rerank.block_tester import BlockTester, ranking_of, result_dtype
 from campaign.apply.rerank.status import Status, status_of
 from campaign.discriminators.odds.block import SearchOdds
@@ -74,8 +75,10 @@ class Reranker:
             status[np.isnan(ranks)] = Status.NOT_FINITE
         blocks = _by_block(triggers, results["status"] == Status.OK)
         stretches = read([block_span(number) for number in blocks])
+        tally = progress.Tally(sum(map(len, blocks.values())), "triggers")
         for rows, stretch in zip(blocks.values(), stretches, strict=True):
             self._run_block(stretch, gates, triggers, results, rows)
+            tally.add(len(rows))
         return results
 
     def _run_block(
