@@ -15,6 +15,7 @@ from campaign.filtering.stretch import span_around
 from campaign.strain import archive, formats, remote
 
 START = 1238167552
+GLITCHES, FILES, SAMPLED_FILES = 6600, 2500, 40
 
 
 def catalogues(folder: Path) -> None:
@@ -37,20 +38,21 @@ def catalogues(folder: Path) -> None:
 
 
 def downloads(folder: Path) -> None:
+    """The paper's 6,600 glitches lie in about 2,500 files, and so do these in proportion."""
     rng = np.random.default_rng(0)
     path = write_gwosc(folder, START, rng.normal(0, 1e-20, 4096 * 4096))
-    print(f"A simulated 4096 s file of {path.stat().st_size / 1e6:.0f} MB; MB moved a glitch:")
-    for ranges in (True, False):
-        for count in (1, 10):
-            spans = [span_around(START + 100 + 400 * number) for number in range(count)]
-            with serving([path], ranges=ranges) as server:
-                settings = Strain.model_validate({"gwosc": {"host": server.url}})
-                files = remote.gwosc_files(settings, "H1", spans[0][0], spans[-1][1])
-                opener = partial(_open, settings, folder)
-                stretches = list(archive.cut(files, opener, spans, settings.high_pass))
-            moved = server.bytes_sent / len(stretches) / 1e6
-            requests = server.dealt.total()
-            print(f"  ranges {ranges}, {count} in the file: {moved:.2f} ({requests} requests)")
+    counts = 1 + rng.multinomial(GLITCHES - FILES, np.full(FILES, 1 / FILES))[:SAMPLED_FILES]
+    scale = GLITCHES / counts.sum()
+    print(f"Simulated 4096 s files of {path.stat().st_size / 1e6:.0f} MB; for the paper's study:")
+    with serving([path]) as server:
+        settings = Strain.model_validate({"gwosc": {"host": server.url}})
+        files = remote.gwosc_files(settings, "H1", START, START + 1)
+        server.dealt.clear()
+        for count in counts:
+            spans = [span_around(gps) for gps in START + np.sort(rng.uniform(20, 4076, count))]
+            list(archive.cut(files, partial(_open, settings, folder), spans, settings.high_pass))
+    print(f"  {server.dealt.total() * scale:,.0f} requests")
+    print(f"  {server.bytes_sent * scale / 1e9:.1f} GB")
 
 
 def _open(settings: Strain, folder: Path, file: archive.StrainFile) -> Any:

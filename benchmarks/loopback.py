@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from ssl import SSLContext
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlparse
 
@@ -15,11 +16,25 @@ _PAGE = 3
 
 
 class Server(ThreadingHTTPServer):
-    """``faults`` are dealt to the requests in turn: a status, "cut", or None for a good answer."""
+    """
+    Attributes
+    ----------
+    faults : dealt to the requests in turn: a status, "cut", or None for a good answer.
+    archive : where the listed files are said to be; it may be another server's.
+    redirect : where requests for files are sent on to.
+    token : the one that files are refused without.
+    authorisations : the headers of that name that it has seen.
+    """
 
-    def __init__(self, files: Sequence[Path], *, ranges: bool = True) -> None:
+    def __init__(self, files: Sequence[Path], *, ranges: bool, tls: SSLContext | None) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
+        self.archive, self.osdf = f"{self.url}/archive/", "osdf:///igwn/frames/"
+        self.redirect: str | None = None
+        self.token: str | None = None
+        self.authorisations: set[str] = set()
         self.files, self.ranges = {path.name: path for path in files}, ranges
         self.faults: Iterator[int | str | None] = iter(())
         self.mergers: list[float] = []
@@ -35,8 +50,10 @@ class Server(ThreadingHTTPServer):
 
 
 @contextmanager
-def serving(files: Sequence[Path], *, ranges: bool = True) -> Iterator[Server]:
-    with Server(files, ranges=ranges) as server:
+def serving(
+    files: Sequence[Path], *, ranges: bool = True, tls: SSLContext | None = None
+) -> Iterator[Server]:
+    with Server(files, ranges=ranges, tls=tls) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
             yield server
@@ -54,6 +71,7 @@ class _Handler(BaseHTTPRequestHandler):
         with self.server.lock:
             self.fault = next(self.server.faults, None)
             self.server.dealt[self.fault] += 1
+            self.server.authorisations.update(self.headers.get_all("Authorization", []))
         url = urlparse(self.path)
         query = dict(parse_qsl(url.query))
         if isinstance(self.fault, int):
@@ -66,15 +84,14 @@ class _Handler(BaseHTTPRequestHandler):
             found = self.server.overlapping(
                 query["detector"][0], int(query["start"]), int(query["stop"])
             )
-            rows = [
-                {"gps_start": t, "hdf5_url": f"{self.server.url}/archive/{n}"} for t, n in found
-            ]
+            rows = [{"gps_start": t, "hdf5_url": self.server.archive + n} for t, n in found]
             self._page(rows, query)
         elif url.path == "/api/v2/event-versions":
             self._page([{"gps": gps} for gps in self.server.mergers], query)
         elif asked := re.search(r"/gwf/(\w)/\w+/(\d+),(\d+)/(\w+)\.json", url.path):
             found = self.server.overlapping(asked[1], int(asked[2]), int(asked[3]))
-            places = {"http": f"{self.server.url}/archive/", "osdf": "osdf:///igwn/frames/"}
+            places = dict.fromkeys(("http", "https"), self.server.archive)
+            places["osdf"] = self.server.osdf
             urls = [
                 places[asked[4]] + name if asked[4] in places else self.server.files[name].as_uri()
                 for _, name in found
@@ -97,12 +114,20 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _file(self, name: str) -> None:
         path, wanted = self.server.files[name], self.headers.get("Range", "")
-        if wanted in ("", "bytes=0-0") and not self.fault:
+        token = self.server.token
+        if token and self.headers.get("Authorization") != f"Bearer {token}":
+            self._send(401, b"")
+            return
+        if self.server.redirect:
+            self._send(302, b"", {"Location": self.server.redirect + name})
+            return
+        if (not wanted or wanted.startswith("bytes=0-")) and not self.fault:
             self.server.opened[name] += 1
         if not (self.server.ranges and wanted):
             self._send(200, path.read_bytes())
             return
         first, last = map(int, wanted.removeprefix("bytes=").split("-"))
+        last = min(last, path.stat().st_size - 1)
         with path.open("rb") as file:
             file.seek(first)
             headers = {"Content-Range": f"bytes {first}-{last}/{path.stat().st_size}"}

@@ -1,4 +1,4 @@
-"""Write strain in GWOSC's HDF5 layout."""
+"""Write strain in GWOSC's HDF5 layout: the metadata and masks first, then chunks of strain."""
 
 from pathlib import Path
 
@@ -21,13 +21,13 @@ def write_gwosc(
     path = folder / f"H-H1_GWOSC_TEST-{start}-{seconds}.hdf5"
     with h5py.File(path, "w") as file:
         file["meta/Detector"] = "H1"
-        strain = file.create_dataset("strain/Strain", data=samples, chunks=(2048,), compression=1)
-        strain.attrs.update(Xstart=start, Xspacing=1 / rate)
         for group, prefix, names, mask in (
             ("simple", "DQ", QUALITY_BITS, quality),
             ("injections", "Inj", INJECTION_BITS, injections),
         ):
             all_good = np.full(seconds, 2 ** len(names) - 1)
-            file[f"quality/{group}/{prefix}mask"] = all_good if mask is None else mask
+            file[f"quality/{group}/{prefix}mask"] = np.uint32(all_good if mask is None else mask)
             file[f"quality/{group}/{prefix}Shortnames"] = np.array(names, "S")
+        strain = file.create_dataset("strain/Strain", data=samples, chunks=(2048,), compression=1)
+        strain.attrs.update(Xstart=start, Xspacing=1 / rate)
     return path

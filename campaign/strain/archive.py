@@ -38,6 +38,10 @@ class StrainFile(NamedTuple):
         return "://" in self.location
 
     @property
+    def on_http(self) -> bool:
+        return self.location.startswith(("http://", "https://"))
+
+    @property
     def name(self) -> str:
         return self.location.rpartition("/")[2]
 

@@ -3,17 +3,26 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlparse
 
 import requests
 
+from campaign import progress, storage
 from campaign.config.inputs import Strain
 from campaign.errors import CampaignError
 from campaign.names import suggestion
 from campaign.strain.archive import GWOSC_FILE_SECONDS, StrainFile, from_url
 from campaign.strain.formats import Reader, Request, open_file, open_hdf5
-from campaign.strain.http import Client
+from campaign.strain.http import Client, Refused
+from campaign.strain.range_file import RangeFile
+from campaign.strain.remote_file import RemoteFile
+from campaign.strain.tokens import HOW_TO_GET_ONE
 
 _PAGE_SIZE = 200
+_NO_RANGES = (
+    "{host} refuses byte ranges, so each file is downloaded whole: about 130 MB for 4096 s of "
+    "4 kHz strain, where a glitch needs 2 MB. 'svdchisq check' gives the total."
+)
 
 
 @contextmanager
@@ -49,7 +58,7 @@ def gwosc_files(settings: Strain, ifo: str, start: float, end: float) -> list[St
                     pagesize=_PAGE_SIZE,
                 ):
                     file = from_url(entry["hdf5_url"])
-                    if not file.location.startswith(("http://", "https://")):
+                    if not file.on_http:
                         raise CampaignError(f"{host} lists {entry['hdf5_url']}, which is not HTTP")
                     files.setdefault((file.start, file.end), file)
     return sorted(files.values())
@@ -84,7 +93,12 @@ def datafind_files(settings: Strain, ifo: str, start: float, end: float) -> list
 
     # gwdatafind brings its own session, which finds the user's token.
     with _asking(query.host, settings) as client:
-        return sorted(map(from_url, client.retrying(query.host or "datafind", ask)))
+        try:
+            return sorted(map(from_url, client.retrying(query.host or "datafind", ask)))
+        except Refused as refusal:
+            raise CampaignError(
+                f"{refusal}. It needs a SciToken with the scope gwdatafind.read. {HOW_TO_GET_ONE}"
+            ) from refusal
 
 
 @contextmanager
@@ -94,11 +108,14 @@ def open_url(url: str, settings: Strain, request: Request, scratch: Path) -> Ite
             f"{url} can only be fetched by HTCondor's file transfer. Use 'svdchisq dag', "
             "or set strain.datafind.urltype to 'file'."
         )
-    with (
-        Client(settings.retries, settings.backoff) as client,
-        client.open(url, scratch, ranges=not url.endswith(".gwf")) as source,
-        open_file(source, request)
-        if isinstance(source, Path)
-        else open_hdf5(source, url, request) as reader,
-    ):
-        yield reader
+    is_frame = url.endswith(".gwf")
+    with Client(settings.retries, settings.backoff) as client, storage.temporary(scratch) as path:
+        remote = RemoteFile(client, url, may_show_token=settings.source == "datafind")
+        if head := remote.head_or_download(path, ranges=not is_frame):
+            opened = open_hdf5(RangeFile(remote.byte_range, *head), url, request)
+        else:
+            if not is_frame:
+                progress.warn(_NO_RANGES.format(host=urlparse(url).netloc))
+            opened = open_file(path, request)
+        with opened as reader:
+            yield reader

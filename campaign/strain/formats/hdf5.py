@@ -1,8 +1,7 @@
 """HDF5 strain as GWOSC, GWpy and PyCBC write it."""
 
-import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import h5py
@@ -20,6 +19,7 @@ from campaign.strain.formats.base import (
     whole_rate,
 )
 from campaign.strain.formats.flags import flagged
+from campaign.strain.range_file import RangeFile
 
 _TIME_ATTRIBUTES = (("Xstart", "Xspacing"), ("x0", "dx"), ("t0", "dt"), ("start_time", "delta_t"))
 _NAMING_ATTRIBUTES = ("channel", "name", "ifo", "detector")
@@ -30,19 +30,20 @@ _MASKS = (
 
 
 @contextmanager
-def open_hdf5(source: Path | io.RawIOBase, name: str, request: Request) -> Iterator[Reader]:
-    """``source`` is a path or a seekable file object."""
+def open_hdf5(source: Path | RangeFile, name: str, request: Request) -> Iterator[Reader]:
     with blaming(name, "HDF5"):
         file = h5py.File(source, "r", locking=False)
     with file:
         with blaming(name, "HDF5"):
-            reader = Hdf5Reader(file, name, request)
+            reader = Hdf5Reader(file, name, request, None if isinstance(source, Path) else source)
         yield reader
 
 
 class Hdf5Reader:
-    def __init__(self, file: h5py.File, name: str, request: Request) -> None:
-        self.file, self.name, self.request = file, name, request
+    def __init__(
+        self, file: h5py.File, name: str, request: Request, remote: RangeFile | None
+    ) -> None:
+        self.file, self.name, self.request, self.remote = file, name, request, remote
         self.stated = _text(file["meta/Detector"][()]) if "meta/Detector" in file else ""
         if "strain/Strain" in file:
             require_detector(self.stated, name, request)
@@ -81,7 +82,8 @@ class Hdf5Reader:
         first, last = indices(self.start, self.end, self.rate, start, end)
         flaws = []
         with blaming(self.name, "HDF5"):
-            samples = self.dataset[first:last]
+            with self.remote.expecting(self.dataset, first, last) if self.remote else nullcontext():
+                samples = self.dataset[first:last]
             for mask, names in _MASKS:
                 if mask in self.file and names in self.file:
                     low, high = indices(self.start, self.end, 1, start, end)
