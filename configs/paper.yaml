@@ -11,9 +11,9 @@ catalog:
   known_mergers: {gwosc: true}
 strain:
   source: gwosc
-  # On a LIGO Data Grid cluster, use its frames instead:
+  # On a LIGO Data Grid cluster, use its frames instead, with the condor lines at the end:
   # source: datafind
-  # datafind: {frametype: H1_HOFT_C01}
+  # datafind: {frametype: H1_HOFT_C01, urltype: file}
   # channel: H1:DCS-CALIB_STRAIN_C01
 # The paper places its banks on LIGO's H1 curve of 5 September 2019. To do the same:
 # noise_curve: {path: H1-O3a-2019-09-05.txt}
@@ -29,4 +29,9 @@ safety: {per_population: 300}
 summary: {live_time_days: 130}
 shards: 64
 # For `svdchisq dag`, name your own accounting group:
-# condor: {accounting_group: igwn.dev.o4.cbc.explore.test}
+# condor:
+#   accounting_group: igwn.dev.o4.cbc.explore.test
+#   # With the cluster's frames: read them where they are, on workers that mount them. They come to
+#   # about 4 TB, which must not be copied through the submit host.
+#   transfer_strain: false
+#   extra_lines: ["requirements = ($(requirements:True)) && EPNFS =?= True"]

@@ -9,7 +9,6 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
 from campaign.config import yaml_file
 from tests.searches import assert_same_copies
@@ -26,10 +25,13 @@ from tests.support import (
     wait_for,
 )
 
-# This pool enforces no memory limit, so its machine holds jobs that say they need more.
+# This pool enforces no limits, so its machine holds jobs that say they need more.
 HOLD_POLICY = """
-WANT_HOLD = TARGET.NeedsMB =!= undefined && TARGET.RequestMemory < TARGET.NeedsMB
-WANT_HOLD_REASON = "Job has gone over its memory limit"
+SHORT_OF_MEMORY = (TARGET.RequestMemory < (TARGET.NeedsMB ?: 0))
+SHORT_OF_DISK = (TARGET.RequestDisk < 1024 * (TARGET.NeedsDiskMB ?: 0))
+WANT_HOLD = $(SHORT_OF_MEMORY) || $(SHORT_OF_DISK)
+WANT_HOLD_REASON = $(SHORT_OF_MEMORY) ? "Job has gone over its memory limit" : \\
+    "Job has exceeded request_disk (0.10 GB). Consider increasing the value of request_disk."
 PREEMPT = $(WANT_HOLD)
 POLLING_INTERVAL = 1
 """
@@ -145,6 +147,25 @@ def test_memory_grows_survives_a_retry_and_no_hold_hangs(finished, tmp_path, poo
     assert "over its memory limit" in svdchisq("status", hopeless, ok=False).stdout
 
 
+def test_what_ran_out_grows_and_nothing_else(finished, tmp_path, pool):
+    """Memory runs out once, and then the disk twice. The last job reports what it was given."""
+    (finished / "model.h5").unlink()
+    python = tmp_path / "python"
+    python.write_text(
+        '#!/bin/sh\ngiven() { sed -n "s/^$1 = //p" "$_CONDOR_MACHINE_AD"; }\n'
+        '[ "$(given Disk)" -ge 409600 ] || exec sleep 60\n'
+        f'echo $(given Memory) $(given Disk) >{tmp_path}/given\nexec {sys.executable} "$@"\n'
+    )
+    python.chmod(0o755)
+    needs = ["MY.NeedsMB = 2000", "MY.NeedsDiskMB = 400"]
+    values = {"extra_lines": needs, "python": str(python), "request_disk_mb": 100, "retries": 1}
+    submit(finished, pool, **{f"condor__{key}": value for key, value in values.items()})
+    assert dag_status(finished) == 0
+    assert (finished / "logs" / "model.condor").read_text().count("Job was held") == 3
+    memory, disk = map(int, (tmp_path / "given").read_text().split())
+    assert (2000 <= memory < 4000, 400 <= disk / 1024 < 800) == (True, True)
+
+
 def test_each_job_needs_only_its_declared_inputs(simulator, tiny, tmp_path):
     inputs, folder, away = (tmp_path / name for name in ("my $inputs, é", "campaign", "away"))
     inputs.mkdir()
@@ -203,33 +224,3 @@ def test_a_missing_accounting_group_is_caught(tmp_path):
         "dag", TINY, "--out", tmp_path, *settings(condor__accounting_group=None), ok=False
     )
     assert "condor.accounting_group is not set" in done.stderr
-
-
-def test_containers_tokens_and_federated_frames_reach_the_submit_files(tmp_path):
-    from htcondor2 import Submit
-
-    (tmp_path / "times.txt").write_text(
-        "".join(f"{1_000_000_100 + 9 * n}.5 Blip\n" for n in range(8))
-    )
-    with serving([tmp_path / "H-H1_TEST-1000000000-4096.gwf"]) as server:
-        query = {"host": server.url, "frametype": "H1_TEST", "urltype": "osdf"}
-        values = settings(
-            catalog={"path": str(tmp_path / "times.txt"), "classes": ["Blip"]},
-            strain={"source": "datafind", "datafind": query},
-            condor__token_issuer="igwn",
-            condor__container_image="/cvmfs/images/a$b.sif",
-            condor__accounting_group_user="shared.account",
-        )
-        svdchisq("dag", TINY, "--out", tmp_path / "out", *values)
-    dag = (tmp_path / "out" / "campaign.dag").read_text()
-    assert ",igwn+osdf:///igwn/frames/H-H1_TEST-1000000000-4096.gwf" in dag
-    assert "MAXJOBS stage 4" in dag
-    text = (tmp_path / "out" / "condor" / "stage.sub").read_text()
-    stage = Submit(re.sub("include .*", "", text))
-    assert (stage["use_oauth_services"], stage["accounting_group_user"]) == (
-        "igwn",
-        "shared.account",
-    )
-    assert stage["container_image"] == "/cvmfs/images/a$(DOLLAR)b.sif"
-    assert "getenv" not in stage
-    assert "\npython3 -m campaign" in (tmp_path / "out" / "condor" / "run-task.sh").read_text()

@@ -12,10 +12,14 @@ _SERVER = multiprocessing.get_context("forkserver")
 _SERVER.set_forkserver_preload(
     [
         "astropy.cosmology",
+        "gwdatafind",
+        "gwosc.api.v2",
+        "htcondor2.dags",
         "scipy.signal",
         "scipy.stats",
         *(f"campaign.tasks.{name}" for name in ("plan.prepare", "basis", "bank", "shard")),
         *(f"campaign.tasks.{name}" for name in ("reduce", "report")),
+        *(f"campaign.{name}" for name in ("cli", "executors.condor", "executors.local")),
         "tests.warm",
     ]
 )

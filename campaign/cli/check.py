@@ -19,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from campaign.config import yaml_file
     from campaign.config.rerank import RerankConfig
+    from campaign.strain.volumes import readable
     from campaign.tasks.plan.forecast import forecast
 
     config = yaml_file.load_campaign(options.config, options.set)
@@ -39,11 +40,13 @@ def run(options: Namespace) -> int:
             f"Coverage is judged by the spans of {found.files} files; flags and gaps inside them "
             "show only at staging."
         )
-    ranges, whole = found.download_mb
+    download, without_ranges, read_locally = found.traffic
     print(f"\nEstimates, for {found.shards} shards:")
-    fallback = f" ({_size(whole)} if the server refuses byte ranges)" if whole else ""
-    print(f"  download  {_size(ranges)}{fallback}")
-    print(f"  disk      {_size(found.disk_mb)}")
+    fallback = f" ({readable(without_ranges)} if the server refuses byte ranges)"
+    print(f"  download  {readable(download)}{fallback * (without_ranges > download)}")
+    if read_locally:
+        print(f"  read      from {readable(read_locally)} of local files")
+    print(f"  disk      {readable(found.disk_mb)}")
     print(f"  CPU       {found.cpu_seconds / 60:.0f} core-minutes")
     for warning in found.warnings:
         print(f"warning: {warning}")
@@ -61,7 +64,3 @@ def _check_reranking(config: "RerankConfig") -> int:
     for note in plan.graph.facts["notes"]:
         print(f"note: {note}")
     return 0
-
-
-def _size(megabytes: float) -> str:
-    return f"{megabytes / 1000:.1f} GB" if megabytes >= 1000 else f"{megabytes:.0f} MB"

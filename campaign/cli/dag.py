@@ -1,10 +1,16 @@
 """Write a campaign, or what is left of it, as an HTCondor DAG."""
 
 import shlex
+import sys
 from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
 
 from campaign.cli import arguments
 from campaign.cli.printing import command
+from campaign.workflow.graph import Graph, Task
+
+if TYPE_CHECKING:
+    from campaign.executors.condor import Carried
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,6 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from campaign.config import yaml_file
     from campaign.executors import condor
+    from campaign.strain.archive import StrainFile
     from campaign.tasks import sizes
     from campaign.tasks.plan.prepare import prepare
 
@@ -27,7 +34,16 @@ def run(options: Namespace) -> int:
         )
         for kind, disk_mb in sizes.disk_mb(graph).items()
     }
-    dag = condor.write_dag(graph, pending, config.condor, resources)
+    carried = _carried(graph, pending)
+    files = [
+        StrainFile(*file)
+        for task in pending
+        for file in task.external
+        if task.id not in carried or file[2] in carried[task.id].locations
+    ]
+    for warning in sizes.submit_host_warnings(files, config.condor):
+        print(f"warning: {warning}", file=sys.stderr)
+    dag = condor.write_dag(graph, pending, config.condor, resources, carried)
     print(f"Wrote {dag}")
     if not pending:
         return 0
@@ -37,3 +53,17 @@ def run(options: Namespace) -> int:
         print(f"Submit it: cd {shlex.quote(str(dag.parent))} && condor_submit_dag {dag.name}")
     print(f"Follow it: {command('status', options.out)}")
     return 0
+
+
+def _carried(graph: Graph, pending: list[Task]) -> dict[str, "Carried"]:
+    """For staging jobs that can take some of their strain from the campaign's folder."""
+    from campaign.executors.condor import Carried
+    from campaign.tasks.plan.carry_over import files_still_needed, staged_times
+    from campaign.tasks.stage import KeptStretches
+
+    times, carried = staged_times(graph), {}
+    for task in pending:
+        if task.kind == "stage" and (kept := KeptStretches.of(graph.folder, task).folder).is_dir():
+            needed = files_still_needed(graph, task, times[task.fingerprint])
+            carried[task.id] = Carried(str(kept.relative_to(graph.folder)), needed)
+    return carried

@@ -28,6 +28,12 @@ class Condor(Section):
     max_jobs: Annotated[int, Field(ge=1)] | None = None
     extra_lines: list[Line] = []
 
+    def copies(self, location: str, *, is_strain: bool) -> bool:
+        """Whether an outside file goes to its job by way of the submit host."""
+        if "://" in location or location.startswith("/cvmfs/"):
+            return False
+        return self.file_transfer and (self.transfer_strain or not is_strain)
+
     @field_validator("extra_lines")
     @classmethod
     def _assignments(cls, lines: list[str]) -> list[str]:

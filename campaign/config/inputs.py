@@ -92,6 +92,7 @@ class Strain(Section):
     ]
     gwosc: Gwosc = Gwosc()
     datafind: Datafind = Datafind()
+    max_gb_per_shard: Positive | None = 8
     max_downloads: int = Field(4, ge=1, le=64)
     retries: int = Field(6, ge=0, le=20)
     backoff: float = Field(1.0, ge=0, le=60)

@@ -29,6 +29,7 @@ EARLIER_VALUES: dict[str, object] = {
     "statistics.odds.method": "prototypes",
     "statistics.odds.population": None,
     "statistics.own": [],
+    "strain.max_gb_per_shard": None,
     "summary.mass_bands": [],
 }
 

@@ -5,7 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,6 +17,7 @@ from campaign.config.condor import Condor
 from campaign.config.rerank import RerankConfig
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
+from campaign.executors.condor_access import access, image_mb, transfer_url
 from campaign.executors.schedule import download_limit
 from campaign.shipped_files import shipped
 from campaign.workflow.graph import GRAPH_FILE, Graph, Task, transfer_name
@@ -28,6 +29,17 @@ if TYPE_CHECKING:
 DAG_FILE = "campaign.dag"
 _MOST_LISTED = 100
 _UNSAFE_IN_PATHS = re.compile(r"""[$"'\\,*]|[^\S ]|[\x00-\x1f]| $""")
+
+# Before HTCondor 24 a disk hold has no subcode of its own, and only its reason tells.
+_DISK_REASON = "request_?disk|disk (usage|limit|space)|allocated disk"
+_MOST_DISK_DOUBLINGS = 4
+
+
+class Carried(NamedTuple):
+    """A folder of work that a task need not repeat, and the outside files that it still needs."""
+
+    folder: str
+    locations: set[str]
 
 
 class Resources(NamedTuple):
@@ -55,24 +67,26 @@ def check(config: Config | RerankConfig, folder: Path) -> None:
             f"remove {DAG_FILE}.lock."
         )
     strain = config.strain if isinstance(config, Config) else None
-    if strain and strain.source == "datafind" and strain.datafind.urltype == "osdf":
-        if not config.condor.file_transfer:
-            raise CampaignError("osdf URLs need condor.file_transfer")
-        if not config.condor.token_issuer:
-            raise CampaignError("osdf URLs need condor.token_issuer: scitokens or igwn")
+    from_osdf = strain and strain.source == "datafind" and strain.datafind.urltype == "osdf"
+    if from_osdf and not config.condor.file_transfer:
+        raise CampaignError("osdf URLs need condor.file_transfer")
     _bindings()
 
 
 def write_dag(
-    graph: Graph, pending: list[Task], settings: Condor, resources: dict[str, Resources]
+    graph: Graph,
+    pending: list[Task],
+    settings: Condor,
+    resources: dict[str, Resources],
+    carried: Mapping[str, Carried],
 ) -> Path:
     """The DAG holds the tasks that are not done. It replaces any earlier one."""
     dags = _bindings()
     folder = graph.folder
-    _retire_earlier_dag(folder)
     for name in ("holds", "inputs"):
         (folder / "condor" / name).mkdir(parents=True, exist_ok=True)
     _write_job_files(graph, settings, resources)
+    _retire_earlier_dag(folder)
     limits = {
         name: (download_limit(graph) if kind.reads_strain else None) or settings.max_jobs
         for name, kind in KINDS.items()
@@ -85,7 +99,7 @@ def write_dag(
         layer = dag.layer(
             name=_node(task.id),
             submit_description=Path(f"/condor/{task.kind}.sub"),
-            vars=[_variables(graph, task, settings)],
+            vars=[_variables(graph, task, settings, carried.get(task.id))],
             retries=settings.retries,
             post=dags.Script("condor/after-job.sh", [task.id, "$RETURN", *task.outputs]),
             category=task.kind if limits.get(task.kind) else None,
@@ -173,7 +187,9 @@ def _retire_earlier_dag(folder: Path) -> None:
         path.replace(attic / path.name)
 
 
-def _variables(graph: Graph, task: Task, settings: Condor) -> dict[str, str]:
+def _variables(
+    graph: Graph, task: Task, settings: Condor, carried: Carried | None
+) -> dict[str, str]:
     if not settings.file_transfer:
         return {"task": task.id}
     needs = [graph.tasks[name] for name in task.needs]
@@ -184,7 +200,9 @@ def _variables(graph: Graph, task: Task, settings: Condor) -> dict[str, str]:
         inputs.append(str(Path(KINDS[gathered].outputs[0]).parent))
         needs = [need for need in needs if need.kind != gathered]
     inputs += [output for need in needs for output in need.outputs]
-    inputs += filter(None, (_transferred(graph, task, row[2], settings) for row in task.external))
+    outside = [at for _, _, at in task.external if not carried or at in carried.locations]
+    inputs += filter(None, (_transferred(graph, task, at, settings) for at in outside))
+    inputs += [carried.folder] if carried else []
     return {"task": task.id, "inputs": ",".join(inputs), "outputs": ",".join(task.outputs)}
 
 
@@ -193,9 +211,8 @@ def _transferred(graph: Graph, task: Task, location: str, settings: Condor) -> s
     if location.startswith("osdf://"):
         if not re.fullmatch(r"[\w/.:+=?-]+", location):
             raise CampaignError(f"HTCondor would misread the URL {location}")
-        return f"igwn+{location}" if settings.token_issuer == "igwn" else location
-    in_place = KINDS[task.kind].reads_strain and not settings.transfer_strain
-    if in_place or "://" in location or location.startswith("/cvmfs/"):
+        return transfer_url(location, settings)
+    if not settings.copies(location, is_strain=KINDS[task.kind].reads_strain):
         return None
     link = graph.folder / transfer_name(location)
     if not link.is_symlink():
@@ -211,17 +228,22 @@ def _write_job_files(graph: Graph, settings: Condor, resources: dict[str, Resour
         keep_trailing_newline=True,
     )
     templates.filters.update(shell=shlex.quote, literal=lambda text: text.replace("$", "$(DOLLAR)"))
+    templates.globals.update(disk_reason=_DISK_REASON)
     python = settings.python or ("python3" if settings.container_image else sys.executable)
     for name in ("run-task.sh", "after-job.sh"):
         text = templates.get_template(name).render(condor=settings, python=python)
         storage.write_text(graph.folder / "condor" / name, text)
         (graph.folder / "condor" / name).chmod(0o755)
+    image = 0 if settings.request_disk_mb else image_mb(settings, graph.folder)
     for kind, (disk_mb, memory_mb) in resources.items():
+        outside = (at for task in graph.of_kind(kind) for _, _, at in task.external)
         text = templates.get_template("task.sub").render(
             condor=settings,
-            disk_mb=disk_mb,
+            image=transfer_url(settings.container_image or "", settings),
+            disk_mb=disk_mb + image,
+            max_disk_mb=(disk_mb + image) << _MOST_DISK_DOUBLINGS,
             memory_mb=memory_mb,
             max_memory_mb=max(settings.max_memory_mb, memory_mb),
-            tokens=settings.token_issuer and KINDS[kind].reads_strain,
+            access=access(settings, outside, reads_strain=KINDS[kind].reads_strain),
         )
         storage.write_text(graph.folder / "condor" / f"{kind}.sub", text)

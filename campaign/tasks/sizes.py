@@ -1,15 +1,16 @@
 """What tasks cost, for requests and estimates. The figures follow docs/performance.md."""
 
+from collections.abc import Iterable
 from functools import cache
-from pathlib import Path
 
 from campaign.config.condor import Condor
 from campaign.config.schema import Config
-from campaign.workflow.graph import ExternalFile, Graph
+from campaign.strain.archive import StrainFile
+from campaign.strain.volumes import readable, size_mb
+from campaign.workflow.graph import ExternalFile, Graph, Task
 from campaign.workflow.planned import open_planned
 
 STAGED_MB_PER_GLITCH = 0.66
-RANGE_MB_PER_GLITCH = 1.4
 GWOSC_FILE_MB = 130
 KB_PER_ROW = 0.3
 PICTURES_MB_PER_SHARD = 0.15
@@ -23,6 +24,8 @@ SECONDS_TO_START_A_SHARD = 3
 FIXED_SECONDS = 90
 
 _BASE_DISK_MB = 200
+_STRAIN_MARGIN = 1.25
+_HEAVY_FOR_A_SUBMIT_HOST_MB = 100_000
 _MEMORY_FACTORS = {"reduce": 2, "rerank": 2}
 
 
@@ -55,7 +58,7 @@ def memory_mb(settings: Condor, kind: str) -> int:
 
 
 def disk_mb(graph: Graph) -> dict[str, int]:
-    """Twice the size of the largest task's files, for each kind."""
+    """For each kind, the size of its largest task's files, with room to spare."""
     if graph.reranks:
         return _disk_mb_of_reranking(graph)
     with open_planned(graph) as planned:
@@ -63,10 +66,10 @@ def disk_mb(graph: Graph) -> dict[str, int]:
         plan_mb = (graph.folder / "plan.h5").stat().st_size / 1e6
     per_glitch = 0 if config.simulated else STAGED_MB_PER_GLITCH
     staged = (bounds[1:] - bounds[:-1]) * per_glitch
-    outside = max(sum(map(_size_mb, task.external)) for task in graph.of_kind("stage"))
+    outside = max(_strain_in_scratch_mb(task, config.condor) for task in graph.of_kind("stage"))
     results = results_mb(config, int(bounds[-1]), len(staged))
     needed = {
-        "stage": 2 * staged.max() + outside + GWOSC_FILE_MB * (config.strain.source == "gwosc"),
+        "stage": 2 * staged.max() + GWOSC_FILE_MB * (config.strain.source == "gwosc"),
         "basis": sum(staged[int(graph.tasks[name].name)] for name in graph.tasks["basis"].needs),
         "bank": 0,
         "model": 0,
@@ -74,7 +77,29 @@ def disk_mb(graph: Graph) -> dict[str, int]:
         "reduce": 2 * results,
         "report": results,
     }
-    return {kind: _BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
+    disk = {kind: _BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
+    disk["stage"] += int(_STRAIN_MARGIN * outside)
+    return disk
+
+
+def submit_host_warnings(files: Iterable[StrainFile], settings: Condor) -> list[str]:
+    """``files`` holds each once for every job that reads it."""
+    copied = sum(size_mb(f) for f in files if settings.copies(f.location, is_strain=True))
+    if copied < _HEAVY_FOR_A_SUBMIT_HOST_MB:
+        return []
+    return [
+        f"under HTCondor, {readable(copied)} of strain would pass through the submit host. "
+        "If workers can see the files, set condor.transfer_strain: false. "
+        "Otherwise take them from OSDF: strain.datafind.urltype: osdf."
+    ]
+
+
+def _strain_in_scratch_mb(task: Task, settings: Condor) -> float:
+    """What HTCondor brings is there all at once. Of downloads, at most two are open."""
+    files = [StrainFile(*row) for row in task.external]
+    brought = [f for f in files if f.remote or settings.copies(f.location, is_strain=True)]
+    downloads = sorted(size_mb(file) for file in brought if file.on_http)
+    return sum(downloads[-2:]) + sum(size_mb(file) for file in brought if not file.on_http)
 
 
 def _disk_mb_of_reranking(graph: Graph) -> dict[str, int]:
@@ -90,6 +115,4 @@ def _disk_mb_of_reranking(graph: Graph) -> dict[str, int]:
 
 
 def _size_mb(file: ExternalFile) -> float:
-    start, end, location = file
-    # Frames in the data federation hold 16 kHz strain in double precision, and more.
-    return float((end - start) * 0.4 if "://" in location else Path(location).stat().st_size / 1e6)
+    return size_mb(StrainFile(*file))

@@ -11,6 +11,8 @@ from campaign.strain.sources.files import LocalFiles
 class Gwosc(LocalFiles):
     """Each staging task asks for its own files, so planning needs no network."""
 
+    is_far = True
+
     def planned_files(self, times: Array, remember: Remember) -> list[StrainFile]:
         return []
 
@@ -25,6 +27,8 @@ class Gwosc(LocalFiles):
 
 
 class Datafind(LocalFiles):
+    is_far = True
+
     def planned_files(self, times: Array, remember: Remember) -> list[StrainFile]:
         from campaign.strain.remote import datafind_files
 

@@ -7,7 +7,7 @@ import numpy as np
 from campaign.config.schema import Config
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import span_around
-from campaign.strain import archive, formats
+from campaign.strain import archive, formats, volumes
 from campaign.strain.conditioning import core
 from campaign.strain.sources import strain_source
 from campaign.summary.live_time import live_time_warnings
@@ -24,7 +24,7 @@ class Forecast:
     classes: dict[str, tuple[int, int]]
     files: int
     shards: int
-    download_mb: tuple[float, float]
+    traffic: volumes.Traffic
     disk_mb: float
     cpu_seconds: float
     problems: list[str]
@@ -44,14 +44,12 @@ def forecast(config: Config) -> Forecast:
         for number, label in enumerate(config.catalog.classes)
         for members in [glitches["class"] == number]
     }
-    shards = len(shard_bounds(config, times)) - 1
-    remote = sum(file.end - file.start for file in needed if file.remote)
+    shards = len(shard_bounds(config, times, inputs.files)) - 1
     staged = 0 if config.simulated else covered.sum() * sizes.STAGED_MB_PER_GLITCH
-    whole_files = remote / archive.GWOSC_FILE_SECONDS * sizes.GWOSC_FILE_MB
     request = formats.Request(config.ifo, config.strain.channel)
     is_strain = config.strain.source != "snippets"
     faults, unread = archive.faults(needed if is_strain else (), request)
-    warnings = live_time_warnings(config, times)
+    warnings = live_time_warnings(config, times) + sizes.submit_host_warnings(needed, config.condor)
     if unread:
         warnings.append(f"{unread} strain files were checked for truncation only, to save time")
     return Forecast(
@@ -59,7 +57,7 @@ def forecast(config: Config) -> Forecast:
         classes,
         len(needed),
         shards,
-        (min(covered.sum() * sizes.RANGE_MB_PER_GLITCH, whole_files), whole_files),
+        volumes.traffic(needed, int(covered.sum())),
         staged + 2 * sizes.results_mb(config, len(times), shards),
         sizes.cpu_seconds(config, len(times), shards),
         [*faults, *_problems(config, classes, covered)],

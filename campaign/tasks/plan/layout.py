@@ -1,6 +1,7 @@
 """The plan's tables: glitches, injections, and which shard holds each."""
 
 from dataclasses import dataclass
+from functools import cache
 from math import ceil
 from pathlib import Path
 
@@ -10,10 +11,12 @@ from campaign.apply.noise_floor import DRAWS_PER_SPECTRUM
 from campaign.catalogs.selection import near
 from campaign.config.schema import Config
 from campaign.filtering.frame import Array
+from campaign.filtering.stretch import span_around
 from campaign.seeds import generator
 from campaign.simulation.glitch_model import PARAMETERS, GlitchModel
 from campaign.sources import population, weighted
-from campaign.strain.archive import GWOSC_FILE_SECONDS
+from campaign.strain.archive import GWOSC_FILE_SECONDS, FileIndex, StrainFile
+from campaign.strain.volumes import size_mb
 from campaign.tasks.plan.inputs import Inputs
 from campaign.tasks.records import text_type
 
@@ -58,7 +61,7 @@ def lay_out(config: Config, inputs: Inputs) -> Layout:
         sources["noise"] = np.zeros(ceil(config.noise_draws / DRAWS_PER_SPECTRUM), [])
     order = generator(config.seed, "hosts").permutation(len(glitches))
     site_events = {name: _beside_glitches(table, order) for name, table in sources.items()}
-    bounds = shard_bounds(config, glitches["gps"])
+    bounds = shard_bounds(config, glitches["gps"], inputs.files)
     return Layout(glitches, bounds, site_events, _removed(inputs))
 
 
@@ -99,14 +102,34 @@ def glitch_table(config: Config, inputs: Inputs) -> Array:
     return table
 
 
-def shard_bounds(config: Config, times: Array) -> Array:
+def shard_bounds(config: Config, times: Array, files: list[StrainFile]) -> Array:
     """Consecutive glitches in near-equal numbers. No GWOSC file is split between two shards."""
     bounds = np.linspace(0, len(times), config.shards + 1).round().astype(int)
     if config.strain.source == "gwosc":
-        files = times // GWOSC_FILE_SECONDS
+        numbers = times // GWOSC_FILE_SECONDS
         inner = bounds[bounds < len(times)]
-        bounds = np.append(files.searchsorted(files[inner]), len(times))
-    return np.unique(bounds)
+        bounds = np.append(numbers.searchsorted(numbers[inner]), len(times))
+    # A job may be handed all its files at once. Those that it fetches itself come one by one.
+    handed = [f for f in files if not (f.on_http or f.location.startswith("/cvmfs/"))]
+    if handed and (limit := config.strain.max_gb_per_shard):
+        bounds = np.append(bounds, _further_bounds(times, bounds, FileIndex(handed), 1000 * limit))
+    return np.unique(bounds).astype(int)
+
+
+def _further_bounds(times: Array, bounds: Array, index: FileIndex, limit_mb: float) -> list[int]:
+    """Begin a new shard wherever a glitch's files would take the last one over the limit."""
+    size, firsts = cache(size_mb), set(bounds.tolist())
+    held: set[StrainFile] = set()
+    further = []
+    for row, gps in enumerate(times.tolist()):
+        own = set(index.overlapping(*span_around(gps)))
+        if row in firsts:
+            held = set()
+        elif held and own - held and sum(map(size, held | own)) > limit_mb:
+            held = set()
+            further.append(row)
+        held |= own
+    return further
 
 
 def _beside_glitches(sources: Array, order: Array) -> Array:

@@ -74,6 +74,12 @@ class Plan:
                 file[f"banks/{name}"] = templates
         self.graph.save()
 
+    def strain_fingerprint(self, times: Array) -> str:
+        """That of a staging task for real glitches at these times."""
+        glitches = np.zeros(len(times), self.layout.glitches.dtype)
+        glitches["gps"] = times
+        return self._strain(glitches, self._files(glitches))
+
     def _tasks(self, *, with_model_file: bool) -> list[Task]:
         """Each fingerprint covers what the task's output depends on, and no more."""
         parts = [self.layout.glitches[first:last] for first, last in pairwise(self.layout.bounds)]

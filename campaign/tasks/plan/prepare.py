@@ -15,7 +15,9 @@ from campaign.config.later_keys import ConfigValues, continuing, defaults_not_ta
 from campaign.config.rerank import RerankConfig
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
+from campaign.strain.sources import strain_source
 from campaign.summary.live_time import live_time_warnings
+from campaign.tasks.plan.carry_over import carry_over, staged_times
 from campaign.tasks.plan.planner import Plan
 from campaign.tasks.plan.rerank import RerankPlan
 from campaign.workflow.graph import GRAPH_FILE, Graph, NoPlan, Task
@@ -52,6 +54,9 @@ def prepare(config: Config | RerankConfig, folder: Path) -> tuple[Graph, list[Ta
     stale = [task for task in graph.tasks.values() if states[task.id].name == "stale"]
     dropped = [t for t in (earlier.tasks.values() if earlier else ()) if t.id not in graph.tasks]
     _set_aside(graph, [task for task in stale + dropped if task.kind != "plan"], earlier)
+    if isinstance(plan, Plan) and strain_source(plan.config).is_far:
+        unstaged = [task for task in graph.of_kind("stage") if states[task.id].name != "done"]
+        _carry_over_strain(plan, unstaged, earlier)
     same_config = earlier and earlier.config == graph.config and (folder / "config.yaml").exists()
     if not same_config or states["plan"].name != "done" or _marks(earlier) != _marks(graph):
         plan.write()
@@ -71,6 +76,12 @@ def _plan_study(config: Config, folder: Path, earlier: Graph | None) -> Plan:
         say(f"warning: {warning}")
     _mention_later_keys(stored)
     return plan
+
+
+def _carry_over_strain(plan: Plan, unstaged: list[Task], earlier: Graph | None) -> None:
+    """Before the new plan is written, since the old one says what the old files hold."""
+    if unstaged and (count := carry_over(plan, unstaged, staged_times(earlier) if earlier else {})):
+        say(f"The strain of {count} glitches is here already, and will not be fetched again.")
 
 
 def _mention_later_keys(stored: ConfigValues) -> None:
