@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BUILT_FROM := pyproject.toml setup.py $(wildcard campaign/kernels/*.[ch])
 # The tests start hundreds of processes, each of which would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -28,12 +29,12 @@ bench-all: bench
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 
-.venv/.installed: pyproject.toml setup.py
+.venv/.installed: $(BUILT_FROM)
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
-.venv/.dev: pyproject.toml setup.py
+.venv/.dev: $(BUILT_FROM)
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/.installed

@@ -286,7 +286,7 @@ def test_the_trigger_window_holds_the_snippets_loudest_trigger(model, psd):
         for bank in (model.scorer.banks[name] for name in ("20-30", "50-60")):
             found, _ = bank.search(frame, model.windows.trigger_window(frame.sample(gps)))
             anywhere = max(
-                bank.blocks[0].snr(frame, (first, first + RATE // 2)).max()
+                bank.survey(frame, (first, first + RATE // 2)).blocks[0][1].max()
                 for first in range(2 * RATE, 15 * RATE, RATE // 2)
             )
             if anywhere > 7:

@@ -10,6 +10,7 @@ from pydantic import (
     model_validator,
 )
 
+from campaign import kernels
 from campaign.config import formula
 from campaign.config.section import (
     File,
@@ -41,6 +42,11 @@ class Conditioning(Section):
     psd_segment: Literal[1, 2, 4] = 1
     psd_smoothing: bool = True
     template_span: float = Field(2.5, ge=1, le=6)
+    compiled: bool = True
+
+    @property
+    def uses_kernels(self) -> bool:
+        return self.compiled and kernels.native is not None
 
 
 class Windows(Section):

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from campaign import kernels
 from campaign.discriminators.candidate import Candidate
 from campaign.discriminators.statistic import ChiSquared
 from campaign.filtering import transforms
@@ -132,11 +133,16 @@ class OptimizedSineGaussian:
         # Data and template are cut at the same place, so that the cut cancels for a true signal.
         before = (trigger.sample - first) // step
         template = trigger.whitened_template(frame, _TOP)
-        around = np.concatenate([template[-before:], template[: size - before]])
-        to_trigger = _recurring_ramp(trigger.sample - first, size, self.duration)
-        z = vectors @ (frame.excerpt(first, self.duration, _TOP) * to_trigger)
-        overlaps = vectors @ (transforms.forward(around, 1 / size) * to_trigger)
-        terms = gram_schmidt_terms(z.tolist(), overlaps.tolist(), trigger.z)
+        data, lead = frame.excerpt(first, self.duration, _TOP), trigger.sample - first
+        if frame.compiled:
+            turn = lead * DURATION // self.duration
+            terms = kernels.native.vector_terms(vectors, data, template, -before, turn, trigger.z)
+        else:
+            around = np.concatenate([template[-before:], template[: size - before]])
+            to_trigger = _recurring_ramp(lead, size, self.duration)
+            z = vectors @ (data * to_trigger)
+            overlaps = vectors @ (transforms.forward(around, 1 / size) * to_trigger)
+            terms = gram_schmidt_terms(z.tolist(), overlaps.tolist(), trigger.z)
         return sum(sorted(terms)[-TERMS:]) / frame.variance, 2 * TERMS
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from campaign import kernels
 from campaign.discriminators.candidate import Candidate
 from campaign.discriminators.ranking import power_rank
 from campaign.discriminators.statistic import ChiSquared, Declaration
@@ -25,7 +26,8 @@ class PowerChisq(ChiSquared):
         self.bins = bins
 
     def chisq(self, candidate: Candidate) -> tuple[float, int]:
-        return power_chisq(candidate.trigger, bin_edges(candidate, self.bins(candidate)))
+        edges = bin_edges(candidate, self.bins(candidate))
+        return power_chisq(candidate.trigger, edges, compiled=candidate.frame.compiled)
 
     def rank(self, candidate: Candidate, chisq_r: float) -> float:
         return power_rank(candidate.snr, chisq_r)
@@ -52,6 +54,10 @@ def bin_edges(candidate: Candidate, bins: int) -> Array:
 
 def equal_power_edges(frame: Frame, trigger: Trigger, bins: int) -> Array:
     """The first frequency index of each bin."""
+    if frame.compiled:
+        edges = np.empty(bins, np.int64)
+        kernels.native.equal_power_edges(trigger.template.power, frame.weight_squared, edges)
+        return edges
     power = trigger.template.power * frame.weight_squared[: len(trigger.template.power)]
     # Find each edge's row first, then its place there. The running sums are in double precision:
     # rounding that moves an edge by one index moves χ² by a percent or two.
@@ -64,9 +70,14 @@ def equal_power_edges(frame: Frame, trigger: Trigger, bins: int) -> Array:
     return rows * ROW + (within <= remainders[:, None]).sum(axis=1)
 
 
-def power_chisq(trigger: Trigger, edges: Array) -> tuple[float, int]:
+def power_chisq(trigger: Trigger, edges: Array, *, compiled: bool = False) -> tuple[float, int]:
     """χ² and its degrees of freedom."""
-    parts = np.add.reduceat(trigger.terms, edges).astype(complex)
-    parts[:-1][edges[1:] == edges[:-1]] = 0  # reduceat gives an element for an empty bin
-    parts -= trigger.z * trigger.sigma / len(edges)
-    return len(edges) * float(np.vdot(parts, parts).real) / trigger.sigma**2, 2 * len(edges) - 2
+    share = trigger.z * trigger.sigma / len(edges)
+    if compiled:
+        scatter = kernels.native.bin_scatter(trigger.terms, edges, share)
+    else:
+        parts = np.add.reduceat(trigger.terms, edges).astype(complex)
+        parts[:-1][edges[1:] == edges[:-1]] = 0  # reduceat gives an element for an empty bin
+        parts -= share
+        scatter = float(np.vdot(parts, parts).real)
+    return len(edges) * scatter / trigger.sigma**2, 2 * len(edges) - 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from campaign.discriminators.candidate import Candidate, Event, Results
 from campaign.discriminators.statistic import Statistic
@@ -37,6 +38,12 @@ class Score:
         return {name: found[quantity] for name, found in self.results.items() if quantity in found}
 
 
+class Request(NamedTuple):
+    frame: Frame
+    gps: float
+    banks: Iterable[str]
+
+
 class Scorer:
     """Statistics are evaluated in order, so each may use the values of those before it."""
 
@@ -49,18 +56,30 @@ class Scorer:
 
     def score(self, frame: Frame, gps: float, banks: Iterable[str]) -> dict[str, Score]:
         """``gps`` places the trigger window. Nothing else sees it."""
+        return self.score_together([Request(frame, gps, banks)])[0]
+
+    def score_together(self, requests: Iterable[Request]) -> list[dict[str, Score]]:
+        """Each result is the one that ``score`` gives.
+
+        One statistic takes all the triggers before the next begins, which keeps its code in the
+        processor's cache. A handful of triggers gains most of that; more frames would not fit.
+        """
+        groups = [self._candidates(*request) for request in requests]
+        self._evaluate([candidate for group in groups for candidate in group], self.statistics)
+        return [{one.bank: Score(one.trigger, one.results) for one in group} for group in groups]
+
+    def _candidates(self, frame: Frame, gps: float, banks: Iterable[str]) -> list[Candidate]:
         window = self.windows.trigger_window(frame.sample(gps))
         found = {name: self.banks[name].search(frame, window) for name in banks}
         samples = [trigger.sample for trigger, _ in found.values()]
         first = self.windows.glitch_window(min(samples))[0] - self.reach
         last = self.windows.glitch_window(max(samples))[1] + self.reach
-        event, scores = Event(frame, (first, last)), {}
+        event, candidates = Event(frame, (first, last)), []
         for name, (trigger, bank_snr) in found.items():
             parameters = self.banks[name].parameters[trigger.index]
             glitch_window = self.windows.glitch_window(trigger.sample)
-            candidate = Candidate(event, name, trigger, parameters, glitch_window, bank_snr)
-            scores[name] = self._evaluate(candidate, self.statistics)
-        return scores
+            candidates.append(Candidate(event, name, trigger, parameters, glitch_window, bank_snr))
+        return candidates
 
     def loudest(self, frame: Frame, gps: float, banks: Iterable[str] = ()) -> tuple[str, Score]:
         """The bank whose trigger has the highest SNR, and its score."""
@@ -76,9 +95,11 @@ class Scorer:
         candidate = Candidate(
             Event(frame, instant), bank, trigger, parameters, instant, NOT_SEARCHED
         )
-        return self._evaluate(candidate, names)
+        self._evaluate([candidate], names)
+        return Score(trigger, candidate.results)
 
-    def _evaluate(self, candidate: Candidate, names: Iterable[str]) -> Score:
+    def _evaluate(self, candidates: list[Candidate], names: Iterable[str]) -> None:
         for name in names:
-            candidate.results[name] = self.statistics[name].evaluate(candidate)
-        return Score(candidate.trigger, candidate.results)
+            evaluate = self.statistics[name].evaluate
+            for candidate in candidates:
+                candidate.results[name] = evaluate(candidate)

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from campaign import kernels
 from campaign.discriminators.candidate import Candidate
 from campaign.discriminators.power import BinCount, bin_edges
 from campaign.discriminators.statistic import ChiSquared
@@ -12,6 +13,7 @@ from campaign.filtering.frame import DELTA_F, DURATION, Array, Frame, ramp, wind
 _HALF_WIDTH = 50
 _USABLE_BAND = 0.9
 _WIDTH_STEP = 8  # tiles within half a hertz share a width, good to 0.2%, so that they can be kept
+_DEEPEST = 25  # nats; products of smaller numbers would be subnormal, which is slow
 _TILE = np.arange(2 * _HALF_WIDTH * DURATION, dtype=np.float32)
 
 
@@ -40,10 +42,15 @@ def sine_gaussian_chisq(
     top = min(_USABLE_BAND * frame.nyquist, frame.band[1] * DELTA_F)
     if end * DELTA_F + max(offsets) + _HALF_WIDTH > top:
         return 0.0, 0
+    rounded_end = round(end / _WIDTH_STEP) * _WIDTH_STEP
+    if frame.compiled:
+        spectra, ends = (frame.overwhitened, frame.weight_squared), (end, rounded_end)
+        shape = _in_frequencies(offsets), quality, _HALF_WIDTH * DURATION, _DEEPEST
+        return kernels.native.tile_power(*spectra, sample, *ends, *shape), 2 * len(offsets)
     centres = [end + offset * DURATION for offset in offsets]
     starts = [max(int(centre) - _HALF_WIDTH * DURATION, 0) for centre in centres]
     shifts = tuple(centre - start for centre, start in zip(centres, starts, strict=True))
-    tiles = _tiles(round(end / _WIDTH_STEP) * _WIDTH_STEP, offsets, shifts, quality)
+    tiles = _tiles(rounded_end, offsets, shifts, quality)
     low, high = min(starts), max(starts) + len(_TILE)
     # The ramp starts at the lowest tile, not at 0 Hz: a constant phase, which |z|² ignores.
     shifted = ramp(sample, high - low)
@@ -58,6 +65,11 @@ def sine_gaussian_chisq(
     return chisq, 2 * len(offsets)
 
 
+@lru_cache
+def _in_frequencies(offsets: tuple[float, ...]) -> Array:
+    return np.array(offsets, float) * DURATION
+
+
 @lru_cache(1024)
 def _tiles(
     end: int, offsets: tuple[float, ...], shifts: tuple[float, ...], quality: float
@@ -65,5 +77,4 @@ def _tiles(
     """Gaussians that peak ``shifts`` bins into their rows; ``end`` only sets their widths."""
     centres = end + np.array(offsets)[:, None] * DURATION
     exponent = (quality / 2 * (_TILE - np.array(shifts)[:, None]) / centres) ** 2
-    # Products of smaller numbers would be subnormal, which is slow.
-    return np.exp(-np.minimum(exponent, 25).astype(np.float32))
+    return np.exp(-np.minimum(exponent, _DEEPEST).astype(np.float32))

@@ -4,6 +4,7 @@ Whitened spectra are scaled so that the inner product is a plain sum over positi
 the complex SNR of a unit vector ``h`` is ``vdot(h, whitened)``, and its square averages 2 in noise.
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from campaign import kernels
 from campaign.filtering import transforms
 
 Array = NDArray[Any]
@@ -44,6 +46,7 @@ class Frame:
     variance : of the whitened noise. It is 1 for a known spectrum; see ``spectrum.calibration``.
     notches : spans of frequency, in Hz, that a filter had emptied.
     gates : spans of GPS time that were zeroed, since they held a loud transient.
+    compiled : whether it is filtered by the compiled kernels.
     """
 
     start: float
@@ -54,7 +57,9 @@ class Frame:
     variance: float = 1.0
     notches: tuple[tuple[int, int], ...] = ()
     gates: tuple[tuple[float, float], ...] = ()
+    compiled: bool = False
     _cache: dict[tuple[int, ...], Array] = field(default_factory=dict, init=False, repr=False)
+    _of_weight: dict[Hashable, Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def from_spectrum(
@@ -71,23 +76,53 @@ class Frame:
         Both step by DELTA_F, and are of strain times STRAIN_SCALE.
         """
         low, high = (int(edge * DURATION) for edge in band_hz)
-        weight = np.zeros(BINS, np.float32)
-        np.sqrt(4 * DELTA_F / psd[low:high], out=weight[low:high], casting="same_kind")
+        weight = _weight(psd, low, high)
         whitened = np.zeros(BINS, np.complex64)
         np.multiply(strain[low:high], weight[low:high], out=whitened[low:high], casting="same_kind")
         return cls(start, whitened, weight, (low, high), nyquist, variance)
 
+    @classmethod
+    def from_samples(
+        cls,
+        start: float,
+        samples: Array,
+        psd: Array,
+        band_hz: tuple[float, float],
+        variance: float,
+        *,
+        compiled: bool,
+    ) -> "Frame":
+        """The same from DURATION seconds of unscaled strain."""
+        rate = len(samples) // DURATION
+        if not (compiled and kernels.can_transform(len(samples))):
+            strain = transforms.forward(samples, STRAIN_SCALE / rate)
+            frame = cls.from_spectrum(start, strain, psd, band_hz, rate / 2, variance)
+            return replace(frame, compiled=compiled)
+        low, high = (int(edge * DURATION) for edge in band_hz)
+        weight, whitened = _weight(psd, low, high), np.empty(BINS, np.complex64)
+        kernels.native.whiten(samples, STRAIN_SCALE / rate, weight, whitened)
+        return cls(start, whitened, weight, (low, high), rate / 2, variance, compiled=True)
+
     @cached_property
     def overwhitened(self) -> Array:
-        return self.whitened * self.weight
+        if not self.compiled:
+            return self.whitened * self.weight
+        kernels.native.weigh(self.whitened, self.weight, product := np.empty(BINS, np.complex64))
+        return product
 
     @cached_property
     def weight_squared(self) -> Array:
-        return self.weight * self.weight
+        return self.of_weight("squared", lambda: self.weight * self.weight)
 
     @cached_property
     def binned_weight_squared(self) -> Array:
-        return block_sums(self.weight_squared, WEIGHT_BIN)
+        return self.of_weight("binned", lambda: block_sums(self.weight_squared, WEIGHT_BIN))
+
+    def of_weight(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        """What depends on the weight and the band alone is kept, for other data in this frame."""
+        if key not in self._of_weight:
+            self._of_weight[key] = compute()
+        return self._of_weight[key]
 
     def sample(self, gps: float) -> int:
         return round((gps - self.start) * RATE)
@@ -103,15 +138,41 @@ class Frame:
         return whitened
 
     def plus(self, whitened: Array) -> "Frame":
-        return replace(self, whitened=self.whitened + whitened)
+        return self.holding(self.whitened + whitened)
+
+    def holding(self, whitened: Array) -> "Frame":
+        """Other data, whitened in the same way."""
+        if self.compiled:
+            whitened = whitened.astype(np.complex64, copy=False)
+        frame = replace(self, whitened=whitened)
+        object.__setattr__(frame, "_of_weight", self._of_weight)
+        return frame
 
     def series(self, rate: int, *, overwhitened: bool = False) -> Array:
         """The complex time series of the frequencies below ``rate``, sampled at ``rate``."""
         key = (overwhitened, rate)
         if key not in self._cache:
             spectrum = self.overwhitened if overwhitened else self.whitened
-            self._cache[key] = transforms.backward(spectrum[: rate * DURATION]).copy()
+            self._cache[key] = self.backward(
+                spectrum[: rate * DURATION], min(rate * DURATION, BINS)
+            )
         return self._cache[key]
+
+    def backward(self, spectrum: Array, length: int) -> Array:
+        """The inverse transform, with zeros after the spectrum up to ``length``."""
+        if self.compiled and kernels.can_transform(length):
+            kernels.native.transform(spectrum, 1, 1, series := np.empty(length, np.complex64))
+            return series
+        return transforms.padded_backward(spectrum, 1, length).copy()
+
+    def peak(self, sizes: Array, row: int, columns: slice) -> tuple[float, int]:
+        """The largest of some filter outputs' sizes, and its column."""
+        if self.compiled:
+            found: tuple[float, int] = kernels.native.peak(sizes, row, columns.start, columns.stop)
+            return found
+        values = np.atleast_2d(sizes)[row]
+        column = columns.start + int(values[columns].argmax())
+        return float(values[column]), column
 
     def excerpt(self, first: int, duration: int, rate: int, *, overwhitened: bool = False) -> Array:
         """The spectrum of ``duration`` seconds from sample ``first``, a multiple of RATE/rate.
@@ -126,8 +187,18 @@ class Frame:
             piece = series[max(begin, 0) : begin + count]
             if begin < 0 or len(piece) < count:
                 piece = series.take(np.arange(begin, begin + count), mode="wrap")
-            self._cache[key] = transforms.forward(piece, 1 / count).copy()
+            if self.compiled and kernels.can_transform(count):
+                self._cache[key] = np.empty(count, np.complex64)
+                kernels.native.transform(piece, 1 / count, -1, self._cache[key])
+            else:
+                self._cache[key] = transforms.forward(piece, 1 / count).copy()
         return self._cache[key]
+
+
+def _weight(psd: Array, low: int, high: int) -> Array:
+    weight = np.zeros(BINS, np.float32)
+    np.sqrt(4 * DELTA_F / psd[low:high], out=weight[low:high], casting="same_kind")
+    return weight
 
 
 def silent_frame(psd: Array, f_low: float) -> Frame:

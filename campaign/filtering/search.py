@@ -7,11 +7,12 @@ nominates candidates: the winner's SNR comes from the whole frame and the templa
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from campaign import kernels
 from campaign.filtering import transforms
 from campaign.filtering.frame import (
     BINS,
@@ -64,7 +65,8 @@ class Trigger:
     """One template at one sample of a frame.
 
     ``z`` is the complex SNR. ``terms`` add up, over frequency, to ``z * sigma``. ``series`` keeps
-    whitened templates; triggers of one template in one frame can share it.
+    whitened templates; triggers of one template in one frame can share it. ``beside`` is the size
+    of that sum one sample later and one earlier, if it is known already.
     """
 
     index: int
@@ -74,6 +76,7 @@ class Trigger:
     sigma: float
     terms: Array
     series: dict[tuple[int, ...], Array] = field(repr=False)
+    beside: tuple[float, float] | None = field(default=None, repr=False)
 
     @classmethod
     def at(
@@ -84,13 +87,25 @@ class Trigger:
         sample: int,
         series: dict[tuple[int, ...], Array] | None = None,
     ) -> "Trigger":
-        length = len(template.power)
+        length, series = len(template.power), {} if series is None else series
+        if frame.compiled:
+            terms = np.empty(length, np.complex64)
+            variance, total, beside = kernels.native.correlate(
+                template.conjugate,
+                template.power,
+                frame.overwhitened,
+                frame.weight_squared,
+                sample,
+                terms,
+            )
+            sigma = variance**0.5
+            return cls(index, template, sample, total / sigma, sigma, terms, series, beside)
         sigma = float(template.power @ frame.weight_squared[:length]) ** 0.5
         terms = ramp(sample, length)
         terms *= template.conjugate
         terms *= frame.overwhitened[:length]
         z = complex(terms.sum()) / sigma
-        return cls(index, template, sample, z, sigma, terms, {} if series is None else series)
+        return cls(index, template, sample, z, sigma, terms, series)
 
     @property
     def snr(self) -> float:
@@ -99,9 +114,10 @@ class Trigger:
     def climb(self, frame: Frame, window: tuple[int, int]) -> "Trigger":
         """Move, a sample at a time, to the nearest peak of the SNR within ``window``."""
         turn = _ONE_SAMPLE[: len(self.terms)]
-        for step, total in ((1, np.dot(turn, self.terms)), (-1, np.vdot(turn, self.terms))):
+        beside = self.beside or (abs(np.dot(turn, self.terms)), abs(np.vdot(turn, self.terms)))
+        for step, size in zip((1, -1), beside, strict=True):
             sample = self.sample + step
-            if abs(total) > self.snr * self.sigma and window[0] <= sample <= window[1]:
+            if size > self.snr * self.sigma and window[0] <= sample <= window[1]:
                 moved = Trigger.at(frame, self.index, self.template, sample, self.series)
                 return moved.climb(frame, window) if moved.snr > self.snr else self
         return self
@@ -110,7 +126,14 @@ class Trigger:
         """The unit template as ``Frame.series`` would hold it, from the last sample of that
         series at or before the trigger. It repeats, so negative indices are earlier times."""
         late = self.sample % (RATE // rate)
-        if (rate, late) not in self.series:
+        if (rate, late) in self.series:
+            return self.series[rate, late]
+        if frame.compiled:
+            series = self.series[rate, late] = np.empty(DURATION * rate, np.complex64)
+            kernels.native.template_series(
+                self.template.conjugate, frame.weight, late, 1 / self.sigma, series
+            )
+        else:
             conjugate = self.template.conjugate[: DURATION * rate]
             spectrum = np.conjugate(conjugate)
             spectrum *= frame.weight[: len(spectrum)]
@@ -151,6 +174,7 @@ class _Block:
         kept = vectors[:, np.cumsum(values) > _DISCARDED_POWER * len(templates)]
         self.filters = (kept.conj().T @ (coarse / norms[:, None])).astype(np.complex64)
         self.mixing = (kept * norms[:, None]).astype(np.complex64)
+        self._mixing_by_rows = np.ascontiguousarray(self.mixing)
         self.usual_weight = block_sums(weight * weight, WEIGHT_BIN)[: self.power.shape[1]]
         self.trust = lru_cache(16)(self._trust)
 
@@ -162,15 +186,42 @@ class _Block:
         )
         return np.sqrt((shares / _LEAST_IN_BAND).clip(1e-12, 1))
 
-    def snr(self, frame: Frame, window: tuple[int, int]) -> Array:
-        """(templates, times): the window, and one more coarse sample at each end."""
+    @cached_property
+    def _packed(self) -> Array:
+        return kernels.pack(self.filters)
+
+    def variances(self, frame: Frame) -> Array:
+        """Each template's σ²."""
+        return self.power @ frame.binned_weight_squared[: self.power.shape[1]]
+
+    def _scales(self, frame: Frame) -> Array:
+        trust = self.trust(frame.band)
+        if not frame.compiled:
+            return trust / np.sqrt(self.variances(frame))
+        scales = np.empty(len(trust), np.float32)
+        kernels.native.template_scales(self.power, frame.binned_weight_squared, trust, scales)
+        return scales
+
+    def snr(self, frame: Frame, window: tuple[int, int], peaks: Array) -> Array:
+        """(templates, times): the window, and one more coarse sample at each end.
+
+        Each template's largest within the window goes to its place in the bank's ``peaks``.
+        """
         step = RATE // self.rate
         first = window[1] + int(_RINGDOWN * RATE) // GRID * GRID - self.duration * RATE
         data = frame.excerpt(first, self.duration, self.rate, overwhitened=True)
-        outputs = transforms.backward(self.filters, data)
-        inside = outputs[:, (window[0] - first) // step - 1 : (window[1] - first) // step + 2]
-        sigma = np.sqrt(self.power @ frame.binned_weight_squared[: self.power.shape[1]])
-        return np.abs((self.mixing * (self.trust(frame.band) / sigma)[:, None]) @ inside)
+        begin, end = (window[0] - first) // step - 1, (window[1] - first) // step + 2
+        scales = frame.of_weight(self, lambda: self._scales(frame))
+        if frame.compiled:
+            snr, mixing = np.empty((len(scales), end - begin), np.float32), self._mixing_by_rows
+            kernels.native.survey(
+                self._packed, data, begin, mixing, scales, self.indices, snr, peaks
+            )
+        else:
+            inside = transforms.backward(self.filters, data)[:, begin:end]
+            snr = np.abs((self.mixing * scales[:, None]) @ inside)
+            peaks[self.indices] = snr[:, 1:-1].max(axis=1)
+        return snr
 
 
 class BankSnr(NamedTuple):
@@ -241,21 +292,21 @@ class Bank:
         return self._last[2]
 
     def _survey(self, frame: Frame, window: tuple[int, int]) -> BankSnr:
-        peaks, series = np.zeros(self.size, np.float32), []
-        for block in self.blocks:
-            snr = block.snr(frame, window)
-            peaks[block.indices] = snr[:, 1:-1].max(axis=1)
-            series.append((block.indices, snr))
+        peaks = np.empty(self.size, np.float32)
+        series = [(block.indices, block.snr(frame, window, peaks)) for block in self.blocks]
         return BankSnr(peaks, series, window[1] - window[0] + 1)
 
     def search(self, frame: Frame, window: tuple[int, int]) -> tuple[Trigger, BankSnr]:
         """The loudest trigger between two samples, and the coarse pass that led to it."""
         found = self.survey(frame, window)
-        floor = _SAMPLING_LOSS * float(found.peaks.max())
+        floor = _SAMPLING_LOSS * frame.peak(found.peaks, 0, slice(0, self.size))[0]
         candidates: list[tuple[float, int, int]] = []
         for block, (indices, snr) in zip(self.blocks, found.blocks, strict=True):
-            if len(rows := np.flatnonzero(found.peaks[indices] >= floor)):
-                candidates += _peaks(snr[rows], floor, indices[rows], RATE // block.rate)
+            step = RATE // block.rate
+            if frame.compiled:
+                candidates += kernels.native.peaks_above(snr, floor, indices, found.peaks, step)
+            elif len(rows := np.flatnonzero(found.peaks[indices] >= floor)):
+                candidates += _peaks(snr[rows], floor, indices[rows], step)
         candidates.sort(reverse=True)
         triggers = [
             Trigger.at(frame, index, self.template(index), window[0] + offset).climb(frame, window)

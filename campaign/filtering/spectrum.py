@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from campaign import kernels
 from campaign.filtering import transforms
 from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, hann, windows_of
 
@@ -12,14 +13,23 @@ _MOST_BESIDE_AN_EVENT, _BATCH = 62, 16  # segments
 _LINE = 0.7  # in the logarithm: twice the surrounding power
 
 
-def estimate(samples: Array, rate: int, starts: Array, segment: int, smooth: bool) -> Array:
+def estimate(
+    samples: Array, rate: int, starts: Array, segment: int, smooth: bool, *, compiled: bool = False
+) -> Array:
     """The one-sided spectrum (1/Hz) of the scaled strain, on the frame's grid.
 
     ``starts`` are the first samples of half-overlapping segments of ``segment`` seconds.
     """
     length = segment * rate
-    power = _median_power(samples, starts, length, STRAIN_SCALE)
-    power = _smoothed(power) if smooth else power
+    fits = kernels.can_transform(length) and len(starts) <= _MOST_BESIDE_AN_EVENT
+    if compiled and fits and samples.dtype == np.float32:
+        power = np.empty(length // 2 + 1, np.float32)
+        kernels.native.median_power(samples, starts, _window(length, STRAIN_SCALE), power)
+        if smooth:
+            kernels.native.smooth(power, _LINE)
+    else:
+        power = _median_power(samples, starts, length, STRAIN_SCALE)
+        power = _smoothed(power) if smooth else power
     scale = 2 / rate * calibration(len(starts), segment, smooth).scale
     return _interpolate(power * scale, DURATION // segment)
 

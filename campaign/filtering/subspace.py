@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from campaign import kernels as compiled
 from campaign.filtering import transforms
 from campaign.filtering.frame import DURATION, RATE, Array, Frame, squared, windows_of
 from campaign.filtering.search import GRID, Trigger
@@ -92,7 +93,9 @@ def orthonormal_within(spectra: Array, band: tuple[int, int], stride: int = 1) -
 def excerpt_around(frame: Frame, first: int, last: int, rate: int) -> tuple[int, int, Array]:
     """First sample, duration and spectrum of a whitened excerpt that holds the given samples."""
     first = first // _EXCERPT_GRID * _EXCERPT_GRID
-    duration = next(d for d in (2, 4, 8, DURATION) if first + d * RATE > last)
+    # The length sets how sums round, and stored campaigns were scored in 2 s or more.
+    durations = (1, 2, 4, 8, DURATION) if frame.compiled else (2, 4, 8, DURATION)
+    duration = next(d for d in durations if first + d * RATE > last)
     return first, duration, frame.excerpt(first, duration, rate)
 
 
@@ -128,6 +131,8 @@ class SubspaceSet:
         self.taps = np.arange(-(self.margin // self.step), self.margin // self.step + 1)
         self.kernels = lru_cache(8)(self._kernels)
         self.filters = lru_cache(16)(self._filters)
+        self.packed = lru_cache(16)(lambda *key: compiled.pack(self._filters(*key)))
+        self.kernel_rows = lru_cache(8)(lambda band: np.ascontiguousarray(self.kernels(band)))
         self.chosen = lru_cache(16)(self._chosen)
 
     def _kernels(self, band: tuple[int, int]) -> Array:
@@ -154,10 +159,18 @@ class SubspaceSet:
         first, duration, data = excerpt_around(
             frame, begin - self.margin, span[1] + self.margin, self.rate
         )
-        z = transforms.backward(self.filters(frame.band, duration), data)
-        z = z[:, (begin - first) // self.step : (span[1] - first) // self.step + 1]
-        z = z * np.float32(frame.variance**-0.5)
-        return SubspaceSeries(self, frame, begin, z, self.membership @ squared(z))
+        start, end = (begin - first) // self.step, (span[1] - first) // self.step + 1
+        scale = frame.variance**-0.5
+        if frame.compiled:
+            z = np.empty((len(self.owners), end - start), np.complex64)
+            power = np.empty((len(self.names), end - start), np.float32)
+            filters = self.packed(frame.band, duration)
+            compiled.native.filter_outputs(filters, data, start, scale, self.owners, z, power)
+        else:
+            z = transforms.backward(self.filters(frame.band, duration), data)
+            z = z[:, start:end] * np.float32(scale)
+            power = self.membership @ squared(z)
+        return SubspaceSeries(self, frame, begin, z, power)
 
 
 @dataclass(frozen=True)
@@ -180,14 +193,15 @@ class SubspaceSeries:
 
     def peaks(self, first: int, last: int) -> dict[str, int]:
         """The column at which each subspace's power peaks, between two samples."""
-        columns = self.columns(first, last)
-        peaks = columns.start + self.power[:, columns].argmax(axis=1)
-        return dict(zip(self.owner.names, peaks.tolist(), strict=True))
+        columns, names = self.columns(first, last), enumerate(self.owner.names)
+        return {name: self.frame.peak(self.power, row, columns)[1] for row, name in names}
 
     def project(
         self, trigger: Trigger, peaks: dict[str, int], names: tuple[str, ...]
     ) -> dict[str, Projection]:
         """The χ² of some subspaces, with the vectors at their peak and the template at its time."""
+        if self.frame.compiled:
+            return self._compiled_projections(trigger, peaks, names)
         owner = self.owner
         chosen = owner.chosen(self.frame.band, names)
         columns = np.array([peaks[name] for name in names]).repeat(chosen.sizes)
@@ -208,3 +222,22 @@ class SubspaceSeries:
             )
             for name, rows in zip(names, chosen.places, strict=True)
         }
+
+    def _compiled_projections(
+        self, trigger: Trigger, peaks: dict[str, int], names: tuple[str, ...]
+    ) -> dict[str, Projection]:
+        owner, frame, found = self.owner, self.frame, {}
+        kernels, template = (
+            owner.kernel_rows(frame.band),
+            trigger.whitened_template(frame, owner.rate),
+        )
+        own_column = (trigger.sample - self.begin) // owner.step
+        template_z = trigger.z * frame.variance**-0.5
+        for name in names:
+            rows, column = owner.rows[name], peaks[name]
+            place, lag = (rows.start, rows.stop, column), column - own_column
+            chisq, dof, snr = compiled.native.project(
+                kernels, self.z, *place, template, lag, template_z, _PARALLEL
+            )
+            found[name] = Projection(chisq, dof, self.begin + column * owner.step, snr)
+        return found

@@ -6,7 +6,7 @@ chance that noise outranks r, for any statistic.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -41,7 +41,7 @@ class WhitenedNoise:
         band, noise = slice(*self.frame.band), np.zeros(BINS, np.complex64)
         noise[band] = rng.standard_normal(2 * len(noise[band]), np.float32).view(np.complex64)
         noise *= np.sqrt(self.variances)
-        return replace(self.frame, whitened=noise)
+        return self.frame.holding(noise)
 
 
 class Proposal:
@@ -55,6 +55,13 @@ class Proposal:
     ) -> None:
         self.bank, self.noise, self.window = bank, noise, window
         self.template_chances = 1 / (np.bincount(bands)[bands] * (bands.max() + 1))
+        # For each block, from its templates' SNRs to steps of the table, in the true noise.
+        true = noise.binned_overwhitened_variances
+        self.scales = [
+            np.sqrt(block.variances(noise.frame) / (block.power @ true[: block.power.shape[1]]))
+            * _STEPS_PER_SNR
+            for block in bank.blocks
+        ]
 
     def draw(self, noise: Frame, number: int, rng: np.random.Generator) -> tuple[Frame, float]:
         """Draw ``number``, made from some of the noise; and its weight."""
@@ -76,12 +83,11 @@ class Proposal:
         """Of the proposal to noise: the mean over its templates, times, phases and SNRs."""
         total = 0.0
         survey = self.bank.survey(frame, self.window)
-        for block, (_, series) in zip(self.bank.blocks, survey.blocks, strict=True):
-            bins = block.power.shape[1]
-            assumed = block.power @ frame.binned_weight_squared[:bins]
-            true = block.power @ self.noise.binned_overwhitened_variances[:bins]
+        for block, scales, (_, series) in zip(
+            self.bank.blocks, self.scales, survey.blocks, strict=True
+        ):
             snr = series[:, 1 : -1 : _TIME_STEP * block.rate // RATE]
-            steps = (snr * (np.sqrt(assumed / true) * _STEPS_PER_SNR)[:, None]).astype(np.intp)
+            steps = (snr * scales[:, None]).astype(np.intp)
             ratios = _ratio_table().take(steps, mode="clip")
             total += ratios.mean(axis=1) @ self.template_chances[block.indices]
         return float(total)

@@ -44,8 +44,19 @@ class Band(NamedTuple):
         return f"{self.low:g}-{self.high:g} Hz" + (f", without {gaps} Hz" if gaps else "")
 
 
+class _Expectation(NamedTuple):
+    """By hertz: a reference curve, and the least noise relative to its trough; and that trough."""
+
+    curve: Array
+    least: Array
+    level: float
+
+
+_last: list[tuple[Array | None, _Expectation]] = []
+
+
 def by_hertz(psd: Array) -> Array:
-    return block_sums(psd[: len(psd) // DURATION * DURATION].astype(float), DURATION) / DURATION
+    return block_sums(psd[: len(psd) // DURATION * DURATION], DURATION).astype(float) / DURATION
 
 
 def trough_level(power: Array) -> float:
@@ -55,22 +66,21 @@ def trough_level(power: Array) -> float:
     return float(passed[len(passed) // 2])
 
 
-def held_band(psd: Array, wanted: Band, lowest: float, reference: Array | None) -> Band:
+def held_band(power: Array, wanted: Band, lowest: float, reference: Array | None) -> Band:
     """The part of ``wanted``, from ``lowest`` up, that the data holds.
 
-    ``psd`` is of scaled strain. If the ``reference`` curve has a wider trough than any real
-    detector, the data may have it too.
+    ``power`` is the scaled strain's spectrum, by hertz. If the ``reference`` curve has a wider
+    trough than any real detector, the data may have it too.
 
     Raises
     ------
     UnusableData
         If too little is left.
     """
-    power, least = by_hertz(psd), _WIDEST_TROUGH
-    expected = least if reference is None else by_hertz(reference) * STRAIN_SCALE**2
-    least = np.minimum(least, expected / trough_level(expected / least))[: len(power)]
+    expected, least, usual_level = _expectation(reference)
+    least = least[: len(power)]
     level = trough_level(power / least)
-    if reference is not None and not level > _QUIETEST * trough_level(expected):
+    if reference is not None and not level > _QUIETEST * usual_level:
         raise UnusableData("the strain is far quieter at 60-300 Hz than the noise curve allows")
     ratio = np.convolve(power / (level * least), np.full(3, 1 / 3), "same")
     first, last = floor(wanted.low), min(floor(wanted.high), _HIGHEST_JUDGED)
@@ -89,6 +99,15 @@ def held_band(psd: Array, wanted: Band, lowest: float, reference: Array | None) 
     if not (kept > _LEAST_KEPT and octaves > _FEWEST_OCTAVES):
         raise UnusableData(f"too narrow a band: the strain holds only {band}"[:96])
     return band
+
+
+def _expectation(reference: Array | None) -> _Expectation:
+    """The last is kept, since every event of a campaign has the same reference."""
+    if not (_last and _last[0][0] is reference):
+        expected = _WIDEST_TROUGH if reference is None else by_hertz(reference) * STRAIN_SCALE**2
+        least = np.minimum(_WIDEST_TROUGH, expected / trough_level(expected / _WIDEST_TROUGH))
+        _last[:] = [(reference, _Expectation(expected, least, trough_level(expected)))]
+    return _last[0][1]
 
 
 def muted(psd: Array, band: Band) -> Array:

@@ -9,8 +9,7 @@ import numpy as np
 
 from campaign.config.schema import Config
 from campaign.errors import UnusableData
-from campaign.filtering import transforms
-from campaign.filtering.frame import DURATION, STRAIN_SCALE, Array, Frame, block_sums, rise
+from campaign.filtering.frame import DURATION, Array, Frame, block_sums, rise
 from campaign.filtering.stretch import HALF_SPAN, NO_DATA, Flaw, Stretch, span_around
 from campaign.strain.neighbours import STEPS_A_SECOND, Gate, loudest_neighbour, power_in_steps
 from campaign.strain.noise import (
@@ -97,9 +96,10 @@ def _whiten(
     origin, samples = _tapered_snippet(noise.stretch, start, span, needed)
     for gate in gates:
         gate.apply(samples, origin, rate)
-    strain = transforms.forward(samples, STRAIN_SCALE / rate)
-    widest = widest_band(rate, config)[:2]
-    frame = Frame.from_spectrum(origin, strain, noise.psd, widest, rate / 2, noise.variance)
+    widest, compiled = widest_band(rate, config)[:2], config.conditioning.uses_kernels
+    frame = Frame.from_samples(
+        origin, samples, noise.psd, widest, noise.variance, compiled=compiled
+    )
     spans = tuple(sorted((gate.start, gate.end) for gate in gates))
     return replace(frame, band=noise.band.bins, notches=noise.band.notches, gates=spans)
 

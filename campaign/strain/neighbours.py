@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from campaign import kernels
 from campaign.filtering.frame import DURATION, Array, Frame, block_sums, rise, squared
 
 STEPS_A_SECOND = 32
@@ -38,7 +39,11 @@ class Gate(NamedTuple):
 
 def power_in_steps(frame: Frame) -> tuple[Array, float]:
     """The SNR² below 1024 Hz in each step of the frame, and what noise alone would give."""
-    power = block_sums(squared(frame.series(_RATE)), _RATE // STEPS_A_SECOND)
+    if frame.compiled:
+        power = np.empty(DURATION * STEPS_A_SECOND, np.float32)
+        kernels.native.step_powers(frame.series(_RATE), power)
+    else:
+        power = block_sums(squared(frame.series(_RATE)), _RATE // STEPS_A_SECOND)
     bins = min(frame.band[1], _RATE * DURATION) - frame.band[0]
     bins -= sum(high - low for low, high in frame.notches if high < _RATE) * DURATION
     scale = _RATE * DURATION * frame.variance
@@ -49,6 +54,8 @@ def loudest_neighbour(frame: Frame, own: tuple[float, float]) -> Gate | None:
     """The gate for the loudest transient that can go without touching the span ``own``."""
     power, noise = power_in_steps(frame)
     excess = np.convolve(power - noise, np.ones(_WINDOW), "same")
+    if excess.max() < _LOUD**2:
+        return None
     times = frame.start + np.arange(len(excess)) / STEPS_A_SECOND
     inside = (times > own[0] - _TAPERS[0]) & (times < own[1] + _TAPERS[0])
     loud = _LOUD * np.maximum(np.abs(times - (own[0] + own[1]) / 2) / _NEAR, 1)

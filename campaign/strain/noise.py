@@ -1,6 +1,7 @@
 """Measure a stretch's noise: its spectrum, and the band in which that can be trusted."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from campaign.config.schema import Config
@@ -8,7 +9,7 @@ from campaign.filtering import spectrum
 from campaign.filtering.frame import Array
 from campaign.filtering.stretch import Stretch
 from campaign.strain import walls
-from campaign.strain.bands import Band, held_band, muted
+from campaign.strain.bands import Band, by_hertz, held_band, muted
 
 TOO_LITTLE_NOISE = "too little clean strain beside it for a noise spectrum"
 NOT_WHITE = "the noise beside it changes too much to be whitened"
@@ -47,11 +48,12 @@ def measure_noise(
 ) -> Noise:
     """``reference`` is the campaign's noise curve. Raises UnusableData with the reason."""
     wanted, segments = widest_band(stretch.rate, config), segments_of(stretch)
-    psd, lowest = spectrum.estimate(stretch.samples, stretch.rate, *segments), wanted.low
-    if walls.leaks(psd, segments.seconds):
+    estimate = partial(spectrum.estimate, compiled=config.conditioning.uses_kernels)
+    psd, lowest = estimate(stretch.samples, stretch.rate, *segments), wanted.low
+    if walls.leaks(power := by_hertz(psd), segments.seconds):
         stretch, lowest = walls.above_wall(stretch)
         segments = segments_of(stretch)
-        psd = spectrum.estimate(stretch.samples, stretch.rate, *segments)
-    band = held_band(psd, wanted, lowest, reference)
+        power = by_hertz(psd := estimate(stretch.samples, stretch.rate, *segments))
+    band = held_band(power, wanted, lowest, reference)
     variance = spectrum.calibration(len(segments.starts), *segments[1:]).variance
     return Noise(stretch, psd if band == wanted else muted(psd, band), variance, band)

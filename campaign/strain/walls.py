@@ -7,7 +7,7 @@ import numpy as np
 
 from campaign.filtering.frame import STRAIN_SCALE, Array
 from campaign.filtering.stretch import NO_DATA, Flaw, Stretch
-from campaign.strain.bands import by_hertz, trough_level
+from campaign.strain.bands import trough_level
 
 _JUDGED = (30, 200)  # Hz. Lower down, calibration lines leak in every detector's data.
 _LEAKED, _WIDEST_BESIDE_A_LINE = 0.3, 8  # of the power; Hz
@@ -15,9 +15,8 @@ _HARMLESS = 1e5  # in power, over the trough
 _STOP_DECIBELS, _TRANSITION = 160, 4
 
 
-def leaks(psd: Array, segment: int) -> bool:
-    """Whether much of this spectrum is what a Hann window of that length lets up from below."""
-    power = by_hertz(psd)
+def leaks(power: Array, segment: int) -> bool:
+    """Whether much of a spectrum, by hertz, is what so long a Hann window lets up from below."""
     leaked = _side_lobes(segment) @ power[: _JUDGED[1]]
     matters = leaked > _LEAKED * np.maximum(power[slice(*_JUDGED)], trough_level(power))
     return bool(matters.sum() >= _WIDEST_BESIDE_A_LINE)

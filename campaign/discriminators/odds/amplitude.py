@@ -21,16 +21,28 @@ def log_mean_ratios(snr: Array, weights: Array) -> Array:
     loudest = snr.max(axis=1, keepdims=True)
     # A factor that varies slowly times exp(|z|²/2), which is taken relative to the loudest.
     relative = np.exp(np.maximum((snr - loudest) * (snr + loudest) / 2, NEGLIGIBLE))
-    relative *= _slow_factor().take((snr * _STEPS_PER_SNR).astype(np.intp), mode="clip")
+    relative *= slow_factor().take((snr * _STEPS_PER_SNR).astype(np.intp), mode="clip")
     loudest = loudest[:, 0].astype(float)
     beyond_table = np.maximum(loudest / _TABLE_END, 1) ** -5
     return loudest**2 / 2 + np.log(relative @ weights * beyond_table)
+
+
+def log_ratio(snr: float) -> float:
+    """The same for one output."""
+    slow = float(slow_factor()[min(int(snr * _STEPS_PER_SNR), _STEPS_PER_SNR * _TABLE_END - 1)])
+    return snr**2 / 2 + math.log(slow * max(snr / _TABLE_END, 1) ** -5)
 
 
 def log_sum(logs: Array) -> float:
     """SciPy's logsumexp, without its 100 µs of checks."""
     largest = float(logs.max())
     return largest + math.log(float(np.exp(np.maximum(logs - largest, NEGLIGIBLE)).sum()))
+
+
+def log_total(*logs: float) -> float:
+    """The same for a few plain numbers."""
+    largest = max(logs)
+    return largest + math.log(sum([math.exp(value - largest) for value in logs]))
 
 
 def log_sums(logs: Array) -> Array:
@@ -40,7 +52,7 @@ def log_sums(logs: Array) -> Array:
 
 
 @cache
-def _slow_factor() -> Array:
+def slow_factor() -> Array:
     """The ratio over exp(|z|²/2), at the middle of each step in |z|."""
     z = (np.arange(_TABLE_END * _STEPS_PER_SNR)[:, None] + 0.5) / _STEPS_PER_SNR
     step = 0.1

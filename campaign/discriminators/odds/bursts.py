@@ -1,12 +1,13 @@
 """The evidence for a burst of any other shape: an average over Gaussian-windowed sinusoids."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators.odds.amplitude import log_mean_ratios, log_sum
+from campaign import kernels
+from campaign.discriminators.odds.amplitude import log_mean_ratios, log_sum, slow_factor
 from campaign.filtering import transforms
 from campaign.filtering.bursts import BURST_RATE, gaussian_window
 from campaign.filtering.frame import DURATION, RATE, Array, Frame, squared, windows_of
@@ -35,12 +36,13 @@ class BurstScan(NamedTuple):
     samples: Array
     lengths: Array
     logs: Array
+    compiled: bool = False
 
     @classmethod
     def of(cls, frame: Frame, span: tuple[int, int]) -> "BurstScan":
         """The windows lie on a grid that is fixed in the frame, whatever the ``span``."""
         below_top = frame.whitened[: _TOP * DURATION]
-        series = transforms.padded_backward(below_top, 1, BURST_RATE * DURATION).copy()
+        series = frame.backward(below_top, BURST_RATE * DURATION)
         step = RATE // BURST_RATE
         centres, logs = [], []
         for length in LENGTHS:
@@ -48,19 +50,36 @@ class BurstScan(NamedTuple):
             first = span[0] // step // hop * hop
             # Few different shapes, so few FFT plans.
             count = -(-(span[1] // step - first + 1) // max(hop, 64)) * max(hop, 64) // hop
-            pieces = windows_of(series, length)[first - length // 2 :: hop][:count]
-            outputs = transforms.forward(pieces, gaussian_window(length))[:, tiles.columns]
-            logs.append(log_mean_ratios(np.abs(outputs) * tiles.scales, tiles.weights))
-            centres.append((first + hop * np.arange(len(pieces))) * step)
+            start = first - length // 2
+            if frame.compiled:
+                logs.append(np.empty(count))
+                shapes = tiles.columns.start, tiles.scales, tiles.weights, slow_factor()
+                kernels.native.burst_logs(
+                    series, _real_window(length), start, hop, *shapes, logs[-1]
+                )
+            else:
+                pieces = windows_of(series, length)[start::hop][:count]
+                outputs = transforms.forward(pieces, gaussian_window(length))[:, tiles.columns]
+                logs.append(log_mean_ratios(np.abs(outputs) * tiles.scales, tiles.weights))
+            centres.append(np.arange(first * step, (first + hop * count) * step, hop * step))
         lengths = np.repeat(np.arange(len(LENGTHS)), list(map(len, logs)))
-        return cls(np.concatenate(centres), lengths, np.concatenate(logs))
+        return cls(np.concatenate(centres), lengths, np.concatenate(logs), frame.compiled)
 
     def evidence(self, window: tuple[int, int]) -> float:
         """Of the windows centred between two samples. Each length is equally likely."""
+        if self.compiled:
+            return float(
+                kernels.native.burst_evidence(self.samples, self.lengths, self.logs, *window)
+            )
         inside = (self.samples >= window[0]) & (self.samples <= window[1])
         lengths = self.lengths[inside]
         counts = np.bincount(lengths)
         return log_sum(self.logs[inside] - np.log(counts[lengths] * np.count_nonzero(counts)))
+
+
+@cache
+def _real_window(length: int) -> Array:
+    return gaussian_window(length).real.copy()
 
 
 @lru_cache(64)

@@ -5,10 +5,13 @@ SNR². Spread evenly among them, it raises their variance from 1 to 1 + ε SNR²
 """
 
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from campaign import kernels
+from campaign.discriminators.odds.amplitude import log_total
 from campaign.filtering import transforms
 from campaign.filtering.frame import DURATION, RATE, Array, Frame, squared
 from campaign.filtering.search import Trigger
@@ -66,22 +69,42 @@ def misfit(tests: list[Test], snr: Each, as_signal: Array) -> Each:
     return np.logaddexp.reduce(ratios) - math.log(len(tests)) + loudness
 
 
+def verdict(tests: list[Test], snr: float, *, compiled: bool) -> tuple[float, float]:
+    """For one trigger: the first test's evidence under OF_SIGNALS, and the ``misfit``."""
+    if not compiled:
+        as_signal = OF_SIGNALS.evidence(tests, snr)
+        return float(as_signal[0]), float(misfit(tests, snr, as_signal))
+    as_signal = kernels.native.mismatch_evidence(*OF_SIGNALS, tests, snr)
+    as_impostor = kernels.native.mismatch_evidence(*OF_IMPOSTORS, tests, min(snr, _RARE_SNR))
+    ratio = log_total(*map(operator.sub, as_impostor, as_signal)) - math.log(len(tests))
+    return as_signal[0], ratio + 3 * math.log(max(snr / _COMMON_SNR, 1))
+
+
 def forgiven(outside: Each, snr: Each) -> Each:
     """What the glitch evidence gains because its prior is only a model.
 
     ``outside`` is the power along the template that lies outside the prior's vectors.
     """
     excess = _GLITCH_MISMATCH * snr**2 / 2
-    along_template = np.maximum(outside, 0) / 2 * excess / (1 + excess) - np.log1p(excess)
+    log1p = math.log1p if isinstance(excess, float) else np.log1p  # NumPy is slow on one number
+    along_template = (outside + abs(outside)) / 4 * excess / (1 + excess) - log1p(excess)
     return along_template + _GLITCH_MODEL_ERROR * snr**2 / 2
 
 
 def excess_power(frame: Frame, trigger: Trigger) -> list[Test]:
     """What is left in each box once the template is taken out: the rest of a whistle, say."""
-    offsets = np.arange(-_BOX_RATE // 2, _BOX_RATE // 2)
-    data = frame.series(_BOX_RATE)[trigger.sample * _BOX_RATE // RATE + offsets]
-    left = data - np.complex64(trigger.z) * trigger.whitened_template(frame, _BOX_RATE)[offsets]
-    power = squared(transforms.forward(left)) / (_BOX_RATE**2 * DURATION)
+    series, template = frame.series(_BOX_RATE), trigger.whitened_template(frame, _BOX_RATE)
+    middle, scale = trigger.sample * _BOX_RATE // RATE, _BOX_RATE**2 * DURATION
     low, high = frame.band[0] // DURATION, frame.band[1] // DURATION
-    boxes = (power[max(first, low) : min(last, high)] for first, last in _BOXES)
-    return [Test(float(box.sum()), 2 * len(box)) for box in boxes if len(box)]
+    boxes = [(max(first, low), min(last, high)) for first, last in _BOXES]
+    boxes = [(first, last) for first, last in boxes if first < last]
+    if frame.compiled:
+        below = np.empty(_BOX_RATE + 1)
+        kernels.native.residual_power(series, middle - _BOX_RATE // 2, template, trigger.z, below)
+        sums = [(below.item(last) - below.item(first)) / scale for first, last in boxes]
+    else:
+        offsets = np.arange(-_BOX_RATE // 2, _BOX_RATE // 2)
+        left = series[middle + offsets] - np.complex64(trigger.z) * template[offsets]
+        power = squared(transforms.forward(left)) / scale
+        sums = [float(power[first:last].sum()) for first, last in boxes]
+    return [Test(held, 2 * (last - first)) for held, (first, last) in zip(sums, boxes, strict=True)]

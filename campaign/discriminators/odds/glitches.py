@@ -7,12 +7,14 @@ a² τ ℓ. Noise adds 1 to every variance, so each likelihood ratio has a close
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from campaign import kernels as compiled
 from campaign.discriminators.odds.amplitude import log_sums
 from campaign.filtering.frame import Array, squared
 
@@ -22,6 +24,7 @@ TAILS = np.array([1, 4, 16])
 # Every combination of the three, with the size changing most slowly.
 _GRID = np.meshgrid(SIZES, SIGNS, TAILS, indexing="ij")
 AMPLITUDES, TAIL_FACTORS = (_GRID[0] * _GRID[1]).ravel(), _GRID[2].ravel()
+_SIZE_LIST = SIZES.tolist()
 _PER_SIZE = len(SIGNS) * len(TAILS)
 _LOUDEST_IN_SINGLE = 300
 # Sizes beyond these multiples of the data's own add nothing. With a broad tail, small ones do.
@@ -43,7 +46,7 @@ class Coordinates(NamedTuple):
 def sizes_near(power: float) -> tuple[int, int]:
     """The range of SIZES that matters for data with at most this power along all the vectors."""
     size = math.sqrt(power)
-    first, last = SIZES.searchsorted([size * factor for factor in _SIZE_REACH]).tolist()
+    first, last = (bisect_left(_SIZE_LIST, size * factor) for factor in _SIZE_REACH)
     return min(first, len(SIZES) - 1), max(last, 4)
 
 
@@ -79,6 +82,11 @@ class GlitchPrior:
         logs = self.log_ratios(Coordinates.of(z, self.vectors, kind), chosen)
         return log_sums(logs.reshape(-1, z.shape[1]))
 
+    def compiled_evidence(self, z: Array, sizes: tuple[int, int]) -> Array:
+        logs, amplitudes = np.empty(z.shape[1]), (size * _PER_SIZE for size in sizes)
+        compiled.native.glitch_evidence(z, self._axis_rows, self._quadratic, *amplitudes, logs)
+        return logs
+
     def log_ratios(self, data: Coordinates, chosen: slice = slice(None)) -> Array:
         """ln(weight × likelihood ratio): (shapes, the chosen amplitudes, times)."""
         kind = data.fitted.dtype
@@ -92,6 +100,10 @@ class GlitchPrior:
         """Each covariance's eigenvalues, and its eigenvectors as columns."""
         values, vectors = np.linalg.eigh(self.covariances)
         return values, vectors
+
+    @cached_property
+    def _axis_rows(self) -> Array:
+        return np.ascontiguousarray(self.axes[1].mT)
 
     @cached_property
     def _quadratic(self) -> Array:

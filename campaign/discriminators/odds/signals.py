@@ -1,10 +1,18 @@
 """The evidence for a signal: a bank's likelihood ratio, averaged over templates and times."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from campaign.discriminators.odds.amplitude import log_mean_ratios, log_sum
+from campaign import kernels
+from campaign.discriminators.odds.amplitude import (
+    log_mean_ratios,
+    log_ratio,
+    log_sum,
+    log_total,
+    slow_factor,
+)
 from campaign.discriminators.odds.short_signals import ShortSignals
 from campaign.filtering.frame import Array
 from campaign.filtering.search import BankSnr, Trigger
@@ -25,8 +33,20 @@ class SignalPrior(NamedTuple):
         return 1 - float(self.short.weights.sum()) if self.short else 1
 
 
-def template_evidence(found: BankSnr, trigger: Trigger, prior: Array) -> float:
+def template_evidence(
+    found: BankSnr, trigger: Trigger, prior: Array, *, compiled: bool = False
+) -> float:
     """For a signal that a template fits exactly. ``prior`` holds the templates' weights."""
+    averaged = (_compiled_average if compiled else _average)(found, prior)
+    if trigger.snr < _NARROW_PEAK:
+        return averaged
+    # The peak can fall between the search's times. The trigger's own sample is a lower bound.
+    return max(
+        averaged, log_ratio(trigger.snr) + math.log(prior.item(trigger.index) / found.samples)
+    )
+
+
+def _average(found: BankSnr, prior: Array) -> float:
     log_prior = np.log(prior)
     heights = found.peaks_squared / 2 + log_prior
     matters = heights > heights.max() - _IGNORED
@@ -35,9 +55,12 @@ def template_evidence(found: BankSnr, trigger: Trigger, prior: Array) -> float:
         if len(rows := np.flatnonzero(matters[indices])):
             times = np.full(snr.shape[1] - 2, 1 / (snr.shape[1] - 2), np.float32)
             logs.append(log_mean_ratios(snr[rows, 1:-1], times) + log_prior[indices[rows]])
-    averaged = log_sum(np.concatenate(logs))
-    if trigger.snr < _NARROW_PEAK:
-        return averaged
-    # The peak can fall between the search's times. The trigger's own sample is a lower bound.
-    own = log_mean_ratios(np.array([[trigger.snr]]), np.array([1 / found.samples]))
-    return max(averaged, float(own[0] + log_prior[trigger.index]))
+    return log_sum(np.concatenate(logs))
+
+
+def _compiled_average(found: BankSnr, prior: Array) -> float:
+    floor = kernels.native.greatest_height(found.peaks, prior) - _IGNORED
+    shared = found.peaks, prior, floor, slow_factor()
+    return log_total(
+        *[kernels.native.template_evidence(snr, indices, *shared) for indices, snr in found.blocks]
+    )

@@ -5,11 +5,10 @@ import operator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
+from campaign import kernels
 from campaign.discriminators.candidate import Candidate, Event
 from campaign.discriminators.odds import fit
-from campaign.discriminators.odds.amplitude import log_sum
+from campaign.discriminators.odds.amplitude import log_sum, log_total
 from campaign.discriminators.odds.bursts import BurstScan
 from campaign.discriminators.odds.glitches import GlitchPrior, sizes_near
 from campaign.discriminators.odds.signals import SignalPrior, template_evidence
@@ -33,6 +32,9 @@ class Evidence(NamedTuple):
     impostor: float
 
 
+_QUANTITIES = ("rank", *(f"log_{part}" for part in Evidence._fields))
+
+
 class Chances(NamedTuple):
     """The logarithm of the chance that a trigger window holds each kind of transient."""
 
@@ -43,7 +45,7 @@ class Chances(NamedTuple):
 
 def rank(evidence: Evidence, chances: Chances) -> float:
     """√(2 ln odds), and negative where the odds are against a signal."""
-    against = float(np.logaddexp.reduce([0, *map(operator.add, evidence[1:], chances)]))
+    against = log_total(0, *map(operator.add, evidence[1:], chances))
     twice = 2 * (evidence.signal - against)
     if not math.isfinite(twice):
         raise FloatingPointError("cannot rank a trigger whose evidence is not finite")
@@ -76,45 +78,55 @@ class Odds(Statistic):
         }
 
     def evaluate(self, candidate: Candidate) -> dict[str, float]:
-        event, snr = candidate.event, candidate.snr
+        event, snr, compiled = candidate.event, candidate.snr, candidate.frame.compiled
         glitch, left_near_glitch = self._glitch(candidate)
         dof = int(candidate.value("power", "dof"))
         power = fit.Test(candidate.value("power", "chisq_r") * dof, dof)
         tests = [left_near_glitch, power, *fit.excess_power(event.frame, candidate.trigger)]
-        as_signal = fit.OF_SIGNALS.evidence(tests, snr)
+        allowance, misfit = fit.verdict(tests, snr, compiled=compiled)
         # What a signal may leave where the glitch prior looks counts for it. Otherwise a loud
         # signal would lose to a glitch merely because that model is more supple.
-        signal = self._signal(candidate, allowance=float(as_signal[0]))
+        signal = self._signal(candidate, allowance)
         bursts = event.once(BurstScan, BurstScan.of, event.frame, event.span)
         evidence = Evidence(
             signal=signal,
             glitch=glitch,
             burst=bursts.evidence(candidate.glitch_window),
-            impostor=signal + float(fit.misfit(tests, snr, as_signal)),
+            impostor=signal + misfit,
         )
-        logs = {f"log_{part}": value for part, value in evidence._asdict().items()}
-        return {"rank": rank(evidence, self.chances), **logs}
+        return dict(zip(_QUANTITIES, (rank(evidence, self.chances), *evidence), strict=True))
 
     def _glitch(self, candidate: Candidate) -> tuple[float, fit.Test]:
         """The evidence; and what the template leaves along the vectors at their best time."""
         series, z = _filtered(candidate.event, self.glitch_space)
         columns = series.columns(*candidate.glitch_window)
-        sizes = sizes_near(float(series.power[0, columns].max()))
-        logs = candidate.event.once((self.name, sizes), self.glitches.evidence, z, sizes)[columns]
-        best = columns.start + int(logs.argmax())
+        sizes = sizes_near(candidate.frame.peak(series.power, 0, columns)[0])
+        prior = self.glitches
+        evidence = prior.compiled_evidence if candidate.frame.compiled else prior.evidence
+        logs = candidate.event.once((self.name, sizes), evidence, z, sizes)
+        if candidate.frame.compiled:
+            mean, best = kernels.native.mean_and_best(logs, columns.start, columns.stop)
+        else:
+            logs = logs[columns]
+            mean, best = log_sum(logs) - math.log(len(logs)), columns.start + int(logs.argmax())
         found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
-        left, inside = (value * candidate.variance for value in (found.chisq, found.snr**2))
+        left, inside = found.chisq * candidate.variance, found.snr**2 * candidate.variance
         gain = float(fit.forgiven(candidate.snr**2 + left - inside, candidate.snr))
-        return log_sum(logs) - math.log(len(logs)) + gain, fit.Test(left, found.dof)
+        return mean + gain, fit.Test(left, found.dof)
 
     def _signal(self, candidate: Candidate, allowance: float) -> float:
         prior = self.signals[candidate.bank]
-        templates = template_evidence(candidate.bank_snr, candidate.trigger, prior.templates)
+        templates = template_evidence(
+            candidate.bank_snr,
+            candidate.trigger,
+            prior.templates,
+            compiled=candidate.frame.compiled,
+        )
         if not prior.short:
             return templates + allowance
         series, z = _filtered(candidate.event, self.signal_spaces[candidate.bank])
         short = prior.short.evidence(z[:, series.columns(*candidate.glitch_window)])
-        return float(np.logaddexp(templates + allowance + math.log(prior.templates_share), short))
+        return log_total(templates + allowance + math.log(prior.templates_share), short)
 
 
 def _filtered(event: Event, space: SubspaceSet) -> tuple[SubspaceSeries, Array]:

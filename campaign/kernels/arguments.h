@@ -1,0 +1,88 @@
+/* Take arrays and numbers from Python, and lend the kernels their working memory. */
+
+#include <stdlib.h>
+
+/* An array is `rows` of `columns`, in C's order. */
+typedef struct {
+    union { float *floats; double *doubles; Complex *complexes; int64_t *integers; };
+    Size size, rows, columns;
+    Size whole;
+    double real;
+    Py_complex complex;
+    PyObject *object;
+} Argument;
+
+static int take_array(PyObject *object, char kind, Argument *taken) {
+    int writes = kind < 'a';
+    const char *formats = "f\0d\0q\0", *format = "Zf";
+    Size item = 8;
+    kind |= 'a' - 'A';
+    if (kind != 'c') format = memchr(formats, kind, 6);
+    if (kind == 'f') item = 4;
+    Py_buffer view;
+    int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (writes ? PyBUF_WRITABLE : 0);
+    if (PyObject_GetBuffer(object, &view, flags)) return 0;
+    int fits = view.ndim && view.itemsize == item &&
+               (!strcmp(view.format, format) || (kind == 'q' && !strcmp(view.format, "l")));
+    if (fits) {
+        taken->floats = view.buf;
+        taken->size = view.len / item;
+        taken->rows = view.ndim > 1 ? view.shape[0] : 1;
+        taken->columns = view.shape[view.ndim - 1];
+    } else {
+        PyErr_Format(PyExc_TypeError, "expected an array of %s, not of %s", format, view.format);
+    }
+    PyBuffer_Release(&view); /* the caller holds the array, and no other thread runs meanwhile */
+    return fits;
+}
+
+/* One letter an argument. Arrays: f float32, d float64, c complex64, q int64; a capital if it is
+ * written to. Numbers: i whole, r real, z complex. Any other object: o. */
+static int take(PyObject *const *given, Size count, const char *kinds, Argument *taken) {
+    if (count != (Size)strlen(kinds)) {
+        PyErr_Format(PyExc_TypeError, "expected %zu arguments", strlen(kinds));
+        return 0;
+    }
+    for (Size i = 0; i < count && !PyErr_Occurred(); i++) {
+        if (kinds[i] == 'i') taken[i].whole = PyNumber_AsSsize_t(given[i], PyExc_OverflowError);
+        else if (kinds[i] == 'r') taken[i].real = PyFloat_AsDouble(given[i]);
+        else if (kinds[i] == 'z') taken[i].complex = PyComplex_AsCComplex(given[i]);
+        else if (kinds[i] == 'o') taken[i].object = given[i];
+        else take_array(given[i], kinds[i], &taken[i]);
+    }
+    return !PyErr_Occurred();
+}
+
+/* Begins a function that Python calls, and names its arguments. */
+#define KERNEL(name) static PyObject *name(PyObject *module, PyObject *const *given, Size count_given)
+#define ARGUMENTS(kinds, ...) \
+    union { Argument list[sizeof kinds - 1]; struct { Argument __VA_ARGS__; }; } the; \
+    if (!take(given, count_given, kinds, the.list)) return NULL
+
+/* No kernel touches memory that it has not checked. */
+#define REQUIRE(condition) \
+    if (!(condition)) return PyErr_Format(PyExc_ValueError, "%s needs %s", __func__, #condition)
+
+static int are_below(Argument indices, Size limit) {
+    for (Size i = 0; i < indices.size; i++)
+        if (indices.integers[i] < 0 || indices.integers[i] >= limit) return 0;
+    return 1;
+}
+
+/* Working memory that is kept between calls, and only ever grows. */
+typedef struct { void *memory; size_t bytes; } Scratch;
+
+static void *lend(Scratch *scratch, size_t bytes) {
+    if (bytes > scratch->bytes || !scratch->memory) {
+        free(scratch->memory);
+        scratch->bytes = (bytes / 64 + 1) * 64;
+        scratch->memory = aligned_alloc(64, scratch->bytes);
+    }
+    return scratch->memory;
+}
+
+static Scratch first_scratch, second_scratch, third_scratch, fourth_scratch;
+
+#define BORROW(type, name, scratch, count) \
+    type *name = lend(&scratch, (count) * sizeof(type)); \
+    if (!name) return PyErr_NoMemory()

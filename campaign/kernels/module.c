@@ -1,0 +1,66 @@
+/* The Python module. setup.py builds it once for each width of vector, as _lanes_LANES. */
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "simd.h"
+#include "arguments.h"
+#include "fft.h"
+#include "conditioning.h"
+#include "search.h"
+#include "chisq.h"
+#include "odds.h"
+
+/* widest_lanes(): the widest build that this processor can run. */
+KERNEL(widest_lanes) {
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        return PyLong_FromLong(__builtin_cpu_supports("avx512f") ? 16 : 8);
+#endif
+    return PyLong_FromLong(4);
+}
+
+#define LISTED(name) {#name, (PyCFunction)(void (*)(void))name, METH_FASTCALL, NULL}
+
+static PyMethodDef functions[] = {
+    LISTED(widest_lanes),
+    LISTED(transform),
+    LISTED(median_power),
+    LISTED(smooth),
+    LISTED(whiten),
+    LISTED(weigh),
+    LISTED(step_powers),
+    LISTED(filter_outputs),
+    LISTED(peak),
+    LISTED(template_scales),
+    LISTED(survey),
+    LISTED(peaks_above),
+    LISTED(correlate),
+    LISTED(template_series),
+    LISTED(equal_power_edges),
+    LISTED(bin_scatter),
+    LISTED(tile_power),
+    LISTED(vector_terms),
+    LISTED(project),
+    LISTED(greatest_height),
+    LISTED(mean_and_best),
+    LISTED(template_evidence),
+    LISTED(burst_logs),
+    LISTED(burst_evidence),
+    LISTED(glitch_evidence),
+    LISTED(residual_power),
+    LISTED(mismatch_evidence),
+    {NULL},
+};
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "kernels", NULL, -1, functions};
+
+#define JOINED(a, b) a##b
+#define ENTRY(lanes) JOINED(PyInit__lanes_, lanes)
+
+PyMODINIT_FUNC ENTRY(LANES)(void) {
+    make_tables();
+    PyObject *module = PyModule_Create(&definition);
+    if (module && PyModule_AddIntConstant(module, "LANES", LANES)) Py_CLEAR(module);
+    return module;
+}

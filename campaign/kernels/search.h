@@ -1,0 +1,201 @@
+/* Matched filtering: see filtering/search.py and filtering/subspace.py. */
+
+#define TEMPLATES_AT_ONCE 4
+
+/* `filters` is (groups, frequencies, 2, LANES): see `pack` in __init__.py. */
+INLINE int is_packed(Argument filters, Size count, Size n) {
+    return filters.columns == LANES && count > 0 && filters.rows == WHOLE_VECTORS(count) &&
+           filters.size / filters.rows <= 2 * LANES * n && is_length(n, SHORTEST_ROW);
+}
+
+/* One group's filters on the data. Then outputs[i × stride + f] holds filter f's, at the LANES
+ * times from first + i × LANES on. */
+static void filter_group(Argument filters, Size group, Argument data, Size first, Size times_wanted,
+                         Complexes *work, Complexes *outputs, Size stride) {
+    const Size n = data.size, held = filters.size / filters.rows / (2 * LANES);
+    const float *packed = filters.floats + group * held * 2 * LANES;
+    for (Size k = 0; k < held; k++, packed += 2 * LANES)
+        work[k] = times((Complexes){load(packed), load(packed + LANES)}, each(data.complexes[k]));
+    memset(work + held, 0, (n - held) * sizeof *work);
+    transform_lanes(work, n);
+    for (Size t = 0; t < times_wanted; t += LANES, outputs += stride) {
+        for (int i = 0; i < LANES; i++) outputs[i] = work[place_of((first + t + i) & (n - 1), n)];
+        transpose_complex(outputs);
+    }
+}
+
+/* filter_outputs(filters, data, first, scale, owners, out, power): each filter's, at the times from
+ * `first` on. Its square is added to the row of `power` that `owners` gives. */
+KERNEL(filter_outputs) {
+    ARGUMENTS("fcirqCF", filters, data, first, scale, owners, out, power);
+    const Size count = the.out.rows, wanted = the.out.columns;
+    REQUIRE(is_packed(the.filters, count, the.data.size));
+    REQUIRE(the.owners.size == count && the.power.columns == wanted);
+    REQUIRE(are_below(the.owners, the.power.rows));
+    BORROW(Complexes, work, first_scratch, the.data.size);
+    BORROW(Complexes, outputs, second_scratch, WHOLE_VECTORS(wanted) * LANES);
+    memset(the.power.floats, 0, the.power.size * sizeof(float));
+    for (Size group = 0; group < the.filters.rows; group++) {
+        filter_group(the.filters, group, the.data, the.first.whole, wanted, work, outputs, LANES);
+        for (Size f = group * LANES; f < MIN(count, (group + 1) * LANES); f++)
+            for (Size t = 0; t < wanted; t += LANES) {
+                Complexes z = scaled(outputs[t + f % LANES], all(the.scale.real));
+                store_some_complex(the.out.complexes + f * wanted + t, z, wanted - t);
+                float *power = the.power.floats + the.owners.integers[f] * wanted + t;
+                store_some(power, load_some(power, wanted - t) + squared(z), wanted - t);
+            }
+    }
+    Py_RETURN_NONE;
+}
+
+static float largest_of(const float *values, Size count) {
+    Floats most = ZEROS;
+    for (Size i = 0; i < count; i += LANES) most = larger(most, load_some(values + i, count - i));
+    return largest(most);
+}
+
+/* peak(values, row, first, end): the largest of some sizes in a row, and its column. */
+KERNEL(peak) {
+    ARGUMENTS("fiii", values, row, first, end);
+    Size column = the.first.whole;
+    const Size end = MIN(the.end.whole, the.values.columns);
+    REQUIRE(0 <= the.row.whole && the.row.whole < the.values.rows && 0 <= column && column < end);
+    const float *values = the.values.floats + the.row.whole * the.values.columns;
+    const float most = largest_of(values + column, end - column);
+    while (column < end - 1 && values[column] != most) column++;
+    return Py_BuildValue("dn", values[column], column);
+}
+
+/* template_scales(power, weight_squared, trust, out): each template's trust over its σ. */
+KERNEL(template_scales) {
+    ARGUMENTS("fffF", power, weight_squared, trust, out);
+    const Size n = the.power.columns, templates = the.power.rows;
+    REQUIRE(the.weight_squared.size >= n && the.trust.size == templates && the.out.size == templates);
+    for (Size row = 0; row < templates; row++) {
+        Floats sum = ZEROS;
+        for (Size k = 0; k < n; k += LANES)
+            sum += load_some(the.power.floats + row * n + k, n - k) *
+                   load_some(the.weight_squared.floats + k, n - k);
+        the.out.floats[row] = the.trust.floats[row] / sqrtf(total(sum));
+    }
+    Py_RETURN_NONE;
+}
+
+/* survey(filters, data, first, mixing, scales, indices, snr, peaks): each template's SNR at the
+ * times from `first` on, as a mixture of the filters' outputs. Its largest, but for the two end
+ * times, goes to its index in `peaks`. */
+KERNEL(survey) {
+    ARGUMENTS("fcicfqFF", filters, data, first, mixing, scales, indices, snr, peaks);
+    const Size templates = the.mixing.rows, count = the.mixing.columns, wanted = the.snr.columns;
+    REQUIRE(is_packed(the.filters, count, the.data.size) && wanted > 2);
+    REQUIRE(the.snr.rows == templates && the.scales.size == templates);
+    REQUIRE(the.indices.size == templates && are_below(the.indices, the.peaks.size));
+    const Size stride = the.filters.rows * LANES;
+    BORROW(Complexes, work, first_scratch, the.data.size);
+    BORROW(Complexes, outputs, second_scratch, WHOLE_VECTORS(wanted) * stride);
+    for (Size group = 0; group < the.filters.rows; group++) {
+        Complexes *own = outputs + group * LANES;
+        filter_group(the.filters, group, the.data, the.first.whole, wanted, work, own, stride);
+    }
+    for (Size t = 0; t < wanted; t += LANES) {
+        const Complexes *z = outputs + t / LANES * stride;
+        for (Size next = 0; next < templates; next += TEMPLATES_AT_ONCE) {
+            Complexes sums[TEMPLATES_AT_ONCE] = {{{0}}};
+            Size rows[TEMPLATES_AT_ONCE];
+            for (int i = 0; i < TEMPLATES_AT_ONCE; i++) rows[i] = MIN(next + i, templates - 1);
+            for (Size f = 0; f < count; f++)
+                for (int i = 0; i < TEMPLATES_AT_ONCE; i++) {
+                    Complex share = the.mixing.complexes[rows[i] * count + f];
+                    sums[i] = plus_product(sums[i], z[f], each(share));
+                }
+#pragma GCC unroll 4
+            for (int i = 0; i < TEMPLATES_AT_ONCE; i++) {
+                Floats snr = roots(squared(scaled(sums[i], all(the.scales.floats[rows[i]]))));
+                store_some(the.snr.floats + rows[i] * wanted + t, snr, wanted - t);
+            }
+        }
+    }
+    for (Size row = 0; row < templates; row++)
+        the.peaks.floats[the.indices.integers[row]] =
+            largest_of(the.snr.floats + row * wanted + 1, wanted - 2);
+    Py_RETURN_NONE;
+}
+
+/* The height and place of the Gaussian through three values, kept within columns 0 to last. */
+static double vertex(const float *values, Size column, Size last, double *place) {
+    double left = log(values[0] + 1e-9), middle = log(values[1] + 1e-9);
+    double right = log(values[2] + 1e-9);
+    double slope = (right - left) / 2, curvature = MIN(left + right - 2 * middle, -1e-30);
+    *place = MIN(MAX(column - slope / curvature, 0), last);
+    double offset = *place - column;
+    return exp(middle + offset * (slope + curvature * offset / 2));
+}
+
+/* peaks_above(snr, floor, indices, peaks, step): a list of heights, templates and samples.
+ * `peaks` holds the largest SNR of each of the bank's templates. */
+KERNEL(peaks_above) {
+    ARGUMENTS("frqfi", snr, floor, indices, peaks, step);
+    REQUIRE(the.indices.size == the.snr.rows && the.snr.columns > 2);
+    REQUIRE(are_below(the.indices, the.peaks.size));
+    const Size last = the.snr.columns - 3;
+    const float floor = the.floor.real;
+    PyObject *found = PyList_New(0);
+    for (Size row = 0; found && row < the.snr.rows; row++) {
+        const Size index = the.indices.integers[row];
+        const float *snr = the.snr.floats + row * the.snr.columns + 1;
+        for (Size t = 0; found && the.peaks.floats[index] >= floor && t <= last; t++) {
+            if (!(snr[t] >= floor) || (t && snr[t] < snr[t - 1])) continue;
+            if (t < last && snr[t] < snr[t + 1]) continue;
+            double place, height = vertex(snr + t - 1, t, last, &place);
+            PyObject *peak = Py_BuildValue("dnl", height, index, lrint(place * the.step.whole));
+            if (!peak || PyList_Append(found, peak)) Py_CLEAR(found);
+            Py_XDECREF(peak);
+        }
+    }
+    return found;
+}
+
+/* correlate(conjugate, power, overwhitened, weight_squared, sample, terms): fills in the terms.
+ * Returns σ², their sum, and the sizes of that sum one sample later and one earlier. */
+KERNEL(correlate) {
+    ARGUMENTS("cfcfiC", conjugate, power, overwhitened, weight_squared, sample, terms);
+    const Size n = the.terms.size;
+    REQUIRE(n % LANES == 0 && the.conjugate.size == n && the.power.size == n);
+    REQUIRE(the.overwhitened.size >= n && the.weight_squared.size >= n);
+    const Ramp to_sample = ramp_of(the.sample.whole), one_on = ramp_of(1);
+    Floats variance = ZEROS;
+    Complexes sum = {ZEROS, ZEROS}, by_cosine = sum, by_sine = sum;
+    for (Size k = 0; k < n; k += LANES) {
+        variance += load(the.power.floats + k) * load(the.weight_squared.floats + k);
+        Complexes terms = times(ramp_at(&to_sample, k), load_complex(the.conjugate.complexes + k));
+        terms = times(terms, load_complex(the.overwhitened.complexes + k));
+        store_complex(the.terms.complexes + k, terms);
+        Complex further = turn(k);
+        sum = plus(sum, terms);
+        by_cosine = plus(by_cosine, scaled(terms, all(further.re)));
+        by_sine = plus(by_sine, scaled(terms, all(further.im)));
+    }
+    Complex z = complex_total(sum);
+    Complex later = complex_total(times(plus(by_cosine, times_i(by_sine)), one_on.lanes));
+    Complex earlier =
+        complex_total(times(minus(by_cosine, times_i(by_sine)), conjugate(one_on.lanes)));
+    return Py_BuildValue("dD(dd)", total(variance), &(Py_complex){z.re, z.im},
+                         hypot(later.re, later.im), hypot(earlier.re, earlier.im));
+}
+
+/* template_series(conjugate, weight, late, scale, out): the whitened template, `late` samples on. */
+KERNEL(template_series) {
+    ARGUMENTS("cfirC", conjugate, weight, late, scale, out);
+    const Size n = the.out.size, held = MIN(the.conjugate.size, n);
+    REQUIRE(is_length(n, SHORTEST_ROW) && held % LANES == 0 && the.weight.size >= held);
+    BORROW_ROW(row, n);
+    const Ramp delay = ramp_of(-the.late.whole);
+    for (Size k = 0; k < held; k += LANES) {
+        Complexes strain = conjugate(load_complex(the.conjugate.complexes + k));
+        Floats weight = load(the.weight.floats + k) * (float)the.scale.real;
+        row.in[k / LANES] = times(scaled(strain, weight), ramp_at(&delay, k));
+    }
+    memset(row.in + held / LANES, 0, (n - held) * sizeof(Complex));
+    transform_row(row.in, n, NULL, NULL, the.out.complexes, 1);
+    Py_RETURN_NONE;
+}
