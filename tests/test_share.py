@@ -17,6 +17,7 @@ from campaign.simulation.noise_draws import Proposal, WhitenedNoise
 from campaign.sources.duration_bands import DurationBands, duration_bands
 from campaign.sources.waveforms import TEMPLATE
 from campaign.summary.background import BankEvents, Events, Ranks, search_thresholds
+from campaign.summary.bootstrap import Draws
 from campaign.summary.live_time import live_time_warnings
 from campaign.summary.schema import shell_warning
 from campaign.summary.share import search
@@ -167,12 +168,20 @@ def test_thresholds_equal_a_plain_scan(seed, allowed):
     rng = np.random.default_rng(seed)
     ranks = Ranks(*(rng.integers(20, size=rng.integers(1, 40)).astype(float) for _ in range(4)))
     events = BankEvents(
-        *(Events(r, rng.integers(3, size=(3, len(r))), rng.random(len(r)), r) for r in ranks)
+        *(
+            Events(
+                r,
+                Draws(rng.integers(3, size=(3, len(r))), np.arange(len(r))),
+                rng.random(len(r)),
+                r,
+            )
+            for r in ranks
+        )
     )
     for replicate, found in enumerate(search_thresholds(events, ranks, np.array([allowed]))):
         for rank in np.unique(np.concatenate(ranks[:3])):
             glitches, noise, quiet = (
-                (e.counts[replicate] * e.stands_for)[e.table > rank].sum() for e in events[:3]
+                (e.draws.counts[replicate] * e.stands_for)[e.table > rank].sum() for e in events[:3]
             )
             if glitches + max(noise, quiet) <= allowed:
                 break

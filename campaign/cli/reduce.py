@@ -14,6 +14,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign import helpers
+
+    helpers.allow(helpers.available_cores())
     graph = Graph.load(options.folder)
     for name in ("reduce", "report"):
         perform(graph, graph.task(name), partial=options.partial)

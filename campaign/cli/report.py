@@ -12,6 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign import helpers
+
+    helpers.allow(helpers.available_cores())
     graph = Graph.load(options.folder)
     perform(graph, graph.task("report"))
     print(options.folder / "report.html")

@@ -1,6 +1,5 @@
 """Run a campaign, or what is left of it, on this machine or under mpirun."""
 
-import os
 import sys
 from argparse import ArgumentParser, Namespace
 from functools import partial
@@ -34,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign import helpers
     from campaign.executors import launchers, local, mpi
     from campaign.executors.stopping import stop_on_signals
 
@@ -47,8 +47,7 @@ def run(options: Namespace) -> int:
         raise CampaignError(f"the launcher started {size} copies. Add --mpi.")
     stop_on_signals()
     graph, pending = _prepare(options)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    failures = local.run(perform, graph, pending, options.workers or cores or 1)
+    failures = local.run(perform, graph, pending, options.workers or helpers.available_cores())
     return _conclude(graph, failures, options)
 
 

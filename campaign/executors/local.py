@@ -17,7 +17,7 @@ def run(perform: runner.Perform, graph: Graph, pending: list[Task], workers: int
         while not schedule.over:
             idle = [worker for worker in idle if worker.process.is_alive()]
             while len(busy) < workers and (name := schedule.start()):
-                worker = idle.pop() if idle else Worker(perform, graph)
+                worker = idle.pop() if idle else Worker(perform, graph, cores=workers)
                 worker.order(name)
                 busy[worker.pipe] = name, worker
             for pipe in wait([worker.pipe for _, worker in busy.values()]):

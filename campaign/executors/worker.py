@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
-from campaign import progress
+from campaign import helpers, progress
 from campaign.errors import CampaignError
 from campaign.executors.collector import collect_less_often
 from campaign.executors.stopping import stop, stop_on_signals
@@ -38,7 +38,12 @@ class Worker:
     """It is given a graph and then task ids. Or it is given a way to plan, and makes the graph."""
 
     def __init__(
-        self, perform: runner.Perform, graph: Graph | None = None, *, may_fork: bool = True
+        self,
+        perform: runner.Perform,
+        graph: Graph | None = None,
+        *,
+        cores: int = 1,
+        may_fork: bool = True,
     ) -> None:
         self.pipe, theirs = multiprocessing.Pipe()
         # A fork need not import everything again, but is safe only in a process with one thread.
@@ -48,7 +53,7 @@ class Worker:
             if alone and may_fork
             else multiprocessing.get_context("spawn").Process
         )
-        self.process = kind(target=_work, args=(perform, graph, theirs))
+        self.process = kind(target=_work, args=(perform, graph, cores, theirs))
         self.process.start()
         theirs.close()
 
@@ -76,8 +81,9 @@ class Worker:
         return f"its process {how}"
 
 
-def _work(perform: runner.Perform, graph: Graph | None, pipe: Connection) -> None:
+def _work(perform: runner.Perform, graph: Graph | None, cores: int, pipe: Connection) -> None:
     collect_less_often()
+    helpers.allow(cores)
     stop_on_signals(quietly=True)
     threading.Thread(target=_follow_parent, daemon=True).start()
     progress.listen(pipe.send)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy import fft, stats
+from scipy import fft, special
 
 from campaign.filtering.frame import RATE, Array
 from campaign.report import event_plot, style
@@ -72,7 +72,8 @@ def gallery(material: Material) -> Figure | None:
 
 
 def lag_spread(material: Material) -> Figure:
-    glitches, injections = material.results["glitches"][()], material.results["injections"][()]
+    names = "label", "snr", "trigger_time", *(f"sv_time_{label}" for label in material.classes)
+    glitches, injections = (material.columns(table, *names) for table in ("glitches", "injections"))
     windows = material.config.windows
     edges = np.linspace(-1000 * windows.before, 1000 * windows.after, 71)
     figure, axes = style.grid(1, len(material.classes), height=2.2, sharey=True)
@@ -93,11 +94,12 @@ def lag_spread(material: Material) -> Figure:
 
 def chisq_against_snr(material: Material) -> Figure:
     bank = material.config.robustness_case[1]
-    glitches, injections = (
-        table[table["bank"] == bank.encode()]
-        for table in (material.results["glitches"][()], material.results["injections"][()])
-    )
     own = [one.name for one in material.declarations if one.is_own and one.is_chisq]
+    names = [f"chisq_r_{name}" for name in (*material.classes, "generic", *own)]
+    tables = (
+        material.columns(t, "bank", "label", "snr", *names) for t in ("glitches", "injections")
+    )
+    glitches, injections = (table[table["bank"] == bank.encode()] for table in tables)
     shape = 2 + len(own), len(material.classes)
     figure, axes = style.grid(*shape, height=2.3, sharex=True, sharey=True)
     for column, label in zip(axes.T, material.classes, strict=True):
@@ -123,7 +125,8 @@ def chisq_against_snr(material: Material) -> Figure:
 def calibration(material: Material) -> Figure | None:
     if not (entries := material.summary["calibration"]["chisq"]):
         return None
-    blind, quiet = material.results["calibration"][()], material.results["quiet"][()]
+    names = [f"{quantity}_{name}" for name in entries for quantity in ("chisq_r", "dof")]
+    blind, quiet = (material.columns(table, *names) for table in ("calibration", "quiet"))
     figure, axes = style.grid(-(-len(entries) // 4), 4, height=2.1)
     for panel, (name, entry) in zip(axes.flat, entries.items(), strict=False):
         dof, colour = entry["dof"], material.palette.colour(name)
@@ -136,7 +139,7 @@ def calibration(material: Material) -> Figure | None:
             density = np.histogram(values, edges)[0] / len(values) / edges[1]
             panel.stairs(density, edges, lw=1.3, **options)
         x = np.linspace(0, edges[-1], 200)
-        panel.plot(x, dof * stats.chi2.pdf(x * dof, dof), color="black", lw=0.7)
+        panel.plot(x, _reduced_chisq_density(x, dof), color="black", lw=0.7)
         title = f"{name}\n{dof} dof, mean {entry['mean']['value']:.2f}"
         panel.set(title=style.plain(title), xlabel="χ²/dof")
     for panel in axes.flat[len(entries) :]:
@@ -144,3 +147,8 @@ def calibration(material: Material) -> Figure | None:
     for panel in axes[:, 0]:
         panel.set_ylabel("density")
     return figure
+
+
+def _reduced_chisq_density(x: Array, dof: int) -> Array:
+    half = dof / 2
+    return half * np.exp(special.xlogy(half - 1, half * x) - half * x - special.gammaln(half))

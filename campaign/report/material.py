@@ -44,6 +44,10 @@ class Material:
     def palette(self) -> Palette:
         return Palette(self.declarations)
 
+    def columns(self, table: str, *names: str) -> Array:
+        """A large campaign's whole tables do not fit in memory."""
+        return self.results[table].fields(list(dict.fromkeys(names)))[()]
+
     def pictures(self, kind: str) -> Array:
         rows = self.results["portraits"][()]
         return rows[rows["kind"] == kind.encode()]

@@ -65,7 +65,7 @@ def noise_floor(material: Material) -> Figure | None:
     bank = material.config.robustness_case[1]
     if not (floors := material.summary.get("noise_floor", {}).get(bank)):
         return None
-    quiet = material.results["quiet"][()]
+    quiet = material.columns("quiet", "bank", *(f"rank_{name}" for name in material.general))
     quiet = quiet[quiet["bank"] == bank.encode()]
     figure, axes = style.grid(1, 1, height=3)
     panel = axes[0, 0]

@@ -24,6 +24,7 @@ _LINES = ("-", "--", ":", "-.")
 _SETTINGS = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # finding room for each title is slow, and ours need none
     "axes.grid": True,
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from campaign.filtering.frame import Array
-from campaign.summary.roc import Ranked
+from campaign.summary.bootstrap import Draws
+from campaign.summary.columns import Table
+from campaign.summary.roc import Ranked, lowest_passing
 from campaign.summary.study import Study
 
 # Only the loud tail can set a threshold. It is kept up to this many times the false alarms that
@@ -20,14 +22,13 @@ class Events:
     """
     Attributes
     ----------
-    counts : (1 + replicates, events): how often each replicate drew each event.
     stands_for : how many events of the background's live time each one represents; for a signal,
         how much volume.
     half : 0 or 1, for tuning on one half and judging on the other.
     """
 
-    table: Array
-    counts: Array
+    table: Table
+    draws: Draws
     stands_for: Array
     half: Array
 
@@ -36,7 +37,7 @@ class Events:
         order = np.argsort(-ranks, kind="stable")
         enough = int(self.stands_for[order].cumsum().searchsorted(_TAIL_FACTOR * allowed))
         rows = order[: enough + _TAIL_EVENTS]
-        return Ranked(ranks[rows], self.counts.take(rows, axis=1) * self.stands_for[rows])
+        return self.draws.of(rows).ranked(ranks[rows], self.stands_for[rows])
 
 
 class BankEvents(NamedTuple):
@@ -63,18 +64,18 @@ def bank_events(study: Study, bank: str) -> BankEvents:
     glitches, quiet, signals = study.glitches[bank], study.quiet[bank], study.injections[bank]
     return BankEvents(
         glitches=Events(
-            glitches, study.glitch_weights, study.class_weights, np.arange(len(glitches)) % 2
+            glitches, study.glitch_draws, study.class_weights, np.arange(len(glitches)) % 2
         ),
         noise=noise_events(study, bank),
         quiet=Events(
             quiet,
-            study.quiet_weights,
+            study.quiet_draws,
             np.full(len(quiet), study.windows / max(len(quiet), 1)),
             np.arange(len(quiet)) % 2,
         ),
         signals=Events(
             signals,
-            study.site_weights.take(signals["number"], axis=1),
+            study.signal_draws(bank),
             study.volumes(bank),
             signals["number"] % 2,
         ),
@@ -85,8 +86,8 @@ def noise_events(study: Study, bank: str) -> Events:
     """Draws that share a spectrum are resampled together."""
     draws = study.noise[bank]
     spectra, spectrum_of = np.unique(draws["spectrum"], return_inverse=True)
-    counts = study.weights(len(spectra), "noise floor").take(spectrum_of, axis=1)
-    return Events(draws, counts, draws["weight"] * study.windows / len(draws), spectrum_of % 2)
+    resampled = study.draws(len(spectra), "noise floor").of(spectrum_of)
+    return Events(draws, resampled, draws["weight"] * study.windows / len(draws), spectrum_of % 2)
 
 
 def search_thresholds(events: BankEvents, ranks: Ranks, allowed: Array) -> Array:
@@ -99,17 +100,12 @@ def search_thresholds(events: BankEvents, ranks: Ranks, allowed: Array) -> Array
         for part, values in zip(events[:3], ranks[:3], strict=True)
     )
     candidates = np.unique(np.concatenate([glitches.ranks, noise.ranks, quiet.ranks]))
-    # Bisection for every replicate at once. Nothing exceeds the highest candidate.
-    low = np.zeros((len(noise.counts), len(allowed)), int)
-    high = np.full_like(low, len(candidates) - 1)
-    while (low < high).any():
-        middle = (low + high) // 2
-        tried = candidates[middle]
-        passes = (
-            glitches.above(tried) + np.maximum(noise.above(tried), quiet.above(tried)) <= allowed
-        )
-        low, high = np.where(passes, low, middle + 1), np.where(passes, middle, high)
-    return candidates[high]
+
+    def passes(places: Array) -> Array:
+        tried = candidates[places]
+        return glitches.above(tried) + np.maximum(noise.above(tried), quiet.above(tried)) <= allowed
+
+    return lowest_passing(candidates, (len(noise.counts), len(allowed)), passes)
 
 
 def noise_thresholds(noise: Events, ranks: Array, allowed: Array) -> Array:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from campaign.filtering.frame import Array
-from campaign.summary import roc
 from campaign.summary.background import Ranks, bank_events, noise_thresholds, search_thresholds
 from campaign.summary.mass_bands import mass_bands
 from campaign.summary.roc import Estimate
@@ -62,8 +61,6 @@ class BankSearch:
     def __init__(self, study: Study, bank: str) -> None:
         self.study, self.bank, self.events = study, bank, bank_events(study, bank)
         self.bands = mass_bands(self.events.signals.table, study.config.summary.mass_bands)
-        weights = study.signal_weights(bank)
-        self._weights = [weights.take(rows, axis=1) for rows in self.bands.values()]
         self.days = [days for days in DAYS if study.background_days >= int(days)]
         self.allowed = np.array([study.background_days / int(days) for days in self.days])
         if self.days:
@@ -100,8 +97,13 @@ class BankSearch:
         return Tuner(events, durations, self.study.declarations)
 
     def _found(self, ranks: Ranks, thresholds: Array) -> Array:
-        pairs = zip(self.bands.values(), self._weights, strict=True)
-        return np.array([roc.Ranked(ranks.signals[rows], w).above(thresholds) for rows, w in pairs])
+        draws, volumes = self.events.signals.draws, self.events.signals.stands_for
+        return np.array(
+            [
+                draws.of(rows).ranked(ranks.signals[rows], volumes[rows]).above(thresholds)
+                for rows in self.bands.values()
+            ]
+        )
 
     def _outcomes(self, ranks: Ranks, columns: list[int]) -> list[Outcome]:
         """The injections are the same above and below, so the ratio of counts is that of VT."""

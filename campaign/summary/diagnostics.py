@@ -4,8 +4,9 @@ import numpy as np
 
 from campaign.filtering.frame import SECONDS_PER_DAY, Array
 from campaign.summary import roc
+from campaign.summary.columns import Table
 from campaign.summary.efficiency import compare
-from campaign.summary.roc import Estimate, Ranked
+from campaign.summary.roc import Estimate
 from campaign.summary.schema import (
     Band,
     Calibration,
@@ -32,18 +33,18 @@ def calibration(study: Study) -> Calibration:
 
     blind = study.results["calibration"][()]
     entries: dict[str, ChisqCheck] = {}
-    triggers = np.concatenate(list(study.quiet.values()))
     for name in [statistic.name for statistic in study.declarations if statistic.is_chisq]:
         tested = blind[blind[f"dof_{name}"] > 0]
         if len(tested):
             values, dof = tested[f"chisq_r_{name}"].astype(float), tested[f"dof_{name}"]
             chances = stats.chi2.cdf(values * dof, dof)
+            triggers = np.concatenate([bank[f"chisq_r_{name}"] for bank in study.quiet.values()])
             entries[name] = {
                 "dof": int(np.median(dof)),
                 "mean": _mean(study, values),
                 "ks_p_value": roc.rounded(stats.kstest(chances, "uniform").pvalue),
-                "mean_at_trigger": roc.rounded(triggers[f"chisq_r_{name}"].mean()),
-                "above_4_at_trigger": roc.rounded(np.mean(triggers[f"chisq_r_{name}"] > 4)),
+                "mean_at_trigger": roc.rounded(triggers.mean()),
+                "above_4_at_trigger": roc.rounded(np.mean(triggers > 4)),
             }
     half_power = _mean(study, blind["snr"].astype(float) ** 2 / 2) if len(blind) else None
     return {"half_snr_squared": half_power, "chisq": entries}
@@ -53,16 +54,15 @@ def robustness(study: Study) -> Robustness:
     rows = study.results["robustness"][()]
     index, bank = study.config.robustness_case
     signals, glitches = rows[rows["label"] == b""], rows[rows["label"] != b""]
-    weights = study.weights(len(signals), "robustness signals")
-    volumes = dict(zip(study.injections[bank]["id"], study.volumes(bank), strict=True))
-    weights = weights * np.array(
-        [volumes[name] for name in signals["id"]], study.volumes(bank).dtype
-    )
+    draws = study.draws(len(signals), "robustness signals")
+    names = study.injections[bank]["id"]
+    order = names.argsort()
+    volumes = study.volumes(bank)[order[names.searchsorted(signals["id"], sorter=order)]]
     curves = []
     for basis in range(rows["rank"].shape[1] if len(rows) else 0):
         unseen = glitches["rank"][~glitches["trained"][:, basis], basis]
-        background = Ranked(unseen, study.weights(len(unseen), "robustness", basis))
-        curves.append(compare(Ranked(signals["rank"][:, basis], weights), background)[0])
+        background = study.draws(len(unseen), "robustness", basis).ranked(unseen)
+        curves.append(compare(draws.ranked(signals["rank"][:, basis], volumes), background)[0])
     return {"class": study.classes[index], "bank": bank, "bases": curves}
 
 
@@ -100,22 +100,22 @@ def _by_period(
         signals = study.signals(bank, statistic)
         for number, rows in enumerate(periods):
             ranks = study.glitches[bank][f"rank_{statistic}"][rows]
-            glitches = Ranked(ranks, study.weights(len(rows), "drift", label, number))
+            glitches = study.draws(len(rows), "drift", label, number).ranked(ranks)
             louder = roc.allowed(np.array([alarm]), len(rows))
             found[number].append(roc.detection_probability(signals, glitches, louder)[:, 0])
     return Estimate.of(np.mean(found, axis=1).T).as_band()
 
 
-def lags(table: Array, statistic: str) -> Array:
+def lags(table: Table, statistic: str, rows: Array | slice = slice(None)) -> Array:
     """Milliseconds from the vectors' time to the template's, for triggers that stand out."""
-    clear = table[table["snr"] > _CLEAR_TRIGGER]
-    return 1000 * (clear["trigger_time"] - clear[f"sv_time_{statistic}"])
+    every = 1000 * (table["trigger_time"] - table[f"sv_time_{statistic}"])
+    return every[rows][table["snr"][rows] > _CLEAR_TRIGGER]
 
 
 def lag_percentiles(study: Study) -> dict[str, list[float]]:
     entries = {}
     for label, rows in study.members.items():
-        values = np.concatenate([lags(table[rows], label) for table in study.glitches.values()])
+        values = np.concatenate([lags(table, label, rows) for table in study.glitches.values()])
         if len(values):
             entries[label] = roc.all_rounded(np.percentile(values, [5, 50, 95]))
     return entries
@@ -159,5 +159,5 @@ def _harm(rows: Array, statistics: list[str], banks: dict[str, dict[str, SearchE
 
 
 def _mean(study: Study, values: Array) -> Interval:
-    weights = study.weights(len(values), "calibration")
-    return Estimate.of(np.einsum("ij,j->i", weights, values) / len(values)).as_interval()
+    draws = study.draws(len(values), "calibration")
+    return Estimate.of(draws.sums(values) / draws.sums()).as_interval()

@@ -1,10 +1,11 @@
 """Detection probability by bank, class and statistic, with glitches alone as background."""
 
-from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
 from campaign.filtering.frame import Array
+from campaign.helpers import spread
 from campaign.summary import roc
 from campaign.summary.roc import Estimate, Ranked
 from campaign.summary.schema import Efficiency, Headline, RocEntry
@@ -16,29 +17,36 @@ Replicates = dict[str, Array]
 
 
 def efficiency(study: Study) -> Efficiency:
-    entries: dict[str, dict[str, dict[str, RocEntry]]] = {
-        bank: {label: {} for label in study.classes} for bank in study.banks
-    }
-    cells: dict[tuple[str, str], dict[str, Replicates]] = defaultdict(dict)
-    for bank in study.banks:
-        for statistic in study.statistics:
-            signals = study.signals(bank, statistic)
-            for label in study.classes:
-                glitches = study.background(bank, statistic, label)
-                entry, replicates = compare(signals, glitches)
-                quiet = study.quiet[bank][f"rank_{statistic}"]
-                entry["quiet_passing"] = _quiet_passing(quiet, glitches, replicates)
-                entries[bank][label][statistic] = entry
-                cells[bank, label][statistic] = replicates
-    for (bank, label), cell in cells.items():
+    entries = {}
+    cells: dict[tuple[str, str], dict[str, Replicates]] = {}
+    for bank, found in zip(study.banks, spread(partial(_of_bank, study), study.banks), strict=True):
+        entries[bank] = found[0]
+        cells |= {(bank, label): cell for label, cell in found[1].items()}
+    return {"roc": entries, "headline": _headline(cells, entries, study)}
+
+
+def _of_bank(
+    study: Study, bank: str
+) -> tuple[dict[str, dict[str, RocEntry]], dict[str, dict[str, Replicates]]]:
+    """Both by class, and then by statistic."""
+    entries: dict[str, dict[str, RocEntry]] = {label: {} for label in study.classes}
+    cells: dict[str, dict[str, Replicates]] = {label: {} for label in study.classes}
+    for statistic in study.statistics:
+        signals, quiet = study.signals(bank, statistic), study.quiet[bank][f"rank_{statistic}"]
+        for label in study.classes:
+            glitches = study.background(bank, statistic, label)
+            entry, replicates = compare(signals, glitches)
+            entry["quiet_passing"] = _quiet_passing(quiet, glitches, replicates)
+            entries[label][statistic], cells[label][statistic] = entry, replicates
+    for label, cell in cells.items():
         for statistic, replicates in cell.items():
-            entries[bank][label][statistic]["gain_over_sg"] = {
+            entries[label][statistic]["gain_over_sg"] = {
                 key: Estimate.of(replicates[key] - cell["sg"][key]).as_interval()
                 if key in replicates
                 else None
                 for key in FALSE_ALARMS
             }
-    return {"roc": entries, "headline": _headline(cells, entries, study)}
+    return entries, cells
 
 
 def compare(signals: Ranked, glitches: Ranked) -> tuple[RocEntry, Replicates]:
@@ -66,7 +74,7 @@ def compare(signals: Ranked, glitches: Ranked) -> tuple[RocEntry, Replicates]:
     for key, passing in zip(FALSE_ALARMS, quoted, strict=True):
         if passing:
             column = int(louder.searchsorted(passing))
-            replicates[key] = found[:, column]
+            replicates[key] = found[:, column].copy()
             entry["dp"][key] = curve["value"][column]
             entry["dp_interval"][key] = [curve["low"][column], curve["high"][column]]
     return entry, replicates

@@ -5,9 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from campaign.filtering.frame import Array
+from campaign.summary.columns import Table
 
 
-def mass_bands(injections: Array, edges: list[float]) -> dict[str, Array]:
+def mass_bands(injections: Table, edges: list[float]) -> dict[str, Array]:
     """Each band's name, and the rows that lie in it. Masses are those in the detector's frame."""
     if not edges:
         return {"all": np.arange(len(injections))}

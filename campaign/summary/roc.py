@@ -5,7 +5,7 @@ often a replicate drew each event. Using the same weights for every statistic pa
 A signal is found only if it outranks the threshold: a tie goes to the glitch.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import SupportsFloat
 
@@ -26,7 +26,11 @@ def resample(events: int, replicates: int, rng: np.random.Generator) -> Array:
 
 
 class Ranked:
-    """Events sorted by one statistic, with each replicate's count of them from the top."""
+    """Events sorted by one statistic, with each replicate's count of them from the top.
+
+    ``counts`` are given at the positions ``knots``, which here are all of them. ``levels`` are the
+    sample's own counts, at every position.
+    """
 
     def __init__(self, ranks: Array, weights: Array) -> None:
         order = np.argsort(-ranks, kind="stable")
@@ -35,19 +39,46 @@ class Ranked:
         self.counts = np.zeros((len(weights), len(ranks) + 1), dtype)
         np.cumsum(weights.take(order, axis=1), axis=1, dtype=dtype, out=self.counts[:, 1:])
         self.total = self.counts[:, -1]
+        self.knots, self.levels = np.arange(len(ranks) + 1), self.counts[0]
 
     def position(self, thresholds: Array, *, ties: bool = False) -> Array:
         return np.searchsorted(-self.ranks, -thresholds, "right" if ties else "left")
 
     def above(self, thresholds: Array) -> Array:
         """How many outrank each threshold; those are one row for all replicates, or one each."""
-        return np.take_along_axis(self.counts, np.atleast_2d(self.position(thresholds)), axis=1)
+        return self.at(self.position(thresholds))
+
+    def at(self, positions: Array) -> Array:
+        """The counts of so many of the loudest events."""
+        return np.take_along_axis(self.counts, np.atleast_2d(positions), axis=1)
+
+    def at_level(self, levels: Array, cells: Array) -> Array:
+        """The counts where the sample's own are ``levels``; ``cells`` are the knots before them."""
+        cells = np.minimum(cells, len(self.knots) - 2)
+        before, after = (np.take_along_axis(self.counts, cells + i, axis=1) for i in (0, 1))
+        low, high = self.counts[0, cells], self.counts[0, cells + 1]
+        return before + (levels - low) * ((after - before) / np.where(high > low, high - low, 1))
 
     def thresholds(self, louder: Array) -> Array:
         """For each replicate, the lowest thresholds that at most ``louder`` events outrank."""
         ranks = np.append(self.ranks, -np.inf)
         louder = louder.astype(self.counts.dtype)
         return ranks[np.array([row[1:].searchsorted(louder, "right") for row in self.counts])]
+
+
+def lowest_passing(
+    candidates: Array, shape: tuple[int, int], passes: Callable[[Array], Array]
+) -> Array:
+    """Bisection for every replicate at once, among rising candidates; the last if none passes.
+
+    ``passes`` takes an array of that ``shape``, of places among the candidates.
+    """
+    low, high = np.zeros(shape, int), np.full(shape, len(candidates) - 1)
+    while (low < high).any():
+        middle = (low + high) // 2
+        is_enough = passes(middle) | (low == high)
+        low, high = np.where(is_enough, low, middle + 1), np.where(is_enough, middle, high)
+    return candidates[high]
 
 
 def allowed(false_alarm: Array, glitches: int) -> Array:
@@ -61,11 +92,15 @@ def detection_probability(signals: Ranked, glitches: Ranked, louder: Array) -> A
 
 def area(signals: Ranked, glitches: Ranked) -> Array:
     """The chance that a signal outranks a glitch, with ties counted as half."""
-    outranking = sum(
-        signals.counts.take(signals.position(glitches.ranks, ties=ties), axis=1)
-        for ties in (False, True)
-    )
-    pairs = np.einsum("ij,ij->i", outranking, np.diff(glitches.counts), dtype=float) / 2
+    ends = [signals.position(glitches.ranks, ties=ties) for ties in (False, True)]
+    if all(len(one.knots) == len(one.levels) for one in (signals, glitches)):
+        twice = sum(signals.counts.take(positions, axis=1) for positions in ends)
+    else:
+        # Glitches between two knots are taken together, at their mean place among the signals.
+        own = sum(signals.levels[positions] for positions in ends) / 2 * np.diff(glitches.levels)
+        levels = np.add.reduceat(own, glitches.knots[:-1])[None] / np.diff(glitches.counts[0])
+        twice = 2 * signals.at_level(levels, signals.counts[0].searchsorted(levels, "right") - 1)
+    pairs = np.einsum("ij,ij->i", twice, np.diff(glitches.counts), dtype=float) / 2
     return pairs / np.maximum(signals.total.astype(float) * glitches.total, 1)
 
 

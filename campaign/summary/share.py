@@ -1,7 +1,11 @@
 """The share of the glitch-free volume that each statistic keeps. docs/share.md defines it."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
+from campaign.helpers import spread
 from campaign.summary import roc
 from campaign.summary.background import Ranks, false_alarm_curve, noise_thresholds
 from campaign.summary.bank_search import DAYS, BankSearch, Outcome, Share
@@ -26,23 +30,42 @@ _FLOOR_CHANCES = 10.0 ** -np.arange(1, 8.5, 0.5)
 Outcomes = dict[str, dict[str, Outcome]]
 
 
+class _Measured(NamedTuple):
+    """One bank's parts of the summary, and its shares by days for the headline."""
+
+    entries: dict[str, SearchEntry]
+    reference: Reference
+    noise_floors: dict[str, NoiseFloor]
+    false_alarms: dict[str, FalseAlarms]
+    shares: dict[str, dict[str, Share]]
+
+
 def search(study: Study) -> Search:
-    banks = {bank: BankSearch(study, bank) for bank in study.banks if len(study.noise[bank])}
-    outcomes = {name: _outcomes(bank) for name, bank in banks.items()}
+    names = [bank for bank in study.banks if len(study.noise[bank])]
+    banks = dict(zip(names, spread(partial(_measure, study), names), strict=True))
     return {
         "live_time_days": {
             "configured": study.config.summary.live_time_days,
             "background": roc.rounded(study.background_days),
         },
-        "search": {name: _entries(bank, outcomes[name]) for name, bank in banks.items()},
-        "search_reference": {name: _reference(bank) for name, bank in banks.items()},
+        "search": {name: bank.entries for name, bank in banks.items()},
+        "search_reference": {name: bank.reference for name, bank in banks.items()},
         "search_headline": {
-            days: _headline([found for one in outcomes.values() if (found := _at(one, days))])
+            days: _headline([found for bank in banks.values() if (found := bank.shares[days])])
             for days in DAYS
         },
-        "noise_floor": {name: _noise_floors(bank) for name, bank in banks.items()},
-        "false_alarms": {name: _false_alarms(bank) for name, bank in banks.items()},
+        "noise_floor": {name: bank.noise_floors for name, bank in banks.items()},
+        "false_alarms": {name: bank.false_alarms for name, bank in banks.items()},
     }
+
+
+def _measure(study: Study, name: str) -> _Measured:
+    bank = BankSearch(study, name)
+    outcomes = _outcomes(bank)
+    shares = {days: _at(outcomes, days) for days in DAYS}
+    return _Measured(
+        _entries(bank, outcomes), _reference(bank), _noise_floors(bank), _false_alarms(bank), shares
+    )
 
 
 def _outcomes(bank: BankSearch) -> Outcomes:

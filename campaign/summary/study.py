@@ -1,4 +1,7 @@
-"""A campaign's merged tables, with one set of bootstrap weights for all that is made of them."""
+"""A campaign's merged tables, with one set of bootstrap draws for all that is made of them."""
+
+from functools import lru_cache
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -8,7 +11,9 @@ from campaign.discriminators.statistic import Declaration
 from campaign.filtering.frame import SECONDS_PER_DAY, Array
 from campaign.seeds import generator
 from campaign.sources.duration_bands import DurationBands
-from campaign.summary.roc import Ranked, resample
+from campaign.summary.bootstrap import Draws
+from campaign.summary.columns import ColumnStore
+from campaign.summary.roc import Ranked
 
 DAYS_PER_YEAR = 365.25
 
@@ -22,6 +27,7 @@ class Study:
     far_edge : the distance beyond which a tenth of it lies, if the injections are weighted.
     catalogued : each class's number of glitches, whether they were scored or not.
     trained_until : the GPS time of each class's last training glitch.
+    scratch : a folder with room for a copy of the tables.
 
     Attributes
     ----------
@@ -41,6 +47,7 @@ class Study:
         catalogued: dict[str, int],
         trained_until: dict[str, float],
         duration_bands: dict[str, DurationBands],
+        scratch: Path | None = None,
     ) -> None:
         self.config, self.declarations, self.results = config, declarations, results
         self.statistics = [statistic.name for statistic in declarations]
@@ -48,14 +55,15 @@ class Study:
         self.far_edge = far_edge
         self.banks, self.classes = config.banks.names, config.class_names
         self.years = config.summary.live_time_days / DAYS_PER_YEAR
+        store = ColumnStore(scratch)
         self.glitches, self.injections, self.quiet, self.faint = (
-            self._by_bank(results[name][()])
+            store.by_bank(results[name], self.banks)
             for name in ("glitches", "injections", "quiet", "faint")
         )
         labels = self.glitches[self.banks[0]]["label"]
         self.members = {name: np.flatnonzero(labels == name.encode()) for name in self.classes}
         no_draws = np.zeros(0, [("bank", "S1")])
-        self.noise = self._by_bank(results["noise"][()] if "noise" in results else no_draws)
+        self.noise = store.by_bank(results.get("noise", no_draws), self.banks)
         scored_share = len(labels) / sum(catalogued.values())
         self.background_days = config.summary.live_time_days * scored_share
         self.window_seconds = config.windows.before + config.windows.after
@@ -64,15 +72,15 @@ class Study:
         for name, rows in self.members.items():
             self.class_weights[rows] = scored_share * catalogued[name] / max(len(rows), 1)
         # Each class is resampled apart, and each site with all its injections.
-        self.glitch_weights = np.empty((1 + config.summary.bootstrap, len(labels)), np.uint8)
-        for name, rows in self.members.items():
-            self.glitch_weights[:, rows] = self.weights(len(rows), "glitches", name)
-        self.site_weights = self.weights(config.injections.per_bin, "sites")
-        self.quiet_weights = self.weights(len(self.quiet[self.banks[0]]), "quiet")
+        self.draws = lru_cache(8)(self._draws)
+        by_class = [self.draws(len(rows), "glitches", name) for name, rows in self.members.items()]
+        self.glitch_draws = Draws.joined(by_class, list(self.members.values()))
+        self.site_draws = self.draws(config.injections.per_bin, "sites")
+        self.quiet_draws = self.draws(len(self.quiet[self.banks[0]]), "quiet")
 
-    def weights(self, events: int, *names: object) -> Array:
+    def _draws(self, events: int, *names: object) -> Draws:
         rng = generator(self.config.seed, "bootstrap", *names)
-        return resample(events, self.config.summary.bootstrap, rng)
+        return Draws.make(events, self.config.summary.bootstrap, rng)
 
     def volumes(self, bank: str) -> Array:
         """What each filtered injection counts for. The mean is 1."""
@@ -80,19 +88,19 @@ class Study:
             return np.ones(len(self.injections[bank]), np.uint8)
         return self.injections[bank]["weight"] / self._mean_weight(bank)
 
-    def signal_weights(self, bank: str) -> Array:
-        """The same in each replicate."""
-        return self.site_weights.take(self.injections[bank]["number"], axis=1) * self.volumes(bank)
+    def signal_draws(self, bank: str) -> Draws:
+        return self.site_draws.of(self.injections[bank]["number"])
 
     def signals(self, bank: str, statistic: str) -> Ranked:
-        return Ranked(self.injections[bank][f"rank_{statistic}"], self.signal_weights(bank))
+        ranks = self.injections[bank][f"rank_{statistic}"]
+        return self.signal_draws(bank).ranked(ranks, self.volumes(bank))
 
     def background(self, bank: str, statistic: str, label: str | None = None) -> Ranked:
         ranks = self.glitches[bank][f"rank_{statistic}"]
         if label is None:
-            return Ranked(ranks, self.glitch_weights)
+            return self.glitch_draws.ranked(ranks)
         rows = self.members[label]
-        return Ranked(ranks[rows], self.glitch_weights.take(rows, axis=1))
+        return self.glitch_draws.of(rows).ranked(ranks[rows])
 
     def drawn(self, bank: str) -> Array:
         """Injections that had a site, filtered or too faint, in each replicate.
@@ -100,11 +108,8 @@ class Study:
         It is on the scale of ``volumes``: those found, over this, are the share of the shell seen.
         """
         numbers = np.concatenate([self.injections[bank]["number"], self.faint[bank]["number"]])
-        return self.site_weights.take(numbers, axis=1).sum(axis=1) / self._mean_weight(bank)
+        return self.site_draws.of(numbers).sums() / self._mean_weight(bank)
 
     def _mean_weight(self, bank: str) -> float:
         rows = self.injections[bank]
         return float(rows["weight"].mean()) if self.config.injections.snr and len(rows) else 1
-
-    def _by_bank(self, table: Array) -> dict[str, Array]:
-        return {name: table[table["bank"] == name.encode()] for name in self.banks}

@@ -4,8 +4,8 @@ The paper's ranks fix the χ² at which a rank begins to fall, and give all temp
 A search tunes the first, and lets short templates, which glitches ring, have a higher threshold.
 """
 
-from functools import cache
 from itertools import product
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,12 @@ class Tuner:
         self.events, self.band_count = events, int(bands.max()) + 1
         self.bands = [bands[part.table["template"]] for part in events]
         self.powers = [statistic.name for statistic in statistics if statistic.reweights_snr]
-        self._reweighted = cache(self._power_ranks)
+        shape = 2, self.band_count, len(_RANKS) + 1
+        self.first_cells = [
+            np.ravel_multi_index((part.half, bands, 0), shape)
+            for part, bands in zip(events, self.bands, strict=True)
+        ]
+        self._reweighted: dict[tuple[str, float], Ranks] = {}
 
     def tune(self, statistic: str, allowed: Array) -> list[tuple[Tuning, Tuning]]:
         """For each number of false alarms allowed, what serves best on each half."""
@@ -85,7 +90,9 @@ class Tuner:
         )
 
     def _ranks(self, statistic: str, choice: Choice) -> Ranks:
-        ranks = self._reweighted(choice.power, choice.power_threshold)
+        if (key := choice[:2]) not in self._reweighted:
+            self._reweighted = {key: self._power_ranks(*key)}  # choices come in this order
+        ranks = self._reweighted[key]
         if choice.veto_threshold is None:
             return ranks
         chisq = Ranks.of_column(self.events, f"chisq_r_{statistic}")
@@ -94,9 +101,9 @@ class Tuner:
         )
 
     def _power_ranks(self, power: str, threshold: float) -> Ranks:
-        tables = (part.table for part in self.events)
+        snr, chisq = (Ranks.of_column(self.events, name) for name in ("snr", f"chisq_r_{power}"))
         return Ranks(
-            *(power_ranks(t["snr"], t[f"chisq_r_{power}"].astype(float), threshold) for t in tables)
+            *(power_ranks(a, b.astype(float), threshold) for a, b in zip(snr, chisq, strict=True))
         )
 
     def _scale(self, ranks: Ranks) -> float:
@@ -110,22 +117,25 @@ class Tuner:
 
     def _counts(self, ranks: Ranks) -> tuple[Array, Array]:
         """False alarms, and signals, above each of _RANKS: (halves, bands, ranks)."""
-        glitches, noise, quiet, signals = map(self._above, self.events, self.bands, ranks)
+        glitches, noise, quiet, signals = map(self._above, self.events, self.first_cells, ranks)
         glitches, signals = (
             gaussian_filter1d(c, _BLUR, mode="nearest") for c in (glitches, signals)
         )
         return glitches + np.maximum(noise, quiet), signals
 
-    def _above(self, events: Events, bands: Array, ranks: Array) -> Array:
+    def _above(self, events: Events, first_cells: Array, ranks: Array) -> Array:
         shape = 2, self.band_count, len(_RANKS) + 1
-        cells = np.ravel_multi_index((events.half, bands, _RANKS.searchsorted(ranks)), shape)
-        counts = np.bincount(cells, events.stands_for, np.prod(shape)).reshape(shape).astype(float)
+        steps = np.ceil(np.log(np.maximum(ranks / _RANKS[0], 1)) / _LOG_STEP)
+        cells = first_cells + np.minimum(steps, len(_RANKS)).astype(int)
+        counts = np.bincount(cells, events.stands_for, prod(shape)).reshape(shape).astype(float)
         return counts[..., :0:-1].cumsum(axis=2)[..., ::-1]
 
 
 def _best_factors(background: Array, signals: Array, allowed: float) -> tuple[float, Array]:
     """The most signals that so many false alarms admit, and the bands' factors that do it."""
-    places = _best_places(background, signals, allowed) if len(signals) > 1 else np.zeros(1, int)
+    if len(signals) == 1:
+        return float(np.interp(allowed, background[0, ::-1], signals[0, ::-1])), np.ones(1)
+    places = _best_places(background, signals, allowed)
     # Relative to the typical signal's band, so that the two halves' ranks have one scale.
     places = places - round(np.average(places, weights=signals[:, 0] + 1))
     columns = (places[:, None] + np.arange(len(_RANKS))).clip(0, len(_RANKS) - 1)

@@ -1,8 +1,11 @@
 """Sensitive volume-time against inverse false-alarm rate, with and without Gaussian noise."""
 
+from functools import partial
+
 import numpy as np
 
 from campaign.filtering.frame import Array
+from campaign.helpers import spread
 from campaign.summary import roc
 from campaign.summary.background import noise_events
 from campaign.summary.roc import Estimate, Ranked
@@ -20,13 +23,12 @@ def found_fraction(signals: Ranked, drawn: Array, thresholds: Array) -> Array:
     return signals.above(thresholds) / np.maximum(drawn, 1)[:, None]
 
 
-def gaussian_tail(quiet: Ranked, ranks: Array) -> Array:
+def gaussian_tail(knee: Array, ranks: Array) -> Array:
     """The chance that a quiet window outranks each of ``ranks``, in each replicate, extrapolated.
 
-    It is the tail of a matched filter in Gaussian noise, r exp(−r²/2), joined to the sample where
-    its loudest tenth begins, and zero before that.
+    It is the tail of a matched filter in Gaussian noise, r exp(−r²/2), joined to the sample at the
+    ``knee`` where its loudest tenth begins, and zero before that.
     """
-    knee = np.maximum(quiet.thresholds(np.array([_TAIL * len(quiet.ranks)])), 1)
     beyond = np.maximum(ranks, knee)
     return (ranks > knee) * _TAIL * beyond / knee * np.exp((knee**2 - beyond**2) / 2)
 
@@ -46,48 +48,53 @@ def thresholds_with_noise(
     else:
         steps = np.arange(floor, quiet.ranks[0] + _NOISE_REACH, _RANK_STEP)
     ranks = np.unique(np.r_[floor, quiet.ranks[0], steps, glitches.ranks[glitches.ranks > floor]])
-    gaussian = noise.above(ranks) if noise else windows * gaussian_tail(quiet, ranks)
-    # A quiet trigger louder than that allows is counted as it is: the data is not Gaussian.
-    counted = windows * quiet.above(ranks) / quiet.total[:, None]
-    expected = glitches.above(ranks) + np.maximum(counted, gaussian)
-    # A noise trigger's chance of 1e-3 must not push the count past a whole number of glitches.
-    places = np.array([np.searchsorted(-row, -louder - 1e-2) for row in expected])
-    return ranks[places.clip(max=len(ranks) - 1)]
+    knee = np.maximum(quiet.thresholds(np.array([_TAIL * len(quiet.ranks)])), 1)
+    positions = {part: part.position(ranks) for part in (glitches, quiet, noise) if part}
+
+    def passes(places: Array) -> Array:
+        above = {part: part.at(own[places]) for part, own in positions.items()}
+        gaussian = above[noise] if noise else windows * gaussian_tail(knee, ranks[places])
+        # A quiet trigger louder than that allows is counted as it is: the data is not Gaussian.
+        counted = windows * above[quiet] / quiet.total[:, None]
+        # A noise trigger's chance of 1e-3 must not push the count past a whole number of glitches.
+        return above[glitches] + np.maximum(counted, gaussian) <= louder + 1e-2
+
+    return roc.lowest_passing(ranks, (len(quiet.counts), len(louder)), passes)
 
 
 def volume_time(study: Study) -> VolumeTime:
     """``vt`` has the catalogue's glitches as background; ``vt_with_noise`` adds noise."""
-    count = study.glitch_weights.shape[1]
-    louder = roc.louder_grid(count - 1)
-    ifar = roc.all_rounded(study.background_days / DAYS_PER_YEAR / louder)
-    span, windows = study.window_seconds, study.windows
-    quiet_times = study.quiet_weights.shape[1]
-    plain: dict[str, dict[str, VtCurve]] = {}
-    noisy: dict[str, dict[str, VtCurve]] = {}
-    for bank in study.banks if len(louder) else ():
-        drawn = study.drawn(bank)
-        draws = noise_events(study, bank) if len(study.noise[bank]) else None
-        fractions: tuple[dict[str, Array], dict[str, Array]] = {}, {}
-        for name in study.statistics:
-            signals, glitches = study.signals(bank, name), study.background(bank, name)
-            fractions[0][name] = found_fraction(signals, drawn, glitches.thresholds(louder))
-            if quiet_times >= FEWEST_QUIET_TIMES:
-                quiet = Ranked(study.quiet[bank][f"rank_{name}"], study.quiet_weights)
-                noise = draws.ranked(draws.table[f"rank_{name}"], louder.max()) if draws else None
-                thresholds = thresholds_with_noise(glitches, quiet, windows, louder, noise)
-                fractions[1][name] = found_fraction(signals, drawn, thresholds)
-        for entries, found in zip((plain, noisy), fractions, strict=True):
-            if found and drawn[0]:
-                entries[bank] = _curves(found, ifar, int(drawn[0]), study.volume * study.years)
+    louder = roc.louder_grid(len(study.glitch_draws.groups) - 1)
+    names = study.banks if len(louder) else []
+    banks = dict(zip(names, spread(partial(_of_bank, study, louder), names), strict=True))
+    span = study.window_seconds
     return {
         "surveyed_vt_gpc3_yr": roc.rounded(study.volume * study.years),
-        "vt": plain,
-        "vt_with_noise": noisy,
+        "vt": {name: plain for name, (plain, _) in banks.items() if plain},
+        "vt_with_noise": {name: noisy for name, (_, noisy) in banks.items() if noisy},
         "noise_background": {
-            "measured_seconds": roc.rounded(quiet_times * span),
-            "scaled_to_seconds": roc.rounded(windows * span),
+            "measured_seconds": roc.rounded(len(study.quiet_draws.groups) * span),
+            "scaled_to_seconds": roc.rounded(study.windows * span),
         },
     }
+
+
+def _of_bank(study: Study, louder: Array, bank: str) -> list[dict[str, VtCurve]]:
+    """By statistic: without noise, and with it."""
+    drawn = study.drawn(bank)
+    draws = noise_events(study, bank) if len(study.noise[bank]) else None
+    plain, noisy = {}, {}
+    for name in study.statistics if drawn[0] else ():
+        signals, glitches = study.signals(bank, name), study.background(bank, name)
+        plain[name] = found_fraction(signals, drawn, glitches.thresholds(louder))
+        if len(study.quiet[bank]) >= FEWEST_QUIET_TIMES:
+            quiet = study.quiet_draws.ranked(study.quiet[bank][f"rank_{name}"])
+            noise = draws.ranked(draws.table[f"rank_{name}"], louder.max()) if draws else None
+            thresholds = thresholds_with_noise(glitches, quiet, study.windows, louder, noise)
+            noisy[name] = found_fraction(signals, drawn, thresholds)
+    ifar = roc.all_rounded(study.background_days / DAYS_PER_YEAR / louder)
+    surveyed = study.volume * study.years
+    return [_curves(found, ifar, int(drawn[0]), surveyed) for found in (plain, noisy)]
 
 
 def _curves(

@@ -44,7 +44,7 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
         _merge(planned, whole, file, len(basis.robustness))
         counts = _counts(planned, file, basis, templates)
         _refuse_heavy_losses(counts, config.summary.max_skipped_fraction)
-        glitches = planned.plan["glitches"][()]
+        glitches = planned.plan["glitches"].fields(["class", "gps"])[()]
         catalogued = np.bincount(glitches["class"], minlength=len(config.class_names)).tolist()
         study = Study(
             config=config,
@@ -58,6 +58,7 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
                 name: duration_bands(rows, config.conditioning.f_low)
                 for name, rows in templates.items()
             },
+            scratch=graph.folder,
         )
         summary: Summary = {
             "format_version": storage.FORMAT_VERSION,
@@ -98,7 +99,11 @@ def _counts(
     planned: PlannedCampaign, results: h5py.File, basis: Basis, templates: dict[str, Array]
 ) -> Counts:
     def tally(table: str, column: str) -> Counter[str]:
-        return Counter(value.decode() for value in results[table][()][column])
+        rows, found = results[table], Counter[bytes]()
+        step = _BUFFERED_BYTES // rows.dtype.itemsize
+        for first in range(0, len(rows), step):
+            found.update(rows[first : first + step][column].tolist())
+        return Counter({value.decode(): count for value, count in found.items()})
 
     names = planned.config.banks.names
     skipped: dict[str, dict[str, int]] = {}

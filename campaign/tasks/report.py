@@ -5,6 +5,7 @@ import json
 from campaign import storage
 from campaign.apply.loading import load_basis
 from campaign.config import yaml_file
+from campaign.helpers import spread
 from campaign.report import page, tables
 from campaign.report.figures import FIGURES, FORMATS, draw
 from campaign.report.material import Material
@@ -31,7 +32,9 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
     statistics = [one for one in records.declared(planned) if one.name in summary["statistics"]]
     with seals.read_hdf5(results_path, mark if partial else reduce.fingerprint) as results:
         material = Material(planned.config, summary, results, statistics, vectors)
-        figures = {name: draw(name, material) for name in FIGURES}
+        figures = dict(
+            zip(FIGURES, spread(lambda name: draw(name, material), FIGURES), strict=True)
+        )
         made = tables.build(material, _checksums(graph.facts))
     files = {table_folder / f"{n}.csv": table.as_csv(summary).encode() for n, table in made.items()}
     for name, formats in figures.items():
