@@ -36,7 +36,10 @@ class NoiseSampler:
         self.config, self.windows, self.psd = model.config, model.windows, model.psd
         settings = self.config.conditioning
         self.simulator = Simulator(
-            model.psd, (settings.f_low, settings.f_high), self.config.strain.high_pass
+            model.psd,
+            (settings.f_low, settings.f_high),
+            self.config.strain.high_pass,
+            quick=settings.compiled,
         )
         self.true_weight = silent_frame(model.psd, settings.f_low).weight
         self.banks = model.scorer.banks

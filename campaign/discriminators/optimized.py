@@ -30,7 +30,8 @@ _TILE_REACH = 0.3  # seconds from a tile's centre to where it has died away
 _LINE_WIDTH = 8
 _EXCERPT_GRID = RATE // 8
 # Excerpts begin on that grid, so a trigger can lie at only so many places in one.
-_recurring_ramp = lru_cache(_EXCERPT_GRID)(ramp)
+# The tiles' lags recur too.
+_recurring_ramp = lru_cache(2 * _EXCERPT_GRID)(ramp)
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,13 @@ class OptimizedSineGaussian:
     """
 
     def __init__(
-        self, space: TileSpace, weight: Array, template_duration: int, lags: tuple[float, float]
+        self,
+        space: TileSpace,
+        weight: Array,
+        template_duration: int,
+        lags: tuple[float, float],
+        *,
+        compiled: bool = False,
     ) -> None:
         self.space, self.template_duration = space, template_duration
         self.lags = np.arange(round(lags[0] * _TOP), round(lags[1] * _TOP) + 1)
@@ -68,6 +75,7 @@ class OptimizedSineGaussian:
         self.weight = weight[:: DURATION // template_duration][: len(self.frequencies)]
         self.colour = self._line_free_weight()
         self.tiles = self._cover()
+        self.packed_tiles = kernels.pack(self.tiles) if compiled else None
 
     def _line_free_weight(self) -> Array:
         """Lines and sharp band edges would make the whitened tiles ring for seconds."""
@@ -106,12 +114,12 @@ class OptimizedSineGaussian:
         coarse = template.conjugate[:: DURATION // self.template_duration][:size]
         conjugate[: len(coarse)] = coarse * self.weight[: len(coarse)]
         conjugate /= np.linalg.norm(conjugate)
-        response = fft.ifft(self.tiles * conjugate, norm="forward", overwrite_x=True)[:, self.lags]
+        response = self._response(conjugate)
         peaks = squared(response).argmax(axis=1)
         overlaps = response[np.arange(len(peaks)), peaks].astype(complex)
         thinning = self.template_duration // self.duration
         lags = (self.lags[peaks] * (RATE // _TOP)).tolist()
-        shifted = np.array([ramp(lag, size // thinning, self.duration) for lag in lags])
+        shifted = np.array([_recurring_ramp(lag, size // thinning, self.duration) for lag in lags])
         shifted *= self.tiles[:, ::thinning] * thinning**0.5
         gram = shifted @ shifted.conj().T - np.outer(overlaps, overlaps.conj())
         norms = np.sqrt(np.maximum(gram.diagonal().real, 1e-4))
@@ -125,6 +133,18 @@ class OptimizedSineGaussian:
         sums = (mixing[:, :count].conj().T / norms).astype(np.complex64) @ shifted
         unit = orthonormal_within(sums, band, DURATION // self.duration)
         return unit.conj().astype(np.complex64)
+
+    def _response(self, conjugate: Array) -> Array:
+        """A unit template's output for each tile, at each of the lags."""
+        if self.packed_tiles is None:
+            return fft.ifft(self.tiles * conjugate, norm="forward", overwrite_x=True)[:, self.lags]
+        shape, owners = (len(self.tiles), len(self.lags)), np.zeros(len(self.tiles), np.int64)
+        response, power = np.empty(shape, np.complex64), np.empty(shape[1], np.float32)
+        first = self.lags[0]
+        kernels.native.filter_outputs(
+            self.packed_tiles, conjugate, first, 1, owners, response, power
+        )
+        return response
 
     def chisq(self, frame: Frame, trigger: Trigger, vectors: Array) -> tuple[float, int]:
         """χ² at the trigger's time, and its degrees of freedom."""

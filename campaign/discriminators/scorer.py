@@ -38,6 +38,11 @@ class Score:
         return {name: found[quantity] for name, found in self.results.items() if quantity in found}
 
 
+def loudest(scores: dict[str, Score]) -> tuple[str, Score]:
+    """The bank whose trigger has the highest SNR, and its score."""
+    return max(scores.items(), key=lambda item: item[1].trigger.snr)
+
+
 class Request(NamedTuple):
     frame: Frame
     gps: float
@@ -82,9 +87,7 @@ class Scorer:
         return candidates
 
     def loudest(self, frame: Frame, gps: float, banks: Iterable[str] = ()) -> tuple[str, Score]:
-        """The bank whose trigger has the highest SNR, and its score."""
-        scores = self.score(frame, gps, banks or self.banks)
-        return max(scores.items(), key=lambda item: item[1].trigger.snr)
+        return loudest(self.score(frame, gps, banks or self.banks))
 
     def score_fixed(
         self, frame: Frame, bank: str, trigger: Trigger, glitch_sample: int, names: Iterable[str]

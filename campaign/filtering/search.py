@@ -113,14 +113,16 @@ class Trigger:
 
     def climb(self, frame: Frame, window: tuple[int, int]) -> "Trigger":
         """Move, a sample at a time, to the nearest peak of the SNR within ``window``."""
-        turn = _ONE_SAMPLE[: len(self.terms)]
-        beside = self.beside or (abs(np.dot(turn, self.terms)), abs(np.vdot(turn, self.terms)))
-        for step, size in zip((1, -1), beside, strict=True):
+        for step, size in zip((1, -1), self.beside or self._sizes_beside(), strict=True):
             sample = self.sample + step
             if size > self.snr * self.sigma and window[0] <= sample <= window[1]:
                 moved = Trigger.at(frame, self.index, self.template, sample, self.series)
                 return moved.climb(frame, window) if moved.snr > self.snr else self
         return self
+
+    def _sizes_beside(self) -> tuple[float, float]:
+        turn = _ONE_SAMPLE[: len(self.terms)]
+        return abs(np.dot(turn, self.terms)), abs(np.vdot(turn, self.terms))
 
     def whitened_template(self, frame: Frame, rate: int) -> Array:
         """The unit template as ``Frame.series`` would hold it, from the last sample of that

@@ -13,6 +13,7 @@ from numpy import multiply
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_FLAGS = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
 
 
 def forward(values: Array, factor: Array | float = 1) -> Array:
@@ -23,6 +24,14 @@ def forward(values: Array, factor: Array | float = 1) -> Array:
 def backward(values: Array, factor: Array | float = 1) -> Array:
     """The inverse transform of the complex ``values * factor``. See ``_transform``."""
     return _transform(values, factor, "FFTW_BACKWARD")
+
+
+def real_backward(values: Array, factor: float) -> Array:
+    """The real series, of even length, whose one-sided transform is ``values * factor``."""
+    plan = _real_backward_plan(2 * len(values) - 2, threading.get_ident())
+    multiply(values, factor, out=plan.input_array, casting="same_kind")
+    plan.execute()
+    return plan.output_array
 
 
 def forward_segments(values: Array, starts: Array, window: Array) -> Array:
@@ -57,5 +66,11 @@ def _plan(shape: tuple[int, ...], real: bool, direction: str, thread: int) -> py
     source = pyfftw.empty_aligned(shape, "float32" if real else "complex64")
     length = shape[-1] // 2 + 1 if real else shape[-1]
     target = pyfftw.empty_aligned((*shape[:-1], length), "complex64")
-    flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-    return pyfftw.FFTW(source, target, direction=direction, flags=flags)
+    return pyfftw.FFTW(source, target, direction=direction, flags=_FLAGS)
+
+
+@lru_cache(4)
+def _real_backward_plan(length: int, thread: int) -> pyfftw.FFTW:
+    source = pyfftw.empty_aligned(length // 2 + 1, "complex64")
+    target = pyfftw.empty_aligned(length, "float32")
+    return pyfftw.FFTW(source, target, direction="FFTW_BACKWARD", flags=_FLAGS)

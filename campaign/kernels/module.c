@@ -36,6 +36,7 @@ static PyMethodDef functions[] = {
     LISTED(survey),
     LISTED(peaks_above),
     LISTED(correlate),
+    LISTED(overlap_peak),
     LISTED(template_series),
     LISTED(equal_power_edges),
     LISTED(bin_scatter),

@@ -183,6 +183,26 @@ KERNEL(correlate) {
                          hypot(later.re, later.im), hypot(earlier.re, earlier.im));
 }
 
+/* overlap_peak(a, b): the largest |Σ a b exp(2πi f t)|² over twice as many times as frequencies,
+ * with its value at the time before and at the time after. */
+KERNEL(overlap_peak) {
+    ARGUMENTS("cc", a, b);
+    const Size n = 2 * the.a.size;
+    REQUIRE(is_length(n, SHORTEST_ROW) && the.b.size == the.a.size);
+    BORROW_ROW(row, n);
+    for (Size k = 0; k < n / 2; k += LANES)
+        row.in[k / LANES] = times(load_complex(the.a.complexes + k), load_complex(the.b.complexes + k));
+    memset(row.in + n / 2 / LANES, 0, n / 2 * sizeof(Complex));
+    run(row);
+    float *power = row.re;
+    for (Size t = 0; t < n; t += LANES) store(power + t, squared(output(row, t)));
+    const float most = largest_of(power, n);
+    Size t = 0;
+    while (t < n - LANES && largest(load(power + t)) != most) t += LANES;
+    while (t < n - 1 && power[t] != most) t++;
+    return Py_BuildValue("ddd", power[t], power[(t + n - 1) % n], power[(t + 1) % n]);
+}
+
 /* template_series(conjugate, weight, late, scale, out): the whitened template, `late` samples on. */
 KERNEL(template_series) {
     ARGUMENTS("cfirC", conjugate, weight, late, scale, out);

@@ -90,7 +90,9 @@ def _optimized(parts: Parts) -> Statistic:
     span = max(config.conditioning.template_span + 1.5, 2 * windows.after + 1.5)
     duration = min(DURATION, power_of_two(span))
     lags = -windows.before, windows.after
-    return OptimizedChisq(OptimizedSineGaussian(space, parts.weight, duration, lags), parts.banks)
+    compiled = config.conditioning.uses_kernels
+    cover = OptimizedSineGaussian(space, parts.weight, duration, lags, compiled=compiled)
+    return OptimizedChisq(cover, parts.banks)
 
 
 def _of_class(name: str, parts: Parts) -> Statistic:

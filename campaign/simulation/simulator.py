@@ -8,6 +8,7 @@ from scipy import fft
 from campaign.catalogs.catalog import Catalogue
 from campaign.config.schema import Config
 from campaign.config.section import for_class
+from campaign.filtering import transforms
 from campaign.filtering.frame import (
     FREQUENCIES,
     RATE,
@@ -61,9 +62,15 @@ def _fade(frequencies: Array, high_pass: float) -> Array:
 
 
 class Simulator:
-    """``psd`` is one-sided, on the frame's grid. Glitches have their SNR within ``band``."""
+    """``psd`` is one-sided, on the frame's grid. Glitches have their SNR within ``band``.
 
-    def __init__(self, psd: Array, band: tuple[float, float], high_pass: float) -> None:
+    ``quick`` gives the same strain but for rounding. Stored campaigns were made without it.
+    """
+
+    def __init__(
+        self, psd: Array, band: tuple[float, float], high_pass: float, *, quick: bool = False
+    ) -> None:
+        self.quick = quick
         self.length = 2 * HALF_SPAN * RATE
         self.frequencies = fft.rfftfreq(self.length, 1 / RATE).clip(1e-3)
         asd = _asd(psd, self.frequencies)
@@ -86,11 +93,15 @@ class Simulator:
         noise = rng.standard_normal(2 * len(self.sigma), np.float32).view(np.complex64)
         spectrum = noise * self.sigma
         if transient is not None:
+            transient = transient.astype(np.complex64) if self.quick else transient
             scale = snr / float(squared(transient) @ self.inverse_variance) ** 0.5
             shift = delay(gps - start, len(spectrum), 1 / (2 * HALF_SPAN))
             spectrum += transient * shift * (self.fade * scale)
-        samples = fft.irfft(spectrum, self.length) * np.float32(RATE / STRAIN_SCALE)
-        return Stretch(start, RATE, samples)
+        if self.quick:
+            series = transforms.real_backward(spectrum, 1 / self.length)
+        else:
+            series = fft.irfft(spectrum, self.length)
+        return Stretch(start, RATE, series * np.float32(RATE / STRAIN_SCALE))
 
     def glitch(self, gps: float, rng: np.random.Generator, parameters: Sequence[float]) -> Stretch:
         """``parameters`` are the values of ``glitch_model.PARAMETERS``."""

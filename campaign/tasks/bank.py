@@ -1,5 +1,7 @@
 """Place one mass bin's bank, or take the user's."""
 
+from dataclasses import replace
+
 from campaign.config.schema import Config
 from campaign.discriminators.odds.signals import SignalPrior
 from campaign.filtering.frame import Array, Frame, silent_frame
@@ -20,12 +22,12 @@ def run(planned: PlannedCampaign, task: Task) -> None:
     config, settings = planned.config, planned.config.banks
     f_low = config.conditioning.f_low
     masses = settings.mass_bins[settings.names.index(task.name)]
-    silence = silent_frame(planned.psd, f_low)
+    silence = replace(silent_frame(planned.psd, f_low), compiled=config.conditioning.uses_kernels)
     if f"banks/{task.name}" in planned.plan:
         templates = planned.plan[f"banks/{task.name}"][()]
     else:
         rng = generator(config.seed, "bank", task.name)
-        templates = place(masses, settings, silence.weight, f_low, rng)
+        templates = place(masses, settings, silence.weight, f_low, rng, compiled=silence.compiled)
     prior = _signal_prior(config, task.name, templates, silence)
     with planned.write(task) as file:
         write_bank(file, templates, settings.approximant, f_low)

@@ -3,8 +3,10 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from campaign.apply.noise_floor import DRAWS_PER_SPECTRUM, NoiseSampler
 from campaign.apply.pictures import picture_values
 from campaign.catalogs.selection import near
 from campaign.discriminators.ranking import veto_rank
-from campaign.discriminators.scorer import Score
+from campaign.discriminators.scorer import Request, Score, loudest
 from campaign.discriminators.statistic import reduced
 from campaign.errors import StatisticError, UnusableData
 from campaign.filtering.frame import Array, Frame
@@ -36,6 +38,16 @@ from campaign.workflow.planned import PlannedCampaign
 log = logging.getLogger(__name__)
 # The row of each table that uses one site.
 SiteEvents = dict[SiteTable, np.void]
+_OF_ONE_EVENT = UnusableData, FloatingPointError, np.linalg.LinAlgError
+
+
+class _Job(NamedTuple):
+    """An event that waits to be scored with others; ``columns`` are its further ones."""
+
+    kind: str
+    event: EventName
+    request: Request
+    columns: records.Values
 
 
 def run(planned: PlannedCampaign, task: Task) -> None:
@@ -124,21 +136,53 @@ class _Worker:
             for table in events:
                 self._skip(table.kind, table.event(number, glitch_gps), reason)
             return
+        jobs = []
         for table, row in events.items():
             event = table.event(number, site.gps)
             with self._handling_failure(table.kind, event):
                 if table.kind == "quiet":
                     self._quiet(event, site, number)
-                else:
-                    self._signal(table, event, site, row)
+                elif job := self._signal(table, event, site, row):
+                    jobs.append(job)
+        for job, bank, score in self._loudest_of_each(jobs):
+            event, frame = job.event._replace(bank=bank), job.request.frame
+            table_name = "safety" if job.kind == "safety" else "injections"
+            self._add(table_name, event, self.columns_of(frame, score), job.columns)
+            if job.kind == "injection":
+                with self._handling_failure(job.kind, event):
+                    self.shortlist.offer_injection(event, frame, score)
+                    if bank == self.config.robustness_case[1]:
+                        self._robustness(event, frame, score)
 
     def noise(self, group: int, gps: float, rate: int) -> None:
-        for number, bank, frame, weight in self.sampler.draws(group, gps, rate):
-            event = EventName(f"noise-{number}", "", bank, gps)
-            with self._handling_failure("noise", event):
-                _, score = self.scorer.loudest(frame, gps, [bank])
-                draw = {"number": number, "spectrum": group, "weight": weight}
-                self._add("noise", event, self.columns_of(frame, score), draw)
+        for number, draws in groupby(
+            self.sampler.draws(group, gps, rate), lambda draw: draw.number
+        ):
+            jobs = [
+                _Job(
+                    "noise",
+                    EventName(f"noise-{number}", "", bank, gps),
+                    Request(frame, gps, [bank]),
+                    {"number": number, "spectrum": group, "weight": weight},
+                )
+                for _, bank, frame, weight in draws
+            ]
+            for job, _, score in self._loudest_of_each(jobs):
+                self._add(
+                    "noise", job.event, self.columns_of(job.request.frame, score), job.columns
+                )
+
+    def _loudest_of_each(self, jobs: list[_Job]) -> Iterator[tuple[_Job, str, Score]]:
+        """If one of them fails, each is scored alone, so that the failure is put down to it."""
+        together = None
+        with suppress(*_OF_ONE_EVENT, StatisticError):
+            together = self.scorer.score_together(job.request for job in jobs)
+        for number, job in enumerate(jobs):
+            scores = together[number] if together else None
+            with self._handling_failure(job.kind, job.event):
+                scores = scores or self.scorer.score(*job.request)
+            if scores:
+                yield job, *loudest(scores)
 
     def finish(self) -> dict[str, Array]:
         for kind, entries in self.shortlist.kinds.items():
@@ -157,7 +201,7 @@ class _Worker:
     def _handling_failure(self, kind: str, event: EventName) -> Iterator[None]:
         try:
             yield
-        except (UnusableData, FloatingPointError, np.linalg.LinAlgError) as reason:
+        except _OF_ONE_EVENT as reason:
             self._skip(kind, event, reason)
         except StatisticError as error:
             raise StatisticError(f"event {event.id}: {error}") from error
@@ -178,24 +222,17 @@ class _Worker:
         score = self.scorer.score_fixed(site.frame, name, trigger, sample, self.chisq_names)
         self._add("calibration", event._replace(bank=name), self.columns_of(site.frame, score))
 
-    def _signal(self, table: SiteTable, event: EventName, site: Site, row: np.void) -> None:
+    def _signal(self, table: SiteTable, event: EventName, site: Site, row: np.void) -> _Job | None:
         signal, snr, distance = signal_at(site, row, table.approximant(self.config), self.config)
         source, settings = {**as_mapping(row), "optimal_snr": snr}, self.config.injections
         if table.kind == "injection" and settings.snr:
             source |= placed(row, distance, settings.snr, self.shell)
-        if table.kind == "safety":
-            frame = site.frame.plus(signal)
-            bank, score = self.scorer.loudest(frame, site.gps)
-            self._add("safety", event._replace(bank=bank), self.columns_of(frame, score), source)
-        elif snr < settings.min_snr or source.get("weight") == 0:
+        is_faint = snr < settings.min_snr or source.get("weight") == 0
+        if table.kind == "injection" and is_faint:
             self._add("faint", event, source)
-        else:
-            frame = site.frame.plus(signal)
-            _, score = self.scorer.loudest(frame, site.gps, [event.bank])
-            self._add("injections", event, self.columns_of(frame, score), source)
-            self.shortlist.offer_injection(event, frame, score)
-            if event.bank == self.config.robustness_case[1]:
-                self._robustness(event, frame, score)
+            return None
+        banks = self.config.banks.names if table.kind == "safety" else [event.bank]
+        return _Job(table.kind, event, Request(site.frame.plus(signal), site.gps, banks), source)
 
     def _robustness(self, event: EventName, frame: Frame, score: Score) -> None:
         if not self.resampled:

@@ -28,7 +28,9 @@ class Simulated(StrainSource):
     ) -> Iterator[Stretch]:
         config = self.config
         band = config.conditioning.f_low, config.conditioning.f_high
-        simulator = Simulator(psd, band, config.strain.high_pass)
+        simulator = Simulator(
+            psd, band, config.strain.high_pass, quick=config.conditioning.compiled
+        )
         for glitch in glitches:
             rng = generator(config.seed, "noise", glitch["id"].decode())
             yield simulator.glitch(glitch["gps"], rng, glitch["simulation"])

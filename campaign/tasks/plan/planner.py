@@ -178,6 +178,7 @@ class Plan:
                 [asdict(expected_sources(config, masses)), richer_approximant(config)]
             ),
             *(["light corner"] if has_light_corner(masses, config.banks) else []),
+            *(["compiled"] if config.conditioning.compiled else []),
         )
         return Task(f"bank-{name}", mark, [], [])
 
