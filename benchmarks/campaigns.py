@@ -1,66 +1,37 @@
-"""Time and memory of configs/paper-simulated.yaml, and of a shard and reduce at ten times it."""
+"""Time and memory of the shipped simulated campaigns, from nothing to the report, on two cores."""
 
-import json
+import argparse
+import re
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
-import h5py
-import numpy as np
-
-from benchmarks.common import COMMAND, ROOT, RUNS, measure, trained
+from benchmarks.common import COMMAND, ROOT, RUNS, measure
 from campaign.cli.printing import print_table
-from campaign.config import yaml_file
-from campaign.workflow import seals
-from campaign.workflow.graph import Graph
 
-CONFIG = ROOT / "configs" / "paper-simulated.yaml"
-FACTOR = 10
-SHARD = "shard-0040"
+NAMES = ("demo", "paper-simulated", "search")
+KINDS = ("basis", "bank", "shard", "reduce", "report")
 
 
-def enlarged() -> list[str]:
-    """The noise floor needs no more draws in a larger campaign."""
-    config = yaml_file.load(CONFIG)
-    values = {
-        "simulation.counts": {name: n * FACTOR for name, n in config.simulation.counts.items()},
-        "injections.per_bin": config.injections.per_bin * FACTOR,
-        "quiet_times": config.quiet_times * FACTOR,
-        "safety.per_population": config.safety.per_population * FACTOR,
-    }
-    return [f"{key}={json.dumps(value)}" for key, value in values.items()]
-
-
-def make_up_shards(small: Path, large: Graph) -> None:
-    """Repeat each small shard's rows. Reduce costs the same for these as for scored ones."""
-    for task in large.of_kind("shard"):
-        with (
-            h5py.File(small / task.outputs[0]) as source,
-            seals.write_hdf5(large.paths(task)[0], task.fingerprint) as target,
-        ):
-            for name, table in source.items():
-                copies = 1 if name in ("noise", "portraits", "training") else FACTOR
-                target[name] = np.tile(table[()], copies)
+def seconds_by_kind(folder: Path) -> dict[str, float]:
+    spent: dict[str, float] = defaultdict(float)
+    for log in folder.glob("logs/*.log"):
+        for kind, seconds in re.findall(r"^([a-z]+)\S* done in (\S+) s", log.read_text(), re.M):
+            spent[kind] += float(seconds)
+    return spent
 
 
 def main() -> None:
-    small = RUNS / "paper-1"
-    shutil.rmtree(small, ignore_errors=True)
-    run = measure(*COMMAND, "run", CONFIG, "--out", small, "--workers", 2)
-    print(f"The paper's size, on two workers: {run.seconds:.0f} s, {run.megabytes:.0f} MB at most")
-    large = trained(f"paper-{FACTOR}", enlarged(), CONFIG.stem)
-    shards = [measure(*COMMAND, "task", folder, SHARD) for folder in (small, large.folder)]
-    make_up_shards(small, large)
-    costs = {"one shard job": shards}
-    costs["reduce"] = [measure(*COMMAND, "task", f, "reduce") for f in (small, large.folder)]
-    rows = [["simulated", "paper's size", "ten times", "ratio"]]
-    for name, (first, second) in costs.items():
-        for unit, before, after in zip(("s", "MB"), first, second, strict=True):
-            rows.append(
-                [f"{name}, {unit}", f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}"]
-            )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=NAMES)
+    rows = [["simulated", "s", "MB at most", *(f"{kind} s" for kind in KINDS)]]
+    for name in parser.parse_args().names:
+        shutil.rmtree(folder := RUNS / name, ignore_errors=True)
+        config = ROOT / "configs" / f"{name}.yaml"
+        cost = measure(*COMMAND, "run", config, "--out", folder, "--workers", 2)
+        spent = seconds_by_kind(folder)
+        rows.append([name, *(f"{value:.0f}" for value in (*cost, *map(spent.get, KINDS)))])
     print_table(rows)
-    for name, folder in (("the paper's size", small), ("ten times", large.folder)):
-        print(f"status at {name}: {measure(*COMMAND, 'status', folder).seconds:.2f} s")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """What the benchmarks share."""
 
-import os
 import subprocess
 import sys
 import time
@@ -19,6 +18,12 @@ from campaign.workflow.kinds import kinds_until
 ROOT = Path(__file__).resolve().parent.parent
 RUNS = ROOT / "runs" / "bench"
 COMMAND = (sys.executable, "-m", "campaign")
+# A child's peak memory counts its parent's from before the exec, so a small process starts it.
+_MEASURE = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 class Cost(NamedTuple):
@@ -64,8 +69,8 @@ def measure(*command: object) -> Cost:
     """Wall time, and the peak memory of the largest process that the command starts."""
     began = time.perf_counter()
     quiet = subprocess.DEVNULL
-    with subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in (0, int("status" in command)):
+    words = [sys.executable, "-S", "-c", _MEASURE, *map(str, command)]
+    status, kilobytes = map(int, subprocess.check_output(words, stderr=quiet).split())
+    if status not in (0, int("status" in command)):
         raise SystemExit(f"failed: {command}")
-    return Cost(time.perf_counter() - began, usage.ru_maxrss / 1024)
+    return Cost(time.perf_counter() - began, kilobytes / 1024)

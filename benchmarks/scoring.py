@@ -16,9 +16,10 @@ from benchmarks import baseline as reference
 from benchmarks.common import trained
 from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
-from campaign.discriminators import optimized, power, sine_gaussian
+from campaign.config.schema import Config
+from campaign.discriminators import optimized, power, sine_gaussian, svd
 from campaign.discriminators.odds.statistic import Odds
-from campaign.filtering import search, subspace, transforms
+from campaign.filtering import search
 from campaign.filtering.frame import Frame
 from campaign.filtering.stretch import Stretch
 from campaign.model.model import Model
@@ -31,14 +32,14 @@ from campaign.strain.curves import reference_psd
 from campaign.summary import roc
 
 Event = tuple[Stretch, float]
-_TRANSFORMS = ("forward", "backward", "forward_segments", "padded_backward")
+_ROUNDS = 5
 _STAGES: dict[str, list[Any]] = {
     "conditioning": [(conditioning, "condition")],
     "bank search": [(search.Bank, "search")],
-    "power χ²": [(power, "equal_power_edges"), (power, "power_chisq")],
-    "sine-Gaussian χ²": [(sine_gaussian, "sine_gaussian_chisq")],
-    "optimized sine-Gaussian χ²": [(optimized.OptimizedSineGaussian, "chisq")],
-    "SVD χ²": [(subspace.SubspaceSet, "filter"), (subspace.SubspaceSeries, "project")],
+    "power χ²": [(power.PowerChisq, "chisq")],
+    "sine-Gaussian χ²": [(sine_gaussian.SineGaussianChisq, "chisq")],
+    "optimized sine-Gaussian χ²": [(optimized.OptimizedChisq, "chisq")],
+    "SVD χ²": [(svd.ClassChisq, "evaluate")],
     "odds": [(Odds, "evaluate")],
 }
 
@@ -90,59 +91,44 @@ def stopwatch(stages: dict[str, list[Any]]) -> Iterator[Counter[str]]:
         yield spent
 
 
-def matrix_floor(model: Model, baseline: reference.Baseline) -> float:
-    """Milliseconds in the products that rebuild the templates' outputs and project on the tiles."""
-    window = model.config.windows.before + model.config.windows.after
-    pairs = []
-    for name, bank in model.scorer.banks.items():
-        vectors = baseline.optimized.vectors(name, 0, (320, 32000))
-        pairs.append((vectors, vectors[:2].T.copy()))
-        for block in bank.blocks:
-            outputs = np.ones((len(block.filters), int(window * block.rate)), np.complex64)
-            pairs.append((block.mixing, outputs))
-    began = time.perf_counter()
-    for left, right in pairs * 200:
-        left @ right
-    return 1000 * (time.perf_counter() - began) / 200
-
-
 def report_speed(model: Model, baseline: reference.Baseline, events: list[Event]) -> None:
-    def product(stretch: Stretch, gps: float) -> Any:
-        frame = conditioning.condition(stretch, gps, model.config)
-        return model.scorer.score(frame, gps, model.scorer.banks)
+    """The rivals take turns, since the machine's speed drifts. A first round fills the caches."""
 
-    def timed(loop: reference.Baseline) -> float:
-        def plain(stretch: Stretch, gps: float) -> Any:
-            return loop.score(*reference.condition(stretch, gps), round((gps % 1 + 8) * 4096))
+    def product(config: Config) -> Callable[[Stretch, float], Any]:
+        banks = model.scorer.banks
+        return lambda stretch, gps: model.scorer.score(
+            conditioning.condition(stretch, gps, config), gps, banks
+        )
 
-        return milliseconds(plain, events[:12])
+    def pycbc(loop: reference.Baseline) -> Callable[[Stretch, float], Any]:
+        return lambda stretch, gps: loop.score(
+            *reference.condition(stretch, gps), round((gps % 1 + 8) * 4096)
+        )
 
-    script = reference.Baseline(model, planned=False)
-    rounds = [[milliseconds(product, events), timed(script), timed(baseline)] for _ in range(6)]
-    ours, unplanned, theirs = np.median(rounds[1:], axis=0)
     templates = sum(bank.size for bank in model.scorer.banks.values())
+    few = events[: max(1500 // templates, 2)]
+    without_kernels = model.config.conditioning.model_copy(update={"compiled": False})
+    plain = model.config.model_copy(update={"conditioning": without_kernels})
+    rivals = {
+        "svdchisq": (product(model.config), events),
+        "svdchisq, NumPy alone": (product(plain), events[:40]),
+        "PyCBC, matched_filter_core": (pycbc(reference.Baseline(model, planned=False)), few),
+        "PyCBC, one FFTW plan kept": (pycbc(baseline), few),
+    }
+    rounds = np.array([[milliseconds(*one) for one in rivals.values()] for _ in range(_ROUNDS + 1)])
+    times, ratios = np.median(rounds[1:], axis=0), rounds[1:] / rounds[1:, :1]
     print(f"\nOne simulated glitch against {templates} templates, with every statistic")
-    print_table(
-        [
-            ["", "ms", "ratio"],
-            ["svdchisq", f"{ours:.2f}", "1"],
-            ["PyCBC, matched_filter_core", f"{unplanned:.0f}", f"{unplanned / ours:.1f}"],
-            ["PyCBC, one FFTW plan kept", f"{theirs:.0f}", f"{theirs / ours:.1f}"],
-        ]
-    )
-    print()
+    rows = [
+        [name, f"{spent:.1f}", f"{np.median(ratio):.1f}", f"{ratio.min():.1f}-{ratio.max():.1f}"]
+        for name, spent, ratio in zip(rivals, times, ratios.T, strict=True)
+    ]
+    print_table([["", "ms", "ratio", "range"], *rows])
+    print(f"While its caches filled, svdchisq took {rounds[0, 0]:.1f} ms.\n")
     with stopwatch(_STAGES) as spent:
-        total = milliseconds(product, events)
+        total = milliseconds(*rivals["svdchisq"])
     rows = [[stage, f"{1000 * seconds / len(events):.2f}"] for stage, seconds in spent.items()]
     rest = total - 1000 * sum(spent.values()) / len(events)
     print_table([["stage", "ms"], *rows, ["ranks and the rest", f"{rest:.2f}"]])
-    with stopwatch({"fft": [(transforms, name) for name in _TRANSFORMS]}) as spent:
-        milliseconds(product, events)
-    ffts, products = 1000 * spent["fft"] / len(events), matrix_floor(model, baseline)
-    print(
-        f"\nFloor: {ffts:.2f} ms of FFTs + {products:.2f} ms of matrix products, "
-        f"which alone would be {theirs / (ffts + products):.0f} times faster"
-    )
 
 
 def report_agreement(model: Model, baseline: reference.Baseline, events: list[Event]) -> None:
@@ -211,13 +197,14 @@ def report_detection(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=400)
-    count = parser.parse_args().events
+    parser.add_argument("--config", choices=("demo", "search"), default="demo")
+    options = parser.parse_args()
     if "fftw" not in pycbc.fft.get_backend_names():
         raise SystemExit("The baseline needs FFTW: install libfftw3-single3 and libfftw3-double3.")
     pycbc.fft.backend_support.set_backend(["fftw"])
     pycbc.fft.fftw.set_measure_level(1)
-    model = open_model(trained("scoring").folder)
-    events = glitches(model, reference_psd(model.config), count)
+    model = open_model(trained(options.config, config=options.config).folder)
+    events = glitches(model, reference_psd(model.config), options.events)
     baseline = reference.Baseline(model)
     report_speed(model, baseline, events[:200])
     report_agreement(model, baseline, events)

@@ -74,6 +74,10 @@ def _plan_study(config: Config, folder: Path, earlier: Graph | None) -> Plan:
     plan = Plan(stored, folder, dict(earlier.facts["answers"]) if earlier else {})
     for warning in live_time_warnings(config, plan.layout.glitches["gps"]):
         say(f"warning: {warning}")
+    if plan.config.conditioning.compiled and not plan.config.conditioning.uses_kernels:
+        say(
+            "note: scoring is three times slower than it could be. Install again with a C compiler."
+        )
     _mention_later_keys(stored)
     return plan
 
