@@ -7,6 +7,7 @@ and scaled to ``snr``. The built-in distributions follow fits to 1,421 H1 glitch
 import cmath
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -39,19 +40,29 @@ class _Distribution:
     correlations: tuple[float, ...]
 
     def draw(self, rng: np.random.Generator) -> Array:
-        matrix = np.eye(5)
-        matrix[np.triu_indices(5, 1)] = 2 * np.sin(np.pi / 6 * np.array(self.correlations))
-        scores = np.linalg.cholesky(matrix + matrix.T - np.eye(5)) @ rng.standard_normal(5)
-        cumulative = np.cumsum([0, *self.phases]) / sum(self.phases)
+        mixing, logs, cumulative, angles = self._tables
+        scores = mixing @ rng.standard_normal(5)
         return np.array(
             [
                 *(
-                    np.exp(np.interp(score, _SCORES, np.log(knots)))
-                    for score, knots in zip(scores, (self.snr, self.f0, self.gamma), strict=False)
+                    np.exp(np.interp(score, _SCORES, log))
+                    for score, log in zip(scores, logs, strict=False)
                 ),
-                np.interp(ndtr(scores[3]), cumulative, np.linspace(-np.pi, np.pi, 13)),
+                np.interp(ndtr(scores[3]), cumulative, angles),
                 np.interp(scores[4], _SCORES, self.offsets) / 1000,
             ]
+        )
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array, Array, Array]:
+        """What correlates the scores, ln of the first three's knots, and the phases' law."""
+        matrix = np.eye(5)
+        matrix[np.triu_indices(5, 1)] = 2 * np.sin(np.pi / 6 * np.array(self.correlations))
+        return (
+            np.linalg.cholesky(matrix + matrix.T - np.eye(5)),
+            np.array([np.log(knots) for knots in (self.snr, self.f0, self.gamma)]),
+            np.cumsum([0, *self.phases]) / sum(self.phases),
+            np.linspace(-np.pi, np.pi, 13),
         )
 
 
