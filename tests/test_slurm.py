@@ -31,6 +31,8 @@ def slurm(tmp_path_factory):
             "SLURM_CONF": str(folder / "slurm.conf"),
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
             "SVDCHISQ_RANK_TIMEOUT": str(PATIENCE),
+            # Both nodes have this machine's /dev/shm, where MPICH's segments would share a name.
+            "MPIR_CVAR_NOLOCAL": "1",
         }
     finally:
         subprocess.run([tool, "stop", folder], check=True)

@@ -316,9 +316,8 @@ def test_a_formula_sets_the_bins_of_each_template(model, psd):
     frame, counts = condition(stretch, gps, model.config), []
     for bank, score in scorer.score(frame, gps, ["20-30", "60-70"]).items():
         counts.append(power_bins(O3_BINS, as_mapping(model.templates[bank][score.trigger.index])))
-        chisq, dof = our_power_chisq(
-            score.trigger, equal_power_edges(frame, score.trigger, counts[-1])
-        )
+        edges = equal_power_edges(frame, score.trigger, counts[-1])
+        chisq, dof = our_power_chisq(score.trigger, edges, compiled=frame.compiled)
         assert (score.of("chisq_r")["power"], score.of("dof")["power"]) == (chisq / dof, dof)
     assert counts[0] > counts[1]
 

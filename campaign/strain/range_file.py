@@ -38,7 +38,7 @@ class RangeFile(io.RawIOBase):
     def __init__(self, fetch: Callable[[int, int], bytes], head: bytes, size: int) -> None:
         self.fetch, self.size = fetch, size
         self.position = 0
-        self.blocks = [(0, head)]
+        self.blocks, self.head_bytes = [(0, head)], len(head)
         self.wanted: _Wanted | None = None
         self.first_samples: dict[int, int] = {}  # by the address of each leaf that is known
 
@@ -84,7 +84,7 @@ class RangeFile(io.RawIOBase):
                 self.blocks.insert(0, self.blocks.pop(number))
                 return start, block
         before, after = self._reach(needed)
-        first = max(self.position - before, 0)
+        first = max(self.position - before, min(self.head_bytes, self.position))
         last = min(self.position + max(after, needed, _METADATA_BYTES), self.size) - 1
         self.blocks = [(first, self.fetch(first, last)), *self.blocks[:_KEPT_BLOCKS]]
         return self.blocks[0]
