@@ -19,6 +19,8 @@ from campaign.cli.printing import print_table
 from campaign.config.schema import Config
 from campaign.discriminators import optimized, power, sine_gaussian, svd
 from campaign.discriminators.odds.statistic import Odds
+from campaign.discriminators.scorer import BATCH, Request
+from campaign.executors.collector import collect_less_often
 from campaign.filtering import search
 from campaign.filtering.frame import Frame
 from campaign.filtering.stretch import Stretch
@@ -32,7 +34,8 @@ from campaign.strain.curves import reference_psd
 from campaign.summary import roc
 
 Event = tuple[Stretch, float]
-_ROUNDS = 5
+Scoring = Callable[[list[Event]], object]
+_ROUNDS = 9
 _STAGES: dict[str, list[Any]] = {
     "conditioning": [(conditioning, "condition")],
     "bank search": [(search.Bank, "search")],
@@ -58,10 +61,10 @@ def glitches(model: Model, psd: Any, count: int) -> list[Event]:
     return events
 
 
-def milliseconds(function: Callable[[Stretch, float], Any], events: list[Event]) -> float:
+def milliseconds(score: Scoring, events: list[Event], batch: int = 1) -> float:
     began = time.perf_counter()
-    for event in events:
-        function(*event)
+    for first in range(0, len(events), batch):
+        score(events[first : first + batch])
     return 1000 * (time.perf_counter() - began) / len(events)
 
 
@@ -94,24 +97,26 @@ def stopwatch(stages: dict[str, list[Any]]) -> Iterator[Counter[str]]:
 def report_speed(model: Model, baseline: reference.Baseline, events: list[Event]) -> None:
     """The rivals take turns, since the machine's speed drifts. A first round fills the caches."""
 
-    def product(config: Config) -> Callable[[Stretch, float], Any]:
-        banks = model.scorer.banks
-        return lambda stretch, gps: model.scorer.score(
-            conditioning.condition(stretch, gps, config), gps, banks
+    def product(config: Config) -> Scoring:
+        return lambda batch: model.scorer.score_together(
+            Request(conditioning.condition(stretch, gps, config), gps, model.scorer.banks)
+            for stretch, gps in batch
         )
 
-    def pycbc(loop: reference.Baseline) -> Callable[[Stretch, float], Any]:
-        return lambda stretch, gps: loop.score(
-            *reference.condition(stretch, gps), round((gps % 1 + 8) * 4096)
-        )
+    def pycbc(loop: reference.Baseline) -> Scoring:
+        return lambda batch: [
+            loop.score(*reference.condition(stretch, gps), round((gps % 1 + 8) * 4096))
+            for stretch, gps in batch
+        ]
 
     templates = sum(bank.size for bank in model.scorer.banks.values())
     few = events[: max(1500 // templates, 2)]
     without_kernels = model.config.conditioning.model_copy(update={"compiled": False})
     plain = model.config.model_copy(update={"conditioning": without_kernels})
-    rivals = {
-        "svdchisq": (product(model.config), events),
-        "svdchisq, NumPy alone": (product(plain), events[:40]),
+    rivals: dict[str, tuple[Any, ...]] = {
+        "svdchisq": (product(model.config), events, BATCH),
+        "svdchisq, one event at a time": (product(model.config), events),
+        "svdchisq, NumPy alone": (product(plain), events[: 3 * BATCH], BATCH),
         "PyCBC, matched_filter_core": (pycbc(reference.Baseline(model, planned=False)), few),
         "PyCBC, one FFTW plan kept": (pycbc(baseline), few),
     }
@@ -199,6 +204,7 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=400)
     parser.add_argument("--config", choices=("demo", "search"), default="demo")
     options = parser.parse_args()
+    collect_less_often()  # as every command does
     if "fftw" not in pycbc.fft.get_backend_names():
         raise SystemExit("The baseline needs FFTW: install libfftw3-single3 and libfftw3-double3.")
     pycbc.fft.backend_support.set_backend(["fftw"])

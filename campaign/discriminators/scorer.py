@@ -7,7 +7,10 @@ from typing import NamedTuple
 from campaign.discriminators.candidate import Candidate, Event, Results
 from campaign.discriminators.statistic import Statistic
 from campaign.filtering.frame import RATE, Frame
-from campaign.filtering.search import GRID, NOT_SEARCHED, Bank, Trigger
+from campaign.filtering.search import GRID, NOT_SEARCHED, Bank, BankSnr, Trigger
+
+BATCH = 16  # events to score together; each holds about 2 MB meanwhile
+_Found = dict[str, tuple[Trigger, BankSnr]]  # by bank
 
 
 @dataclass(frozen=True)
@@ -66,16 +69,30 @@ class Scorer:
     def score_together(self, requests: Iterable[Request]) -> list[dict[str, Score]]:
         """Each result is the one that ``score`` gives.
 
-        One statistic takes all the triggers before the next begins, which keeps its code in the
-        processor's cache. A handful of triggers gains most of that; more frames would not fit.
+        One bank or statistic takes all the events before the next begins, which keeps its code and
+        its filters in the processor's cache. BATCH events gain most of that.
         """
-        groups = [self._candidates(*request) for request in requests]
+        requests = [Request(frame, gps, tuple(banks)) for frame, gps, banks in requests]
+        groups = [
+            self._candidates(request.frame, found)
+            for request, found in zip(requests, self._search(requests), strict=True)
+        ]
         self._evaluate([candidate for group in groups for candidate in group], self.statistics)
         return [{one.bank: Score(one.trigger, one.results) for one in group} for group in groups]
 
-    def _candidates(self, frame: Frame, gps: float, banks: Iterable[str]) -> list[Candidate]:
-        window = self.windows.trigger_window(frame.sample(gps))
-        found = {name: self.banks[name].search(frame, window) for name in banks}
+    def _search(self, requests: list[Request]) -> list[_Found]:
+        found: dict[tuple[int, str], tuple[Trigger, BankSnr]] = {}
+        for name in dict.fromkeys(name for request in requests for name in request.banks):
+            for number, (frame, gps, banks) in enumerate(requests):
+                if name in banks:
+                    window = self.windows.trigger_window(frame.sample(gps))
+                    found[number, name] = self.banks[name].search(frame, window)
+        return [
+            {name: found[number, name] for name in request.banks}
+            for number, request in enumerate(requests)
+        ]
+
+    def _candidates(self, frame: Frame, found: _Found) -> list[Candidate]:
         samples = [trigger.sample for trigger, _ in found.values()]
         first = self.windows.glitch_window(min(samples))[0] - self.reach
         last = self.windows.glitch_window(max(samples))[1] + self.reach

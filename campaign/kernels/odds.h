@@ -150,13 +150,12 @@ INLINE Times widened(Floats values) {
     return times;
 }
 
-INLINE Floats narrowed(Times times) {
-    float narrow[LANES];
+/* To memory, and to be loaded later: a vector cannot be read at once from two fresh halves. */
+INLINE void store_narrowed(float *to, Times times) {
     double wide[LANES];
     memcpy(wide, &times, sizeof times);
 #pragma omp simd
-    for (int lane = 0; lane < LANES; lane++) narrow[lane] = wide[lane];
-    return load(narrow);
+    for (int lane = 0; lane < LANES; lane++) to[lane] = wide[lane];
 }
 
 /* out = factors @ terms, for `count` rows of `width` factors. `count` is a multiple of `at_once`. */
@@ -189,7 +188,9 @@ KERNEL(glitch_evidence) {
     REQUIRE(chosen % AMPLITUDES_AT_ONCE == 0);
     BORROW(Times, fitted, first_scratch, size);
     BORROW(Times, terms, second_scratch, width);
-    BORROW(Times, logs, third_scratch, shapes * chosen);
+    const Size count = shapes * chosen;
+    BORROW(Times, logs, third_scratch, count);
+    BORROW(Floats, narrow, fourth_scratch, count);
     for (Size t = 0; t < times; t += LANES) {
         Floats rest = ZEROS;
         for (Size row = 0; row < the.z.rows; row++) {
@@ -208,12 +209,15 @@ KERNEL(glitch_evidence) {
         }
         /* Any value near the largest will do, to take out of the exponentials. */
         Floats near_most = all(-INFINITY), sum = ZEROS;
-        for (Size i = 0; i < shapes * chosen; i++) near_most = larger(near_most, narrowed(logs[i]));
+        for (Size i = 0; i < count; i++) store_narrowed((float *)(narrow + i), logs[i]);
+        for (Size i = 0; i < count; i++) near_most = larger(near_most, narrow[i]);
         const Times most = widened(near_most);
-        for (Size i = 0; i < shapes * chosen; i++) {
-            Floats below = narrowed((Times){logs[i].low - most.low, logs[i].high - most.high});
-            sum += exponentials(smaller(larger(below, all(NEGLIGIBLE)), all(-NEGLIGIBLE)));
+        for (Size i = 0; i < count; i++) {
+            const Times below = {logs[i].low - most.low, logs[i].high - most.high};
+            store_narrowed((float *)(narrow + i), below);
         }
+        for (Size i = 0; i < count; i++)
+            sum += exponentials(smaller(larger(narrow[i], all(NEGLIGIBLE)), all(-NEGLIGIBLE)));
         for (int lane = 0; lane < MIN(LANES, times - t); lane++)
             the.out.doubles[t + lane] = (double)near_most[lane] + logf(sum[lane]);
     }

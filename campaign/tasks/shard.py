@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from campaign.apply.noise_floor import DRAWS_PER_SPECTRUM, NoiseSampler
 from campaign.apply.pictures import picture_values
 from campaign.catalogs.selection import near
 from campaign.discriminators.ranking import veto_rank
-from campaign.discriminators.scorer import Request, Score, loudest
+from campaign.discriminators.scorer import BATCH, Request, Score, loudest
 from campaign.discriminators.statistic import reduced
 from campaign.errors import StatisticError, UnusableData
 from campaign.filtering.frame import Array, Frame
@@ -50,6 +50,11 @@ class _Job(NamedTuple):
     columns: records.Values
 
 
+class _Scored(NamedTuple):
+    frame: Frame
+    scores: dict[str, Score]
+
+
 def run(planned: PlannedCampaign, task: Task) -> None:
     shard = int(task.name)
     worker = _Worker(planned)
@@ -61,8 +66,9 @@ def run(planned: PlannedCampaign, task: Task) -> None:
     draws_per_group = DRAWS_PER_SPECTRUM * len(planned.config.banks.names)
     draws = 0 if noise is None else len(noise) * draws_per_group
     tally = Tally(len(glitches) + site_events + draws, "events")
-    for row, stretch in enumerate(staged_stretches(planned, shard, np.arange(len(glitches)))):
-        worker.glitch(glitches[row], stretch)
+    stretches = staged_stretches(planned, shard, np.arange(len(glitches)))
+    for row, (stretch, scored) in enumerate(worker.score_ahead(glitches["gps"], stretches)):
+        worker.glitch(glitches[row], stretch, scored)
         tally.add()
         for number, events in sorted(sites[first + row].items()):
             worker.site(stretch, glitches[row]["gps"], number, events)
@@ -108,17 +114,33 @@ class _Worker:
     def shell(self) -> Shell:
         return Shell(*self.planned.shell_rows)
 
-    def glitch(self, glitch: np.void, stretch: Stretch) -> None:
+    def score_ahead(
+        self, times: Array, stretches: Iterator[Stretch]
+    ) -> Iterator[tuple[Stretch, _Scored | None]]:
+        """The glitches, scored in batches. None leaves one to ``glitch``, which records why."""
+        events = zip(times.tolist(), stretches, strict=True)
+        while batch := list(islice(events, BATCH)):
+            requests, scored = {}, {}
+            for row, (gps, stretch) in enumerate(batch):
+                if not self._was_trained_on(gps):
+                    with suppress(*_OF_ONE_EVENT):
+                        frame = condition(stretch, gps, self.config, reference=self.model.psd)
+                        requests[row] = Request(frame, gps, self.scorer.banks)
+            with suppress(*_OF_ONE_EVENT, StatisticError):
+                together = self.scorer.score_together(requests.values())
+                for (row, request), scores in zip(requests.items(), together, strict=True):
+                    scored[row] = _Scored(request.frame, scores)
+            yield from ((stretch, scored.get(row)) for row, (_, stretch) in enumerate(batch))
+
+    def glitch(self, glitch: np.void, stretch: Stretch, scored: _Scored | None) -> None:
         label = self.config.class_names[glitch["class"]]
         event = EventName(glitch["id"].decode(), label, "", float(glitch["gps"]))
-        # Made-up times of two simulations may fall close by chance.
-        tolerance = 1e-6 if self.config.simulated else 0.999 * self.config.catalog.separation
-        if near(np.array([event.gps]), self.training, tolerance)[0]:
+        if not scored and self._was_trained_on(event.gps):
             self._add("training", event)
             return
         with self._handling_failure("glitch", event):
-            frame = condition(stretch, event.gps, self.config, reference=self.model.psd)
-            scores = self._score_in_all_banks("glitches", event, frame)
+            frame, scores = scored or self._score_alone(stretch, event.gps)
+            self._add_each_bank("glitches", event, frame, scores)
             bank = max(scores, key=lambda name: scores[name].results["generic"]["rank"])
             self.shortlist.offer_glitch(
                 event._replace(bank=bank), frame, scores[bank], example=glitch["class"] == 0
@@ -206,14 +228,24 @@ class _Worker:
         except StatisticError as error:
             raise StatisticError(f"event {event.id}: {error}") from error
 
-    def _score_in_all_banks(self, table: str, event: EventName, frame: Frame) -> dict[str, Score]:
-        scores = self.scorer.score(frame, event.gps, self.scorer.banks)
+    def _was_trained_on(self, gps: float) -> bool:
+        # Made-up times of two simulations may fall close by chance.
+        tolerance = 1e-6 if self.config.simulated else 0.999 * self.config.catalog.separation
+        return bool(near(np.array([gps]), self.training, tolerance)[0])
+
+    def _score_alone(self, stretch: Stretch, gps: float) -> _Scored:
+        frame = condition(stretch, gps, self.config, reference=self.model.psd)
+        return _Scored(frame, self.scorer.score(frame, gps, self.scorer.banks))
+
+    def _add_each_bank(
+        self, table: str, event: EventName, frame: Frame, scores: dict[str, Score]
+    ) -> None:
         for bank, score in scores.items():
             self._add(table, event._replace(bank=bank), self.columns_of(frame, score))
-        return scores
 
     def _quiet(self, event: EventName, site: Site, number: int) -> None:
-        self._score_in_all_banks("quiet", event, site.frame)
+        scores = self.scorer.score(site.frame, event.gps, self.scorer.banks)
+        self._add_each_bank("quiet", event, site.frame, scores)
         # With template and time chosen blind, each χ² must follow its ideal law.
         name = self.config.banks.names[number % len(self.scorer.banks)]
         bank, sample = self.scorer.banks[name], site.frame.sample(site.gps) // GRID * GRID
