@@ -3,6 +3,7 @@
 import platform
 from pathlib import Path
 
+import numpy as np
 from setuptools import Extension, find_packages, setup
 
 SHIPPED = {f"campaign.shipped.{name}": name for name in ("jobs", "configs", "mpirun_scripts")}
@@ -27,6 +28,7 @@ setup(
             f"campaign.kernels._lanes_{lanes}",
             ["campaign/kernels/module.c"],
             depends=sorted(map(str, Path("campaign/kernels").glob("*.h"))),
+            include_dirs=[np.get_include()],
             define_macros=[("LANES", str(lanes))],
             extra_compile_args=[*FLAGS, *instructions],
             optional=True,  # without a compiler, NumPy does the same work more slowly

@@ -73,7 +73,7 @@ def test_wrong_arguments_are_refused_and_not_read(build):
     values, out = noise(0, 512), np.empty(512, "c8")
     with pytest.raises(ValueError, match="is_length"):
         build.transform(values, 1, 1, out[:300])
-    with pytest.raises(TypeError, match="array of Zf"):
+    with pytest.raises(TypeError, match="of the kind 'c'"):
         build.transform(values.astype(complex), 1, 1, out)
     with pytest.raises(ValueError, match="contiguous"):
         build.transform(values[::2], 1, 1, out)

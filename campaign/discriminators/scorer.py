@@ -9,7 +9,7 @@ from campaign.discriminators.statistic import Statistic
 from campaign.filtering.frame import RATE, Frame
 from campaign.filtering.search import GRID, NOT_SEARCHED, Bank, BankSnr, Trigger
 
-BATCH = 16  # events to score together; each holds about 2 MB meanwhile
+BATCH = 8  # events to score together; each holds about 2 MB meanwhile
 _Found = dict[str, tuple[Trigger, BankSnr]]  # by bank
 
 

@@ -13,27 +13,27 @@ typedef struct {
 } Argument;
 
 static int take_array(PyObject *object, char kind, Argument *taken) {
-    int writes = kind < 'a';
-    const char *formats = "f\0d\0q\0", *format = "Zf";
-    Size item = 8;
+    const int flags = kind < 'a' ? NPY_ARRAY_CARRAY : NPY_ARRAY_CARRAY_RO;
     kind |= 'a' - 'A';
-    if (kind != 'c') format = memchr(formats, kind, 6);
-    if (kind == 'f') item = 4;
-    Py_buffer view;
-    int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (writes ? PyBUF_WRITABLE : 0);
-    if (PyObject_GetBuffer(object, &view, flags)) return 0;
-    int fits = view.ndim && view.itemsize == item &&
-               (!strcmp(view.format, format) || (kind == 'q' && !strcmp(view.format, "l")));
-    if (fits) {
-        taken->floats = view.buf;
-        taken->size = view.len / item;
-        taken->rows = view.ndim > 1 ? view.shape[0] : 1;
-        taken->columns = view.shape[view.ndim - 1];
-    } else {
-        PyErr_Format(PyExc_TypeError, "expected an array of %s, not of %s", format, view.format);
+    const int type = kind == 'f' ? NPY_FLOAT32 : kind == 'd' ? NPY_FLOAT64
+                   : kind == 'c' ? NPY_COMPLEX64 : NPY_INT64;
+    PyArrayObject *array = (PyArrayObject *)object;
+    if (!PyArray_Check(object) || !PyArray_NDIM(array) || !PyArray_ISNOTSWAPPED(array) ||
+        (PyArray_TYPE(array) != type && !PyArray_EquivTypenums(PyArray_TYPE(array), type))) {
+        PyErr_Format(PyExc_TypeError, "expected an array of the kind '%c'", kind);
+        return 0;
     }
-    PyBuffer_Release(&view); /* the caller holds the array, and no other thread runs meanwhile */
-    return fits;
+    if (!PyArray_CHKFLAGS(array, flags)) {
+        PyErr_SetString(PyExc_ValueError, "the array is not contiguous, aligned or writable");
+        return 0;
+    }
+    const npy_intp *shape = PyArray_DIMS(array);
+    const int last = PyArray_NDIM(array) - 1;
+    taken->floats = PyArray_DATA(array);
+    taken->size = taken->columns = shape[last];
+    for (int axis = 0; axis < last; axis++) taken->size *= shape[axis];
+    taken->rows = last ? shape[0] : 1;
+    return 1;
 }
 
 /* One letter an argument. Arrays: f float32, d float64, c complex64, q int64; a capital if it is

@@ -1,7 +1,11 @@
 /* The Python module. setup.py builds it once for each width of vector, as _lanes_LANES. */
 
 #define PY_SSIZE_T_CLEAN
+#define NPY_NO_DEPRECATED_API NPY_2_0_API_VERSION
 #include <Python.h>
+#include <numpy/arrayobject.h>
+#undef I /* of complex.h */
+#undef complex
 
 #include "simd.h"
 #include "arguments.h"
@@ -10,6 +14,7 @@
 #include "search.h"
 #include "chisq.h"
 #include "odds.h"
+#include "glitches.h"
 
 /* widest_lanes(): the widest build that this processor can run. */
 KERNEL(widest_lanes) {
@@ -44,7 +49,6 @@ static PyMethodDef functions[] = {
     LISTED(vector_terms),
     LISTED(project),
     LISTED(greatest_height),
-    LISTED(mean_and_best),
     LISTED(template_evidence),
     LISTED(burst_logs),
     LISTED(burst_evidence),
@@ -60,6 +64,7 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "kernels", NULL, -1, fun
 #define ENTRY(lanes) JOINED(PyInit__lanes_, lanes)
 
 PyMODINIT_FUNC ENTRY(LANES)(void) {
+    import_array();
     make_tables();
     PyObject *module = PyModule_Create(&definition);
     if (module && PyModule_AddIntConstant(module, "LANES", LANES)) Py_CLEAR(module);

@@ -3,9 +3,6 @@
 #define NEGLIGIBLE -40.f /* these three are as in amplitude.py */
 #define STEPS_PER_SNR 64
 #define TABLE_END 64
-#define AMPLITUDES_AT_ONCE 6 /* those of one size */
-
-typedef double Doubles __attribute__((vector_size(4 * LANES)));
 
 /* A sum of exponentials, as its logarithm. */
 static double log_sum(double a, double b) {
@@ -36,23 +33,6 @@ KERNEL(greatest_height) {
         if (half_power > most) most = fmax(most, half_power + log(the.prior.doubles[i]));
     }
     return PyFloat_FromDouble(most);
-}
-
-/* mean_and_best(logs, first, end): ln of the mean of some exponentials, and the largest's place. */
-KERNEL(mean_and_best) {
-    ARGUMENTS("dii", logs, first, end);
-    const Size first = the.first.whole, end = MIN(the.end.whole, the.logs.size);
-    REQUIRE(0 <= first && first < end);
-    const double *logs = the.logs.doubles;
-    Size best = first;
-    for (Size i = first; i < end; i++) best = logs[i] > logs[best] ? i : best;
-    Floats sum = ZEROS;
-    for (Size next = first; next < end; next += LANES) {
-        float below[LANES];
-        for (Size i = 0; i < LANES; i++) below[i] = next + i < end ? logs[next + i] - logs[best] : -1e9;
-        sum += exponentials(larger(load(below), all(NEGLIGIBLE)));
-    }
-    return Py_BuildValue("dn", logs[best] + log(total(sum) / (end - first)), best);
 }
 
 /* template_evidence(snr, indices, peaks, prior, floor, table): ln Σ prior × the mean ratio, over
@@ -134,94 +114,6 @@ KERNEL(burst_evidence) {
         if (count) sum += own / count, kinds++;
     }
     return PyFloat_FromDouble(most + log(sum / kinds));
-}
-
-/* Two halves of LANES times, in double precision: a loud glitch's terms cancel to a part in 10⁶. */
-typedef struct { Doubles low, high; } Times;
-
-INLINE Times widened(Floats values) {
-    float narrow[LANES];
-    double wide[LANES];
-    store(narrow, values);
-#pragma omp simd
-    for (int lane = 0; lane < LANES; lane++) wide[lane] = narrow[lane];
-    Times times;
-    memcpy(&times, wide, sizeof times);
-    return times;
-}
-
-/* To memory, and to be loaded later: a vector cannot be read at once from two fresh halves. */
-INLINE void store_narrowed(float *to, Times times) {
-    double wide[LANES];
-    memcpy(wide, &times, sizeof times);
-#pragma omp simd
-    for (int lane = 0; lane < LANES; lane++) to[lane] = wide[lane];
-}
-
-/* out = factors @ terms, for `count` rows of `width` factors. `count` is a multiple of `at_once`. */
-INLINE void combine(const double *factors, Size count, Size width, const Times *terms, Times *out,
-                    const int at_once) {
-    for (Size row = 0; row < count; row += at_once, factors += at_once * width) {
-        Times sums[AMPLITUDES_AT_ONCE] = {{{0}}};
-        for (Size j = 0; j < width; j++)
-#pragma GCC unroll 6
-            for (int i = 0; i < at_once; i++) {
-                sums[i].low += terms[j].low * factors[i * width + j];
-                sums[i].high += terms[j].high * factors[i * width + j];
-            }
-#pragma GCC unroll 6
-        for (int i = 0; i < at_once; i++) out[row + i] = sums[i];
-    }
-}
-
-/* glitch_evidence(z, axes, quadratic, first, end, out): GlitchPrior.evidence, for the
- * amplitudes from first to end. `axes` holds each shape's eigenvectors as rows. */
-KERNEL(glitch_evidence) {
-    ARGUMENTS("cddiiD", z, axes, quadratic, first, end, out);
-    const Size shapes = the.axes.rows, size = the.axes.columns, width = 2 * size + 2;
-    const Size times = the.z.columns, first = the.first.whole, chosen = the.end.whole - first;
-    REQUIRE(shapes && the.axes.size == shapes * size * size && the.out.size == times);
-    REQUIRE(size % 2 == 0 && size / 2 <= the.z.rows);
-    REQUIRE(the.quadratic.rows == shapes && the.quadratic.columns == width);
-    const Size amplitudes = the.quadratic.size / shapes / width;
-    REQUIRE(first >= 0 && chosen > 0 && first + chosen <= amplitudes);
-    REQUIRE(chosen % AMPLITUDES_AT_ONCE == 0);
-    BORROW(Times, fitted, first_scratch, size);
-    BORROW(Times, terms, second_scratch, width);
-    const Size count = shapes * chosen;
-    BORROW(Times, logs, third_scratch, count);
-    BORROW(Floats, narrow, fourth_scratch, count);
-    for (Size t = 0; t < times; t += LANES) {
-        Floats rest = ZEROS;
-        for (Size row = 0; row < the.z.rows; row++) {
-            Complexes z = load_some_complex(the.z.complexes + row * times + t, times - t);
-            if (row < size / 2) fitted[row] = widened(z.re), fitted[size / 2 + row] = widened(z.im);
-            else rest += squared(z);
-        }
-        terms[2 * size] = widened(rest), terms[2 * size + 1] = widened(all(1));
-        for (Size shape = 0; shape < shapes; shape++) {
-            Times *along = terms + size;
-            combine(the.axes.doubles + shape * size * size, size, size, fitted, along, 2);
-            for (Size j = 0; j < size; j++)
-                terms[j] = (Times){along[j].low * along[j].low, along[j].high * along[j].high};
-            const double *factors = the.quadratic.doubles + (shape * amplitudes + first) * width;
-            combine(factors, chosen, width, terms, logs + shape * chosen, AMPLITUDES_AT_ONCE);
-        }
-        /* Any value near the largest will do, to take out of the exponentials. */
-        Floats near_most = all(-INFINITY), sum = ZEROS;
-        for (Size i = 0; i < count; i++) store_narrowed((float *)(narrow + i), logs[i]);
-        for (Size i = 0; i < count; i++) near_most = larger(near_most, narrow[i]);
-        const Times most = widened(near_most);
-        for (Size i = 0; i < count; i++) {
-            const Times below = {logs[i].low - most.low, logs[i].high - most.high};
-            store_narrowed((float *)(narrow + i), below);
-        }
-        for (Size i = 0; i < count; i++)
-            sum += exponentials(smaller(larger(narrow[i], all(NEGLIGIBLE)), all(-NEGLIGIBLE)));
-        for (int lane = 0; lane < MIN(LANES, times - t); lane++)
-            the.out.doubles[t + lane] = (double)near_most[lane] + logf(sum[lane]);
-    }
-    Py_RETURN_NONE;
 }
 
 /* residual_power(series, first, template, z, out): the power in each frequency of a piece of the

@@ -54,15 +54,19 @@ static float largest_of(const float *values, Size count) {
     return largest(most);
 }
 
+static Size place_of_largest(const float *values, Size first, Size end) {
+    const float most = largest_of(values + first, end - first);
+    while (first < end - 1 && values[first] != most) first++;
+    return first;
+}
+
 /* peak(values, row, first, end): the largest of some sizes in a row, and its column. */
 KERNEL(peak) {
     ARGUMENTS("fiii", values, row, first, end);
-    Size column = the.first.whole;
-    const Size end = MIN(the.end.whole, the.values.columns);
-    REQUIRE(0 <= the.row.whole && the.row.whole < the.values.rows && 0 <= column && column < end);
+    const Size first = the.first.whole, end = MIN(the.end.whole, the.values.columns);
+    REQUIRE(0 <= the.row.whole && the.row.whole < the.values.rows && 0 <= first && first < end);
     const float *values = the.values.floats + the.row.whole * the.values.columns;
-    const float most = largest_of(values + column, end - column);
-    while (column < end - 1 && values[column] != most) column++;
+    const Size column = place_of_largest(values, first, end);
     return Py_BuildValue("dn", values[column], column);
 }
 

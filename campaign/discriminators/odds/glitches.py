@@ -82,10 +82,19 @@ class GlitchPrior:
         logs = self.log_ratios(Coordinates.of(z, self.vectors, kind), chosen)
         return log_sums(logs.reshape(-1, z.shape[1]))
 
-    def compiled_evidence(self, z: Array, sizes: tuple[int, int]) -> Array:
-        logs, amplitudes = np.empty(z.shape[1]), (size * _PER_SIZE for size in sizes)
-        compiled.native.glitch_evidence(z, self._axis_rows, self._quadratic, *amplitudes, logs)
-        return logs
+    def compiled_mean(
+        self, z: Array, power: Array, sizes: tuple[int, int], columns: slice, logs: Array
+    ) -> tuple[float, int]:
+        """ln of the mean likelihood ratio in some columns of ``z``, and the best of them.
+
+        ``power`` is the sum of |z|². ``logs`` keeps the ``evidence`` so far, and begins as -inf.
+        """
+        amplitudes = sizes[0] * _PER_SIZE, sizes[1] * _PER_SIZE
+        prior = self._axis_rows, self._quadratic
+        found: tuple[float, int] = compiled.native.glitch_evidence(
+            z, power, *prior, *amplitudes, columns.start, columns.stop, logs
+        )
+        return found
 
     def log_ratios(self, data: Coordinates, chosen: slice = slice(None)) -> Array:
         """ln(weight × likelihood ratio): (shapes, the chosen amplitudes, times)."""

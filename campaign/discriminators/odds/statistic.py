@@ -5,7 +5,8 @@ import operator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from campaign import kernels
+import numpy as np
+
 from campaign.discriminators.candidate import Candidate, Event
 from campaign.discriminators.odds import fit
 from campaign.discriminators.odds.amplitude import log_sum, log_total
@@ -101,13 +102,15 @@ class Odds(Statistic):
         series, z = _filtered(candidate.event, self.glitch_space)
         columns = series.columns(*candidate.glitch_window)
         sizes = sizes_near(candidate.frame.peak(series.power, 0, columns)[0])
-        prior = self.glitches
-        evidence = prior.compiled_evidence if candidate.frame.compiled else prior.evidence
-        logs = candidate.event.once((self.name, sizes), evidence, z, sizes)
-        if candidate.frame.compiled:
-            mean, best = kernels.native.mean_and_best(logs, columns.start, columns.stop)
+        event, key = candidate.event, (self.name, sizes)
+        if event.frame.compiled:
+            power = event.once(
+                (self.name, "power"), np.multiply, series.power, event.frame.variance
+            )
+            logs = event.once(key, np.full, z.shape[1], -np.inf)
+            mean, best = self.glitches.compiled_mean(z, power, sizes, columns, logs)
         else:
-            logs = logs[columns]
+            logs = event.once(key, self.glitches.evidence, z, sizes)[columns]
             mean, best = log_sum(logs) - math.log(len(logs)), columns.start + int(logs.argmax())
         found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
         left, inside = found.chisq * candidate.variance, found.snr**2 * candidate.variance

@@ -1,0 +1,129 @@
+/* The evidence for a glitch: see discriminators/odds/glitches.py. */
+
+#define AMPLITUDES_AT_ONCE 6 /* those of one size */
+#define OUTWEIGHED -20.f     /* a thousand times this far below the best add two parts in 10⁶ */
+
+typedef double Doubles __attribute__((vector_size(4 * LANES)));
+
+/* Two halves of LANES times, in double precision: a loud glitch's terms cancel to a part in 10⁶. */
+typedef struct { Doubles low, high; } Times;
+
+INLINE Times widened(Floats values) {
+    float narrow[LANES];
+    double wide[LANES];
+    store(narrow, values);
+#pragma omp simd
+    for (int lane = 0; lane < LANES; lane++) wide[lane] = narrow[lane];
+    Times times;
+    memcpy(&times, wide, sizeof times);
+    return times;
+}
+
+/* To memory, and to be loaded later: a vector cannot be read at once from two fresh halves. */
+INLINE void store_narrowed(float *to, Times times) {
+    double wide[LANES];
+    memcpy(wide, &times, sizeof times);
+#pragma omp simd
+    for (int lane = 0; lane < LANES; lane++) to[lane] = wide[lane];
+}
+
+/* out = factors @ terms, for `count` rows of `width` factors. `count` is a multiple of `at_once`. */
+INLINE void combine(const double *factors, Size count, Size width, const Times *terms, Times *out,
+                    const int at_once) {
+    for (Size row = 0; row < count; row += at_once, factors += at_once * width) {
+        Times sums[AMPLITUDES_AT_ONCE] = {{{0}}};
+        for (Size j = 0; j < width; j++)
+#pragma GCC unroll 6
+            for (int i = 0; i < at_once; i++) {
+                sums[i].low += terms[j].low * factors[i * width + j];
+                sums[i].high += terms[j].high * factors[i * width + j];
+            }
+#pragma GCC unroll 6
+        for (int i = 0; i < at_once; i++) out[row + i] = sums[i];
+    }
+}
+
+/* The prior's factors for the `chosen` amplitudes, and the memory to work in. */
+typedef struct {
+    const double *axes, *quadratic;
+    Size shapes, size, amplitudes, chosen;
+    Times *fitted, *terms, *logs;
+    Floats *narrow;
+} Mixture;
+
+/* GlitchPrior.evidence, at the LANES times from t on. */
+static void mixture_logs(const Mixture *m, Argument z, Size t, double *out) {
+    const Size size = m->size, width = 2 * size + 2, count = m->shapes * m->chosen;
+    Floats rest = ZEROS;
+    for (Size row = 0; row < z.rows; row++) {
+        Complexes own = load_some_complex(z.complexes + row * z.columns + t, z.columns - t);
+        if (row >= size / 2) rest += squared(own);
+        else m->fitted[row] = widened(own.re), m->fitted[size / 2 + row] = widened(own.im);
+    }
+    Times *terms = m->terms, *along = terms + size, *logs = m->logs;
+    terms[2 * size] = widened(rest), terms[2 * size + 1] = widened(all(1));
+    for (Size shape = 0; shape < m->shapes; shape++) {
+        combine(m->axes + shape * size * size, size, size, m->fitted, along, 2);
+        for (Size j = 0; j < size; j++)
+            terms[j] = (Times){along[j].low * along[j].low, along[j].high * along[j].high};
+        const double *factors = m->quadratic + shape * m->amplitudes * width;
+        combine(factors, m->chosen, width, terms, logs + shape * m->chosen, AMPLITUDES_AT_ONCE);
+    }
+    /* Any value near the largest will do, to take out of the exponentials. */
+    Floats *narrow = m->narrow, near_most = all(-INFINITY), sum = ZEROS;
+    for (Size i = 0; i < count; i++) store_narrowed((float *)(narrow + i), logs[i]);
+    for (Size i = 0; i < count; i++) near_most = larger(near_most, narrow[i]);
+    const Times most = widened(near_most);
+    for (Size i = 0; i < count; i++) {
+        const Times below = {logs[i].low - most.low, logs[i].high - most.high};
+        store_narrowed((float *)(narrow + i), below);
+    }
+    for (Size i = 0; i < count; i++)
+        sum += exponentials(smaller(larger(narrow[i], all(NEGLIGIBLE)), all(-NEGLIGIBLE)));
+    for (int lane = 0; lane < MIN(LANES, z.columns - t); lane++)
+        out[t + lane] = (double)near_most[lane] + logf(sum[lane]);
+}
+
+/* glitch_evidence(z, power, axes, quadratic, low, high, first, end, logs): over the times from
+ * first to end, ln of the mean likelihood ratio and the best time. The amplitudes are those from
+ * low to high, and `axes` holds each shape's eigenvectors as rows.
+ *
+ * `logs` keeps the times that earlier calls worked out, and is -inf elsewhere. No ratio exceeds
+ * exp(power / 2), so beside a loud glitch most times are outweighed and never need working out. */
+KERNEL(glitch_evidence) {
+    ARGUMENTS("cfddiiiiD", z, power, axes, quadratic, low, high, first, end, logs);
+    const Size shapes = the.axes.rows, size = the.axes.columns, width = 2 * size + 2;
+    const Size times = the.z.columns, first = the.first.whole, end = MIN(the.end.whole, times);
+    const Size low = the.low.whole, chosen = the.high.whole - low;
+    REQUIRE(shapes && size && the.axes.size == shapes * size * size);
+    REQUIRE(size % 2 == 0 && size / 2 <= the.z.rows);
+    REQUIRE(the.logs.size == times && the.power.size == times && 0 <= first && first < end);
+    REQUIRE(the.quadratic.rows == shapes && the.quadratic.columns == width);
+    const Size amplitudes = the.quadratic.size / shapes / width;
+    REQUIRE(low >= 0 && chosen > 0 && low + chosen <= amplitudes);
+    REQUIRE(chosen % AMPLITUDES_AT_ONCE == 0);
+    BORROW(Times, fitted, first_scratch, size);
+    BORROW(Times, terms, second_scratch, width);
+    BORROW(Times, each_log, third_scratch, shapes * chosen);
+    BORROW(Floats, narrow, fourth_scratch, shapes * chosen);
+    const Mixture mixture = {the.axes.doubles, the.quadratic.doubles + low * width, shapes, size,
+                             amplitudes, chosen, fitted, terms, each_log, narrow};
+    const float *power = the.power.floats;
+    double *logs = the.logs.doubles;
+    Size best = place_of_largest(power, first, end);
+    if (logs[best] == -INFINITY) mixture_logs(&mixture, the.z, best / LANES * LANES, logs);
+    const double least_power = 2 * (logs[best] + OUTWEIGHED - 1); /* the 1 is for rounding */
+    for (Size t = first; t < end; t++) {
+        if (logs[t] == -INFINITY && !(power[t] < least_power))
+            mixture_logs(&mixture, the.z, t / LANES * LANES, logs);
+        if (logs[t] > logs[best]) best = t;
+    }
+    Floats sum = ZEROS;
+    for (Size next = first; next < end; next += LANES) {
+        float below[LANES];
+        for (Size i = 0; i < LANES; i++) below[i] = next + i < end ? logs[next + i] - logs[best] : -1e9;
+        const Floats terms = exponentials(larger(load(below), all(NEGLIGIBLE)));
+        sum += where(load(below) < OUTWEIGHED, ZEROS, terms);
+    }
+    return Py_BuildValue("dn", logs[best] + log(total(sum) / (end - first)), best);
+}
