@@ -4,13 +4,30 @@ BUILT_FROM := pyproject.toml setup.py $(wildcard campaign/kernels/*.[ch])
 # The tests start hundreds of processes, each of which would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint bench bench-all
+QUICK_FILES := config input_files kernels large_samples odds statistics strain summary tables
+QUICK := -n 2 --dist loadfile -m "not slow and not demo" $(QUICK_FILES:%=tests/test_%.py)
+# What the quick tests import besides the package's own dependencies.
+TEST_TOOLS := cryptography hypothesis pytest pytest-xdist scikit-learn
+
+.PHONY: demo test test-quick test-floors test-slow lint bench bench-all
 
 demo: .venv/.installed
 	$(BIN)/svdchisq run configs/demo.yaml --out runs/demo
 
+# A third worker uses the time in which the others wait for a scheduler.
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 3 --dist loadfile -m "not slow"
+
+test-quick: .venv/.dev
+	$(BIN)/pytest $(QUICK)
+
+# The lowest version of each dependency that pyproject.toml allows, which pip cannot choose.
+test-floors: .venv/.dev
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-floors
+	$(BIN)/uv pip install --quiet --python .venv-floors --resolution lowest-direct --editable '.[mpi,condor]'
+	$(BIN)/uv pip install --quiet --python .venv-floors $(TEST_TOOLS)
+	.venv-floors/bin/pytest $(QUICK) tests/test_downloads.py tests/test_submit_files.py
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile -m slow
@@ -25,7 +42,8 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.scoring
 
 bench-all: bench
-	for name in campaigns workers inputs rerank unseen_glitches noise_floor; do \
+	$(BIN)/python -m benchmarks.scoring --config search --events 40
+	for name in campaigns reduce workers inputs rerank unseen_glitches noise_floor; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 

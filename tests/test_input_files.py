@@ -16,7 +16,6 @@ from gwpy.timeseries import TimeSeries, TimeSeriesDict
 from hypothesis import given
 from hypothesis import strategies as st
 from igwn_ligolw import utils
-from lalmetaio.series import make_psd_xmldoc
 from scipy import signal
 
 from campaign import Discriminator
@@ -27,6 +26,11 @@ from campaign.strain.curve_files import read_curve
 from campaign.strain.curves import reference_psd
 from campaign.times import to_gps
 from tests.support import TINY, run, settings, svdchisq
+
+try:
+    from lalmetaio.series import make_psd_xmldoc
+except ImportError:  # older releases of LALSuite keep it here
+    from lal.series import make_psd_xmldoc
 
 MERGER, START = 1126259462.42, 1126259447
 

@@ -22,7 +22,7 @@ def test_init_then_run(tiny, tmp_path, origin):
     shutil.copytree(
         ROOT,
         source,
-        ignore=shutil.ignore_patterns(".*", "runs", "build", "*.egg-info", "__pycache__"),
+        ignore=shutil.ignore_patterns(".*", "runs", "build", "*.egg-info", "__pycache__", "*.so"),
     )
     if origin == "wheel":
         call(sys.executable, "-m", "build", "--no-isolation", source)  # through the sdist
@@ -42,7 +42,7 @@ def test_init_then_run(tiny, tmp_path, origin):
     where = call(
         environment / "bin" / "python",
         "-c",
-        "import campaign; print(campaign.__file__)",
+        "import campaign.kernels as kernels; print(kernels.native.__file__)",
         cwd=tmp_path,
     )
     assert where.startswith(str(packages))
