@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,7 +120,7 @@ class Trigger:
                 return moved.climb(frame, window) if moved.snr > self.snr else self
         return self
 
-    def _sizes_beside(self) -> tuple[float, float]:
+    def _sizes_beside(self) -> tuple[Any, Any]:
         turn = _ONE_SAMPLE[: len(self.terms)]
         return abs(np.dot(turn, self.terms)), abs(np.vdot(turn, self.terms))
 

@@ -58,6 +58,12 @@ class Model:
         return VectorFilter(SubspaceSet(subspaces, basis.rate), tested)
 
     @cached_property
+    def resampled(self) -> SubspaceSet | None:
+        """The robustness study's bases, if there are any."""
+        subspaces = [learnt.subspace for learnt in self.basis.robustness]
+        return SubspaceSet(subspaces, self.basis.rate) if subspaces else None
+
+    @cached_property
     def scorer(self) -> Scorer:
         config = self.config
         weight = silent_frame(self.psd, config.conditioning.f_low).weight

@@ -22,7 +22,6 @@ from campaign.errors import StatisticError, UnusableData
 from campaign.filtering.frame import Array, Frame
 from campaign.filtering.search import GRID, Trigger
 from campaign.filtering.stretch import Stretch
-from campaign.filtering.subspace import SubspaceSet
 from campaign.progress import Tally
 from campaign.sources.shell import Shell
 from campaign.sources.waveforms import as_mapping
@@ -107,8 +106,6 @@ class _Worker:
         origin = basis.facts["ifo"], basis.facts["simulated"]
         same_data = origin == (self.config.ifo, self.config.simulated)
         self.training = np.array(basis.facts["training_gps"] if same_data else [])
-        resampled = [learnt.subspace for learnt in basis.robustness]
-        self.resampled = SubspaceSet(resampled, basis.rate) if resampled else None
 
     @cached_property
     def shell(self) -> Shell:
@@ -267,11 +264,11 @@ class _Worker:
         return _Job(table.kind, event, Request(site.frame.plus(signal), site.gps, banks), source)
 
     def _robustness(self, event: EventName, frame: Frame, score: Score) -> None:
-        if not self.resampled:
+        if not (resampled := self.model.resampled):
             return
         window = self.scorer.windows.glitch_window(score.trigger.sample)
-        series = self.resampled.filter(frame, window)
-        found = series.project(score.trigger, series.peaks(*window), self.resampled.names).values()
+        series = resampled.filter(frame, window)
+        found = series.project(score.trigger, series.peaks(*window), resampled.names).values()
         power_rank = score.results["power"]["rank"]
         ranks = [veto_rank(power_rank, reduced(one.chisq, one.dof)) for one in found]
         trained = [event.gps in learnt.training_gps for learnt in self.model.basis.robustness]
