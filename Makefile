@@ -42,7 +42,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.scoring
 
 bench-all: bench
-	$(BIN)/python -m benchmarks.scoring --config search --events 40
+	$(BIN)/python -m benchmarks.scoring --config search
 	for name in campaigns reduce workers inputs rerank unseen_glitches noise_floor; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
