@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import logsumexp
 
 from campaign import kernels
 from campaign.config.method import Banks
+from campaign.discriminators.odds.glitches import sizes_near
 from campaign.discriminators.scorer import Request
 from campaign.filtering import spectrum
 from campaign.filtering.frame import silent_frame
@@ -83,6 +85,24 @@ def test_wrong_arguments_are_refused_and_not_read(build):
         )
     with pytest.raises(ValueError, match="end"):
         build.bin_scatter(values, np.array([0, 513]), 0)
+
+
+@given(seeds, st.sampled_from([0, 6, 12, 40, 900]), st.integers(0, 90), st.integers(1, 110))
+def test_outweighed_times_change_no_glitch_evidence(tiny_model, seed, snr, first, count):
+    prior = tiny_model.scorer.statistics["odds"].glitches
+    z, window = noise(seed, len(prior.kernels), 200), slice(first, first + count)
+    z[0] += snr * np.exp(-(((np.arange(200) - 100) / 12) ** 2)).astype("f4")
+    power = (np.abs(z) ** 2).sum(axis=0)
+    sizes = sizes_near(power[window].max())
+    expected, kept = prior.evidence(z.astype(complex), sizes)[window], np.full(200, -np.inf)
+    mean, best = prior.compiled_mean(z, power, sizes, window, kept)
+    assert mean == pytest.approx(logsumexp(expected) - np.log(count), abs=0.02)
+    assert expected[best - first] == pytest.approx(expected.max(), abs=0.02)
+    # Another bank's trigger may have had other times worked out first.
+    for start in range(0, 200, 4):
+        prior.compiled_mean(z, power, sizes, slice(start, start + 1), kept)
+    assert np.isfinite(kept).all()
+    assert prior.compiled_mean(z, power, sizes, window, kept) == (mean, best)
 
 
 def test_placement_keeps_the_same_templates(psd):
