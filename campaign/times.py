@@ -56,6 +56,13 @@ def lies_ahead(gps: float) -> bool:
     return time.time() - UNIX_OFFSET + 86400 < gps < time.time()
 
 
+def keep_astropy_offline() -> None:
+    """It would fetch tables of the Earth's rotation, and wait on a node that has no network."""
+    from astropy.utils import data, iers
+
+    iers.conf.auto_download = data.conf.allow_internet = False
+
+
 def _from_text(text: str) -> float:
     with suppress(ValueError):
         seconds = float(text)

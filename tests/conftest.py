@@ -13,9 +13,11 @@ from campaign.config.schema import Config
 from campaign.executors.collector import collect_less_often
 from campaign.simulation.simulator import Simulator
 from campaign.strain.curves import reference_psd
+from campaign.times import keep_astropy_offline
 from tests.support import ROOT, SHARED, TINY, svdchisq
 
 collect_less_often()
+keep_astropy_offline()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from astropy import units
 from astropy.time import Time
-from astropy.utils import iers
 from gwpy.timeseries import TimeSeries, TimeSeriesDict
 from hypothesis import given
 from hypothesis import strategies as st
@@ -166,13 +165,12 @@ def test_every_type_of_time(demo, files):
     strain = TimeSeries.read(files / "two.hdf5", "H1")
     expected = discriminator.score(strain, MERGER)["snr"]
     berlin = datetime(2015, 9, 14, 11, 50, 45, 420_000, timezone(timedelta(hours=2)))
-    with iers.conf.set_temp("auto_download", False):
-        for time in (
-            *(lal.LIGOTimeGPS(MERGER), MERGER * units.s, Time(MERGER, format="gps"), str(MERGER)),
-            *(berlin, np.datetime64("2015-09-14T09:50:45.42"), "Sep 14 2015 09:50:45.42 UTC"),
-        ):
-            assert to_gps(time) == pytest.approx(MERGER, abs=1e-5, rel=0)
-            assert discriminator.score(strain, time)["snr"] == expected
+    for time in (
+        *(lal.LIGOTimeGPS(MERGER), MERGER * units.s, Time(MERGER, format="gps"), str(MERGER)),
+        *(berlin, np.datetime64("2015-09-14T09:50:45.42"), "Sep 14 2015 09:50:45.42 UTC"),
+    ):
+        assert to_gps(time) == pytest.approx(MERGER, abs=1e-5, rel=0)
+        assert discriminator.score(strain, time)["snr"] == expected
     assert score(demo, files / "two.hdf5", gps="2015-09-14 09:50:45.42")["snr"] == expected
     for coarse in (np.float32(MERGER), "1.12626e9", "2015-09-14 09:50"):
         with pytest.raises(CampaignError, match="too coarse"):

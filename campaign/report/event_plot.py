@@ -13,6 +13,7 @@ from campaign.errors import CampaignError
 from campaign.filtering.frame import Array
 from campaign.report import style
 from campaign.report.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
+from campaign.times import keep_astropy_offline
 
 _SHOWN = 0.35
 _TEMPLATE: dict[str, Any] = {"color": "#EE7733", "linestyle": "-."}
@@ -53,9 +54,7 @@ def caption(picture: np.void) -> str:
 
 
 def q_scan(axes: Axes, picture: np.void, title: str) -> None:
-    from astropy.utils import data, iers
-
-    iers.conf.auto_download = data.conf.allow_internet = False
+    keep_astropy_offline()
     with style.house_style():  # importing GWpy changes Matplotlib's settings
         from gwpy.timeseries import TimeSeries
 

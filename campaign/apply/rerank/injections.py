@@ -7,6 +7,7 @@ import numpy as np
 
 from campaign.errors import CampaignError
 from campaign.filtering.stretch import Stretch
+from campaign.times import keep_astropy_offline
 
 
 class Injections:
@@ -15,6 +16,7 @@ class Injections:
     def __init__(self, path: Path, ifo: str) -> None:
         from pycbc.inject import InjectionSet
 
+        keep_astropy_offline()  # PyCBC asks it for the sidereal time
         self.path, self.ifo = path, ifo
         if not path.is_file():
             raise CampaignError(f"there is no injection file at {path}")
