@@ -88,12 +88,14 @@ def main() -> None:
     small = trained(NAME, config=NAME, until="shard")
     large = trained(f"{NAME}-{FACTOR}", enlarged(), NAME)
     make_up_shards(small.folder, large)
-    costs = [measure(*COMMAND, "task", graph.folder, "reduce") for graph in (small, large)]
-    rows = [
-        [unit, f"{before:.0f}", f"{after:.0f}", f"{after / before:.1f}"]
-        for unit, before, after in zip(("s", "MB"), *costs, strict=True)
-    ]
-    print_table([["reduce, on one core", "paper's size", f"{FACTOR} times", "ratio"], *rows])
+    rows = [["on one core", "paper's size", f"{FACTOR} times", "ratio"]]
+    for task in ("reduce", "report"):
+        costs = [measure(*COMMAND, "task", graph.folder, task) for graph in (small, large)]
+        for unit, before, after in zip(("s", "MB"), *costs, strict=True):
+            rows.append(
+                [f"{task}, {unit}", f"{before:.0f}", f"{after:.0f}", f"{after / before:.1f}"]
+            )
+    print_table(rows)
     compare_with_exact(small)
 
 
