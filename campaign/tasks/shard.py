@@ -117,16 +117,12 @@ class _Worker:
         """The glitches, scored in batches. None leaves one to ``glitch``, which records why."""
         events = zip(times.tolist(), stretches, strict=True)
         while batch := list(islice(events, BATCH)):
-            requests, scored = {}, {}
+            requests = {}
             for row, (gps, stretch) in enumerate(batch):
                 if not self._was_trained_on(gps):
                     with suppress(*_OF_ONE_EVENT):
-                        frame = condition(stretch, gps, self.config, reference=self.model.psd)
-                        requests[row] = Request(frame, gps, self.scorer.banks)
-            with suppress(*_OF_ONE_EVENT, StatisticError):
-                together = self.scorer.score_together(requests.values())
-                for (row, request), scores in zip(requests.items(), together, strict=True):
-                    scored[row] = _Scored(request.frame, scores)
+                        requests[row] = self._glitch_request(stretch, gps)
+            scored = self._score_unless_one_fails(requests)
             yield from ((stretch, scored.get(row)) for row, (_, stretch) in enumerate(batch))
 
     def glitch(self, glitch: np.void, stretch: Stretch, scored: _Scored | None) -> None:
@@ -136,7 +132,7 @@ class _Worker:
             self._add("training", event)
             return
         with self._handling_failure("glitch", event):
-            frame, scores = scored or self._score_alone(stretch, event.gps)
+            frame, scores = scored or self._score(self._glitch_request(stretch, event.gps))
             self._add_each_bank("glitches", event, frame, scores)
             bank = max(scores, key=lambda name: scores[name].results["generic"]["rank"])
             self.shortlist.offer_glitch(
@@ -192,16 +188,25 @@ class _Worker:
                 )
 
     def _loudest_of_each(self, jobs: list[_Job]) -> Iterator[tuple[_Job, str, Score]]:
-        """If one of them fails, each is scored alone, so that the failure is put down to it."""
-        together = None
-        with suppress(*_OF_ONE_EVENT, StatisticError):
-            together = self.scorer.score_together(job.request for job in jobs)
+        together = self._score_unless_one_fails(dict(enumerate(job.request for job in jobs)))
         for number, job in enumerate(jobs):
-            scores = together[number] if together else None
+            scored = together.get(number)
             with self._handling_failure(job.kind, job.event):
-                scores = scores or self.scorer.score(*job.request)
-            if scores:
-                yield job, *loudest(scores)
+                scored = scored or self._score(job.request)
+            if scored:
+                yield job, *loudest(scored.scores)
+
+    def _score_unless_one_fails(self, requests: dict[int, Request]) -> dict[int, _Scored]:
+        """Otherwise each is left to be scored alone, so that the failure is put down to it."""
+        try:
+            together = self.scorer.score_together(requests.values())
+        except (*_OF_ONE_EVENT, StatisticError):
+            return {}
+        pairs = zip(requests.items(), together, strict=True)
+        return {key: _Scored(request.frame, scores) for (key, request), scores in pairs}
+
+    def _score(self, request: Request) -> _Scored:
+        return _Scored(request.frame, self.scorer.score(*request))
 
     def finish(self) -> dict[str, Array]:
         for kind, entries in self.shortlist.kinds.items():
@@ -230,9 +235,9 @@ class _Worker:
         tolerance = 1e-6 if self.config.simulated else 0.999 * self.config.catalog.separation
         return bool(near(np.array([gps]), self.training, tolerance)[0])
 
-    def _score_alone(self, stretch: Stretch, gps: float) -> _Scored:
+    def _glitch_request(self, stretch: Stretch, gps: float) -> Request:
         frame = condition(stretch, gps, self.config, reference=self.model.psd)
-        return _Scored(frame, self.scorer.score(frame, gps, self.scorer.banks))
+        return Request(frame, gps, self.scorer.banks)
 
     def _add_each_bank(
         self, table: str, event: EventName, frame: Frame, scores: dict[str, Score]
