@@ -32,6 +32,12 @@ def build(request):
         yield builds[0]
 
 
+@pytest.fixture(scope="module")
+def scorer(build, tiny_model):
+    """Its filters are packed for one build, so it must not be the scorer that other tests share."""
+    return replace(tiny_model).scorer
+
+
 def noise(seed, *shape):
     return np.random.default_rng(seed).standard_normal((*shape, 2), "f4").view("c8")[..., 0].copy()
 
@@ -88,8 +94,8 @@ def test_wrong_arguments_are_refused_and_not_read(build):
 
 
 @given(seeds, st.sampled_from([0, 6, 12, 40, 900]), st.integers(0, 90), st.integers(1, 110))
-def test_outweighed_times_change_no_glitch_evidence(tiny_model, seed, snr, first, count):
-    prior = tiny_model.scorer.statistics["odds"].glitches
+def test_outweighed_times_change_no_glitch_evidence(scorer, seed, snr, first, count):
+    prior = scorer.statistics["odds"].glitches
     z, window = noise(seed, len(prior.kernels), 200), slice(first, first + count)
     z[0] += snr * np.exp(-(((np.arange(200) - 100) / 12) ** 2)).astype("f4")
     power = (np.abs(z) ** 2).sum(axis=0)
@@ -131,8 +137,7 @@ def frames(model, simulator, compiled):
     yield frame.plus(signal * (25 / np.linalg.norm(signal)))
 
 
-def test_every_statistic_has_numpys_value(tiny_model, simulator):
-    scorer = replace(tiny_model).scorer  # its filters are packed for this build
+def test_every_statistic_has_numpys_value(scorer, tiny_model, simulator):
     both = (frames(tiny_model, simulator, compiled) for compiled in (False, True))
     for pair in zip(*both, strict=True):
         assert_close(pair[1].whitened, pair[0].whitened, 1e-3)
@@ -145,8 +150,7 @@ def test_every_statistic_has_numpys_value(tiny_model, simulator):
                 assert found.results[name] == pytest.approx(values, rel=3e-4, abs=3e-3), name
 
 
-def test_a_result_does_not_depend_on_its_batch(tiny_model, simulator):
-    scorer = replace(tiny_model).scorer
+def test_a_result_does_not_depend_on_its_batch(scorer, tiny_model, simulator):
     alone = [scorer.score(f, GPS, scorer.banks) for f in frames(tiny_model, simulator, True)]
     requests = [Request(f, GPS, scorer.banks) for f in frames(tiny_model, simulator, True)]
     for together, expected in zip(scorer.score_together(requests[::-1]), alone[::-1], strict=True):
