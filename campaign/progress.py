@@ -16,6 +16,10 @@ class Progress(NamedTuple):
     total: int
     noun: str
 
+    @property
+    def tenths(self) -> int:
+        return 10 * self.done // max(self.total, 1)
+
 
 class Notice(NamedTuple):
     """A warning that the user should see without opening a log."""
@@ -37,16 +41,18 @@ def warn(text: str) -> None:
 
 
 class Tally:
-    """Counts a task's events as they are done."""
+    """Counts a task's events as they are done. It tells at intervals, and at each tenth of them."""
 
     def __init__(self, total: int, noun: str) -> None:
         self.progress = Progress(0, total, noun)
         self.logged, self.reported = time.monotonic(), 0.0
 
     def add(self, count: int = 1) -> None:
+        tenths = self.progress.tenths
         self.progress = self.progress._replace(done=self.progress.done + count)
         now, is_last = time.monotonic(), self.progress.done >= self.progress.total
-        if is_last or now - self.reported > _SECONDS_BETWEEN_REPORTS:
+        is_due = self.progress.tenths > tenths or now - self.reported > _SECONDS_BETWEEN_REPORTS
+        if is_last or is_due:
             self.reported = now
             _tell(self.progress)
         if is_last or now - self.logged > _SECONDS_BETWEEN_LOG_LINES:

@@ -1,0 +1,44 @@
+"""What a run shows of its progress, whatever the speed of the machine."""
+
+import re
+from types import SimpleNamespace
+
+import pytest
+
+from campaign import progress
+from campaign.executors import display
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """It stands still until a test moves it."""
+    clock = SimpleNamespace(now=1000.0)
+    for module in (progress, display):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
+
+
+@pytest.fixture
+def tally(clock, monkeypatch):
+    """Of the only shard in a run, which has 1,000 events."""
+    shown = display.Display([SimpleNamespace(id="shard-0000", kind="shard")])
+    monkeypatch.setattr(progress, "_listeners", [lambda news: shown.hear("shard-0000", news)])
+    return progress.Tally(1000, "events")
+
+
+def events_in(log):
+    lines = [re.fullmatch(r"\[.*\] 0 of 1 tasks; shard \d+%, (.*) events", line) for line in log]
+    return [int(line[1].replace(",", "")) for line in lines]
+
+
+def test_a_quick_task_gets_a_line_at_each_tenth(capsys, tally):
+    for _ in range(1000):
+        tally.add()
+    assert events_in(capsys.readouterr().err.splitlines()) == list(range(100, 1001, 100))
+
+
+def test_a_slow_task_gets_lines_between_its_tenths(capsys, clock, tally):
+    for _ in range(50):
+        clock.now += 1
+        tally.add()
+    assert events_in(capsys.readouterr().err.splitlines()) == [16, 32, 48]
