@@ -28,9 +28,13 @@ class Subspace:
     def spectra(self, duration: int, rate: int) -> Array:
         """(vectors, duration × rate): positive frequencies below ``rate``, time origin at zero."""
         half = self.kernels.shape[1] // 2
-        padded = np.zeros((len(self.kernels), duration * RATE), complex)
-        padded[:, np.arange(-half, half + 1)] = self.kernels
-        return fft.fft(padded)[:, : duration * rate]
+        spectra = np.empty((len(self.kernels), duration * rate), complex)
+        # One at a time: a new process takes longer to get the memory for all than to fill it.
+        padded = np.zeros(duration * RATE, complex)
+        for spectrum, kernel in zip(spectra, self.kernels, strict=True):
+            padded[np.arange(-half, half + 1)] = kernel
+            spectrum[:] = fft.fft(padded)[: len(spectrum)]
+        return spectra
 
 
 class Projection(NamedTuple):
