@@ -23,7 +23,7 @@ TABLES += ("training", "skipped", "portraits")
 
 def svdchisq(*arguments, ok=True, launcher=(), **options):
     """Run the command. ``ok`` says whether it must succeed or fail; None accepts both."""
-    if launcher or options.keys() - {"cwd", "script"}:
+    if launcher or options.keys() - {"cwd", "script", "variables"}:
         command = [*map(str, launcher), *COMMAND, *map(str, arguments)]
         done = subprocess.run(command, capture_output=True, text=True, timeout=500, **options)
     else:
@@ -61,11 +61,11 @@ def children_of(pid):
     return [int(child) for path in lists for child in path.read_text().split()]
 
 
-def wait_for(condition, seconds=240):
+def wait_for(condition, seconds=240, pause=0.02):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 

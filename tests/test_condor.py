@@ -63,13 +63,13 @@ def dag_status(folder, attempt=1):
         log = folder / "campaign.dag.dagman.out"
         return re.findall(r"EXITING WITH STATUS (\d+)", log.read_text() if log.exists() else "")
 
-    status = int(wait_for(lambda: verdicts()[attempt - 1 :], 400)[0])
+    status = int(wait_for(lambda: verdicts()[attempt - 1 :], 400, pause=0.3)[0])
     wait_for(lambda: not (folder / "campaign.dag.lock").exists())
     return status
 
 
 def submit(folder, pool, **values):
-    svdchisq("dag", TINY, "--out", folder, "--submit", *settings(**values), env=pool)
+    svdchisq("dag", TINY, "--out", folder, "--submit", *settings(**values), variables=pool)
 
 
 def test_whole_dags_in_both_file_modes(tiny, tmp_path, pool):
@@ -105,7 +105,7 @@ def test_the_rescue_dag_reruns_a_failed_shard_and_what_follows(tiny, finished, t
     broken.unlink()
     before = modified(finished)
     queue = ["condor_q", "-af", "ClusterId"]
-    wait_for(lambda: not subprocess.check_output(queue, env=pool))
+    wait_for(lambda: not subprocess.check_output(queue, env=pool), pause=0.3)
     subprocess.run(
         ["condor_submit_dag", finished / "campaign.dag"], env=pool, cwd=tmp_path, check=True
     )

@@ -58,9 +58,12 @@ def test_score_gives_the_values_to_expect(demo, data, ifo):
 
 def test_odds_ranks_every_real_merger_over_every_real_glitch(model, data):
     def scored(events):
-        for ifo, gps in events:
-            (stretch,) = read_stretches(model, strain_files(data), ifo, None, [span_around(gps)])
-            yield score_stretch(model, stretch, gps)[0]
+        for detector in sorted({ifo for ifo, _ in events}):
+            times = [gps for ifo, gps in events if ifo == detector]
+            spans = map(span_around, times)
+            stretches = read_stretches(model, strain_files(data), detector, None, spans)
+            for stretch, gps in zip(stretches, times, strict=True):
+                yield score_stretch(model, stretch, gps)[0]
 
     mergers = [*listed(data / "o3a" / "events.csv"), ("H1", 1242442967.44)]
     glitches = listed(data / "o3a" / "glitches.csv") + listed(data / "recoloured" / "glitches.csv")

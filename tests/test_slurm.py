@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -56,11 +55,10 @@ class Job:
 
     def outcome(self, seconds=120):
         def ended():
-            time.sleep(0.2)
             shown = self.ask("scontrol", "show", "job", self.id)
             return re.search(r"JobState=(COMPLETED|FAILED|CANCELLED)", shown)
 
-        return wait_for(ended, seconds)[1]
+        return wait_for(ended, seconds, pause=0.2)[1]
 
     def wait_for_a_shard(self):
         wait_for(lambda: list(self.folder.glob("logs/shard-*.log")))

@@ -29,13 +29,14 @@ class Job:
     """``python -m campaign WORDS`` in a process group of its own, with the methods of a Popen.
 
     A ``script`` runs in a fork of the tests' own process instead. PyCBC is loaded there, and must
-    stay out of the server, since most commands never import it.
+    stay out of the server, since most commands never import it. The environment ``variables`` are
+    set after the imports.
     """
 
-    def __init__(self, words, script=None, cwd="."):
+    def __init__(self, words, script=None, cwd=".", variables=os.environ):
         self.words, self.folder = list(map(str, words)), tempfile.TemporaryDirectory()
         context = multiprocessing.get_context("fork") if script else _SERVER
-        arguments = script, self.words, dict(os.environ), Path(self.folder.name), cwd
+        arguments = script, self.words, dict(variables), Path(self.folder.name), cwd
         self.process = context.Process(target=_run, args=arguments)
         self.process.start()
         self.pid, self.terminate = self.process.pid, self.process.terminate
