@@ -16,7 +16,7 @@ demo: .venv/.installed
 
 # A third worker uses the time in which the others wait for a scheduler.
 test: .venv/.dev
-	$(BIN)/pytest -n 3 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 test-quick: .venv/.dev
 	$(BIN)/pytest $(QUICK)

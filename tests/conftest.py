@@ -21,9 +21,15 @@ keep_astropy_offline()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# Workers take whole files, in order. A long one that began late would leave the others idle.
+LONGEST_FILES = ["condor", "compatibility", "real_data", "slurm", "recovery", "mpi", "rerank"]
+LONGEST_FILES += ["install", "snippets", "report"]
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    places = {f"test_{name}.py": place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
     for item in items:
         if "demo" in item.fixturenames:
             item.add_marker("demo")
