@@ -79,13 +79,21 @@ def sweep(folder: Path) -> None:
     """Remove the temporary files of processes on this host that no longer run."""
     for path in folder.glob(".*.tmp"):
         owner = _TEMPORARY.fullmatch(path.name)
-        if owner and owner[1] == socket.gethostname():
-            try:
-                os.kill(int(owner[2]), 0)
-            except ProcessLookupError:
-                _remove(path)
-            except PermissionError:
-                continue
+        if owner and owner[1] == socket.gethostname() and _has_ended(int(owner[2])):
+            _remove(path)
+
+
+def _has_ended(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return True
+    except PermissionError:
+        return False
+    # A killed run's workers keep their ids until init reaps them, and a container's may never.
+    with suppress(OSError):
+        return b"\nState:\tZ" in Path(f"/proc/{pid}/status").read_bytes()
+    return False
 
 
 def _remove(path: Path) -> None:

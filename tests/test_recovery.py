@@ -6,6 +6,8 @@ import random
 import resource
 import shutil
 import signal
+import socket
+import subprocess
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -90,6 +92,21 @@ def test_twenty_kills_lose_nothing(tiny, tmp_path):
     run(tmp_path)
     assert_same_results(tmp_path, tiny)
     assert not temporaries(tmp_path)
+
+
+@pytest.mark.parametrize("reaped", [True, False])
+def test_a_draft_is_swept_once_its_writer_is_dead(tmp_path, reaped):
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as writer:
+        hosts = socket.gethostname(), "another-host"
+        ours, theirs = (tmp_path / f".{host}.{writer.pid}.0123abcd.tmp" for host in hosts)
+        ours.touch()
+        theirs.touch()
+        storage.sweep(tmp_path)
+        assert ours.exists()
+        writer.kill()
+        os.waitid(os.P_PID, writer.pid, os.WEXITED | (0 if reaped else os.WNOWAIT))
+        storage.sweep(tmp_path)
+        assert temporaries(tmp_path) == [theirs]
 
 
 def test_damaged_and_foreign_shards_are_caught_and_redone(tiny, finished, tmp_path):
