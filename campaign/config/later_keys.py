@@ -17,6 +17,7 @@ ConfigValues = dict[str, Any]
 # Each key, with the value that gives the behaviour from before it. Never change an entry.
 EARLIER_VALUES: dict[str, object] = {
     "banks.cover_light_corner": False,
+    "banks.recheck_sharp_peaks": False,
     "conditioning.compiled": False,
     "injections.mass_index": 0.0,
     "injections.min_mass_ratio": 0.0,

@@ -79,6 +79,7 @@ class Banks(Section):
     approximant: Tag = "IMRPhenomD"
     paths: Files = []
     cover_light_corner: bool = True
+    recheck_sharp_peaks: bool = True
 
     @property
     def names(self) -> list[str]:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,9 +37,11 @@ _RINGDOWN = 0.06
 _SLOWEST_RATE = 1024
 _SAMPLING_LOSS = 0.9
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.003, 0.05  # of the coarse pass, in SNR
-_MOST_CANDIDATES = 8
+_MOST_CANDIDATES, _MOST_WITH_RECHECKS = 8, 32
+_UNRECOVERED_LOSS = 0.75  # of a template's sampling loss; interpolation very seldom leaves more
 _LEAST_IN_BAND = 0.05
 _ONE_SAMPLE = ramp(1, BINS)
+_snr = attrgetter("snr")
 
 
 @dataclass(frozen=True)
@@ -188,6 +191,16 @@ class _Block:
         )
         return np.sqrt((shares / _LEAST_IN_BAND).clip(1e-12, 1))
 
+    def sampling_losses(self) -> Array:
+        """The part of its SNR that each template loses if it peaks midway between two samples."""
+        frequencies = (np.arange(len(self.usual_weight)) + 0.5) * WEIGHT_BIN / DURATION
+        phase = np.pi * frequencies / self.rate
+        whole, *midway = (
+            self.power @ (self.usual_weight * turn).astype(np.float32)
+            for turn in (1, np.cos(phase), np.sin(phase))
+        )
+        return 1 - np.hypot(*midway) / whole
+
     @cached_property
     def _packed(self) -> Array:
         return kernels.pack(self.filters)
@@ -256,6 +269,7 @@ class Bank:
     weight : a typical ``Frame.weight``; it only steers the reduced basis.
     window : the widest trigger window that will be searched, in seconds.
     tail : the coarse pass may leave out the highest frequencies, if they hold this little power.
+    recheck : also compute the candidates whose peaks are too sharp for the coarse pass to rule out.
     """
 
     def __init__(
@@ -266,8 +280,10 @@ class Bank:
         weight: Array,
         window: float,
         tail: float = 0,
+        *,
+        recheck: bool = True,
     ) -> None:
-        self.parameters, self.size = parameters, len(parameters)
+        self.parameters, self.size, self.recheck = parameters, len(parameters), recheck
         self.template = lru_cache(KEPT_TEMPLATES)(
             lambda index: Template.from_spectrum(waveform(index))
         )
@@ -283,6 +299,14 @@ class Bank:
             )
             for part in np.array_split(order, -(-self.size // _BLOCK))
         ]
+
+    @cached_property
+    def _headroom(self) -> list[float]:
+        """The factor by which each template's true peak may exceed the coarse pass's estimate."""
+        losses = np.empty(self.size)
+        for block in self.blocks:
+            losses[block.indices] = block.sampling_losses()
+        return (1 + _RELATIVE_ERROR + _UNRECOVERED_LOSS * losses).tolist()
 
     def survey(self, frame: Frame, window: tuple[int, int]) -> BankSnr:
         """The coarse pass: every template's SNR between two samples.
@@ -300,7 +324,30 @@ class Bank:
 
     def search(self, frame: Frame, window: tuple[int, int]) -> tuple[Trigger, BankSnr]:
         """The loudest trigger between two samples, and the coarse pass that led to it."""
+
+        def exact(index: int, offset: int) -> Trigger:
+            template = self.template(index)
+            return Trigger.at(frame, index, template, window[0] + offset).climb(frame, window)
+
         found = self.survey(frame, window)
+        candidates = self._candidates(frame, found)
+        tied = candidates[0][0] * (1 - _RELATIVE_ERROR) - _ABSOLUTE_ERROR
+        triggers = [
+            exact(index, offset)
+            for height, index, offset in candidates[:_MOST_CANDIDATES]
+            if height >= tied
+        ]
+        loudest = max(triggers, key=_snr)
+        if self.recheck:
+            to_beat, headroom = loudest.snr - _ABSOLUTE_ERROR, self._headroom
+            for height, index, offset in candidates[len(triggers) : _MOST_WITH_RECHECKS]:
+                if height * headroom[index] > to_beat:
+                    loudest = max(loudest, exact(index, offset), key=_snr)
+                    to_beat = loudest.snr - _ABSOLUTE_ERROR
+        return loudest, found
+
+    def _candidates(self, frame: Frame, found: BankSnr) -> list[tuple[float, int, int]]:
+        """Height, template and sample within the window, the highest first."""
         floor = _SAMPLING_LOSS * frame.peak(found.peaks, 0, slice(0, self.size))[0]
         candidates: list[tuple[float, int, int]] = []
         for block, (indices, snr) in zip(self.blocks, found.blocks, strict=True):
@@ -309,13 +356,7 @@ class Bank:
                 candidates += kernels.native.peaks_above(snr, floor, indices, found.peaks, step)
             elif len(rows := np.flatnonzero(found.peaks[indices] >= floor)):
                 candidates += _peaks(snr[rows], floor, indices[rows], step)
-        candidates.sort(reverse=True)
-        triggers = [
-            Trigger.at(frame, index, self.template(index), window[0] + offset).climb(frame, window)
-            for height, index, offset in candidates[:_MOST_CANDIDATES]
-            if height >= candidates[0][0] * (1 - _RELATIVE_ERROR) - _ABSOLUTE_ERROR
-        ]
-        return max(triggers, key=lambda trigger: trigger.snr), found
+        return sorted(candidates, reverse=True)
 
 
 def _peaks(snr: Array, floor: float, indices: Array, step: int) -> list[tuple[float, int, int]]:

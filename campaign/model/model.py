@@ -93,4 +93,5 @@ def build_bank(templates: Array, config: Config, weight: Array, window: float) -
     durations = waveforms.durations(templates, config.conditioning.f_low)
     # The first release's odds read the coarse pass's peaks, which depend on its sample rate.
     tail = 0 if config.statistics.odds.method == "prototypes" else _NEGLIGIBLE_TAIL
-    return Bank(templates, template_source(templates, config), durations, weight, window, tail)
+    source, recheck = template_source(templates, config), config.banks.recheck_sharp_peaks
+    return Bank(templates, source, durations, weight, window, tail, recheck=recheck)

@@ -24,7 +24,10 @@ _KEPT = {
 
 
 def scoring_settings(config: Config) -> ConfigValues:
-    return config.model_dump(mode="json", include=_KEPT)  # type: ignore[arg-type]
+    settings = config.model_dump(mode="json", include=_KEPT)  # type: ignore[arg-type]
+    if config.banks.recheck_sharp_peaks:  # absent if false, so that earlier models stay current
+        settings["banks"]["recheck_sharp_peaks"] = True
+    return settings
 
 
 def write_model(file: h5py.File, model: Model) -> None:

@@ -116,6 +116,7 @@ class Plan:
             [task.fingerprint for task in model],
             self.psd,
             *self._for_the_mixture(self.glitch_rate),
+            *(["rechecked"] if self.config.banks.recheck_sharp_peaks else []),
         )
         tables = [
             np.split(table, table["host"].searchsorted(self.layout.bounds[1:-1]))

@@ -1,0 +1,42 @@
+"""The bank search against filtering with every template at every sample."""
+
+import numpy as np
+import pytest
+
+from benchmarks.bank_search import ROUNDING, frames, shortfalls
+from campaign.config.schema import Config
+from campaign.filtering.frame import RATE, silent_frame
+from campaign.model.model import build_bank
+from campaign.sources.waveforms import TEMPLATE, template_spectrum
+
+CONFIG = Config(conditioning={"template_span": 4})
+WINDOW = (32360, 34408)
+
+
+def bank_of(rows, psd, config=CONFIG):
+    return build_bank(np.array(rows, TEMPLATE), config, silent_frame(psd, 20).weight, 0.5)
+
+
+def test_rechecks_find_the_peaks_that_fall_between_coarse_samples(psd):
+    """The lightest templates have the sharpest peaks."""
+    rng = np.random.default_rng(3)
+    bank = bank_of([(*rng.uniform(15, 17, 2), *rng.uniform(0.3, 0.9, 2)) for _ in range(24)], psd)
+    without, rechecked = np.transpose([shortfalls(bank, f, WINDOW) for f in frames(CONFIG, 150)])
+    assert np.count_nonzero(without > ROUNDING) >= 5
+    assert np.abs(rechecked).max() < ROUNDING
+
+
+@pytest.mark.parametrize("mass", [15, 30, 80])
+def test_the_sampling_loss_is_that_of_a_signal_midway_between_samples(psd, mass):
+    bank, silence = bank_of([(mass, mass, 0.5, 0.5)], psd), silent_frame(psd, 20)
+    (block,) = bank.blocks
+    spectrum = template_spectrum(bank.parameters[0], "IMRPhenomD", 20)
+    signal = silence.whiten(spectrum, 32768 / RATE + 0.5 / block.rate)
+    (seen,) = bank.survey(silence.plus(signal / np.linalg.norm(signal)), WINDOW).peaks
+    assert block.sampling_losses() == pytest.approx([1 - seen], rel=0.05)
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_the_config_decides_on_rechecks(psd, wanted):
+    config = Config(banks={"recheck_sharp_peaks": wanted})
+    assert bank_of([(40, 40, 0, 0)], psd, config).recheck is wanted
