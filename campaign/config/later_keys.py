@@ -19,6 +19,7 @@ EARLIER_VALUES: dict[str, object] = {
     "banks.cover_light_corner": False,
     "banks.recheck_sharp_peaks": False,
     "conditioning.compiled": False,
+    "injections.interpolate": False,
     "injections.mass_index": 0.0,
     "injections.min_mass_ratio": 0.0,
     "injections.precessing": False,

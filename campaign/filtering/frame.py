@@ -131,10 +131,12 @@ class Frame:
         return self.start + sample / RATE
 
     def whiten(self, strain: Array, gps: float) -> Array:
-        """Whiten a strain spectrum (1/Hz, BINS long) and move its time origin to ``gps``."""
-        whitened = (strain * STRAIN_SCALE).astype(np.complex64)
-        whitened *= delay(gps - self.start, BINS, DELTA_F)
-        whitened *= self.weight
+        """Whiten a strain spectrum (1/Hz, up to BINS long) and move its time origin to ``gps``."""
+        whitened = np.zeros(BINS, np.complex64)
+        held = whitened[: len(strain)]
+        np.multiply(strain, STRAIN_SCALE, out=held, casting="same_kind")
+        held *= delay(gps - self.start, len(held), DELTA_F)
+        held *= self.weight[: len(held)]
         return whitened
 
     def plus(self, whitened: Array) -> "Frame":

@@ -101,12 +101,12 @@ def detector_spectrum(
     return row["f_plus"] * plus + row["f_cross"] * cross
 
 
-def chirp_masses(templates: Array) -> Array:
+def chirp_masses(templates: Array | np.void) -> Array:
     total = templates["mass1"] + templates["mass2"]
     return (templates["mass1"] * templates["mass2"]) ** 0.6 / total**0.2
 
 
-def chirp_times(templates: Array, f_low: Array | float) -> Array:
+def chirp_times(templates: Array | np.void, f_low: Array | float) -> Array:
     """Seconds from ``f_low`` to the merger, at Newtonian order."""
     chirp_mass = chirp_masses(templates)
     return 5 / 256 * (chirp_mass * lal.MTSUN_SI) ** (-5 / 3) * (np.pi * f_low) ** (-8 / 3)

@@ -10,6 +10,7 @@ from campaign.filtering import bursts
 from campaign.filtering.frame import Array, Frame
 from campaign.filtering.stretch import TRANSIENT_REACH, Stretch
 from campaign.seeds import generator
+from campaign.sources.interpolated import interpolated_spectrum
 from campaign.sources.waveforms import detector_spectrum
 from campaign.strain.conditioning import condition, core
 
@@ -70,8 +71,12 @@ def signal_at(site: Site, source: np.void, approximant: str, config: Config) -> 
     Conditioning is linear and the spectrum leaves the site out, so adding this to the frame is
     adding the signal to the strain.
     """
-    # Starting below the band keeps a model's own taper out of it.
-    strain = detector_spectrum(source, approximant, config.conditioning.f_low * 0.9)
+    f_low = config.conditioning.f_low
+    f_start = 0.9 * f_low  # starting below the band keeps a model's own taper out of it
+    if config.injections.interpolate:
+        strain = interpolated_spectrum(source, approximant, f_start, f_low)
+    else:
+        strain = detector_spectrum(source, approximant, f_start)
     whitened = site.frame.whiten(strain, site.gps)
     snr, distance = float(np.linalg.norm(whitened)), float(source["distance"])
     if not (target := float(source["target_snr"])):
