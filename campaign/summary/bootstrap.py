@@ -50,8 +50,7 @@ class Draws(NamedTuple):
         """``worth`` is what each event counts for."""
         if len(ranks) > MOST_EXACT:
             return _Outlined(ranks, self, np.ones(len(ranks)) if worth is None else worth)
-        weights = self.counts.take(self.groups, axis=1)
-        return Ranked(ranks, weights if worth is None else weights * worth)
+        return Ranked(ranks, self.counts, self.groups, worth)
 
 
 class _Outlined(Ranked):

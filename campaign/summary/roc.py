@@ -30,14 +30,22 @@ class Ranked:
 
     ``counts`` are given at the positions ``knots``, which here are all of them. ``levels`` are the
     sample's own counts, at every position.
+
+    Each event has its own column of ``weights``, or the one that ``groups`` names. It counts for
+    that times its ``worth``.
     """
 
-    def __init__(self, ranks: Array, weights: Array) -> None:
+    def __init__(
+        self, ranks: Array, weights: Array, groups: Array | None = None, worth: Array | None = None
+    ) -> None:
         order = np.argsort(-ranks, kind="stable")
         self.ranks = ranks[order]
+        weights = weights.take(order if groups is None else groups[order], axis=1)
+        if worth is not None:
+            weights = weights * worth[order]
         dtype = float if weights.dtype.kind == "f" else np.int32
         self.counts = np.zeros((len(weights), len(ranks) + 1), dtype)
-        np.cumsum(weights.take(order, axis=1), axis=1, dtype=dtype, out=self.counts[:, 1:])
+        np.cumsum(weights, axis=1, dtype=dtype, out=self.counts[:, 1:])
         self.total = self.counts[:, -1]
         self.knots, self.levels = np.arange(len(ranks) + 1), self.counts[0]
 
