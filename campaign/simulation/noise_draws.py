@@ -67,6 +67,8 @@ class Proposal:
         """Draw ``number``, made from some of the noise; and its weight."""
         # Multiples of the golden ratio spread the SNRs more evenly than random numbers would.
         snr = _SNRS[_SNR_CHANCES.cumsum().searchsorted((number + 0.5) * _GOLDEN_RATIO % 1)]
+        if not snr:  # the banks then share one frame, and the transforms that it keeps
+            return noise, 1 / self.likelihood_ratio(noise)
         template = self.bank.template(int(rng.choice(self.bank.size, p=self.template_chances)))
         sample = int(rng.choice(np.arange(self.window[0], self.window[1] + 1, _TIME_STEP)))
         length = len(template.conjugate)
