@@ -4,7 +4,7 @@ BUILT_FROM := pyproject.toml setup.py $(wildcard campaign/kernels/*.[ch])
 # The tests start hundreds of processes, each of which would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-QUICK_FILES := config input_files kernels large_samples odds progress statistics strain summary tables
+QUICK_FILES := config input_files interpolated kernels large_samples odds progress statistics strain summary tables
 QUICK := -n 2 --dist loadfile -m "not slow and not demo" $(QUICK_FILES:%=tests/test_%.py)
 # What the quick tests import besides the package's own dependencies.
 TEST_TOOLS := cryptography hypothesis pytest pytest-xdist scikit-learn
