@@ -59,6 +59,19 @@ def test_a_loud_signal_of_any_length_has_pycbcs_snr_and_a_noise_chisq(model, psd
     assert found["odds"] > 0.99
 
 
+def test_a_trigger_alone_gets_the_same_bits_as_among_others(model, psd):
+    templates = np.array([SHORT[0], SHORT[2]], waveforms.TEMPLATE)
+    strain, _ = with_signal(noise(psd, 128, 5), psd, templates[1], 60, 12)
+    stretch = prepare(Stretch(BOUNDARY, searches.RATE, strain), 12)
+    rows, times = np.arange(37) % 2, BOUNDARY + 59.7 + np.arange(37) / 60
+    together = results_for(model, stretch, templates, rows, times, 6)
+    assert np.count_nonzero(together["status"] == Status.OK) > 30
+    for some in (slice(18, 19), slice(3, 8), slice(8, None)):
+        alone = results_for(model, stretch, templates, rows[some], times[some], 6)
+        for name in together.dtype.names:
+            np.testing.assert_array_equal(alone[name], together[name][some], name)
+
+
 def test_glitches_get_the_chisq_and_the_evidence_of_the_scorer(model, psd):
     """Its spectrum comes from 16 s, so the two agree only to that one's scatter."""
     shapes = [(30 + 40 * n, 12 + 4 * n, f0, 1.5) for n, f0 in enumerate((25, 40, 60, 90, 30))]

@@ -77,12 +77,17 @@ class Block:
 
 def outputs_at(series: Array, kernels: Array, columns: Array) -> Array:
     """(columns, kernels): the complex SNRs of kernels that are centred on those columns."""
-    pieces, adjoint = windows_of(series, kernels.shape[1]), kernels.conj().T
+    pieces = windows_of(series, kernels.shape[1])
     firsts = columns - kernels.shape[1] // 2
     if len(firsts) <= _GATHERED_AT_ONCE:
-        return pieces[firsts] @ adjoint
+        return inner_products(kernels, pieces[firsts])
     parts = np.array_split(firsts, -(-len(firsts) // _GATHERED_AT_ONCE))
-    return np.concatenate([pieces[part] @ adjoint for part in parts])
+    return np.concatenate([inner_products(kernels, pieces[part]) for part in parts])
+
+
+def inner_products(vectors: Array, rows: Array) -> Array:
+    """(rows, vectors). A matrix product would round each row by its place among the others."""
+    return np.vecdot(np.ascontiguousarray(vectors), rows[:, None])
 
 
 def peak_columns(values: Array, firsts: Array, length: int) -> Array:

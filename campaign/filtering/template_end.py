@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from campaign.filtering import transforms
-from campaign.filtering.block import ROWS_AT_ONCE, Block, outputs_at
+from campaign.filtering.block import ROWS_AT_ONCE, Block, inner_products, outputs_at
 from campaign.filtering.frame import RATE, Array, ramp
 
 # The search's waveform model may put the merger some milliseconds from where ours does.
@@ -58,7 +58,7 @@ class TemplateEnd:
             rows = slice(first, first + ROWS_AT_ONCE)
             series = transforms.backward(block.excerpts(self.seconds, halves[rows]), conjugate)
             coarse[rows] = series[np.arange(len(series))[:, None], places[rows]]
-        fine = coarse @ interpolation
+        fine = inner_products(interpolation, coarse)
         best = np.abs(fine).argmax(axis=1)
         return Peaks(fine[np.arange(len(fine)), best], columns * (RATE // block.rate) + lags[best])
 
@@ -83,11 +83,11 @@ def _delays(seconds: int, rate: int) -> Array:
 
 @cache
 def _interpolator(rate: int) -> tuple[Array, Array, Array]:
-    """Offsets in columns, offsets in samples at RATE, and the matrix from one to the other."""
+    """Offsets in columns; offsets in samples at RATE, each with the vector that interpolates it."""
     step, reach = RATE // rate, round(TIME_ERROR * RATE)
     near = np.arange(-(reach // step) - _TAPS, reach // step + _TAPS + 1)
     lags = np.arange(-reach, reach + 1)
-    apart = lags / step - near[:, None]
+    apart = lags[:, None] / step - near
     window = np.i0(_KAISER * np.sqrt(np.maximum(1 - (apart / _TAPS) ** 2, 0))) / np.i0(_KAISER)
     matrix = np.sinc(apart) * window * (np.abs(apart) < _TAPS)
-    return near, lags, (matrix * np.exp(2j * np.pi * _CENTRE * apart)).astype(np.complex64)
+    return near, lags, (matrix * np.exp(-2j * np.pi * _CENTRE * apart)).astype(np.complex64)
