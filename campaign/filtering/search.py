@@ -339,11 +339,9 @@ class Bank:
         ]
         loudest = max(triggers, key=_snr)
         if self.recheck:
-            to_beat, headroom = loudest.snr - _ABSOLUTE_ERROR, self._headroom
             for height, index, offset in candidates[len(triggers) : _MOST_WITH_RECHECKS]:
-                if height * headroom[index] > to_beat:
+                if height * self._headroom[index] > loudest.snr - _ABSOLUTE_ERROR:
                     loudest = max(loudest, exact(index, offset), key=_snr)
-                    to_beat = loudest.snr - _ABSOLUTE_ERROR
         return loudest, found
 
     def _candidates(self, frame: Frame, found: BankSnr) -> list[tuple[float, int, int]]:
