@@ -17,6 +17,7 @@ from campaign.filtering.frame import silent_frame
 from campaign.sources.placement import place
 from campaign.sources.waveforms import template_spectrum
 from campaign.strain.conditioning import condition
+from campaign.summary import roc
 
 GPS = 1e9 + 0.3
 seeds = st.integers(0, 2**32)
@@ -156,3 +157,15 @@ def test_a_result_does_not_depend_on_its_batch(scorer, tiny_model, simulator):
     for together, expected in zip(scorer.score_together(requests[::-1]), alone[::-1], strict=True):
         for bank, score in together.items():
             assert score.results == expected[bank].results
+
+
+@given(seeds, st.integers(0, 10), st.integers(0, 70))
+def test_running_counts_are_numpys_to_the_last_bit(seed, replicates, events):
+    rng = np.random.default_rng(seed)
+    given = roc.resample(30, replicates, rng), rng.integers(30, size=events), rng.random(events)
+    compiled = roc.running_counts(*given)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(kernels, "native", None)
+        np.testing.assert_array_equal(compiled, roc.running_counts(*given))
+    with pytest.raises(ValueError, match="are_below"):
+        roc.running_counts(given[0], np.array([30]), np.ones(1))

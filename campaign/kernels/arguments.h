@@ -4,7 +4,7 @@
 
 /* An array is `rows` of `columns`, in C's order. */
 typedef struct {
-    union { float *floats; double *doubles; Complex *complexes; int64_t *integers; };
+    union { float *floats; double *doubles; Complex *complexes; int64_t *integers; uint8_t *bytes; };
     Size size, rows, columns;
     Size whole;
     double real;
@@ -16,7 +16,7 @@ static int take_array(PyObject *object, char kind, Argument *taken) {
     const int flags = kind < 'a' ? NPY_ARRAY_CARRAY : NPY_ARRAY_CARRAY_RO;
     kind |= 'a' - 'A';
     const int type = kind == 'f' ? NPY_FLOAT32 : kind == 'd' ? NPY_FLOAT64
-                   : kind == 'c' ? NPY_COMPLEX64 : NPY_INT64;
+                   : kind == 'c' ? NPY_COMPLEX64 : kind == 'b' ? NPY_UINT8 : NPY_INT64;
     PyArrayObject *array = (PyArrayObject *)object;
     if (!PyArray_Check(object) || !PyArray_NDIM(array) || !PyArray_ISNOTSWAPPED(array) ||
         (PyArray_TYPE(array) != type && !PyArray_EquivTypenums(PyArray_TYPE(array), type))) {
@@ -36,8 +36,8 @@ static int take_array(PyObject *object, char kind, Argument *taken) {
     return 1;
 }
 
-/* One letter an argument. Arrays: f float32, d float64, c complex64, q int64; a capital if it is
- * written to. Numbers: i whole, r real, z complex. Any other object: o. */
+/* One letter an argument. Arrays: f float32, d float64, c complex64, q int64, b uint8; a capital
+ * if it is written to. Numbers: i whole, r real, z complex. Any other object: o. */
 static int take(PyObject *const *given, Size count, const char *kinds, Argument *taken) {
     if (count != (Size)strlen(kinds)) {
         PyErr_Format(PyExc_TypeError, "expected %zu arguments", strlen(kinds));

@@ -15,6 +15,7 @@
 #include "chisq.h"
 #include "odds.h"
 #include "glitches.h"
+#include "bootstrap.h"
 
 /* widest_lanes(): the widest build that this processor can run. */
 KERNEL(widest_lanes) {
@@ -55,6 +56,7 @@ static PyMethodDef functions[] = {
     LISTED(glitch_evidence),
     LISTED(residual_power),
     LISTED(mismatch_evidence),
+    LISTED(running_counts),
     {NULL},
 };
 

@@ -11,6 +11,7 @@ from typing import SupportsFloat
 
 import numpy as np
 
+from campaign import kernels
 from campaign.filtering.frame import Array
 from campaign.summary.schema import Band, Interval
 
@@ -23,6 +24,17 @@ def resample(events: int, replicates: int, rng: np.random.Generator) -> Array:
     for row in weights[1:] if events else ():
         row[:] = np.bincount(rng.integers(events, size=events), minlength=events)
     return weights
+
+
+def running_counts(weights: Array, columns: Array, worth: Array) -> Array:
+    """In each replicate, what none, one, two and more of these events count for."""
+    counts = np.empty((len(weights), len(columns) + 1))
+    if kernels.native and weights.dtype == np.uint8:
+        kernels.native.running_counts(weights, columns, worth, counts)
+    else:
+        counts[:, 0] = 0
+        np.cumsum(weights.take(columns, axis=1) * worth, axis=1, out=counts[:, 1:])
+    return counts
 
 
 class Ranked:
@@ -40,12 +52,11 @@ class Ranked:
     ) -> None:
         order = np.argsort(-ranks, kind="stable")
         self.ranks = ranks[order]
-        weights = weights.take(order if groups is None else groups[order], axis=1)
-        if worth is not None:
-            weights = weights * worth[order]
-        dtype = float if weights.dtype.kind == "f" else np.int32
-        self.counts = np.zeros((len(weights), len(ranks) + 1), dtype)
-        np.cumsum(weights, axis=1, dtype=dtype, out=self.counts[:, 1:])
+        self.counts = running_counts(
+            weights,
+            order if groups is None else groups[order],
+            np.ones(len(ranks)) if worth is None else worth[order].astype(float),
+        )
         self.total = self.counts[:, -1]
         self.knots, self.levels = np.arange(len(ranks) + 1), self.counts[0]
 
@@ -70,7 +81,7 @@ class Ranked:
     def thresholds(self, louder: Array) -> Array:
         """For each replicate, the lowest thresholds that at most ``louder`` events outrank."""
         ranks = np.append(self.ranks, -np.inf)
-        louder = louder.astype(self.counts.dtype)
+        louder = louder.astype(float)
         return ranks[np.array([row[1:].searchsorted(louder, "right") for row in self.counts])]
 
 
