@@ -1,6 +1,7 @@
 """The tables in shards and results.h5. docs/outputs.md describes each column."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import h5py
 import numpy as np
@@ -105,8 +106,23 @@ class Rows:
 
     def add(self, *parts: Values) -> None:
         """Each column is looked up by its name in the parts."""
-        values = {name: value for part in parts for name, value in part.items()}
-        self.packed += np.array(tuple(values[name] for name in self.names), self.dtype).tobytes()
+        values: dict[str, object] = {}
+        for part in parts:
+            values.update(part)
+        self.packed += np.array(tuple(map(values.__getitem__, self.names)), self.dtype).tobytes()
+
+    def read(self, stored: h5py.Dataset) -> None:
+        """Add a stored table. Translating its type would take h5py longer than reading it."""
+        if stored.id.get_type() != self._stored_type:
+            self.extend(stored[()])
+            return
+        table = np.empty(len(stored), self.dtype)
+        stored.id.read(h5py.h5s.ALL, h5py.h5s.ALL, table, self._stored_type)
+        self.packed += table.tobytes()
+
+    @cached_property
+    def _stored_type(self) -> h5py.h5t.TypeID:
+        return h5py.h5t.py_create(self.dtype, logical=True)
 
     def extend(self, table: Array) -> None:
         """NumPy would convert by position, so a table of another layout is copied by name.

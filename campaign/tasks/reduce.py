@@ -82,10 +82,10 @@ def _merge(planned: PlannedCampaign, shards: list[Task], results: h5py.File, bas
         results.create_dataset(name, (0,), rows.dtype, maxshape=(None,), chunks=(256,))
     for shard in shards:
         with planned.read(shard.id) as file:
-            pictures.extend(file["portraits"][()])
+            pictures.read(file["portraits"])
             pictures.extend(best_pictures(pictures.take()))
             for name, rows in waiting.items():
-                rows.extend(file[name][()])
+                rows.read(file[name])
         buffered = sum(len(rows.packed) for rows in waiting.values())
         if shard is shards[-1] or buffered > _BUFFERED_BYTES:
             for name, rows in waiting.items():
