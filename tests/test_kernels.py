@@ -13,7 +13,8 @@ from campaign.config.method import Banks
 from campaign.discriminators.odds.glitches import sizes_near
 from campaign.discriminators.scorer import Request
 from campaign.filtering import spectrum
-from campaign.filtering.frame import silent_frame
+from campaign.filtering.frame import RATE, STRAIN_SCALE, silent_frame
+from campaign.simulation.simulator import Simulator
 from campaign.sources.placement import place
 from campaign.sources.waveforms import template_spectrum
 from campaign.strain.conditioning import condition
@@ -169,3 +170,19 @@ def test_running_counts_are_numpys_to_the_last_bit(seed, replicates, events):
         np.testing.assert_array_equal(compiled, roc.running_counts(*given))
     with pytest.raises(ValueError, match="are_below"):
         roc.running_counts(given[0], np.array([30]), np.ones(1))
+
+
+@given(seeds, st.floats(1, 1300), st.floats(10, 600), st.floats(0.25, 8), st.floats(0, 1))
+def test_a_simulated_glitch_is_numpys(psd, simulator, seed, snr, f0, gamma, fraction):
+    compiled = Simulator(psd, (20, 2000), 12, quick=True)
+    assert compiled.compiled
+    shape = [snr, f0, gamma, seed % 7, 0.003]
+    ours, theirs = (
+        np.fft.rfft(
+            one.glitch(GPS + fraction, np.random.default_rng(seed), shape).samples.astype(float)
+        )
+        for one in (compiled, simulator)
+    )
+    in_band = simulator.inverse_variance > 0
+    errors = np.abs(ours - theirs)[in_band] * STRAIN_SCALE / RATE / simulator.sigma[in_band]
+    assert np.linalg.norm(errors) < 1e-3 + 1e-5 * snr  # their SNR

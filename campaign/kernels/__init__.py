@@ -1,4 +1,4 @@
-"""Compiled forms of the loops that scoring and reduce spend their time in. They know no physics.
+"""Compiled forms of the loops that campaigns spend their time in. They know no physics.
 
 Each stands in for some lines of NumPy, which stay beside the call as its definition. Those lines
 run if the package was installed without a C compiler, and for campaigns that began before the

@@ -15,6 +15,7 @@
 #include "chisq.h"
 #include "odds.h"
 #include "glitches.h"
+#include "simulation.h"
 #include "bootstrap.h"
 
 /* widest_lanes(): the widest build that this processor can run. */
@@ -56,6 +57,9 @@ static PyMethodDef functions[] = {
     LISTED(glitch_evidence),
     LISTED(residual_power),
     LISTED(mismatch_evidence),
+    LISTED(log_gaussian),
+    LISTED(weighted_power),
+    LISTED(add_turned),
     LISTED(running_counts),
     {NULL},
 };

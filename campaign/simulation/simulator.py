@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from campaign import kernels
 from campaign.catalogs.catalog import Catalogue
 from campaign.config.schema import Config
 from campaign.config.section import for_class
@@ -70,7 +71,7 @@ class Simulator:
     def __init__(
         self, psd: Array, band: tuple[float, float], high_pass: float, *, quick: bool = False
     ) -> None:
-        self.quick = quick
+        self.quick, self.compiled = quick, quick and kernels.native is not None
         self.length = 2 * HALF_SPAN * RATE
         self.frequencies = fft.rfftfreq(self.length, 1 / RATE).clip(1e-3)
         asd = _asd(psd, self.frequencies)
@@ -90,13 +91,10 @@ class Simulator:
     ) -> Stretch:
         """Noise around ``gps``, plus the spectrum ``transient``, moved to ``gps``, at ``snr``."""
         start = span_around(gps)[0] if start is None else start
-        noise = rng.standard_normal(2 * len(self.sigma), np.float32).view(np.complex64)
-        spectrum = noise * self.sigma
+        spectrum = rng.standard_normal(2 * len(self.sigma), np.float32).view(np.complex64)
+        spectrum *= self.sigma
         if transient is not None:
-            transient = transient.astype(np.complex64) if self.quick else transient
-            scale = snr / float(squared(transient) @ self.inverse_variance) ** 0.5
-            shift = delay(gps - start, len(spectrum), 1 / (2 * HALF_SPAN))
-            spectrum += transient * shift * (self.fade * scale)
+            self._add(spectrum, transient, snr, gps - start)
         if self.quick:
             series = transforms.real_backward(spectrum, 1 / self.length)
         else:
@@ -106,5 +104,16 @@ class Simulator:
     def glitch(self, gps: float, rng: np.random.Generator, parameters: Sequence[float]) -> Stretch:
         """``parameters`` are the values of ``glitch_model.PARAMETERS``."""
         snr, f0, gamma, phase, offset = map(float, parameters)
-        shape = glitch_model.shape(self.log_frequencies, f0, gamma, phase)
+        shape = glitch_model.shape(self.log_frequencies, f0, gamma, phase, compiled=self.compiled)
         return self.stretch(gps + offset, rng, shape, snr, span_around(gps)[0])
+
+    def _add(self, spectrum: Array, transient: Array, snr: float, seconds: float) -> None:
+        step = 1 / (2 * HALF_SPAN)
+        transient = np.ascontiguousarray(transient, np.complex64) if self.quick else transient
+        if self.compiled:
+            scale = snr / kernels.native.weighted_power(transient, self.inverse_variance) ** 0.5
+            angle = -2 * np.pi * step * seconds
+            kernels.native.add_turned(transient, self.fade, scale, angle, spectrum)
+        else:
+            scale = snr / float(squared(transient) @ self.inverse_variance) ** 0.5
+            spectrum += transient * delay(seconds, len(spectrum), step) * (self.fade * scale)
