@@ -18,6 +18,7 @@ from campaign.filtering.search import Bank
 # Draws of noise alone keep every weight below 1 / 0.15, and so cover the common ranks.
 _SNRS = np.array([0, 4, 4.5, 5, 5.5, 6, 6.5, 7, 7.5])
 _SNR_CHANCES = np.array([0.15, *[0.85 / 8] * 8])
+_SNR_CUMULATIVE = _SNR_CHANCES.cumsum()
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _TIME_STEP = RATE // 1024
 _STEPS_PER_SNR, _HIGHEST_SNR = 1024, 24
@@ -37,10 +38,14 @@ class WhitenedNoise:
     def binned_overwhitened_variances(self) -> Array:
         return block_sums(self.frame.weight_squared * self.variances, WEIGHT_BIN)
 
+    @cached_property
+    def _deviations(self) -> Array:
+        return np.sqrt(self.variances)
+
     def draw(self, rng: np.random.Generator) -> Frame:
         band, noise = slice(*self.frame.band), np.zeros(BINS, np.complex64)
         noise[band] = rng.standard_normal(2 * len(noise[band]), np.float32).view(np.complex64)
-        noise *= np.sqrt(self.variances)
+        noise *= self._deviations
         return self.frame.holding(noise)
 
 
@@ -55,6 +60,9 @@ class Proposal:
     ) -> None:
         self.bank, self.noise, self.window = bank, noise, window
         self.template_chances = 1 / (np.bincount(bands)[bands] * (bands.max() + 1))
+        cumulative = self.template_chances.cumsum()
+        self.cumulative = cumulative / cumulative[-1]
+        self.samples = range(window[0], window[1] + 1, _TIME_STEP)
         # For each block, from its templates' SNRs to steps of the table, in the true noise.
         true = noise.binned_overwhitened_variances
         self.scales = [
@@ -66,19 +74,19 @@ class Proposal:
     def draw(self, noise: Frame, number: int, rng: np.random.Generator) -> tuple[Frame, float]:
         """Draw ``number``, made from some of the noise; and its weight."""
         # Multiples of the golden ratio spread the SNRs more evenly than random numbers would.
-        snr = _SNRS[_SNR_CHANCES.cumsum().searchsorted((number + 0.5) * _GOLDEN_RATIO % 1)]
+        snr = _SNRS[_SNR_CUMULATIVE.searchsorted((number + 0.5) * _GOLDEN_RATIO % 1)]
         if not snr:  # the banks then share one frame, and the transforms that it keeps
             return noise, 1 / self.likelihood_ratio(noise)
-        template = self.bank.template(int(rng.choice(self.bank.size, p=self.template_chances)))
-        sample = int(rng.choice(np.arange(self.window[0], self.window[1] + 1, _TIME_STEP)))
+        template = self.bank.template(int(self.cumulative.searchsorted(rng.random(), "right")))
+        sample = self.samples[rng.integers(len(self.samples))]
         length = len(template.conjugate)
         matched = template.conjugate.conj() * noise.weight[:length] * ramp(-sample, length)
         # Noise rings a filter by way of the frequencies where it is stronger than was estimated.
         variances = self.noise.variances[:length]
         scale = snr * np.exp(2j * np.pi * rng.random()) / math.sqrt(squared(matched) @ variances)
-        signal = np.zeros(BINS, np.complex64)
-        signal[:length] = matched * variances * np.complex64(scale)
-        frame = noise.plus(signal)
+        whitened = noise.whitened.copy()
+        whitened[:length] += matched * variances * np.complex64(scale)
+        frame = noise.holding(whitened)
         return frame, 1 / self.likelihood_ratio(frame)
 
     def likelihood_ratio(self, frame: Frame) -> float:
