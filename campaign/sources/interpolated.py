@@ -38,7 +38,8 @@ def _between(nodes: Array) -> Array:
     """From the second node to the last but one, by cubics in the phase and the log amplitude."""
     ratios = nodes[1:] / nodes[:-1]
     # At the top the signal is at its merger, at time zero, so there no whole turn is hidden.
-    turns = np.unwrap(np.angle(ratios)[::-1])[::-1]
+    turns = np.angle(ratios)
+    turns[:-1] += 2 * np.pi * np.rint((turns[1:] - turns[:-1]) / (2 * np.pi))[::-1].cumsum()[::-1]
     phase, growth = (
         np.stack([change[:-2], change[1:-1], change[2:]], axis=1, dtype=np.float32) @ _CUBIC
         for change in (turns, np.log(np.abs(ratios)))
