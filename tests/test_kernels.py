@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from campaign import kernels
 from campaign.config.method import Banks
-from campaign.discriminators.odds.glitches import sizes_near
+from campaign.discriminators.odds.glitches import Coordinates, sizes_near
 from campaign.discriminators.scorer import Request
 from campaign.filtering import spectrum
 from campaign.filtering.frame import RATE, STRAIN_SCALE, silent_frame
@@ -111,6 +111,20 @@ def test_outweighed_times_change_no_glitch_evidence(scorer, seed, snr, first, co
         prior.compiled_mean(z, power, sizes, slice(start, start + 1), kept)
     assert np.isfinite(kept).all()
     assert prior.compiled_mean(z, power, sizes, window, kept) == (mean, best)
+
+
+@given(seeds, st.integers(1, 8), st.floats(0, 20))
+def test_faint_data_loses_no_evidence_to_single_precision(scorer, seed, vectors, snr):
+    whole, kept = scorer.statistics["odds"].glitches, slice(0, 2 * vectors)
+    prior = replace(whole, means=whole.means[:, kept], covariances=whole.covariances[:, kept, kept])
+    z = noise(seed, len(prior.kernels), 21)
+    z[0] += snr
+    power, logs = (np.abs(z) ** 2).sum(axis=0), np.full(21, -np.inf)
+    sizes = sizes_near(power.max())
+    for column in range(21):
+        prior.compiled_mean(z, power, sizes, slice(column, column + 1), logs)
+    exact = prior.log_ratios(Coordinates.of(z, prior.vectors), slice(6 * sizes[0], 6 * sizes[1]))
+    assert logs == pytest.approx(logsumexp(exact, axis=(0, 1)), abs=1e-3)
 
 
 def test_placement_keeps_the_same_templates(psd):

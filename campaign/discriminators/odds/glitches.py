@@ -27,6 +27,7 @@ AMPLITUDES, TAIL_FACTORS = (_GRID[0] * _GRID[1]).ravel(), _GRID[2].ravel()
 _SIZE_LIST = SIZES.tolist()
 _PER_SIZE = len(SIGNS) * len(TAILS)
 _LOUDEST_IN_SINGLE = 300
+_LOUDEST_IN_COMPILED_SINGLE = 100  # louder data has few times to work out, so would gain little
 # Sizes beyond these multiples of the data's own add nothing. With a broad tail, small ones do.
 _SIZE_REACH = (1 / 6, 2.5)
 
@@ -91,8 +92,9 @@ class GlitchPrior:
         """
         amplitudes = sizes[0] * _PER_SIZE, sizes[1] * _PER_SIZE
         prior = self._axis_rows, self._quadratic
+        is_faint = _SIZE_LIST[sizes[1] - 1] < _LOUDEST_IN_COMPILED_SINGLE
         found: tuple[float, int] = compiled.native.glitch_evidence(
-            z, power, *prior, *amplitudes, columns.start, columns.stop, logs
+            z, power, *prior, *amplitudes, is_faint, columns.start, columns.stop, logs
         )
         return found
 
