@@ -113,8 +113,8 @@ def area(signals: Ranked, glitches: Ranked) -> Array:
     """The chance that a signal outranks a glitch, with ties counted as half."""
     ends = [signals.position(glitches.ranks, ties=ties) for ties in (False, True)]
     if all(len(one.knots) == len(one.levels) for one in (signals, glitches)):
-        twice = signals.counts.take(ends[0], axis=1)
-        twice += twice if np.array_equal(*ends) else signals.counts.take(ends[1], axis=1)
+        twice, has_ties = signals.counts.take(ends[0], axis=1), (ends[0] != ends[1]).any()
+        twice += signals.counts.take(ends[1], axis=1) if has_ties else twice
     else:
         # Glitches between two knots are taken together, at their mean place among the signals.
         own = sum(signals.levels[positions] for positions in ends) / 2 * np.diff(glitches.levels)
