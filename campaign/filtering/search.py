@@ -97,9 +97,9 @@ class Trigger:
 
     def climb(self, segment: AnalysisSegment, window: tuple[int, int]) -> "Trigger":
         """Move, a sample at a time, to the nearest peak of the SNR within ``window``."""
-        for step, size in zip((1, -1), self.beside, strict=True):
-            sample = self.sample + step
-            if size > self.snr * self.sigma and window[0] <= sample <= window[1]:
+        here, (later, earlier) = self.snr * self.sigma, self.beside
+        for sample, size in ((self.sample + 1, later), (self.sample - 1, earlier)):
+            if size > here and window[0] <= sample <= window[1]:
                 moved = Trigger.at(segment, self.index, self.template, sample, self.series)
                 return moved.climb(segment, window) if moved.snr > self.snr else self
         return self

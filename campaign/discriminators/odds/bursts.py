@@ -125,6 +125,7 @@ def burst_logs(
     return numerics.burst_logs(series, _real_window(length), starts, *tiles)
 
 
+@lru_cache(64)
 def _weighted_tiles(band: tuple[int, int], length: int, shares: Shares) -> Tiles:
     """Return tiles whose weights add up, in each band, to its share times the number of lengths."""
     tiles, by_band = tiles_within(band, length), _weights_by_band(band, length)

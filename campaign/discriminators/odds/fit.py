@@ -6,7 +6,7 @@ SNR². Spread evenly among them, it raises their variance from 1 to 1 + ε SNR²
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,20 +93,24 @@ def excess_power(
     """
     series, template = segment.series(_BOX_RATE), trigger.whitened_template(segment, _BOX_RATE)
     middle, scale = trigger.sample * _BOX_RATE // RATE, _BOX_RATE**2 * DURATION
-    low, high = segment.band[0] // DURATION, segment.band[1] // DURATION
-    boxes = [(max(first, low), min(last, high)) for first, last in _BOXES]
-    boxes = [(first, last) for first, last in boxes if first < last]
     below = numerics.residual_power(series, middle - _BOX_RATE // 2, _BOX_RATE, template, trigger.z)
     # A gate holds no noise, so it is given the noise's mean.
-    time = segment.gps(trigger.sample)
-    gated = sum(
-        max(min(end, time + 0.5) - max(start, time - 0.5), 0) for start, end in segment.gates
-    )
+    time, gated = segment.gps(trigger.sample), 0.0
+    for start, end in segment.gates:
+        gated += max(min(end, time + 0.5) - max(start, time - 0.5), 0)
     tests = []
-    for first, last in boxes:
+    for first, last in _boxes_within(segment.band):
         power, dof = (below.item(last) - below.item(first)) / scale, 2 * (last - first)
         tests.append(_widened(Test(power + gated * dof, dof), error_between(first, last)))
     return tests
+
+
+@lru_cache(64)
+def _boxes_within(band: tuple[int, int]) -> list[tuple[int, int]]:
+    """Return what a segment's band leaves of each box, in Hz."""
+    low, high = band[0] // DURATION, band[1] // DURATION
+    boxes = [(max(first, low), min(last, high)) for first, last in _BOXES]
+    return [(first, last) for first, last in boxes if first < last]
 
 
 def noise_evidence(snr: float, error: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from math import floor
 
 import numpy as np
@@ -35,6 +36,7 @@ _LONGEST_TAPER = 1.0
 _CLEARANCE = 1.0
 _VECTOR_REACH = 0.1
 _MOST_GATES = 8
+_QUARTER_SECONDS = (np.arange(4 * DURATION) + 0.5) / 4  # their middles
 
 
 def core(gps: float, config: Config) -> tuple[float, float]:
@@ -128,7 +130,7 @@ def _require_white(
     """Raise unless the median variance on each side of the event is near 1."""
     power, expected = power_in_steps(segment)
     variances = block_sums(power, STEPS_A_SECOND // 4) / (expected * STEPS_A_SECOND / 4)
-    times = segment.start + (np.arange(len(variances)) + 0.5) / 4
+    times = segment.start + _QUARTER_SECONDS
     usable = (times > span[0] + _LONGEST_TAPER) & (times < span[1] - _LONGEST_TAPER)
     for first, last in segment.gates:
         usable &= (times < first - 0.5) | (times > last + 0.5)
@@ -145,13 +147,18 @@ def _welch_segments(
     """Return the clean Welch segments that lie nearest to ``left_out``, on either side."""
     seconds = config.conditioning.psd_segment
     wanted = 2 * config.conditioning.psd_duration // seconds - 2
-    distances = np.arange(4 * HALF_SPAN // seconds) * seconds / 2
-    pairs = np.column_stack([left_out[0] - seconds - distances, left_out[1] + distances])
+    pairs = _outwards(seconds) + np.array([left_out[0] - seconds, left_out[1]])
     starts = clear_of(vetoes, pairs.ravel(), seconds)
     if len(starts) < wanted / 2:
         raise UnusableData(TOO_LITTLE_NOISE)
     firsts = np.sort((starts[:wanted] - stretch.start) * stretch.rate).astype(int)
     return WelchSegments(firsts, seconds, config.conditioning.psd_smoothing)
+
+
+@cache
+def _outwards(seconds: int) -> Array:
+    """Return how far each half-overlapping segment lies before and after the nearest, (n, 2)."""
+    return np.outer(np.arange(4 * HALF_SPAN // seconds) * seconds / 2, [-1, 1])
 
 
 def _clean_span(
