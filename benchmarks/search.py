@@ -14,7 +14,7 @@ import h5py
 from benchmarks.common import COMMAND, DATA, ROOT, RUNS, finished_study, in_brackets, measure
 from campaign.cli.printing import print_table
 from campaign.summary.bank_search import BankSearch
-from campaign.summary.schema import CEILING, TUNED, SearchHeadline, Summary, forms
+from campaign.summary.schema import CEILING, TUNED, SearchHeadline, Summary, Unlisted, forms
 from campaign.summary.verdict import contenders
 
 Settings = dict[str, object]
@@ -83,6 +83,26 @@ def print_shares(summary: Summary) -> None:
         values = shares["share"]["7"], *weekly, shares["share"]["30"], shares["loud_missed"]["7"]
         rows.append([name, *map(in_brackets, values)])
     print_table(rows)
+    print(f"The odds' weekly threshold is a rank of {entries['odds']['threshold']['7']:.2f}.")
+
+
+def print_unlisted(summary: Summary, unlisted: Unlisted) -> None:
+    """Print each family's best share at each rate of unlisted glitches, and what passes."""
+    for a_day, weekly in unlisted["by_rate"].items():
+        best = contenders(summary, weekly) if weekly else []
+        shares = "; ".join(f"{one.form} {in_brackets(one.share)}" for one in best)
+        print(f"{a_day} unlisted a day: {shares}")
+    rows = [["fraction that passes", *unlisted["passing"]]]
+    for name in ("odds", "generic"):
+        rows.append([name, *(f"{one[name]['value']:.3f}" for one in unlisted["passing"].values())])
+    print_table(rows)
+
+
+def print_safety(summary: Summary) -> None:
+    """Print the fraction of each population that the odds miss, by optimal SNR."""
+    for population, by_snr in summary["safety"].items():
+        missed = (f"{snr} {in_brackets(one['missed']['odds'])}" for snr, one in by_snr.items())
+        print(f"{population}, missed by the odds: {'; '.join(missed)}")
 
 
 def print_differences(summary: Summary, weekly: SearchHeadline) -> None:
@@ -116,6 +136,9 @@ def main() -> None:
         if weekly := summary["search_headline"]["7"]:
             print_differences(summary, weekly)
             print_centred(folder)
+            print_safety(summary)
+        if unlisted := summary["search_unlisted"]:
+            print_unlisted(summary, unlisted)
 
 
 if __name__ == "__main__":

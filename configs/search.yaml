@@ -27,7 +27,7 @@ quiet_times: 300
 noise_draws: 2000
 unlisted_glitches: 2100            # at 100 a day, three of them may pass the weekly threshold
 safety:
-  per_population: 100
+  per_population: 400              # a loss of 5% is then known to 2%
   populations:
     aligned: {masses: [15, 250], spins: [-0.9, 0.9]}
     precessing: {masses: [15, 250], precessing: true, approximant: IMRPhenomXPHM}

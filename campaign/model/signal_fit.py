@@ -21,8 +21,8 @@ _VECTORS, _VECTORS_FROM = 20, 500
 _SIGNALS_PER_FAMILY, _PASSES = 120, 15
 _TYPICAL_SNR = 20  # families are told apart as they would be at this SNR
 _STRAY_POWER = 0.01  # in any direction, for signals that were not drawn and for other PSDs
-# Of the short signals' weight. The rest stays with the templates, which fit most of them.
-_SHARE = 0.3
+# Of the short signals' weight. The rest stays with the templates, which fit some of them exactly.
+_SHARE = 0.7
 # A signal that no family holds passes for a burst, and no population is sure. So this share of the
 # families is learnt from sources of any mass ratio, up to so many times the largest mass.
 _WIDER_SHARE, _HEAVIER = 0.25, 1.3

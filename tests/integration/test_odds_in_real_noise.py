@@ -75,6 +75,23 @@ def test_a_glitch_beside_a_signal_does_not_veto_it(trials, weekly, lag):
     assert np.mean(np.array(ranks) > weekly) >= 0.85
 
 
+@pytest.mark.parametrize("worth_snr", [2, 8, 100])
+def test_a_loud_signal_counts_in_proportion_to_its_snr(model, trials, worth_snr):
+    """Nothing that competes with it gains, although an impostor's evidence is built on its own."""
+    segment = condition(trials.with_signal(trials.noise()), GPS, model.config, reference=model.psd)
+    weighted, plain = (
+        replace(model, constants=USUAL._replace(worth_snr=snr)).scorer.loudest(segment, GPS)[1]
+        for snr in (worth_snr, np.inf)
+    )
+    gains = {
+        part: weighted.results["odds"][part] - plain.results["odds"][part]
+        for part in ("log_signal", "log_glitch", "log_burst", "log_impostor")
+    }
+    expected = np.log(max(plain.trigger.snr / worth_snr, 1))
+    assert gains.pop("log_signal") == pytest.approx(expected, abs=0.05)
+    assert not any(gains.values())
+
+
 def test_a_model_ranks_by_the_constants_in_its_file(model, trials, tmp_path):
     stretch, constants = trials.with_signal(trials.noise()), USUAL._replace(impostors_a_day=500)
     for name in ("changed.h5", "earlier.h5"):

@@ -104,7 +104,7 @@ class UnmodelledPrior(NamedTuple):
     sought : the seconds before and after a trigger in which such a burst could have rung it.
     """
 
-    a_day: float = 2
+    a_day: float = 6
     snr_index: float = -2
     qualities: tuple[float, ...] = (1.4, 2, 2.8, 4, 5.6, 8, 11)
     frequencies: tuple[float, float] = (22, 400)
@@ -124,6 +124,8 @@ class OddsConstants(NamedTuple):
     settled : a glitch that leads a signal by so many nats is ranked without its surroundings.
     faint_snr : and so is a trigger below this SNR.
     least_rank : a window that ranks lower is not tried against unmodelled bursts.
+    worth_snr : above it, a signal counts in proportion to its SNR. Loud ones are too rare to add
+        volume, but they are the ones that a search can least afford to lose.
     occam, occam_snr : a bank's averaged likelihood ratio lies so many nats below that of its
         loudest trigger, for a heavy signal of that SNR.
     convincing : one detector's background reaches this SNR about once a month. Above it, what a
@@ -136,6 +138,7 @@ class OddsConstants(NamedTuple):
     settled: float = 5
     faint_snr: float = 4.5
     least_rank: float = 2.5
+    worth_snr: float = 8
     occam: float = 12
     occam_snr: float = 6
     convincing: float = 7.5

@@ -138,7 +138,8 @@ class WindowOdds(Statistic):
         tests = [fits.left, self._power_test(candidate), *boxes]
         _, misfit = fit.verdict(tests, candidate.snr, self.constants.fit)
         burst = self.bursts.evidence(candidate.event, candidate.glitch_window, shares)
-        found = Evidence(fits.signal, fits.glitch, burst, fits.signal + float(misfit))
+        worth = math.log(max(candidate.snr / self.constants.worth_snr, 1))
+        found = Evidence(fits.signal + worth, fits.glitch, burst, fits.signal + float(misfit))
         # Unmodelled bursts are costly and only lower a rank, so they are tried where it is high.
         if rank(found, self.priors) <= self.constants.least_rank:
             return found
@@ -166,7 +167,7 @@ class WindowOdds(Statistic):
         # An impostor's own excess may have been levelled away. A ratio below 1 shows no excess,
         # and its scatter would only jostle the ranks of clear signals.
         if (brief := float(around.levels.brief)) > 0:
-            impostor = log_total(impostor, signal + math.log(math.expm1(brief)))
+            impostor = log_total(impostor, fits.signal + math.log(math.expm1(brief)))
         noise = fit.noise_evidence(candidate.snr, around.snr_error)
         if removed:
             beside = self.constants.neighbours
