@@ -18,6 +18,7 @@ _DRAWS, _MOST_SIGNALS, _FEWEST_SIGNALS = 20_000, 2400, 200
 _LONGEST_CHIRP = 0.5  # seconds from 20 Hz: a chirp mass above 42 M☉
 _SECONDS, _HALF_WINDOW = 2, 0.2
 _VECTORS, _VECTORS_FROM = 20, 500
+# More and narrower families fit the usual signal better, but not the odd one that is lost.
 _SIGNALS_PER_FAMILY, _PASSES = 120, 15
 _TYPICAL_SNR = 20  # families are told apart as they would be at this SNR
 _STRAY_POWER = 0.01  # in any direction, for signals that were not drawn and for other PSDs
