@@ -109,7 +109,7 @@ class ChiSquared(Statistic):
         return {"chisq_r": chisq_r, "dof": dof, "rank": self.rank(candidate, chisq_r)}
 
     def rank(self, candidate: Candidate, chisq_r: float) -> float:
-        return veto_rank(candidate.results["power"]["rank"], chisq_r)
+        return veto_rank(candidate.value("power", "rank"), chisq_r)
 
 
 def reduced(chisq: float, dof: int) -> float:

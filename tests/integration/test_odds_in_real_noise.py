@@ -77,7 +77,7 @@ def test_a_glitch_beside_a_signal_does_not_veto_it(trials, weekly, lag):
 
 @pytest.mark.parametrize("worth_snr", [2, 8, 100])
 def test_a_loud_signal_counts_in_proportion_to_its_snr(model, trials, worth_snr):
-    """Nothing that competes with it gains, although an impostor's evidence is built on its own."""
+    """Only the signal gains, although an impostor's evidence is a multiple of the signal's."""
     segment = condition(trials.with_signal(trials.noise()), GPS, model.config, reference=model.psd)
     weighted, plain = (
         replace(model, constants=USUAL._replace(worth_snr=snr)).scorer.loudest(segment, GPS)[1]
