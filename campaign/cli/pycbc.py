@@ -15,9 +15,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from campaign.apply.rerank.pycbc_fits import require_fits
     from campaign.apply.rerank.pycbc_rankings import register
 
     script = _script(options.program)
+    require_fits(options.words)
     register()
     sys.argv = [str(script), *options.words]
     runpy.run_path(str(script), run_name="__main__")

@@ -8,11 +8,12 @@ import subprocess
 import h5py
 import numpy as np
 import pytest
-from pycbc.events.ranking import get_newsnr_sgveto
+from pycbc.events.ranking import get_newsnr_sgveto, get_sngls_ranking_from_trigs
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 
 from benchmarks.pycbc_programs import write_hashed_bank, write_segments
 from campaign import storage
+from campaign.apply.rerank.pycbc_rankings import register
 from campaign.apply.rerank.status import Status
 from campaign.sources.waveforms import TEMPLATE
 from tests.searches import (
@@ -260,16 +261,26 @@ def write_rest_of_search(folder):
         pycbc("pycbc_bin_templates", bins | {"output-file": f"{ifo}-BINS.hdf"}, folder)
 
 
-def test_the_manual_leads_from_a_finished_search_to_found_injections(search, tmp_path):
-    """The shell only expands the commands; running them in forks saves importing PyCBC for each."""
-    write_rest_of_search(folder := shutil.copytree(search, tmp_path / "search"))
+@pytest.fixture(scope="module")
+def walked(search, tmp_path_factory):
+    """A search after the manual's commands, and the words of each.
+
+    The shell only expands them; running them in forks saves importing PyCBC for each.
+    """
+    write_rest_of_search(folder := shutil.copytree(search, tmp_path_factory.mktemp("walk") / "in"))
     page = (ROOT / "docs" / "rerank.md").read_text()
     walk = page[page.index("## From a finished search") : page.index("## Our rankings")]
     script = "\n".join(re.findall(r"```sh\n(.*?)```", walk, re.DOTALL))
     stub = "svdchisq() { printf '%s\\0' \"$@\"; echo; }\n"
     expanded = subprocess.check_output(["bash", "-eu", "-c", stub + script], cwd=folder, text=True)
-    for *words, _ in (line.split("\0") for line in expanded.splitlines()):
+    commands = [line.split("\0")[:-1] for line in expanded.splitlines()]
+    for words in commands:
         svdchisq(*words, cwd=folder)
+    return folder, commands
+
+
+def test_the_manual_leads_from_a_finished_search_to_found_injections(walked):
+    folder, _ = walked
     with h5py.File(folder / "FOUND.hdf") as file:
         found = file["found_after_vetoes"]
         times = file["injections/tc"][()][found["injection_index"][()]]
@@ -277,3 +288,36 @@ def test_the_manual_leads_from_a_finished_search_to_found_injections(search, tmp
         assert found["ifar_exc"][()].min() > 1e-3
     with h5py.File(folder / "H1-DQ.hdf") as file:
         assert file.attrs["sngl_ranking"].endswith("_svd_odds")
+
+
+def test_a_template_without_a_fit_is_refused_unless_it_is_cut(walked, tmp_path):
+    folder = shutil.copytree(walked[0], tmp_path / "search")
+    *_, words = (words for words in walked[1] if "pycbc_coinc_findtrigs" in words)
+    unfitted = np.bincount(coincidences(folder)["template_id"]).argmax()
+    with h5py.File(folder / "L1-FITS.hdf", "r+") as file:
+        row = file["template_id"][()].tolist().index(unfitted)
+        file["fit_coeff"][row], file["count_above_thresh"][row] = np.nan, 0
+    assert "L1-FITS.hdf: 1 of 10 templates" in svdchisq(*words, cwd=folder, ok=False).stderr
+    svdchisq(*words, "--template-cuts", "smoothed_fit_coeff:0:lower", cwd=folder)
+    assert unfitted not in coincidences(folder)["template_id"]
+    assert np.isfinite(coincidences(folder)["stat"]).all()
+
+
+def test_a_cut_on_our_ranking_keeps_the_triggers_above_it(walked, tmp_path):
+    folder, cut = shutil.copytree(walked[0], tmp_path / "search"), 6
+    *_, words = (words for words in walked[1] if "pycbc_coinc_findtrigs" in words)
+    name, every = words[words.index("--sngl-ranking") + 1], coincidences(folder)
+    register()
+    ranks = [
+        get_sngls_ranking_from_trigs(columns(folder / f"{ifo}-SVD_INJECTED.hdf", ifo), name)
+        for ifo in ("H1", "L1")
+    ]
+    is_above = np.minimum(ranks[0][every["H1/trigger_id"]], ranks[1][every["L1/trigger_id"]]) > cut
+    assert 0 < is_above.mean() < 1
+    svdchisq(*words, "--trigger-cuts", f"{name}:{cut}:lower", cwd=folder)
+    assert sorted(coincidences(folder)["stat"]) == pytest.approx(sorted(every["stat"][is_above]))
+
+
+def coincidences(folder):
+    with h5py.File(folder / "INJ_COINCS.hdf") as file:
+        return {n: file[n][()] for n in ("stat", "template_id", "H1/trigger_id", "L1/trigger_id")}
