@@ -157,7 +157,7 @@ def main() -> None:
     print(f"{np.diff(edges)[::2].sum()} s of real strain give {years:.2f} years of background.")
     print("The gain in volume at one false alarm a month, in percent, for simulated signals")
     best = best_settings(sweep, unsampled, false_alarms := _ALARMS_A_YEAR * years)
-    alike = sweep.inherited(best[0])
+    alike = sweep.inherited(best[0], search.weights)
     for title, settings in (("at the rival's best", alike), ("each at its own", best)):
         print_gains(title, by_pycbc(steps, settings), resampler, false_alarms)
     print_mergers(search.mergers(), steps, alike, resampler)

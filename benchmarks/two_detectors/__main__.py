@@ -35,7 +35,8 @@ def print_reweighted(search: Search, steps: Steps) -> dict[int, list[Setting]]:
     for rate in _RATES:
         print(f"\n{rate} glitches a day, by reweighting")
         best = best_settings(sweep, resampler_of(search, rate, 0), years)
-        resampler, alike[rate] = resampler_of(search, rate, RESAMPLES), sweep.inherited(best[0])
+        resampler = resampler_of(search, rate, RESAMPLES)
+        alike[rate] = sweep.inherited(best[0], resampler.weights)
         print("  at the rival's best, fits from", *(f"{one.fit_from:g}" for one in alike[rate]))
         choices = {"at the rival's best": alike[rate], "each at its own": best}
         for title, settings in choices.items():

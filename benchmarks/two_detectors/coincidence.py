@@ -20,7 +20,9 @@ PLAIN = "plain"
 # Any setting would do to list the pairs of triggers, since its fits are taken out again.
 LISTING = Setting(RIVAL, BASES[0], 5, "distance_weighted", "none")
 VETOED = "mergers"
-_LEAST_SNR = 4.3  # from 4, the time slides would have twelve times as many pairs
+# From 4, the time slides would have twelve times as many pairs. The cut is on a ranking because,
+# for a column such as "snr", PyCBC 2.11 reads other triggers' values and so cuts at random.
+CUT_ON, CUT_AT = "newsnr", 4.3
 _YEAR = 365.25 * 86400
 
 
@@ -128,7 +130,7 @@ class Steps:
             "pivot-ifo": IFOS[0],
             "fixed-ifo": IFOS[1],
             "coinc-threshold": 0.002,
-            "trigger-cuts": f"snr:{_LEAST_SNR}:lower",
+            "trigger-cuts": f"{CUT_ON}:{CUT_AT}:lower",
             "timeslide-interval": self.slide if run == PLAIN else None,
             "ranking-statistic": "exp_fit",
             "sngl-ranking": setting.ranking,

@@ -5,14 +5,14 @@ programs need to find the pairs only once. The benchmarks check the result again
 """
 
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import h5py
 import numpy as np
 from pycbc.events import ranking
 
-from benchmarks.two_detectors.coincidence import LISTING, PLAIN, Steps
+from benchmarks.two_detectors.coincidence import CUT_AT, CUT_ON, LISTING, PLAIN, Steps
 from benchmarks.two_detectors.settings import FIT_THRESHOLDS, IFOS, OURS, Setting, grid, log_priors
 from benchmarks.two_detectors.volume import Coincidences, Outcome, Resampler, TimeWeights
 from campaign.apply.rerank.pycbc_rankings import register
@@ -77,25 +77,28 @@ class Sweep:
 
     def best(self, name: str, resampler: Resampler, false_alarms: float) -> Setting:
         """Return the setting with which a ranking finds the largest volume."""
-        settings = [setting for setting in grid(name) if self._fits_every_template(setting)]
+        settings = [one for one in grid(name) if self._fits_every_template(one, resampler.weights)]
         outcomes = self.outcomes(settings, resampler.weights)
         volumes = [resampler.volumes_of(one, false_alarms)["all"][0] for one in outcomes]
         return settings[int(np.argmax(volumes))]
 
-    def inherited(self, rival: Setting) -> list[Setting]:
+    def inherited(self, rival: Setting, weights: TimeWeights) -> list[Setting]:
         """Return the rival's setting, and ours with nothing else changed.
 
         Where reranking leaves a template with no trigger to fit, ours are fitted from lower down.
         """
         lower = sorted((one for one in FIT_THRESHOLDS if one <= rival.fit_from), reverse=True)
         tried = ((rival._replace(name=name, fit_from=one) for one in lower) for name in OURS)
-        return [rival, *(next(filter(self._fits_every_template, own)) for own in tried)]
+        is_usable = partial(self._fits_every_template, weights=weights)
+        return [rival, *(next(filter(is_usable, own)) for own in tried)]
 
-    def _fits_every_template(self, setting: Setting) -> bool:
-        """Say whether each template has a trigger among its neighbours. Else PyCBC gives NaN."""
+    def _fits_every_template(self, setting: Setting, weights: TimeWeights) -> bool:
+        """Say whether each template's neighbours have a trigger to fit, outside vetoed times."""
         for ifo in IFOS:
             above = self.ranks(ifo, PLAIN, setting.ranking) >= setting.fit_from
-            counts = np.bincount(self.column(ifo, PLAIN, "template_id")[above], minlength=self.size)
+            templates = self.column(ifo, PLAIN, "template_id")[above]
+            times = self.column(ifo, PLAIN, "end_time")[above]
+            counts = np.bincount(templates, weights(ifo, times), self.size)
             if not (self.smoothers[setting.smoothing].weights @ counts).all():
                 return False
         return True
@@ -132,6 +135,9 @@ class Sweep:
         with h5py.File(self.steps.path(LISTING, run, "pairs")) as file:
             rows = np.array([file[f"{ifo}/trigger_id"][()] for ifo in IFOS])
             stat, slides = file["stat"][()], file["timeslide_id"][()]
+        for ifo, own in zip(IFOS, rows, strict=True):
+            if self.ranks(ifo, run, CUT_ON)[own].min() < CUT_AT:
+                raise SystemExit(f"PyCBC paired triggers of {ifo} that its cut should have removed")
 
         def of_both(name: str) -> Array:
             return np.array(
