@@ -21,7 +21,7 @@ _POPULATION = Sources((15, 250), (0, 0.9), precessing=True, mass_index=-1.5, min
 _NETWORK_SNR = (5.5, 30)
 _SNR_INDEX = -3  # of the draws. A uniform volume has −4, and nearly all of that is missed.
 _SECONDS = 4
-_POOL = 400
+_POOL, _TRIED = 400, 16
 _SPINS = tuple(f"spin{body}{axis}" for body in "12" for axis in "xyz")
 _INTRINSIC = ("mass1", "mass2", "inclination", "coa_phase", *_SPINS)
 
@@ -70,23 +70,32 @@ def _draw(
     cosine = np.cos(sources["inclination"])
     seen = (responses[:, 0] * (1 + cosine**2) / 2) ** 2 + (responses[:, 1] * cosine) ** 2
     probabilities = seen.sum(axis=0) ** 1.5
-    pick = rng.choice(len(sources), p=probabilities / probabilities.sum())
-    source = {name: float(sources[name][pick]) for name in _INTRINSIC}
-    pair = waveforms.polarizations(source, _APPROXIMANT, _F_LOWER, _SECONDS)
-    first = 20 * _SECONDS
-    power = sum(
-        (squared(response[:, pick] @ np.array(pair)) / psd[:: DURATION // _SECONDS])[first:].sum()
-        for response, psd in zip(responses, psds.values(), strict=True)
+    picks = rng.choice(len(sources), _TRIED, p=probabilities / probabilities.sum())
+    tried = [{name: float(sources[name][pick]) for name in _INTRINSIC} for pick in picks]
+    reaches = np.array(
+        [_reach(one, responses[..., pick], psds) for one, pick in zip(tried, picks, strict=True)]
     )
-    reach = REFERENCE_DISTANCE * np.sqrt(4 / _SECONDS * power)  # at an SNR of 1
+    # Masses and spins change that volume too. So one of those tried is kept by its true volume,
+    # and stands for their mean. Otherwise a single heavy source can hold a tenth of all.
+    volumes = probabilities.mean() / probabilities[picks] * reaches**3
+    kept = rng.choice(_TRIED, p=volumes / volumes.sum())
     low, high = (edge ** (_SNR_INDEX + 1) for edge in _NETWORK_SNR)
     snr = rng.uniform(high, low) ** (1 / (_SNR_INDEX + 1))
-    volume = (
-        in_band.mean()
-        * probabilities.mean()
-        / probabilities[pick]
-        * reach**3
-        * snr ** (-4 - _SNR_INDEX)
+    volume = in_band.mean() * volumes.mean() * snr ** (-4 - _SNR_INDEX)
+    place = {name: float(values[picks[kept]]) for name, values in sky.items()}
+    distance = reaches[kept] / snr
+    return tried[kept] | place | {"tc": time, "distance": distance, "snr": snr, "volume": volume}
+
+
+def _reach(source: dict[str, float], responses: Array, psds: dict[str, Array]) -> float:
+    """Return the distance at which a source has a network SNR of 1, in Mpc.
+
+    ``responses`` are the antenna patterns, as (detectors, polarizations).
+    """
+    pair = np.array(waveforms.polarizations(source, _APPROXIMANT, _F_LOWER, _SECONDS))
+    first = 20 * _SECONDS
+    power = sum(
+        (squared(response @ pair) / psd[:: DURATION // _SECONDS])[first:].sum()
+        for response, psd in zip(responses, psds.values(), strict=True)
     )
-    place = {name: float(values[pick]) for name, values in sky.items()}
-    return source | place | {"tc": time, "distance": reach / snr, "snr": snr, "volume": volume}
+    return float(REFERENCE_DISTANCE * np.sqrt(4 / _SECONDS * power))
