@@ -11,6 +11,7 @@ from benchmarks import pycbc_programs
 from benchmarks.colouring import coloured
 from benchmarks.common import COMMAND, Cost, measure, trained
 from campaign.apply.loading import open_model
+from campaign.apply.rerank.status import Status
 from campaign.numerics.arrays import Array
 from campaign.sources.bank_files import write_bank
 from campaign.sources.waveforms import TEMPLATE
@@ -40,22 +41,22 @@ def side_by_side(folder: Path, model: Path, frames: list[Path], rng: np.random.G
 
 
 def timed_reranking(
-    model: Path, triggers: Path, bank: Path, frames: list[Path]
+    model: Path, triggers: Path, bank: Path, frames: list[Path], *options: str
 ) -> tuple[Cost, Array]:
-    """Return the cost of reranking a file, and whether each of its triggers was tested."""
+    """Return the cost of reranking a file, and each of its triggers' status."""
     copy = triggers.with_name("reranked.hdf")
     words = "--triggers", triggers, "--bank", bank, "--rank-by", "odds", "--out", copy
-    cost = measure(*COMMAND, "rerank", model, *words, "--strain", *frames)
+    cost = measure(*COMMAND, "rerank", model, *words, *options, "--strain", *frames)
     with h5py.File(copy) as file:
-        return cost, file["H1/svd_status"][()] == 0
+        return cost, file["H1/svd_status"][()]
 
 
 def print_reranking(
     model: Path, triggers: Path, bank: Path, frames: list[Path], search: Cost
 ) -> None:
-    cost, is_tested = timed_reranking(model, triggers, bank, frames)
+    cost, statuses = timed_reranking(model, triggers, bank, frames)
     print(
-        f"Reranking, with {is_tested.sum()} of {len(is_tested)} triggers tested: "
+        f"Reranking, with {np.sum(statuses == Status.OK)} of {len(statuses)} triggers tested: "
         f"{cost.seconds:.1f} s, or {cost.seconds / search.seconds:.3f} of the search, "
         f"and {cost.megabytes:.0f} MB"
     )
@@ -73,7 +74,9 @@ def many_triggers(folder: Path, model: Path, frames: list[Path], rng: np.random.
         file["H1/end_time"] = START + MANY_SECONDS * rng.random(MANY_TRIGGERS)
         for name, value in (("snr", 5), ("chisq", 30), ("chisq_dof", 16), ("sg_chisq", 1)):
             file[f"H1/{name}"] = np.full(MANY_TRIGGERS, value, np.float32)
-    cost, is_tested = timed_reranking(model, triggers, bank, frames[:5])
+    # These SNRs are made up, so the triggers are tested and then found not to be the search's.
+    cost, statuses = timed_reranking(model, triggers, bank, frames[:5], "--max-unreproduced=1")
+    is_tested = np.isin(statuses, (Status.OK, Status.BLOCK_NOT_REPRODUCED))
     print(
         f"{MANY_TRIGGERS:,} triggers and {MANY_TEMPLATES:,} templates, {is_tested.sum()} tested: "
         f"{cost.seconds:.0f} s, {cost.megabytes:.0f} MB"
