@@ -1,6 +1,7 @@
 """Helpers for running the command and comparing campaigns."""
 
 import csv
+import gc
 import json
 import os
 import subprocess
@@ -117,3 +118,18 @@ def strain_files(data):
 
 def listed(path):
     return [(row["ifo"], float(row["event_time"])) for row in rows_of(path)]
+
+
+def left_behind(kind, work):
+    """Count the objects of a class that some work leaves to the collector, which runs seldom."""
+
+    def alive():
+        return sum(type(one) is kind for one in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = alive()
+        work()
+        return alive() - before
+    finally:
+        gc.enable()

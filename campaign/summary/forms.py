@@ -65,11 +65,11 @@ class LoudTriggers:
     """
 
     def __init__(self, events: BankEvents, templates: BankTemplates, stride: int = 1) -> None:
-        self.events, self._rows, columns = events, [], []
+        self.events, rows, columns = events, [], []
         for kind, part in enumerate(events):
             thinning, event = stride if kind in (GLITCHES, SIGNALS) else 1, part.event_of_row
             is_taken = (part.table["snr"] >= LEAST_SNR) & (event // FOLDS % thinning == 0)
-            self._rows.append(np.flatnonzero(is_taken))
+            rows.append(np.flatnonzero(is_taken))
             event = event[is_taken]
             stands_for = part.stands_for[event] * float(thinning)
             columns.append((np.full(len(event), kind), event, part.fold[event], stands_for))
@@ -80,9 +80,11 @@ class LoudTriggers:
         )
         # Quiet times stay out of the fits: each stands for so many windows that it would make one.
         self._glitches, self._noise = (stands_for * (kind_of == kind) for kind in (GLITCHES, NOISE))
-        self._column = cache(self._read)
-        self._usual_in_noise = cache(self._median_in_noise)
-        self.used, self._template = np.unique(self._read("template"), return_inverse=True)
+        # Cached methods would tie this object to itself, and keep every bank's columns in memory.
+        read = partial(_read_column, events, rows)
+        self._column = cache(read)
+        self._usual_in_noise = cache(partial(_median_in_noise, events))
+        self.used, self._template = np.unique(read("template"), return_inverse=True)
         self.used = self.used.astype(int)
         self._log_prior = np.log(templates.prior[self.used])
         self._smoother = cache(partial(Smoother, templates.coordinates, self.used))
@@ -173,12 +175,15 @@ class LoudTriggers:
         cells = self._fold * len(self.used) + self._template
         return np.bincount(cells, values, FOLDS * len(self.used)).reshape(FOLDS, len(self.used))
 
-    def _read(self, column: str) -> Array:
-        pairs = zip(self.events, self._rows, strict=True)
-        return np.concatenate([part.table[column][rows] for part, rows in pairs], dtype=float)
 
-    def _median_in_noise(self, column: str) -> Array:
-        return np.asarray(np.median(self.events.noise.table[column]), float)
+def _read_column(events: BankEvents, rows: list[Array], column: str) -> Array:
+    """Return a column's values in the given rows of each kind of event, end to end."""
+    pairs = zip(events, rows, strict=True)
+    return np.concatenate([part.table[column][own] for part, own in pairs], dtype=float)
+
+
+def _median_in_noise(events: BankEvents, column: str) -> Array:
+    return np.asarray(np.median(events.noise.table[column]), float)
 
 
 def _reweighted(form: Form, snr: Array, column: Callable[[str], Array]) -> Array:

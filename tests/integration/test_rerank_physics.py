@@ -16,6 +16,7 @@ from campaign.apply.rerank.reranker import Reranker
 from campaign.apply.rerank.status import Status
 from campaign.apply.score import score_stretch
 from campaign.discriminators.odds.trigger import BlockEvidence
+from campaign.filtering.block import Block
 from campaign.filtering.segment import STRAIN_SCALE
 from campaign.filtering.stretch import Stretch
 from campaign.numerics.grid import FREQUENCIES, RATE
@@ -27,7 +28,7 @@ from campaign.strain.conditioning.blocks import condition_block
 from campaign.strain.reading.preparation import prepare
 from tests import searches
 from tests.searches import BOUNDARY, LONG, NO_GATES, SHORT, columns, inspiral, noise, results_for
-from tests.support import svdchisq
+from tests.support import left_behind, svdchisq
 
 MERGER, LOUD_GLITCH = 1126259462.4235, 1238205532.1
 
@@ -71,6 +72,17 @@ def test_a_trigger_alone_gets_the_same_bits_as_among_others(model, psd):
         alone = results_for(model, stretch, templates, rows[some], times[some], 6)
         for name in together.dtype.names:
             np.testing.assert_array_equal(alone[name], together[name][some], name)
+
+
+def test_a_block_is_freed_once_its_triggers_are_tested(model, psd):
+    templates = np.array(SHORT[:1], waveforms.TEMPLATE)
+    stretch = prepare(Stretch(BOUNDARY, searches.RATE, noise(psd, 128, 5, [(60, 14, 45, 1.2)])), 12)
+
+    def rerank():
+        (found,) = results_for(model, stretch, templates, [0], [BOUNDARY + 60], 8)
+        assert found["status"] == Status.OK
+
+    assert left_behind(Block, rerank) == 0
 
 
 def test_glitches_get_the_chisq_and_the_evidence_of_the_scorer(model, psd):

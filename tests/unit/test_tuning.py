@@ -10,9 +10,10 @@ from pycbc.events.trigger_fits import fit_above_thresh
 from campaign.sources.fit_coordinates import SMOOTHING_WIDTHS, fit_coordinates
 from campaign.sources.waveforms import TEMPLATE
 from campaign.summary import tuning
+from campaign.summary.forms import LoudTriggers
 from campaign.summary.template_fits import SMOOTHINGS, Smoother
 from tests.made_up import made_up
-from tests.support import summary
+from tests.support import left_behind, summary
 
 MASS, SPIN = st.floats(1, 400), st.floats(-0.99, 0.99)
 
@@ -150,6 +151,11 @@ def test_a_large_study_is_tuned_on_a_part_and_judged_on_all(monkeypatch):
     tables, measure = made_up(np.random.default_rng(5), np.full(2000, 8.0))
     tables["glitches"]["chisq_r_generic"] = 3.5
     assert weekly(measure()["search"]["20-30"]["generic"]["tuned"]) > 0.995
+
+
+def test_a_banks_triggers_are_freed_once_it_is_measured():
+    _, measure = made_up(np.random.default_rng(5), np.full(200, 8.0))
+    assert left_behind(LoudTriggers, measure) == 0
 
 
 def test_users_chi_squared_get_the_same_forms(tiny):

@@ -8,7 +8,7 @@ docs/odds.md has the formula.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -108,8 +108,9 @@ class BlockEvidence:
         self.vectors = block.vectors(odds.glitch_space)
         self.glitches, self.heights = self._scan_for_glitches()
         self.bursts = self._scan_for_bursts()
-        self._short_vectors = [block.vectors(space).conj() for space in odds.signal_spaces]
-        self._short_signal = cache(self._short_signal_at)
+        short_vectors = [block.vectors(space).conj() for space in odds.signal_spaces]
+        # A cached method would tie this object to itself, and keep every block in memory.
+        self._short_signal = cache(partial(_short_signal_at, odds, self.block, short_vectors))
 
     def suspects(self, columns: Array) -> Suspects:
         """Return the suspects among the triggers at these columns."""
@@ -248,14 +249,15 @@ class BlockEvidence:
         for first, last in pairwise([skipped, *changes.tolist(), len(raised) - skipped]):
             yield first * length, last * length, prior.shares(raised[first])
 
-    def _short_signal_at(self, column: int) -> float:
-        odds, reach = self.odds, int(_SHORT_SIGNAL_REACH * self.block.rate)
-        logs = []
-        for short, vectors in zip(odds.short_signals, self._short_vectors, strict=True):
-            pieces = windows_of(self.block.series, vectors.shape[1])
-            first = column - reach - vectors.shape[1] // 2
-            logs.append(short.evidence(vectors @ pieces[first : first + 2 * reach + 1].T.copy()))
-        return max(logs, default=-np.inf) + math.log((2 * reach + 1) / odds.window)
+
+def _short_signal_at(odds: TriggerOdds, block: Block, filters: list[Array], column: int) -> float:
+    """Return the log evidence for a short signal at a column. Each prior has its ``filters``."""
+    reach, logs = int(_SHORT_SIGNAL_REACH * block.rate), []
+    for short, vectors in zip(odds.short_signals, filters, strict=True):
+        pieces = windows_of(block.series, vectors.shape[1])
+        first = column - reach - vectors.shape[1] // 2
+        logs.append(short.evidence(vectors @ pieces[first : first + 2 * reach + 1].T.copy()))
+    return max(logs, default=-np.inf) + math.log((2 * reach + 1) / odds.window)
 
 
 class _Sparse(NamedTuple):
