@@ -57,7 +57,7 @@ class Sweep:
 
     def outcomes(self, settings: list[Setting], weights: TimeWeights) -> Iterator[Outcome]:
         """Yield each setting's outcome. Neighbours that differ only in the prior share the fits."""
-        counts = {ifo: weights(ifo, self.column(ifo, PLAIN, "end_time")) for ifo in IFOS}
+        counts = self._counts(weights)
 
         @lru_cache(1)
         def without_prior(setting: Setting) -> list[Array]:
@@ -77,7 +77,8 @@ class Sweep:
 
     def best(self, name: str, resampler: Resampler, false_alarms: float) -> Setting:
         """Return the setting with which a ranking finds the largest volume."""
-        settings = [one for one in grid(name) if self._fits_every_template(one, resampler.weights)]
+        counts = self._counts(resampler.weights)
+        settings = [one for one in grid(name) if self._fits_every_template(one, counts)]
         outcomes = self.outcomes(settings, resampler.weights)
         volumes = [resampler.volumes_of(one, false_alarms)["all"][0] for one in outcomes]
         return settings[int(np.argmax(volumes))]
@@ -89,19 +90,18 @@ class Sweep:
         """
         lower = sorted((one for one in FIT_THRESHOLDS if one <= rival.fit_from), reverse=True)
         tried = ((rival._replace(name=name, fit_from=one) for one in lower) for name in OURS)
-        is_usable = partial(self._fits_every_template, weights=weights)
+        is_usable = partial(self._fits_every_template, counts=self._counts(weights))
         return [rival, *(next(filter(is_usable, own)) for own in tried)]
 
-    def _fits_every_template(self, setting: Setting, weights: TimeWeights) -> bool:
-        """Say whether each template's neighbours have a trigger to fit, outside vetoed times."""
-        for ifo in IFOS:
-            above = self.ranks(ifo, PLAIN, setting.ranking) >= setting.fit_from
-            templates = self.column(ifo, PLAIN, "template_id")[above]
-            times = self.column(ifo, PLAIN, "end_time")[above]
-            counts = np.bincount(templates, weights(ifo, times), self.size)
-            if not (self.smoothers[setting.smoothing].weights @ counts).all():
-                return False
-        return True
+    def _counts(self, weights: TimeWeights) -> dict[str, Array]:
+        """Return how often each detector's triggers count, which is never in vetoed times."""
+        return {ifo: weights(ifo, self.column(ifo, PLAIN, "end_time")) for ifo in IFOS}
+
+    def _fits_every_template(self, setting: Setting, counts: dict[str, Array]) -> bool:
+        """Say whether each template's neighbours have a trigger to fit."""
+        smoothing = self.smoothers[setting.smoothing].weights
+        numbers = (self._sums(setting, ifo, counts[ifo])[0] for ifo in IFOS)
+        return all((number @ smoothing.T).all() for number in numbers)
 
     def _column(self, ifo: str, run: str, name: str) -> Array:
         with h5py.File(self.steps.path("reranked", ifo, run)) as file:
@@ -111,14 +111,18 @@ class Sweep:
         columns = {key: self.column(ifo, run, key) for key in ranking.reqd_datasets[name]}
         return ranking.get_sngls_ranking_from_trigs(columns, name)
 
-    def _fit(self, setting: Setting, ifo: str, counts: Array) -> TemplateFits:
+    def _sums(self, setting: Setting, ifo: str, counts: Array) -> list[Array]:
+        """Return each template's number of triggers above the fit's threshold, and their excess."""
         excess = self.ranks(ifo, PLAIN, setting.ranking) - setting.fit_from
         above = excess >= 0
         templates = self.column(ifo, PLAIN, "template_id")[above]
-        sums = (
+        return [
             np.bincount(templates, counts[above] * factor, self.size)[None]
             for factor in (1, excess[above])
-        )
+        ]
+
+    def _fit(self, setting: Setting, ifo: str, counts: Array) -> TemplateFits:
+        sums = self._sums(setting, ifo, counts)
         return self.smoothers[setting.smoothing].fit(setting.fit_from, *sums)
 
     def _log_noise(

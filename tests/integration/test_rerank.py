@@ -292,7 +292,7 @@ def test_the_manual_leads_from_a_finished_search_to_found_injections(walked):
 
 def test_a_template_without_a_fit_is_refused_unless_it_is_cut(walked, tmp_path):
     folder = shutil.copytree(walked[0], tmp_path / "search")
-    *_, words = (words for words in walked[1] if "pycbc_coinc_findtrigs" in words)
+    words = pairing_of_injections(walked[1])
     unfitted = np.bincount(coincidences(folder)["template_id"]).argmax()
     with h5py.File(folder / "L1-FITS.hdf", "r+") as file:
         row = file["template_id"][()].tolist().index(unfitted)
@@ -305,7 +305,7 @@ def test_a_template_without_a_fit_is_refused_unless_it_is_cut(walked, tmp_path):
 
 def test_a_cut_on_our_ranking_keeps_the_triggers_above_it(walked, tmp_path):
     folder, cut = shutil.copytree(walked[0], tmp_path / "search"), 6
-    *_, words = (words for words in walked[1] if "pycbc_coinc_findtrigs" in words)
+    words = pairing_of_injections(walked[1])
     name, every = words[words.index("--sngl-ranking") + 1], coincidences(folder)
     register()
     ranks = [
@@ -316,6 +316,10 @@ def test_a_cut_on_our_ranking_keeps_the_triggers_above_it(walked, tmp_path):
     assert 0 < is_above.mean() < 1
     svdchisq(*words, "--trigger-cuts", f"{name}:{cut}:lower", cwd=folder)
     assert sorted(coincidences(folder)["stat"]) == pytest.approx(sorted(every["stat"][is_above]))
+
+
+def pairing_of_injections(commands):
+    return [words for words in commands if "pycbc_coinc_findtrigs" in words][-1]
 
 
 def coincidences(folder):
