@@ -16,6 +16,7 @@ from benchmarks.rerank import CHANNEL, SECONDS, START, print_reranking, write_no
 from campaign.apply.loading import open_model
 
 HOURS = (1, 10)
+INJECTIONS = 600
 
 
 def side_by_side(folder: Path, model: Path, *, skip_pycbc: bool) -> None:
@@ -47,15 +48,30 @@ def side_by_side(folder: Path, model: Path, *, skip_pycbc: bool) -> None:
     print_reranking(model, triggers, bank, frames, search)
 
 
+def simulated_scan(out: Path, model: Path, hours: int, injections_an_hour: int = 0) -> Cost:
+    """Return what the shards cost in one worker, on simulated strain with glitches."""
+    settings = [f"scan.model={model}", f"simulation.seconds={3600 * hours}"]
+    settings += [f"scan.injections.an_hour={injections_an_hour}", "scan.shard_seconds=4096"]
+    words = ROOT / "configs" / "scan.yaml", "--out", out, "--workers=1", "--until=shard"
+    return measure(*COMMAND, "run", *words, *(f"--set={one}" for one in settings))
+
+
+def injections(folder: Path, model: Path) -> None:
+    """Print what an injection adds to a scan."""
+    plain, injected = (simulated_scan(folder / f"{n}-added", model, 1, n) for n in (0, INJECTIONS))
+    each = 1000 * (injected.seconds - plain.seconds) / INJECTIONS
+    print(
+        f"An hour with 0 and {INJECTIONS} injections: "
+        f"{plain.seconds:.1f} and {injected.seconds:.1f} s, or {each:.0f} ms each"
+    )
+
+
 def scaling(folder: Path, model: Path) -> None:
-    """Simulated strain with glitches, in one worker; then the merging alone."""
+    """Print how the shards' cost grows with the strain, and then that of merging alone."""
     costs: list[tuple[Cost, Cost]] = []
     for hours in HOURS:
         out = folder / f"{hours}-hours"
-        settings = [f"scan.model={model}", f"simulation.seconds={3600 * hours}"]
-        settings += ["scan.injections.an_hour=0", "scan.shard_seconds=4096"]
-        words = ROOT / "configs" / "scan.yaml", "--out", out, "--workers=1", "--until=shard"
-        shards = measure(*COMMAND, "run", *words, *(f"--set={one}" for one in settings))
+        shards = simulated_scan(out, model, hours)
         measure(*COMMAND, "task", out, "floor")
         costs.append((shards, measure(*COMMAND, "task", out, "merge")))
     for name, (short, long) in zip(("shards", "merge"), zip(*costs, strict=True), strict=True):
@@ -76,6 +92,7 @@ def main() -> None:
     model = (options.model or trained("search", config="search").folder).absolute()
     with tempfile.TemporaryDirectory() as scratch:
         side_by_side(Path(scratch), model, skip_pycbc=options.skip_pycbc)
+        injections(Path(scratch), model)
         if not options.skip_scaling:
             scaling(Path(scratch), model)
 
