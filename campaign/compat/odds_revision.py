@@ -11,7 +11,7 @@ from campaign.config.schema import Config
 from campaign.errors import CampaignError
 
 # Raise this when a change alters the ranks of ``statistics.odds.method: mixture``.
-ODDS_REVISION = 2
+ODDS_REVISION = 1
 EARLIER_ODDS_KEPT = (
     "note: this campaign has an earlier release's odds. For today's, delete its shards folder."
 )

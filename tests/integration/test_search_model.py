@@ -15,7 +15,6 @@ from campaign.apply.loading import open_model
 from campaign.apply.score import read_stretches, score_stretch
 from campaign.filtering.segment import silent_segment
 from campaign.filtering.stretch import span_around
-from campaign.numerics.grid import RATE
 from campaign.seeds import generator
 from campaign.simulation.unlisted import SHAPES, unlisted_glitch
 from campaign.sources import waveforms
@@ -158,18 +157,6 @@ def test_loud_precessing_signals_pass(search, weekly):
     assert found["loud_missed"]["7"]["value"] == pytest.approx(missed)
     assert found["loud_missed"]["7"]["low"] < 0.01
     assert list(found["share_by_mass"]) == ["below 100", "100-200", "above 200"]
-
-
-def test_most_loud_mergers_pass_though_no_template_fits_their_modes(wide, weekly, simulator):
-    """Very unequal masses, seen edge on. The template leaves a fifth of the power or more."""
-    rng, seconds, scores = np.random.default_rng(3), simulator.length // RATE, []
-    for mass1, mass2, phase in product((160, 190, 220), (20, 30), (0, 2)):
-        source = {"mass1": mass1, "mass2": mass2, "inclination": 1.4, "coa_phase": phase}
-        plus, _ = waveforms.polarizations(source, "IMRPhenomXPHM", 18, seconds)
-        stretch = simulator.stretch(1e9, rng, np.append(plus, 0), 70)
-        scores.append(wide.scorer.loudest(condition(stretch, 1e9, wide.config), 1e9)[1])
-    assert max(score.trigger.snr for score in scores) ** 2 < 0.8 * 70**2
-    assert np.mean([score.results["odds"]["rank"] > weekly for score in scores]) >= 0.75
 
 
 def test_few_shapes_that_were_never_trained_on_pass(search, wide, simulator):

@@ -12,7 +12,6 @@ from campaign.discriminators.odds.unmodelled import Centre, UnmodelledBursts
 from campaign.numerics.grid import BINS, DURATION, FREQUENCIES, RATE, ramp
 
 SAMPLE = 8 * RATE
-REACH = 0.25
 WINDOW = (SAMPLE - RATE // 4, SAMPLE + RATE // 4)
 # Few enough centres for a direct sum, and clear of the band's edge.
 FEW = USUAL.unmodelled._replace(qualities=(5.6,), frequencies=(90, 200), orders=8)
@@ -33,11 +32,6 @@ def at_sample(shape, snr, sample=SAMPLE):
     return (snr * shape / np.linalg.norm(shape) * ramp(-sample, BINS)).astype(np.complex64)
 
 
-def burst(rng, frequency, spread, snr, sample):
-    amplitudes = rng.standard_normal((8, 2)) @ [1, 1j] * spread ** (np.arange(8) / 2)
-    return at_sample(amplitudes @ morse_wavelets(Centre(frequency, 5.6), 8), snr, sample)
-
-
 def direct_evidence(segment, bursts):
     """Average the ratio of Gaussian densities over every centre, time, SNR and spread."""
     logs, by_snr, prior = [], (1 / SIZES) / np.sum(1 / SIZES), bursts.prior
@@ -55,44 +49,32 @@ def direct_evidence(segment, bursts):
 
 @pytest.mark.parametrize(("snr", "spread"), [(9, 0.03), (14, 0.3), (40, 0.3)])
 def test_the_evidence_is_the_average_over_all_cases(noise, snr, spread):
-    rng, bursts = np.random.default_rng(snr), UnmodelledBursts(FEW, REACH)
-    part = burst(rng, 131, spread, snr, SAMPLE - 70)
-    segment = noise.draw(rng).plus(part)
+    rng, bursts = np.random.default_rng(snr), UnmodelledBursts(FEW)
+    amplitudes = rng.standard_normal((8, 2)) @ [1, 1j] * spread ** (np.arange(8) / 2)
+    shape = amplitudes @ morse_wavelets(Centre(131, 5.6), 8)
+    segment = noise.draw(rng).plus(at_sample(shape, snr, SAMPLE - 70))
     direct = direct_evidence(segment, bursts)
-    one_part, two_parts = bursts.evidence(segment, SAMPLE, WINDOW)
     assert direct > snr**2 / 4
-    assert one_part == pytest.approx(direct, abs=0.5)
-    assert two_parts < one_part + 2
-
-
-@pytest.mark.parametrize(("snr", "second_snr"), [(12, 9), (40, 14), (14, 40)])
-def test_the_evidence_of_two_parts_that_lie_apart_is_the_product(noise, snr, second_snr):
-    rng, bursts = np.random.default_rng(snr), UnmodelledBursts(FEW, REACH)
-    parts = burst(rng, 131, 0.3, snr, SAMPLE - 70), burst(rng, 170, 0.1, second_snr, SAMPLE + 800)
-    quiet = noise.draw(rng)
-    direct = sum(direct_evidence(quiet.plus(part), bursts) for part in parts)
-    one_part, two_parts = bursts.evidence(quiet.plus(sum(parts)), SAMPLE, WINDOW)
-    assert two_parts == pytest.approx(direct, abs=1)
-    assert two_parts > one_part + second_snr**2 / 4
+    assert bursts.evidence(segment, SAMPLE, WINDOW) == pytest.approx(direct, abs=0.5)
 
 
 def test_noise_seldom_favours_a_burst(noise):
     """A likelihood ratio averages 1 in noise, and this one leaves some of its cases out."""
-    rng, bursts = np.random.default_rng(1), UnmodelledBursts(USUAL.unmodelled, REACH)
+    rng, bursts = np.random.default_rng(1), UnmodelledBursts(USUAL.unmodelled)
     logs = np.array([bursts.evidence(noise.draw(rng), SAMPLE, WINDOW) for _ in range(200)])
-    assert np.exp(logs).mean(axis=0).max() < 1
+    assert np.mean(np.exp(logs)) < 1
 
 
 @pytest.mark.parametrize(("frequency", "sigma"), [(33, 0.02), (77, 0.004), (310, 0.003)])
 def test_a_loud_sine_gaussian_off_the_grid_keeps_its_power(silence, frequency, sigma):
     shape = np.exp(-((2 * np.pi * sigma * (FREQUENCIES - frequency)) ** 2).clip(max=100) / 2)
     segment = silence.plus(at_sample(shape * silence.inverse_asd, 80, SAMPLE + 5))
-    found, _ = UnmodelledBursts(USUAL.unmodelled, REACH).evidence(segment, SAMPLE, WINDOW)
+    found = UnmodelledBursts(USUAL.unmodelled).evidence(segment, SAMPLE, WINDOW)
     assert 0.97 < found / (80**2 / 2) < 1
 
 
 @given(
-    st.sampled_from(UnmodelledBursts(USUAL.unmodelled, REACH).centres),
+    st.sampled_from(UnmodelledBursts(USUAL.unmodelled).centres),
     st.floats(10, 120),
     st.floats(200, 2000),
 )

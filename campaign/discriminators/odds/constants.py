@@ -93,8 +93,7 @@ class UnmodelledPrior(NamedTuple):
 
     Attributes
     ----------
-    a_day : of one part, from an SNR of 5. A higher rate gains little, and vetoes mergers of few
-        cycles. Bursts of two parts are as common.
+    a_day : from an SNR of 5. A higher rate gains little, and vetoes mergers of few cycles.
     snr_index : their density falls as this power of the SNR. Glitches are often loud.
     qualities : of their centres; each is as likely.
     frequencies : the centres lie between these, in Hz, evenly in the logarithm.

@@ -12,7 +12,6 @@ from campaign.discriminators.odds import fit
 from campaign.discriminators.odds.bursts import BurstPrior, Shares
 from campaign.discriminators.odds.constants import OddsConstants
 from campaign.discriminators.odds.glitches import GlitchPrior, sizes_near
-from campaign.discriminators.odds.short_signals import ShortSignals
 from campaign.discriminators.odds.signals import SignalPrior, template_evidence
 from campaign.discriminators.odds.surroundings import Pulse, Surroundings
 from campaign.discriminators.odds.unmodelled import UnmodelledBursts
@@ -55,12 +54,10 @@ class TransientPriors(NamedTuple):
 class Fits(NamedTuple):
     """The log evidence for a signal and for a glitch, and whether that glitch is at the trigger.
 
-    ``templates`` is the part of ``signal`` that the bank's templates hold. ``left`` is the χ² along
-    the glitch prior's vectors, at the trigger's own time.
+    ``left`` is the χ² along the glitch prior's vectors, at the trigger's own time.
     """
 
     signal: float
-    templates: float
     glitch: float
     is_at_trigger: bool
     left: fit.Test
@@ -118,9 +115,7 @@ class WindowOdds(Statistic):
             if prior.short
         }
         self.bursts = BurstPrior(self.constants.bursts_a_day, self.constants.runs)
-        self.unmodelled = UnmodelledBursts(
-            self.constants.unmodelled, self.constants.neighbours.apart
-        )
+        self.unmodelled = UnmodelledBursts(self.constants.unmodelled)
 
     def evaluate(self, candidate: Candidate) -> dict[str, float]:
         fits, constants = self._fits(candidate), self.constants
@@ -144,9 +139,7 @@ class WindowOdds(Statistic):
         _, misfit = fit.verdict(tests, candidate.snr, self.constants.fit)
         burst = self.bursts.evidence(candidate.event, candidate.glitch_window, shares)
         worth = math.log(max(candidate.snr / self.constants.worth_snr, 1))
-        # The tests see what a template leaves, so they say nothing against the short signals.
-        impostor = fits.templates + float(misfit)
-        found = Evidence(fits.signal + worth, fits.glitch, burst, impostor)
+        found = Evidence(fits.signal + worth, fits.glitch, burst, fits.signal + float(misfit))
         # Unmodelled bursts are costly and only lower a rank, so they are tried where it is high.
         if rank(found, self.priors) <= self.constants.least_rank:
             return found
@@ -156,8 +149,7 @@ class WindowOdds(Statistic):
         """Return the evidence for an unmodelled burst, times its rate over that of the others."""
         rates = self.constants.unmodelled.a_day / sum(map(sum, self.constants.bursts_a_day))
         segment, sample = candidate.segment, candidate.trigger.sample
-        one_part, two_parts = self.unmodelled.evidence(segment, sample, candidate.glitch_window)
-        return math.log(rates) + log_total(one_part, two_parts)
+        return math.log(rates) + self.unmodelled.evidence(segment, sample, candidate.glitch_window)
 
     def _power_test(self, candidate: Candidate) -> fit.Test:
         if found := candidate.results.get(self.power.name):
@@ -240,20 +232,18 @@ class WindowOdds(Statistic):
         # What a signal may leave where the glitch prior looks counts for it. Otherwise a loud
         # signal would lose to a glitch merely because that model is more supple.
         allowance = fit.mismatch_evidence(self.constants.fit.of_signals, [left], candidate.snr)
+        return Fits(self._signal(candidate, allowance.item()), mean + gain, is_near, left)
+
+    def _signal(self, candidate: Candidate, allowance: float) -> float:
         prior = self.signals[candidate.bank]
         templates = template_evidence(candidate.bank_snr, candidate.trigger, prior.templates)
-        templates += allowance.item() + math.log(prior.templates_share)
-        signal = templates
-        if prior.short:
-            signal = log_total(templates, self._short(candidate, prior.short))
-        return Fits(signal, templates, mean + gain, is_near, left)
-
-    def _short(self, candidate: Candidate, short: ShortSignals) -> float:
-        """Return the log evidence for a short signal in the window, times their share."""
+        if not prior.short:
+            return templates + allowance
         series, z = _filtered(candidate.event, self.signal_spaces[candidate.bank])
         own = z[:, series.columns(*self._own_span(candidate))]
         of_window = own.shape[1] / z[:, series.columns(*candidate.glitch_window)].shape[1]
-        return short.evidence(own) + math.log(of_window)
+        short = prior.short.evidence(own) + math.log(of_window)
+        return log_total(templates + allowance + math.log(prior.templates_share), short)
 
     def _own_span(self, candidate: Candidate) -> tuple[int, int]:
         """Return the samples in which a merger that ends at the trigger can leave a mismatch."""

@@ -31,7 +31,7 @@ from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
 
 # Raise this when a change alters any number that these tasks write.
-METHOD_VERSION = 2
+METHOD_VERSION = 1
 _MOST_SHARDS = 100_000
 _LOCATIONS = {"snippets", "noise_curve"}  # these count by their contents
 
