@@ -1,9 +1,12 @@
 """What a run says of itself: with --verbose, and in its files."""
 
+import subprocess
+import sys
+
 import h5py
 
 from campaign import numerics
-from tests.support import TINY, settings, svdchisq
+from tests.support import SCAN, TINY, settings, svdchisq
 from tests.warm import Job
 
 
@@ -27,3 +30,15 @@ def test_outputs_record_their_back_end(tiny, tmp_path):
         for name in ("plan.h5", "staged/stage-0000.h5"):
             with h5py.File(folder / name) as file:
                 assert file.attrs["numerics"] == expected
+
+
+def test_a_missing_build_is_noted_once_though_a_scan_learns_its_model(tmp_path):
+    without_c = (
+        "from campaign import cli, numerics\n"
+        "numerics.native.kernels = None\n"
+        "raise SystemExit(cli.main())"
+    )
+    command = [sys.executable, "-c", without_c, "dag", SCAN, "--out", tmp_path]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "is learnt in" in said
+    assert said.count("Install again with a C compiler") == 1

@@ -4,9 +4,10 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
-from campaign import storage
+from campaign import numerics, storage
 from campaign.config import yaml_file
 from campaign.errors import CampaignError
 from campaign.progress import say
@@ -25,6 +26,7 @@ def prepare(config: yaml_file.CampaignConfig, folder: Path) -> tuple[Graph, list
         raise CampaignError(f"{folder} holds a campaign of another kind. Choose another --out.")
     plan = code_of(kind).plan(config, folder, earlier)
     graph = plan.graph
+    _advise_once()
     for note in graph.facts["notes"]:
         say(f"note: {note}")
     for name in ("", *kind.folders):
@@ -46,6 +48,13 @@ def prepare(config: yaml_file.CampaignConfig, folder: Path) -> tuple[Graph, list
     left = f"To run: {_by_kind(pending)}." if pending else "Nothing to run."
     say(f"{len(graph.tasks) - len(pending)} of {len(graph.tasks)} tasks are done. {left}")
     return graph, pending
+
+
+@cache
+def _advise_once() -> None:
+    """Say what the installation lacks, once, though a scan may prepare its study too."""
+    for note in numerics.advice():
+        say(f"note: {note}")
 
 
 def _marks(graph: Graph | None) -> list[tuple[str, str, list[str]]]:

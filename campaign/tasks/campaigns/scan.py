@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from campaign import numerics
 from campaign.apply.loading import open_model
 from campaign.apply.scan.planned import shard_seconds
 from campaign.config import yaml_file
@@ -21,8 +20,6 @@ from campaign.workflow.kinds import kinds_until
 def plan(config: ScanConfig, folder: Path, earlier: Graph | None) -> ScanPlan:
     inputs = ScanInputs(config, dict(earlier.facts["answers"]) if earlier else {})
     model = _model(Path(config.scan.model), folder)
-    for note in numerics.advice():
-        say(f"note: {note}")
     return ScanPlan(inputs, model, folder)
 
 

@@ -5,7 +5,6 @@ import shlex
 from contextlib import suppress
 from pathlib import Path
 
-from campaign import numerics
 from campaign.compat.later_keys import continuing, defaults_not_taken
 from campaign.compat.odds_revision import EARLIER_ODDS_KEPT, has_earlier_odds
 from campaign.config import yaml_file
@@ -38,8 +37,6 @@ def plan(config: Config, folder: Path, earlier: Graph | None) -> Plan:
     planner.config.conditioning.choose_numerics()
     for warning in live_time_warnings(config, planner.layout.glitches["gps"]):
         say(f"warning: {warning}")
-    for note in numerics.advice():
-        say(f"note: {note}")
     _mention_later_keys(stored)
     return planner
 
