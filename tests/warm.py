@@ -17,7 +17,7 @@ _SERVER.set_forkserver_preload(
         "htcondor2.dags",
         "scipy.signal",
         "scipy.stats",
-        *(f"campaign.tasks.{name}" for name in ("plan.prepare", "basis", "bank", "shard")),
+        *(f"campaign.tasks.{name}" for name in ("campaigns.study", "basis", "bank", "shard")),
         *(f"campaign.tasks.{name}" for name in ("reduce", "report")),
         *(f"campaign.{name}" for name in ("cli", "executors.condor", "executors.local")),
         "tests.warm",
