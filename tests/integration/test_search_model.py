@@ -169,6 +169,17 @@ def test_few_shapes_that_were_never_trained_on_pass(search, wide, simulator):
     assert np.mean(passed) < 0.08
 
 
+def test_no_loud_pair_of_glitches_outranks_the_typical_loud_signal(search, wide, simulator):
+    """A pair can fit a family of short signals. Few pass, but one that ranks high costs much."""
+    ranks = []
+    for snr, number in product((30, 60), range(600)):
+        rng = generator(0, "loud pairs", number)
+        stretch = simulator.stretch(1e9, rng, SHAPES["pair"](simulator, rng), snr)
+        _, score = wide.scorer.loudest(condition(stretch, 1e9, wide.config), 1e9)
+        ranks.append(score.results["odds"]["rank"])
+    assert max(ranks) < np.median(table(search, "injections")["rank_odds"])
+
+
 def test_loud_sine_gaussians_pass_only_without_unmodelled_bursts(wide, weekly, simulator):
     """At these frequencies and qualities they ring the heaviest templates well."""
     never = wide.constants.unmodelled._replace(a_day=1e-300)
