@@ -29,6 +29,8 @@ _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.003, 0.05  # of the coarse pass, in SNR
 _MOST_CANDIDATES, _MOST_WITH_RECHECKS = 8, 32
 _UNRECOVERED_LOSS = 0.75  # of a template's sampling loss; interpolation very seldom leaves more
 _LEAST_IN_BAND = 0.05
+_PEAK_RATE = 1024
+_PEAK_LAGS = np.arange(-_PEAK_RATE // 8, _PEAK_RATE // 8 + 1)
 _snr = attrgetter("snr")
 
 
@@ -116,6 +118,15 @@ class Trigger:
                 self.template.conjugate, segment.inverse_asd, late, 1 / self.sigma, DURATION * rate
             )
         return self.series[rate, late]
+
+    def peak_sample(self, segment: AnalysisSegment) -> int:
+        """Return the sample at which the whitened template is loudest, to a millisecond.
+
+        That is where the merger lies. A waveform model's own time zero, and so the trigger, can be
+        up to 0.1 s from it: IMRPhenomD's is, for heavy binaries with unequal masses and spins.
+        """
+        near = self.whitened_template(segment, _PEAK_RATE).take(_PEAK_LAGS)
+        return self.sample + _PEAK_LAGS.item(np.abs(near).argmax()) * (RATE // _PEAK_RATE)
 
 
 class _Block:

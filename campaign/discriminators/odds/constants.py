@@ -56,7 +56,7 @@ class NeighbourPrior(NamedTuple):
 
     Attributes
     ----------
-    own : the seconds before and after a trigger in which its merger may leave a mismatch.
+    own : the seconds before and after a merger's peak in which it may leave a mismatch.
     least_snr, least_share : of a pulse, in 1/16 s below 256 Hz; the share is of the trigger's SNR².
     apart : in seconds. What lies nearer to the trigger is a part of the same transient.
     concentration : a glitch has this share of its power in 1/16 s. A whistle has less.
@@ -101,7 +101,7 @@ class UnmodelledPrior(NamedTuple):
     spreads : the power along one order of wavelet over that along the last. Each is as likely,
         and the areas 1 / (1 − spread) that they fill are about even in the logarithm.
     orders : how many wavelets a centre has.
-    sought : the seconds before and after a trigger in which such a burst could have rung it.
+    sought : the seconds before and after a template's peak in which a burst could have rung it.
     """
 
     a_day: float = 6

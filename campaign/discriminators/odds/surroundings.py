@@ -20,8 +20,8 @@ _RATE = BAND_EDGES[-1]
 _LENGTH = _RATE * DURATION
 _OWN_COLUMN = DURATION * COLUMNS_A_SECOND // 2
 _OFFSETS = (np.arange(2 * _OWN_COLUMN) - _OWN_COLUMN) / COLUMNS_A_SECOND
-# The trigger lies late in its column, which then holds all that a merger's mismatch leaves.
-_TRIGGER = _OWN_COLUMN * PIXELS + 3 * PIXELS // 4
+# The merger lies late in its column, which then holds all that its mismatch leaves.
+_MERGER = _OWN_COLUMN * PIXELS + 3 * PIXELS // 4
 _GATE_REACH = 0.25  # seconds, of a taper or an echo
 # Pulses are sought below this frequency, in runs of so many steps.
 _PULSE_TOP, _STEPS_A_SECOND, _STEPS = 256, 64, 4
@@ -38,14 +38,16 @@ class Pulse(NamedTuple):
 
 
 class Surroundings:
-    """A segment's residual, as a series that is centred on the trigger and as pixels."""
+    """A segment's residual, as a series that is centred on the trigger's merger and as pixels."""
 
     def __init__(
         self, segment: AnalysisSegment, trigger: Trigger, constants: OddsConstants
     ) -> None:
         self.segment, self.trigger, self._prior = segment, trigger, constants.neighbours
-        self._shift = trigger.sample * _RATE // RATE - _TRIGGER
-        self._template = np.roll(trigger.whitened_template(segment, _RATE), _TRIGGER)
+        self._merger = trigger.peak_sample(segment)
+        self._shift = self._merger * _RATE // RATE - _MERGER
+        own_column = trigger.sample * _RATE // RATE - self._shift
+        self._template = np.roll(trigger.whitened_template(segment, _RATE), own_column)
         self._residual = np.roll(segment.series(_RATE), -self._shift)
         self._residual -= np.complex64(trigger.z) * self._template
         self._pixels = fft.fft(self._residual.reshape(-1, PIXELS))
@@ -93,7 +95,7 @@ class Surroundings:
         prior, first = self._prior, _OWN_COLUMN - _SOUGHT[0] * COLUMNS_A_SECOND
         excess, noise = self._excess(slice(first, _OWN_COLUMN + _SOUGHT[1] * COLUMNS_A_SECOND + 1))
         least = max(prior.least_snr**2, prior.least_share * self.trigger.snr**2) / 2
-        origin = (first * PIXELS - _TRIGGER) / _RATE
+        origin = (first * PIXELS - _MERGER) / _RATE
         while (peak := float(excess[at := excess.argmax()])) > least:
             quiet = np.flatnonzero(excess < max(_EDGE_SIGMAS * noise**0.5, _SKIRT * peak))
             before = int(quiet[quiet < at].max(initial=-1))
@@ -103,8 +105,8 @@ class Surroundings:
             start, end = (origin + step / _STEPS_A_SECOND for step in (before, after))
             is_clear = end < -prior.own[0] or start > prior.own[1]
             if is_short and is_clear and abs(start + end) / 2 >= prior.apart:
-                sample = self.trigger.sample
-                yield Pulse(sample + round(start * RATE), sample + round(end * RATE), 2 * peak)
+                merger = self._merger
+                yield Pulse(merger + round(start * RATE), merger + round(end * RATE), 2 * peak)
 
     def without(self, pulse: Pulse) -> AnalysisSegment:
         """Return the segment with only the trigger's template left in the pulse's span.

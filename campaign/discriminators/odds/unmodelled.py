@@ -84,7 +84,7 @@ class UnmodelledBursts:
         """Return the log likelihood ratio to noise of one such burst in a window of samples.
 
         With the complex SNRs zₙ and eₙ = ρ² (1 − r) rⁿ / 2, that of one case is
-        Σ |zₙ|² eₙ / 2(1 + eₙ) − ln(1 + eₙ). Only times near the trigger's ``sample`` are summed.
+        Σ |zₙ|² eₙ / 2(1 + eₙ) − ln(1 + eₙ). Only times near the merger's ``sample`` are summed.
         """
         data = segment.excerpt(sample // _STEP * _STEP - RATE // 2, 1, WAVELET_RATE)
         before, after = (round(seconds * WAVELET_RATE) for seconds in self.prior.sought)

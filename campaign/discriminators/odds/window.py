@@ -148,8 +148,8 @@ class WindowOdds(Statistic):
     def _unmodelled(self, candidate: Candidate) -> float:
         """Return the evidence for an unmodelled burst, times its rate over that of the others."""
         rates = self.constants.unmodelled.a_day / sum(map(sum, self.constants.bursts_a_day))
-        segment, sample = candidate.segment, candidate.trigger.sample
-        return math.log(rates) + self.unmodelled.evidence(segment, sample, candidate.glitch_window)
+        segment, merger = candidate.segment, _merger(candidate)
+        return math.log(rates) + self.unmodelled.evidence(segment, merger, candidate.glitch_window)
 
     def _power_test(self, candidate: Candidate) -> fit.Test:
         if found := candidate.results.get(self.power.name):
@@ -222,9 +222,7 @@ class WindowOdds(Statistic):
         found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
         outside = candidate.snr**2 + (found.chisq - found.snr**2) * candidate.variance
         gain = float(fit.forgiven(outside, candidate.snr, self.constants.fit))
-        is_near = (
-            abs(found.sample - candidate.trigger.sample) < self.constants.neighbours.apart * RATE
-        )
+        is_near = abs(found.sample - _merger(candidate)) < self.constants.neighbours.apart * RATE
         if not own[0] <= found.sample <= own[1]:
             _, best = self._glitch_between(event, own, window)
             found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
@@ -246,10 +244,17 @@ class WindowOdds(Statistic):
         return log_total(templates + allowance + math.log(prior.templates_share), short)
 
     def _own_span(self, candidate: Candidate) -> tuple[int, int]:
-        """Return the samples in which a merger that ends at the trigger can leave a mismatch."""
+        """Return the samples in which the trigger's merger can leave a mismatch."""
         before, after = (round(seconds * RATE) for seconds in self.constants.neighbours.own)
-        (first, last), sample = candidate.glitch_window, candidate.trigger.sample
-        return max(sample - before, first), min(sample + after, last)
+        (first, last), merger = candidate.glitch_window, _merger(candidate)
+        return max(merger - before, first), min(merger + after, last)
+
+
+def _merger(candidate: Candidate) -> int:
+    """Return the sample of the template's peak, or the nearest one in the glitch window."""
+    first, last = candidate.glitch_window
+    peak = candidate.once(_merger, candidate.trigger.peak_sample, candidate.segment)
+    return min(max(peak, first), last)
 
 
 def _filtered(event: Event, space: SubspaceSet) -> tuple[SubspaceSeries, Array]:
