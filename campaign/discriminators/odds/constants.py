@@ -51,6 +51,21 @@ class FitPrior(NamedTuple):
     glitch_model_error: float = 0.008
 
 
+class FamilyFitPrior(NamedTuple):
+    """The fit test of short signals: the share of power in directions that a family lacks.
+
+    Attributes
+    ----------
+    of_signals : a family holds its own members far better than a template does.
+    of_impostors : so less of it marks an impostor than in a template's tests.
+    impostors_a_day : a family is more supple than a template, and so has more impostors.
+    """
+
+    of_signals: Mismatch = Mismatch((0.003,), (1,))
+    of_impostors: Mismatch = Mismatch((0.06, 0.2, 0.6, 2, 6, 20), (1 / 6,) * 6)
+    impostors_a_day: float = 0.25
+
+
 class NeighbourPrior(NamedTuple):
     """What counts as a glitch beside a trigger, and what it implies.
 
@@ -123,7 +138,8 @@ class OddsConstants(NamedTuple):
     bursts_a_day : above an SNR of 4, by width (``bursts.LENGTHS``) and by band (``BAND_EDGES``).
     settled : a glitch that leads a signal by so many nats is ranked without its surroundings.
     faint_snr : and so is a trigger below this SNR.
-    least_rank : a window that ranks lower is not tried against unmodelled bursts.
+    least_rank : a window that ranks lower is not tried against unmodelled bursts, nor against
+        the impostors of short signals.
     worth_snr : above it, a signal counts in proportion to its SNR. Loud ones are too rare to add
         volume, but they are the ones that a search can least afford to lose.
     occam, occam_snr : a bank's averaged likelihood ratio lies so many nats below that of its
@@ -147,6 +163,7 @@ class OddsConstants(NamedTuple):
     neighbours: NeighbourPrior = NeighbourPrior()
     runs: RunPrior = RunPrior()
     unmodelled: UnmodelledPrior = UnmodelledPrior()
+    family_fit: FamilyFitPrior = FamilyFitPrior()
 
 
 USUAL = OddsConstants()

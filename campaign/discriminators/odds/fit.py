@@ -30,9 +30,6 @@ _LOG_NORMAL = -(_SIGMAS**2 + math.log(2 * math.pi)) / 2
 Each = Any
 # The uncertainty of the noise level's logarithm, between two frequencies in Hz.
 LevelError = Callable[[float, float], float]
-# NumPy is slow on one number.
-_ON_ONE: tuple[Any, ...] = (min, max, math.log)
-_ON_ARRAYS: tuple[Any, ...] = (np.minimum, np.maximum, np.log)
 
 
 class Test(NamedTuple):
@@ -65,11 +62,15 @@ def verdict(tests: list[Test], snr: Each, prior: FitPrior) -> tuple[Each, Each]:
     allowance : of a signal with a usual mismatch to an exact one, from the first test alone.
     misfit : of an impostor to a signal. An impostor fails one test, and any is as likely.
     """
-    lower, higher, log = _ON_ONE if isinstance(snr, float) else _ON_ARRAYS
+    capped = min(snr, prior.rare_snr) if isinstance(snr, float) else np.minimum(snr, prior.rare_snr)
     as_signal = mismatch_evidence(prior.of_signals, tests, snr)
-    ratios = mismatch_evidence(prior.of_impostors, tests, lower(snr, prior.rare_snr)) - as_signal
-    loudness = 3 * log(higher(snr / prior.common_snr, 1))
-    return as_signal[0], np.logaddexp.reduce(ratios) - math.log(len(tests)) + loudness
+    ratios = mismatch_evidence(prior.of_impostors, tests, capped) - as_signal
+    return as_signal[0], np.logaddexp.reduce(ratios) - math.log(len(tests)) + loudness(snr, prior)
+
+
+def loudness(snr: Each, prior: FitPrior) -> Each:
+    """Return the nats that an impostor gains because glitches are loud more often than signals."""
+    return 3 * np.log(np.maximum(snr / prior.common_snr, 1))
 
 
 def forgiven(outside: Each, snr: Each, prior: FitPrior) -> Each:

@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from campaign.discriminators.odds.constants import FamilyFitPrior, Mismatch
 from campaign.numerics.amplitude import LEAST_SNR
 from campaign.numerics.arrays import Array, squared
-from campaign.numerics.log_sums import log_sum
+from campaign.numerics.log_sums import log_sum, log_total
 
 _SNR_STEP = 1.5
 SNRS = 1.15 * LEAST_SNR * _SNR_STEP ** np.arange(12)
@@ -45,21 +46,47 @@ class ShortSignals:
         """
         power = squared(z).sum(axis=0)
         last = max(int(SNRS.searchsorted(_SNR_REACH * math.sqrt(power.max()))), 1)
+        along, (factors, constants) = self._along_axes(z, power), self._terms
+        return log_sum(factors[:, :last] @ along + constants[:, :last]) - math.log(z.shape[1])
+
+    def misfit(self, z: Array, prior: FamilyFitPrior) -> float:
+        """Return the log likelihood ratio of an impostor to a signal, if both are like a family.
+
+        Each is as in ``evidence``, but for a share ε of its power that lies evenly in all the
+        directions. That takes the place of the family's own least eigenvalue.
+        """
+        along = self._along_axes(z, squared(z).sum(axis=0))
+        values = self._axes[0] - self._axes[0][:, :1]
+
+        def evidence(mismatch: Mismatch) -> float:
+            logs = []
+            for stray, probability in zip(*mismatch, strict=True):
+                factors, constants = self._terms_of(values + stray / len(z))
+                logs.append(log_sum(factors @ along + constants) + math.log(probability))
+            return log_total(*logs)
+
+        return evidence(prior.of_impostors) - evidence(prior.of_signals)
+
+    def _along_axes(self, z: Array, power: Array) -> Array:
+        """Return |z|² as (families, axes, times), at the times whose summed ``power`` matters."""
         # Noise has the power 2 in each vector. Only what a time has beyond that counts.
         noise = 3 * len(z)
         least = _IGNORED_POWER * (power.max() - noise) + noise if power.max() > 2 * noise else 0
-        adjoints, factors, constants = self._terms
-        along = squared(adjoints @ z[:, power >= least]).reshape(len(factors), len(z), -1)
-        return log_sum(factors[:, :last] @ along + constants[:, :last]) - math.log(z.shape[1])
+        along = squared(self._axes[1] @ z[:, power >= least])
+        return along.reshape(len(self.weights), len(z), -1)
 
     @cached_property
-    def _terms(self) -> tuple[Array, Array, Array]:
-        """Return all families' axes and, by family and SNR, each axis's factor and a constant."""
+    def _axes(self) -> tuple[Array, Array]:
+        """Return each family's eigenvalues, rising, and all families' axes as rows of adjoints."""
         values, axes = np.linalg.eigh(self.covariances)
+        return values, axes.conj().mT.reshape(-1, values.shape[1]).astype(np.complex64)
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array]:
+        return self._terms_of(self._axes[0])
+
+    def _terms_of(self, values: Array) -> tuple[Array, Array]:
+        """Return, by family and SNR, each axis's factor and a constant, for these eigenvalues."""
         variances = 1 + SNRS[:, None] ** 2 * values[:, None] / 2
         constants = np.log(self.weights[:, None] * SNR_PRIOR) - np.log(variances).sum(axis=2)
-        return (
-            axes.conj().mT.reshape(-1, values.shape[1]).astype(np.complex64),
-            ((1 - 1 / variances) / 2).astype(np.float32),
-            constants[..., None].astype(np.float32),
-        )
+        return ((1 - 1 / variances) / 2).astype(np.float32), constants[..., None].astype(np.float32)

@@ -54,13 +54,19 @@ class TransientPriors(NamedTuple):
 class Fits(NamedTuple):
     """The log evidence for a signal and for a glitch, and whether that glitch is at the trigger.
 
-    ``left`` is the χ² along the glitch prior's vectors, at the trigger's own time.
+    A signal is one that a template fits, or a short one. ``left`` is the χ² along the glitch
+    prior's vectors, at the trigger's own time.
     """
 
-    signal: float
+    templates: float
+    short: float
     glitch: float
     is_at_trigger: bool
     left: fit.Test
+
+    @property
+    def signal(self) -> float:
+        return log_total(self.templates, self.short)
 
 
 class Steadied(NamedTuple):
@@ -139,11 +145,27 @@ class WindowOdds(Statistic):
         _, misfit = fit.verdict(tests, candidate.snr, self.constants.fit)
         burst = self.bursts.evidence(candidate.event, candidate.glitch_window, shares)
         worth = math.log(max(candidate.snr / self.constants.worth_snr, 1))
-        found = Evidence(fits.signal + worth, fits.glitch, burst, fits.signal + float(misfit))
-        # Unmodelled bursts are costly and only lower a rank, so they are tried where it is high.
+        found = Evidence(fits.signal + worth, fits.glitch, burst, fits.templates + float(misfit))
+        # The rest is costly and only lowers a rank, so it is tried where that is high.
         if rank(found, self.priors) <= self.constants.least_rank:
             return found
-        return found._replace(burst=log_total(burst, self._unmodelled(candidate)))
+        return found._replace(
+            burst=log_total(burst, self._unmodelled(candidate)),
+            impostor=log_total(found.impostor, fits.short + self._family_misfit(candidate)),
+        )
+
+    def _family_misfit(self, candidate: Candidate) -> float:
+        """Return the log likelihood ratio of an impostor to a short signal.
+
+        The template's tests cannot say: what it leaves may be the modes that a family holds. The
+        ratio is weighted by the rate of these impostors over that of the templates'.
+        """
+        if not (short := self.signals[candidate.bank].short):
+            return 0
+        constants = self.constants
+        misfit = short.misfit(self._short_snrs(candidate)[0], constants.family_fit)
+        rates = constants.family_fit.impostors_a_day / constants.impostors_a_day
+        return math.log(rates) + misfit + float(fit.loudness(candidate.snr, constants.fit))
 
     def _unmodelled(self, candidate: Candidate) -> float:
         """Return the evidence for an unmodelled burst, times its rate over that of the others."""
@@ -230,18 +252,24 @@ class WindowOdds(Statistic):
         # What a signal may leave where the glitch prior looks counts for it. Otherwise a loud
         # signal would lose to a glitch merely because that model is more supple.
         allowance = fit.mismatch_evidence(self.constants.fit.of_signals, [left], candidate.snr)
-        return Fits(self._signal(candidate, allowance.item()), mean + gain, is_near, left)
+        templates, short = self._signal(candidate)
+        return Fits(templates + allowance.item(), short, mean + gain, is_near, left)
 
-    def _signal(self, candidate: Candidate, allowance: float) -> float:
+    def _signal(self, candidate: Candidate) -> tuple[float, float]:
+        """Return the log evidence for the templates and for short signals, each times its share."""
         prior = self.signals[candidate.bank]
         templates = template_evidence(candidate.bank_snr, candidate.trigger, prior.templates)
         if not prior.short:
-            return templates + allowance
+            return templates, -math.inf
+        own, of_window = self._short_snrs(candidate)
+        short = prior.short.evidence(own) + math.log(of_window)
+        return templates + math.log(prior.templates_share), short
+
+    def _short_snrs(self, candidate: Candidate) -> tuple[Array, float]:
+        """Return the short signals' complex SNRs in the own span, and its share of the window."""
         series, z = _filtered(candidate.event, self.signal_spaces[candidate.bank])
         own = z[:, series.columns(*self._own_span(candidate))]
-        of_window = own.shape[1] / z[:, series.columns(*candidate.glitch_window)].shape[1]
-        short = prior.short.evidence(own) + math.log(of_window)
-        return log_total(templates + allowance + math.log(prior.templates_share), short)
+        return own, own.shape[1] / z[:, series.columns(*candidate.glitch_window)].shape[1]
 
     def _own_span(self, candidate: Candidate) -> tuple[int, int]:
         """Return the samples in which the trigger's merger can leave a mismatch."""
