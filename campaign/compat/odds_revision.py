@@ -1,17 +1,21 @@
-"""The odds of the second release took the noise as steady. No code gives those ranks any more.
+"""No code gives the ranks of earlier odds any more, so a plan says which odds its shards hold.
 
-So a campaign's plan says which odds its shards hold, and ranks of two kinds are never mixed.
-The same number marks a reranking whose gates were not yet inpainted, whatever its model's odds.
+Ranks of two kinds are then never mixed. Revision 0 took the noise as steady, and its reranking did
+not inpaint gates. Revision 1 took a window's merger to lie at the trigger, and had no fit test for
+short signals.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
 from campaign.config.schema import Config
+from campaign.discriminators.odds.constants import OddsConstants
 from campaign.errors import CampaignError
 
-# Raise this when a change alters the ranks of ``statistics.odds.method: mixture``.
-ODDS_REVISION = 1
+# Raise these when a change alters the ranks of ``statistics.odds.method: mixture`` in windows, or
+# those of a search's triggers.
+ODDS_REVISION = 2
+RERANK_REVISION = 1
 EARLIER_ODDS_KEPT = (
     "note: this campaign has an earlier release's odds. For today's, delete its shards folder."
 )
@@ -19,6 +23,12 @@ _PLANNED_EARLIER = (
     "this campaign was planned with an earlier release's odds, which its shards must not mix with "
     "today's. Give its config.yaml to 'svdchisq run' or 'svdchisq dag' again."
 )
+
+
+def constants_in(revision: int, constants: OddsConstants) -> list[object]:
+    """Return the values of the constants that this revision has, as its fingerprints hold them."""
+    later = ("family_fit",) if revision < 2 else ()
+    return [value for name, value in constants._asdict().items() if name not in later]
 
 
 def has_earlier_odds(config: Config, facts: Mapping[str, Any]) -> bool:
@@ -33,5 +43,5 @@ def refuse_earlier_odds(config: Config, facts: Mapping[str, Any]) -> None:
 
 
 def refuse_earlier_reranking(facts: Mapping[str, Any]) -> None:
-    if facts.get("odds_revision", 0) != ODDS_REVISION:
+    if facts.get("odds_revision", 0) != RERANK_REVISION:
         raise CampaignError(_PLANNED_EARLIER)

@@ -25,7 +25,8 @@ from tests.searches import assert_same_copies, columns
 from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
 
 FIRST, SECOND = "f369ac0", "60976a8"
-# Of each: the tasks of its tiny campaign, and a key that it lacks, with its default.
+ODDS_REVISION_ONE = "d84dbfa"
+# Of each release: the tasks of its tiny campaign, and a key that it lacks, with its default.
 TASKS = {FIRST: 12, SECOND: 13}
 LATER_KEYS = {FIRST: ("noise_draws", 4000), SECOND: ("unlisted_glitches", 720)}
 FEW_SIMULATIONS = settings(noise_draws=10, unlisted_glitches=6)
@@ -56,8 +57,10 @@ def python(tree, *words):
 
 
 def pytest_generate_tests(metafunc):
-    """Each test runs for both releases, unless it is of what only the second could do."""
-    commits = [SECOND] if "second_release" in metafunc.function.__name__ else [SECOND, FIRST]
+    """Each test runs for both releases, unless its name says which commit it is of."""
+    name, only = metafunc.function.__name__, {"second_release": SECOND}
+    only["odds_revision_one"] = ODDS_REVISION_ONE
+    commits = [commit for words, commit in only.items() if words in name] or [SECOND, FIRST]
     metafunc.parametrize("commit", commits, scope="module")
 
 
@@ -364,3 +367,24 @@ def test_the_second_releases_rerank_campaign_is_kept_and_carried_on(
     assert len(list(ours.glob("triggers/*"))) == 2
     svdchisq(*words, "--out", fresh := tmp_path / "fresh")
     assert_same_copies(ours, fresh)
+
+
+def test_a_study_with_odds_revision_one_stays_finished_but_is_never_mixed(old, config):
+    said = run(old, config=config, until="report").stderr
+    assert "Nothing to run" in said
+    assert "earlier release's odds" in said
+    (old / "shards" / "shard-0001.h5").unlink()
+    assert "earlier release's odds" in svdchisq("task", old, "shard-0001", ok=False).stderr
+    before = modified(old)
+    run(old, config=config, until="report")
+    assert {f"shards/shard-000{number}.h5" for number in range(3)} <= redone(old, before)
+
+
+def test_a_reranking_with_odds_revision_one_keeps_its_shards(release, stored, search, tmp_path):
+    words = "run", search / "rerank.yaml", *settings(rerank__model=str(stored / "model.h5"))
+    python(release, "-m", "campaign", *words, "--out", tmp_path)
+    before = columns(path := min(tmp_path.glob("triggers/*")))
+    min(tmp_path.glob("shards/*")).unlink()
+    assert "To run: 1 rerank" in svdchisq(*words, "--out", tmp_path).stderr
+    for name, values in columns(path).items():
+        np.testing.assert_allclose(values, before[name], ROUNDING, err_msg=name)

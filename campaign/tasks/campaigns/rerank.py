@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from campaign.compat.odds_revision import EARLIER_ODDS_KEPT, ODDS_REVISION
+from campaign.compat.odds_revision import EARLIER_ODDS_KEPT, RERANK_REVISION
 from campaign.config.rerank import RerankConfig
 from campaign.progress import say
 from campaign.strain.fetching.volumes import size_mb
@@ -16,7 +16,7 @@ from campaign.workflow.state import all_done
 
 def plan(config: RerankConfig, folder: Path, earlier: Graph | None) -> RerankPlan:
     """Return the plan. A campaign keeps an earlier release's odds while all its shards are done."""
-    if earlier and (revision := earlier.facts.get("odds_revision", 0)) != ODDS_REVISION:
+    if earlier and (revision := earlier.facts.get("odds_revision", 0)) != RERANK_REVISION:
         before = RerankPlan(config, folder, revision)
         if all_done(before.graph, "rerank"):
             say(EARLIER_ODDS_KEPT)

@@ -12,7 +12,7 @@ from campaign import storage
 from campaign.apply.loading import read_basis_file
 from campaign.apply.scan.taught import bursts_a_day
 from campaign.compat.later_keys import fingerprinted, predates, stored_config
-from campaign.compat.odds_revision import ODDS_REVISION
+from campaign.compat.odds_revision import ODDS_REVISION, constants_in
 from campaign.config import yaml_file
 from campaign.config.schema import ConfigValues
 from campaign.discriminators.odds.constants import USUAL, as_stored
@@ -123,7 +123,8 @@ class Plan:
     def _of_the_odds(self) -> list[object]:
         """Return what a fingerprint must hold of the odds. Earlier releases' held nothing."""
         revision = self.odds_revision
-        return self._for_the_mixture([revision, self.constants]) if revision else []
+        constants = constants_in(revision, self.constants)
+        return self._for_the_mixture([revision, constants]) if revision else []
 
     def _shards(self, parts: list[Array], stages: list[Task], model: list[Task]) -> Iterator[Task]:
         values = self.values

@@ -15,7 +15,7 @@ from campaign.apply.rerank.copies import Layout
 from campaign.apply.rerank.identity import TemplateFinder
 from campaign.apply.rerank.inputs import injection_request
 from campaign.apply.rerank.trigger_files import joined, open_triggers
-from campaign.compat.odds_revision import ODDS_REVISION
+from campaign.compat.odds_revision import RERANK_REVISION, constants_in
 from campaign.config import yaml_file
 from campaign.config.rerank import InjectionOptions, Rerank, RerankConfig
 from campaign.errors import CampaignError
@@ -42,7 +42,7 @@ class RerankPlan:
     """``counts`` are the triggers of each file; ``uncovered``, those of blocks without strain."""
 
     def __init__(
-        self, config: RerankConfig, folder: Path, odds_revision: int = ODDS_REVISION
+        self, config: RerankConfig, folder: Path, odds_revision: int = RERANK_REVISION
     ) -> None:
         self.odds_revision = odds_revision
         self.settings = settings = config.rerank
@@ -198,12 +198,13 @@ def _outside(path: Path | str) -> StrainFile:
 def _learnt(model: Model, odds_revision: int) -> list[object]:
     """All of a model that reranking reads."""
     mixtures = [model.basis.glitch_prior, *(p.short for p in model.signal_priors.values())]
+    constants = constants_in(odds_revision, model.constants)
     return [
         scoring_settings(model.config),
         [learnt.vectors for learnt in model.basis.tested],
         [as_stored(mixture) for mixture in mixtures if mixture],
         model.log_glitches_a_day,
-        *([odds_revision, model.constants] if odds_revision and mixtures[0] else []),
+        *([odds_revision, constants] if odds_revision and mixtures[0] else []),
     ]
 
 
