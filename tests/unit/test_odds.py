@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pycbc.types import FrequencySeries
+from pycbc.waveform import get_fd_waveform
 from scipy import integrate, special, stats
 
 from campaign.config.schema import Config
@@ -16,7 +19,7 @@ from campaign.discriminators.odds.constants import USUAL, Mismatch, from_stored
 from campaign.discriminators.odds.signals import template_evidence
 from campaign.discriminators.odds.window import Evidence, TransientPriors, rank
 from campaign.errors import CampaignError
-from campaign.filtering.search import Trigger
+from campaign.filtering.search import Template, Trigger
 from campaign.filtering.subspace import Subspace, SubspaceSet
 from campaign.model import signal_fit
 from campaign.model.glitch_fit import fit_prior
@@ -25,7 +28,7 @@ from campaign.model.model import build_bank
 from campaign.numerics.amplitude import log_mean_ratios
 from campaign.numerics.grid import BINS, DURATION, FREQUENCIES, RATE, ramp
 from campaign.sources.population import Sources, at_chosen_snr
-from campaign.sources.waveforms import TEMPLATE, detector_strain, template_strain
+from campaign.sources.waveforms import TEMPLATE, as_mapping, detector_strain, template_strain
 from campaign.strain.conditioning.analysis_segments import condition
 
 WINDOW = (8 * RATE, 8 * RATE + RATE // 8)
@@ -224,6 +227,25 @@ def test_the_glitch_prior_improves_as_the_training_set_grows():
     assert np.median(best.axes[0][commonest]) / np.sum(best.means[commonest] ** 2) < 0.006
 
 
+@pytest.mark.parametrize(
+    ("row", "lag"),
+    [((35, 30, 0, 0), 0), ((163, 33, -0.84, 0.79), 0.05), ((208, 21, 0.88, -0.83), -0.09)],
+)
+def test_a_merger_lies_where_pycbcs_whitened_waveform_peaks(silence, row, lag):
+    """IMRPhenomD puts the last two far from its own time zero."""
+    row = np.array(row, TEMPLATE)[()]
+    theirs, _ = get_fd_waveform(
+        approximant="IMRPhenomD", **as_mapping(row), f_lower=20, delta_f=1 / DURATION, f_final=2048
+    )
+    whitened = np.append(theirs.numpy()[:BINS] * silence.inverse_asd, 0)
+    phases = (FrequencySeries(whitened * turn, 1 / DURATION).to_timeseries() for turn in (1, 1j))
+    envelope = np.hypot(*(np.roll(series.numpy(), 8 * RATE + 3) for series in phases))
+    template = Template.from_transform(template_strain(row, "IMRPhenomD", 20))
+    found = Trigger.at(silence, 0, template, 8 * RATE + 3).peak_sample(silence)
+    assert found == pytest.approx(envelope.argmax(), abs=0.001 * RATE)
+    assert found / RATE - 8 == pytest.approx(lag, abs=0.015)
+
+
 def test_the_short_signals_evidence_is_a_sum_of_complex_gaussians():
     rng = np.random.default_rng(8)
     factors = complex_noise(rng, 2, 4, 2) / 4
@@ -253,6 +275,35 @@ def test_the_short_signals_evidence_is_a_sum_of_complex_gaussians():
     drawn = [(draw(0, 0), draw(rng.choice(2, p=prior.weights), size)) for size in sizes]
     logs = [[prior.evidence(z[:, None]) for z in pair] for pair in drawn]
     assert mean_ratio(*np.transpose(logs)) == pytest.approx(1, abs=0.06)
+
+
+@given(st.integers(0, 1000), st.floats(5, 100), st.sampled_from([0, 0.03, 0.3, 3]))
+def test_a_familys_misfit_is_a_ratio_of_sums_of_complex_gaussians(seed, snr, stray):
+    rng, strays = np.random.default_rng(seed), USUAL.family_fit
+    factors = complex_noise(rng, 2, 6, 2) / 24**0.5
+    shapes = factors @ factors.conj().mT
+    prior = short_signals.ShortSignals(
+        np.zeros((6, 1)), shapes + 0.002 * np.eye(6), np.array([0.7, 0.3])
+    )
+    spread = np.eye(6) + snr**2 / 2 * (shapes[0] + stray / 6 * np.eye(6))
+    z = np.linalg.cholesky(spread) @ complex_noise(rng, 6)
+
+    def log_density(mismatch):
+        logs = []
+        for (share, chance), (weight, shape), (size, probability) in product(
+            zip(*mismatch, strict=True),
+            zip(prior.weights, shapes, strict=True),
+            zip(short_signals.SNRS, short_signals.SNR_PRIOR, strict=True),
+        ):
+            covariance = 2 * np.eye(6) + size**2 * (shape + share / 6 * np.eye(6))
+            distance = np.vdot(z, np.linalg.solve(covariance, z)).real
+            logs.append(
+                np.log(chance * weight * probability) - distance - np.linalg.slogdet(covariance)[1]
+            )
+        return special.logsumexp(logs)
+
+    direct = log_density(strays.of_impostors) - log_density(strays.of_signals)
+    assert prior.misfit(z[:, None], strays) == pytest.approx(direct, abs=0.05)
 
 
 def test_learnt_short_signals_hold_new_ones_and_not_their_reverse(silence, monkeypatch):
