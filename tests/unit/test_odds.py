@@ -287,19 +287,16 @@ def test_a_familys_misfit_is_a_ratio_of_sums_of_complex_gaussians(seed, snr, str
     )
     spread = np.eye(6) + snr**2 / 2 * (shapes[0] + stray / 6 * np.eye(6))
     z = np.linalg.cholesky(spread) @ complex_noise(rng, 6)
+    power = max(np.vdot(z, z).real - 2 * 6, 4**2)
 
     def log_density(mismatch):
         logs = []
-        for (share, chance), (weight, shape), (size, probability) in product(
-            zip(*mismatch, strict=True),
-            zip(prior.weights, shapes, strict=True),
-            zip(short_signals.SNRS, short_signals.SNR_PRIOR, strict=True),
+        for (share, chance), (weight, shape) in product(
+            zip(*mismatch, strict=True), zip(prior.weights, shapes, strict=True)
         ):
-            covariance = 2 * np.eye(6) + size**2 * (shape + share / 6 * np.eye(6))
+            covariance = 2 * np.eye(6) + power * (shape + share / 6 * np.eye(6))
             distance = np.vdot(z, np.linalg.solve(covariance, z)).real
-            logs.append(
-                np.log(chance * weight * probability) - distance - np.linalg.slogdet(covariance)[1]
-            )
+            logs.append(np.log(chance * weight) - distance - np.linalg.slogdet(covariance)[1])
         return special.logsumexp(logs)
 
     direct = log_density(strays.of_impostors) - log_density(strays.of_signals)

@@ -13,7 +13,7 @@ import numpy as np
 from campaign.discriminators.odds.constants import FamilyFitPrior, Mismatch
 from campaign.numerics.amplitude import LEAST_SNR
 from campaign.numerics.arrays import Array, squared
-from campaign.numerics.log_sums import log_sum, log_total
+from campaign.numerics.log_sums import log_sum
 
 _SNR_STEP = 1.5
 SNRS = 1.15 * LEAST_SNR * _SNR_STEP ** np.arange(12)
@@ -46,24 +46,25 @@ class ShortSignals:
         """
         power = squared(z).sum(axis=0)
         last = max(int(SNRS.searchsorted(_SNR_REACH * math.sqrt(power.max()))), 1)
-        along, (factors, constants) = self._along_axes(z, power), self._terms
+        along, (factors, constants) = self._along_axes(z, power), self._by_snr
         return log_sum(factors[:, :last] @ along + constants[:, :last]) - math.log(z.shape[1])
 
     def misfit(self, z: Array, prior: FamilyFitPrior) -> float:
         """Return the log likelihood ratio of an impostor to a signal, if both are like a family.
 
         Each is as in ``evidence``, but for a share ε of its power that lies evenly in all the
-        directions. That takes the place of the family's own least eigenvalue.
+        directions, in place of the family's least eigenvalue. Both have the data's own SNR: a far
+        larger one would widen every direction, and so hide what strays.
         """
-        along = self._along_axes(z, squared(z).sum(axis=0))
-        values = self._axes[0] - self._axes[0][:, :1]
+        power = squared(z).sum(axis=0)
+        along, values = self._along_axes(z, power), self._axes[0] - self._axes[0][:, :1]
+        snr = math.sqrt(max(power.max() - 2 * len(z), LEAST_SNR**2))
 
         def evidence(mismatch: Mismatch) -> float:
-            logs = []
-            for stray, probability in zip(*mismatch, strict=True):
-                factors, constants = self._terms_of(values + stray / len(z))
-                logs.append(log_sum(factors @ along + constants) + math.log(probability))
-            return log_total(*logs)
+            strays, probabilities = map(np.array, mismatch)
+            variances = 1 + snr**2 * (values[:, None] + strays[:, None] / len(z)) / 2
+            factors, constants = _terms(variances, self.weights[:, None] * probabilities)
+            return log_sum(factors @ along + constants)
 
         return evidence(prior.of_impostors) - evidence(prior.of_signals)
 
@@ -82,11 +83,12 @@ class ShortSignals:
         return values, axes.conj().mT.reshape(-1, values.shape[1]).astype(np.complex64)
 
     @cached_property
-    def _terms(self) -> tuple[Array, Array]:
-        return self._terms_of(self._axes[0])
+    def _by_snr(self) -> tuple[Array, Array]:
+        variances = 1 + SNRS[:, None] ** 2 * self._axes[0][:, None] / 2
+        return _terms(variances, self.weights[:, None] * SNR_PRIOR)
 
-    def _terms_of(self, values: Array) -> tuple[Array, Array]:
-        """Return, by family and SNR, each axis's factor and a constant, for these eigenvalues."""
-        variances = 1 + SNRS[:, None] ** 2 * values[:, None] / 2
-        constants = np.log(self.weights[:, None] * SNR_PRIOR) - np.log(variances).sum(axis=2)
-        return ((1 - 1 / variances) / 2).astype(np.float32), constants[..., None].astype(np.float32)
+
+def _terms(variances: Array, priors: Array) -> tuple[Array, Array]:
+    """Return each axis's factor, and a constant, for variances that are (families, cases, axes)."""
+    constants = np.log(priors) - np.log(variances).sum(axis=2)
+    return ((1 - 1 / variances) / 2).astype(np.float32), constants[..., None].astype(np.float32)
