@@ -59,11 +59,13 @@ class FamilyFitPrior(NamedTuple):
     of_signals : a family holds its own members better than a template does.
     of_impostors : so less of it marks an impostor than in a template's tests.
     impostors_a_day : a family is more supple than a template, and so has more impostors.
+    least_match : a short signal rings some template with this share of its SNR.
     """
 
     of_signals: Mismatch = Mismatch((0.003, 0.01, 0.03, 0.1), (0.35, 0.35, 0.22, 0.08))
     of_impostors: Mismatch = Mismatch((0.06, 0.2, 0.6, 2, 6, 20), (1 / 6,) * 6)
     impostors_a_day: float = 0.1
+    least_match: float = 0.6
 
 
 class NeighbourPrior(NamedTuple):

@@ -58,7 +58,7 @@ class ShortSignals:
         """
         power = squared(z).sum(axis=0)
         along, values = self._along_axes(z, power), self._axes[0] - self._axes[0][:, :1]
-        snr = math.sqrt(max(power.max() - 2 * len(z), LEAST_SNR**2))
+        snr = own_snr(z)
 
         def evidence(mismatch: Mismatch) -> float:
             strays, probabilities = map(np.array, mismatch)
@@ -86,6 +86,11 @@ class ShortSignals:
     def _by_snr(self) -> tuple[Array, Array]:
         variances = 1 + SNRS[:, None] ** 2 * self._axes[0][:, None] / 2
         return _terms(variances, self.weights[:, None] * SNR_PRIOR)
+
+
+def own_snr(z: Array) -> float:
+    """Return the SNR that lies along the vectors at the loudest time, without the noise's part."""
+    return math.sqrt(max(squared(z).sum(axis=0).max() - 2 * len(z), LEAST_SNR**2))
 
 
 def _terms(variances: Array, priors: Array) -> tuple[Array, Array]:

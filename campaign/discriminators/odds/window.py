@@ -12,6 +12,7 @@ from campaign.discriminators.odds import fit
 from campaign.discriminators.odds.bursts import BurstPrior, Shares
 from campaign.discriminators.odds.constants import OddsConstants
 from campaign.discriminators.odds.glitches import GlitchPrior, sizes_near
+from campaign.discriminators.odds.short_signals import own_snr
 from campaign.discriminators.odds.signals import SignalPrior, template_evidence
 from campaign.discriminators.odds.surroundings import Pulse, Surroundings
 from campaign.discriminators.odds.unmodelled import UnmodelledBursts
@@ -149,21 +150,25 @@ class WindowOdds(Statistic):
         # The rest is costly and only lowers a rank, so it is tried where that is high.
         if rank(found, self.priors) <= self.constants.least_rank:
             return found
+        of_short = fits.short + self._family_misfit(candidate, float(misfit))
         return found._replace(
             burst=log_total(burst, self._unmodelled(candidate)),
-            impostor=log_total(found.impostor, fits.short + self._family_misfit(candidate)),
+            impostor=log_total(found.impostor, of_short),
         )
 
-    def _family_misfit(self, candidate: Candidate) -> float:
+    def _family_misfit(self, candidate: Candidate, of_template: float) -> float:
         """Return the log likelihood ratio of an impostor to a short signal.
 
-        The template's tests cannot say: what it leaves may be the modes that a family holds. The
-        ratio is weighted by the rate of these impostors over that of the templates'.
+        It is weighted by the rate of these impostors over that of the templates'. The template's
+        own ratio seldom serves, since what that leaves may be the modes that a family holds.
         """
         if not (short := self.signals[candidate.bank].short):
             return 0
-        constants = self.constants
-        misfit = short.misfit(self._short_snrs(candidate)[0], constants.family_fit)
+        constants, (z, _) = self.constants, self._short_snrs(candidate)
+        # So loud a merger would have made a louder trigger. It lies beyond the window's edge.
+        if candidate.snr < constants.family_fit.least_match * own_snr(z):
+            return of_template
+        misfit = short.misfit(z, constants.family_fit)
         rates = constants.family_fit.impostors_a_day / constants.impostors_a_day
         return math.log(rates) + misfit + float(fit.loudness(candidate.snr, constants.fit))
 
