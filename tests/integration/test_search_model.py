@@ -15,10 +15,13 @@ from campaign.apply.loading import open_model
 from campaign.apply.score import read_stretches, score_stretch
 from campaign.filtering.segment import silent_segment
 from campaign.filtering.stretch import span_around
+from campaign.numerics.grid import DELTA_F, delay
 from campaign.seeds import generator
 from campaign.simulation.unlisted import SHAPES, unlisted_glitch
 from campaign.sources import waveforms
+from campaign.sources.population import Sources, at_chosen_snr
 from campaign.strain.conditioning.analysis_segments import condition
+from campaign.strain.conditioning.sites import Site, signal_at
 from tests.support import (
     ROOT,
     listed,
@@ -66,6 +69,17 @@ def wide(search):
 @pytest.fixture(scope="module")
 def weekly(search):
     return summary(search)["search"]["15-250"]["odds"]["threshold"]["7"]
+
+
+def precessing_ranks(model, simulator, population, count, snrs):
+    """The same seeded signals and noise, for whichever model ranks them."""
+    rng, ranks = generator(0, "precessing signals"), []
+    for source in at_chosen_snr(population, count, snrs, rng):
+        site = Site(1e9, condition(simulator.stretch(1e9, rng), 1e9, model.config))
+        signal = signal_at(site, source, "IMRPhenomXPHM", model.config).whitened
+        _, score = model.scorer.loudest(site.segment.plus(signal), 1e9)
+        ranks.append(score.results["odds"]["rank"])
+    return np.array(ranks)
 
 
 @pytest.mark.parametrize("heaviest_chirp_mass", [250, 45], ids=["all", "lightest tenth"])
@@ -157,6 +171,41 @@ def test_loud_precessing_signals_pass(search, weekly):
     assert found["loud_missed"]["7"]["value"] == pytest.approx(missed)
     assert found["loud_missed"]["7"]["low"] < 0.01
     assert list(found["share_by_mass"]) == ["below 100", "100-200", "above 200"]
+
+
+def test_few_loud_mergers_of_any_mass_ratio_are_lost(wide, weekly, simulator):
+    """Higher modes carry much of their power, and every template leaves it."""
+    anything = Sources((15, 250), (0, 0.9), precessing=True)
+    assert np.mean(precessing_ranks(wide, simulator, anything, 600, (30, 100)) < weekly) < 0.02
+
+
+@pytest.mark.parametrize("seconds", [-0.045, 0.045])
+def test_a_rank_does_not_depend_on_the_templates_time_zero(wide, simulator, monkeypatch, seconds):
+    usual = waveforms.template_strain
+
+    def moved(*arguments):
+        strain = usual(*arguments)
+        return strain * delay(seconds, len(strain), DELTA_F)
+
+    heavy = Sources((80, 200), (0, 0.9), precessing=True)
+    expected = precessing_ranks(wide, simulator, heavy, 40, (15, 60))
+    monkeypatch.setattr(waveforms, "template_strain", moved)
+    found = precessing_ranks(replace(wide), simulator, heavy, 40, (15, 60))
+    assert np.quantile(np.abs(found - expected), 0.9) < 0.1
+
+
+def test_a_faint_trigger_is_not_credited_with_a_merger_beyond_its_window(wide, weekly, simulator):
+    rng, heavy, ranks = generator(0, "beyond"), Sources((100, 250), (0, 0.9), precessing=True), []
+    for source in at_chosen_snr(heavy, 40, (40, 80), rng):
+        site = Site(1e9, condition(simulator.stretch(1e9, rng), 1e9, wide.config))
+        signal = signal_at(site, source, "IMRPhenomXPHM", wide.config)
+        segment = site.segment.plus(signal.whitened)
+        for gap in np.linspace(0.02, 0.1, 9):
+            _, score = wide.scorer.loudest(segment, 1e9 - wide.windows.after - gap)
+            if score.trigger.snr < 0.4 * signal.snr:
+                ranks.append(score.results["odds"]["rank"])
+    assert len(ranks) > 100
+    assert max(ranks) < weekly
 
 
 def test_few_shapes_that_were_never_trained_on_pass(search, wide, simulator):
