@@ -6,6 +6,7 @@ from campaign.compat.prototype_priors import snrs_of_prototypes
 from campaign.discriminators.odds.glitches import GlitchPrior
 from campaign.filtering.subspace import Subspace, SubspaceSet
 from campaign.model import learning
+from campaign.model.denoising import denoised
 from campaign.model.glitch_fit import fit_prior
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
@@ -16,6 +17,21 @@ _FREQUENCIES = np.geomspace(24, 400, 12)
 _CYCLES = np.linspace(-2, 2, 9)  # where the wavelets lie, before and after the glitch
 _WIDTH = 0.5  # of a wavelet, in cycles
 _REACH = round(0.04 * RATE)  # a cutout's centre lies this near its glitch
+
+
+def learn_vectors(classes: list[list[learning.Cutout]], windows: list[float], count: int) -> Array:
+    """Return the leading singular vectors of the glitches of all classes, without their noise.
+
+    Each class is aligned within its own half window. Its cutouts are then kept for at least as long
+    as the surroundings, since a wider window adds no noise once that is taken out.
+    """
+    rows = [
+        learning.middles(
+            denoised(cutouts, learning.aligning_shifts(cutouts, window)), max(window, _HALF_WINDOW)
+        )
+        for cutouts, window in zip(classes, windows, strict=True)
+    ]
+    return learning.decompose(learning.stack(rows), count).vectors
 
 
 def learn_prior(

@@ -101,13 +101,24 @@ def decompose(rows: Array, keep: int | float) -> Decomposition:
 
 def aligned_rows(cutouts: list[Cutout], half_window: float) -> Array:
     """Return the windowed glitches, each moved to where it best matches their first vector."""
+    samples = np.array([cutout.samples for cutout in cutouts])
+    return _windowed(samples, aligning_shifts(cutouts, half_window), taper(half_window))
+
+
+def aligning_shifts(cutouts: list[Cutout], half_window: float) -> Array:
+    """Return the samples from each cutout's centre to its best match with their first vector."""
     window = taper(half_window)
     samples = np.array([cutout.samples for cutout in cutouts])
-    rows = _windowed(samples, np.zeros(len(samples), int), window)
+    shifts = np.zeros(len(samples), int)
     for _ in range(_ALIGNMENT_PASSES):
-        shifts = _best_shifts(samples, decompose(rows, 1).vectors)
-        rows = _windowed(samples, shifts - int(np.median(shifts)), window)
-    return rows
+        shifts = _best_shifts(samples, decompose(_windowed(samples, shifts, window), 1).vectors)
+        shifts -= int(np.median(shifts))
+    return shifts
+
+
+def middles(rows: Array, half_window: float) -> Array:
+    """Return the windowed middle of rows that are as long as a cutout."""
+    return _windowed(rows, np.zeros(len(rows), int), taper(half_window))
 
 
 def captured(

@@ -9,12 +9,13 @@ import numpy as np
 
 from campaign.apply.loading import read_basis_file, staged_stretches
 from campaign.config.schema import Config
+from campaign.discriminators.odds.glitches import GlitchPrior
 from campaign.errors import CampaignError, UnusableData
 from campaign.filtering import bursts
 from campaign.filtering.stretch import Stretch
 from campaign.model import learning
 from campaign.model.basis import Basis, BasisFacts, Captured, Learnt, PassedOver, write_basis
-from campaign.model.glitch_space import learn_prior, prior_from_prototypes
+from campaign.model.glitch_space import learn_prior, learn_vectors, prior_from_prototypes
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
 from campaign.seeds import generator
@@ -48,12 +49,19 @@ def run(planned: PlannedCampaign, task: Task) -> None:
         clean, passed_over = _clean_candidates(planned, task)
         basis = _learn(config, clean, passed_over)
         if needs_prior:
-            size = config.basis.training_size
-            cutouts = [glitch.cutout for glitches in clean for glitch in glitches[:size]]
-            prior = learn_prior(basis.odds.vectors, cutouts, basis.rate, rng)
-            basis = replace(basis, glitch_prior=prior)
+            basis = replace(basis, glitch_prior=_glitch_prior(config, clean, basis.rate, rng))
     with planned.write(task) as file:
         write_basis(file, basis)
+
+
+def _glitch_prior(
+    config: Config, clean: list[list[_Clean]], rate: int, rng: np.random.Generator
+) -> GlitchPrior:
+    size = config.basis.training_size
+    classes = [[glitch.cutout for glitch in glitches[:size]] for glitches in clean]
+    windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
+    vectors = learn_vectors(classes, windows, config.statistics.odds.vectors)
+    return learn_prior(vectors, [cutout for cutouts in classes for cutout in cutouts], rate, rng)
 
 
 def _clean_candidates(
