@@ -6,20 +6,25 @@ Usage: python -m benchmarks.search SNIPPETS ASD [CASE ...], with the two files o
 import json
 import shutil
 import sys
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
 import h5py
 
 from benchmarks.common import COMMAND, DATA, ROOT, RUNS, finished_study, in_brackets, measure
+from campaign.apply.loading import read_basis_file
 from campaign.cli.printing import print_table
+from campaign.model.basis import write_basis
 from campaign.summary.bank_search import BankSearch
 from campaign.summary.schema import CEILING, TUNED, SearchHeadline, Summary, Unlisted, forms
 from campaign.summary.verdict import contenders
+from campaign.workflow import seals
 
 Settings = dict[str, object]
 # The paper's assumptions: uniform masses, and aligned spins that are never negative.
 WRONG_POPULATION = {"spins": [0, 0.9], "approximant": "IMRPhenomD"}
+DENOISED_BASIS = RUNS / "denoised-basis.h5"
 
 
 def cases(snippets: Path, curve: Path) -> dict[str, Settings]:
@@ -43,6 +48,7 @@ def cases(snippets: Path, curve: Path) -> dict[str, Settings]:
     return {
         "simulated": {},
         "real": real,
+        "denoised-chisq": real | {"basis.path": str(DENOISED_BASIS)},
         "swapped": quick | {"strain.paths": str(reversed_in_time(snippets))},
         "simulated-basis": quick | simulated_basis,
         "wrong-population": quick | {"statistics.odds.population": WRONG_POPULATION},
@@ -63,6 +69,17 @@ def reversed_in_time(snippets: Path) -> Path:
             times = source["gps"][()]
             copy["gps"] = times.min() + (times.max() - times)
     return path
+
+
+def write_denoised_basis() -> None:
+    """Give the paper's χ² the odds' leading vectors, which were learnt without the noise."""
+    basis = read_basis_file(RUNS / "search-real" / "basis.h5")
+    assert basis.glitch_prior
+    vectors = basis.glitch_prior.vectors[: len(basis.generic.vectors)]
+    classes = [replace(learnt, vectors=vectors) for learnt in basis.classes]
+    generic = replace(basis.generic, vectors=vectors)
+    with seals.write_hdf5(DENOISED_BASIS, "denoised") as file:
+        write_basis(file, replace(basis, classes=classes, generic=generic))
 
 
 def reuse_tasks(finished: Path, folder: Path) -> None:
@@ -127,6 +144,8 @@ def main() -> None:
         settings, folder = cases(snippets, curve)[name], RUNS / f"search-{name}"
         if name not in ("simulated", "real") and not folder.exists():
             reuse_tasks(RUNS / "search-real", folder)
+        if name == "denoised-chisq":
+            write_denoised_basis()
         flags = [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
         flags += [] if name in ("simulated", "real") else ["--until=reduce"]
         cost = measure(*COMMAND, "run", ROOT / "configs" / "search.yaml", "--out", folder, *flags)
