@@ -16,6 +16,9 @@ from campaign.numerics.filters import Filters
 from campaign.numerics.grid import DURATION, RATE
 
 _EXCERPT_GRID = RATE // 8
+# Filtered strain and its templates keep a little power outside their band. A vector that lies
+# mostly there would magnify it, and find more power than the data holds.
+_LEAK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -46,15 +49,18 @@ class Projection(NamedTuple):
     snr: float
 
 
-def orthonormal_within(transforms: Array, band: tuple[int, int], stride: int = 1) -> Array:
+def orthonormal_within(
+    transforms: Array, band: tuple[int, int], stride: int = 1, leak: float = 0
+) -> Array:
     """Return the rows after Gram-Schmidt, with inner products taken within ``band`` alone.
 
     The rows are Fourier transforms that hold every ``stride``-th frequency. What lies outside the
-    band is not cut away: the data lacks those frequencies already, and a sharp edge would make the
-    vectors ring past a short excerpt. The ridge silences a vector that lies outside the band.
+    band is not cut away, since a sharp edge would make the vectors ring past a short excerpt. It
+    counts with the weight ``leak``. That and the ridge silence a vector that lies outside the band.
     """
     edges = (np.arange(transforms.shape[1] + 1) - 0.5) * stride + 0.5
-    gram = (transforms * np.diff(edges.clip(*band))) @ transforms.conj().T
+    weights = np.maximum(np.diff(edges.clip(*band)), leak * stride)
+    gram = (transforms * weights) @ transforms.conj().T
     gram += 1e-7 * gram[0, 0] * np.eye(len(gram))
     return np.linalg.inv(np.linalg.cholesky(gram)) @ transforms
 
@@ -91,7 +97,7 @@ class SubspaceSet:
     def _vectors(self, band: tuple[int, int]) -> Array:
         """Return (vectors, taps), orthonormal in the band. An SNR is ``vdot(vector, series)``."""
         transforms = [s.transforms(DURATION, self.rate) for s in self.subspaces]
-        unit = np.concatenate([orthonormal_within(rows, band) for rows in transforms])
+        unit = np.concatenate([orthonormal_within(rows, band, leak=_LEAK) for rows in transforms])
         return np.ascontiguousarray(fft.ifft(unit)[:, self.taps], np.complex64)
 
     def _filters(self, band: tuple[int, int], duration: int) -> Filters:
