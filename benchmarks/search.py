@@ -35,6 +35,7 @@ def cases(snippets: Path, curve: Path) -> dict[str, Settings]:
         "catalog.classes": ["Blip_Low_Frequency"],
         "noise_curve.path": str(curve),
         "basis.training_size": 750,
+        "statistics.odds.denoise": True,
         "summary.live_time_days": 87,
         "safety.per_population": 0,
     }
@@ -44,10 +45,12 @@ def cases(snippets: Path, curve: Path) -> dict[str, Settings]:
         "strain.source": "waveforms",
         "strain.paths": str(DATA / "gengli" / "L1-gengli-blips.npz"),
         "catalog.classes": ["Blip"],
+        "statistics.odds.denoise": False,
     }
     return {
         "simulated": {},
         "real": real,
+        "real-plain": real | {"statistics.odds.denoise": False},
         "denoised-chisq": real | {"basis.path": str(DENOISED_BASIS)},
         "swapped": quick | {"strain.paths": str(reversed_in_time(snippets))},
         "simulated-basis": quick | simulated_basis,

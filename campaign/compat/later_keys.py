@@ -27,6 +27,7 @@ EARLIER_VALUES: dict[str, object] = {
     "noise_draws": 0,
     "simulation.min_snr": 0.0,
     "statistics.extra_power_bins": [],
+    "statistics.odds.denoise": False,
     "statistics.odds.glitches_a_day": None,
     "statistics.odds.method": "prototypes",
     "statistics.odds.population": None,

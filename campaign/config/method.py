@@ -124,6 +124,7 @@ class ExpectedSources(SourceLaw):
 class Odds(Section):
     method: Literal["mixture", "prototypes"] = "mixture"
     vectors: int = Field(8, ge=1, le=30)
+    denoise: bool = False
     glitch_penalty: float = 16
     burst_penalty: float = 22
     glitches_a_day: Positive | None = None

@@ -49,19 +49,22 @@ def run(planned: PlannedCampaign, task: Task) -> None:
         clean, passed_over = _clean_candidates(planned, task)
         basis = _learn(config, clean, passed_over)
         if needs_prior:
-            basis = replace(basis, glitch_prior=_glitch_prior(config, clean, basis.rate, rng))
+            basis = replace(basis, glitch_prior=_glitch_prior(config, clean, basis, rng))
     with planned.write(task) as file:
         write_basis(file, basis)
 
 
 def _glitch_prior(
-    config: Config, clean: list[list[_Clean]], rate: int, rng: np.random.Generator
+    config: Config, clean: list[list[_Clean]], basis: Basis, rng: np.random.Generator
 ) -> GlitchPrior:
     size = config.basis.training_size
     classes = [[glitch.cutout for glitch in glitches[:size]] for glitches in clean]
-    windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
-    vectors = learn_vectors(classes, windows, config.statistics.odds.vectors)
-    return learn_prior(vectors, [cutout for cutouts in classes for cutout in cutouts], rate, rng)
+    vectors = basis.odds.vectors
+    if config.statistics.odds.denoise:
+        windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
+        vectors = learn_vectors(classes, windows, config.statistics.odds.vectors)
+    every_cutout = [cutout for cutouts in classes for cutout in cutouts]
+    return learn_prior(vectors, every_cutout, basis.rate, rng)
 
 
 def _clean_candidates(

@@ -226,6 +226,7 @@ class Plan:
             [self.values[key] for key in ("seed", "basis", "conditioning", "windows")],
             [config.robustness.bases, config.robustness_case, config.statistics.odds.vectors],
             *prior,
+            *(["denoised"] if config.statistics.odds.denoise else []),
         )
         return Task("basis", mark, stages, [])
 
