@@ -30,6 +30,7 @@ _KEPT = {
 def scoring_settings(config: Config) -> ConfigValues:
     settings = config.model_dump(mode="json", include=_KEPT)  # type: ignore[arg-type]
     del settings["statistics"]["odds"]["scans"]
+    del settings["statistics"]["odds"]["denoise"]  # it acts in learning, and the basis holds that
     # These are absent if false, so that earlier models stay current.
     if config.banks.recheck_sharp_peaks:
         settings["banks"]["recheck_sharp_peaks"] = True
