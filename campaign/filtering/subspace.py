@@ -52,7 +52,7 @@ class Projection(NamedTuple):
 def orthonormal_within(
     transforms: Array, band: tuple[int, int], stride: int = 1, leak: float = 0
 ) -> Array:
-    """Return the rows after Gram-Schmidt, with inner products taken within ``band`` alone.
+    """Return the rows after Gram-Schmidt, with inner products that are taken within ``band``.
 
     The rows are Fourier transforms that hold every ``stride``-th frequency. What lies outside the
     band is not cut away, since a sharp edge would make the vectors ring past a short excerpt. It

@@ -5,8 +5,6 @@ shape and then mostly noise, so it misses the ways in which they differ. But gli
 fill the same few cells of time and frequency, and the other cells can be silenced.
 """
 
-import math
-
 import numpy as np
 
 from campaign.model import learning
@@ -32,16 +30,13 @@ def denoised(cutouts: list[learning.Cutout], shifts: Array) -> Array:
     rows = np.array(
         [np.roll(one.samples, -shift) for one, shift in zip(cutouts, shifts, strict=True)], float
     )
-    batches = np.array_split(rows, math.ceil(len(rows) / _ROWS_AT_ONCE))
+    batches = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(rows), _ROWS_AT_ONCE)]
     # Each glitch counts alike, as in the SVD. Otherwise the loudest would choose the cells.
     weights = 1 / squared(rows).sum(axis=1)
-    power = sum(
-        squared(cells.stft(batch / np.linalg.norm(batch, axis=1, keepdims=True))).sum(axis=0)
-        for batch in batches
-    )
+    power = sum(np.tensordot(weights[one], squared(cells.stft(rows[one])), 1) for one in batches)
     noises = weights * [one.variance for one in cutouts] * np.sum(cells.win**2)
     excess = np.maximum((power - noises.sum()) / np.linalg.norm(noises), _SIGNIFICANCE)
     gain = maximum_filter(np.maximum(1 - (_SIGNIFICANCE / excess) ** 2, _LEAST_GAIN), 3)
     return np.concatenate(
-        [cells.istft(cells.stft(batch) * gain, k1=rows.shape[1]) for batch in batches]
+        [cells.istft(cells.stft(rows[one]) * gain, k1=rows.shape[1]) for one in batches]
     )

@@ -19,7 +19,9 @@ _WIDTH = 0.5  # of a wavelet, in cycles
 _REACH = round(0.04 * RATE)  # a cutout's centre lies this near its glitch
 
 
-def learn_vectors(classes: list[list[learning.Cutout]], windows: list[float], count: int) -> Array:
+def denoised_vectors(
+    classes: list[list[learning.Cutout]], windows: list[float], count: int
+) -> Array:
     """Return the leading singular vectors of the glitches of all classes, without their noise.
 
     Each class is aligned within its own half window. Its cutouts are then kept for at least as long

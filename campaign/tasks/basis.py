@@ -15,7 +15,7 @@ from campaign.filtering import bursts
 from campaign.filtering.stretch import Stretch
 from campaign.model import learning
 from campaign.model.basis import Basis, BasisFacts, Captured, Learnt, PassedOver, write_basis
-from campaign.model.glitch_space import learn_prior, learn_vectors, prior_from_prototypes
+from campaign.model.glitch_space import denoised_vectors, learn_prior, prior_from_prototypes
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
 from campaign.seeds import generator
@@ -62,7 +62,7 @@ def _glitch_prior(
     vectors = basis.odds.vectors
     if config.statistics.odds.denoise:
         windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
-        vectors = learn_vectors(classes, windows, config.statistics.odds.vectors)
+        vectors = denoised_vectors(classes, windows, config.statistics.odds.vectors)
     every_cutout = [cutout for cutouts in classes for cutout in cutouts]
     return learn_prior(vectors, every_cutout, basis.rate, rng)
 
