@@ -49,17 +49,15 @@ class Projection(NamedTuple):
     snr: float
 
 
-def orthonormal_within(
-    transforms: Array, band: tuple[int, int], stride: int = 1, leak: float = 0
-) -> Array:
+def orthonormal_within(transforms: Array, band: tuple[int, int], stride: int = 1) -> Array:
     """Return the rows after Gram-Schmidt, with inner products that are taken within ``band``.
 
     The rows are Fourier transforms that hold every ``stride``-th frequency. What lies outside the
     band is not cut away, since a sharp edge would make the vectors ring past a short excerpt. It
-    counts with the weight ``leak``. That and the ridge silence a vector that lies outside the band.
+    counts with a small weight. That and the ridge silence a vector that lies outside the band.
     """
     edges = (np.arange(transforms.shape[1] + 1) - 0.5) * stride + 0.5
-    weights = np.maximum(np.diff(edges.clip(*band)), leak * stride)
+    weights = np.maximum(np.diff(edges.clip(*band)), _LEAK * stride)
     gram = (transforms * weights) @ transforms.conj().T
     gram += 1e-7 * gram[0, 0] * np.eye(len(gram))
     return np.linalg.inv(np.linalg.cholesky(gram)) @ transforms
@@ -97,7 +95,7 @@ class SubspaceSet:
     def _vectors(self, band: tuple[int, int]) -> Array:
         """Return (vectors, taps), orthonormal in the band. An SNR is ``vdot(vector, series)``."""
         transforms = [s.transforms(DURATION, self.rate) for s in self.subspaces]
-        unit = np.concatenate([orthonormal_within(rows, band, leak=_LEAK) for rows in transforms])
+        unit = np.concatenate([orthonormal_within(rows, band) for rows in transforms])
         return np.ascontiguousarray(fft.ifft(unit)[:, self.taps], np.complex64)
 
     def _filters(self, band: tuple[int, int], duration: int) -> Filters:
