@@ -2,7 +2,7 @@
 
 Ranks of two kinds are then never mixed. Revision 0 took the noise as steady, and its reranking did
 not inpaint gates. Revision 1 took a window's merger to lie at the trigger, and had no fit test for
-short signals.
+short signals. Revision 2 did not expect fast scattering.
 """
 
 from collections.abc import Mapping
@@ -12,10 +12,11 @@ from campaign.config.schema import Config
 from campaign.discriminators.odds.constants import OddsConstants
 from campaign.errors import CampaignError
 
-# Raise these when a change alters the ranks of ``statistics.odds.method: mixture`` in windows, or
-# those of a search's triggers.
-ODDS_REVISION = 2
-RERANK_REVISION = 1
+# Raise the first when a change alters the ranks of ``statistics.odds.method: mixture`` in windows.
+# Give the second the same number if it alters those of a search's triggers too.
+ODDS_REVISION = 3
+RERANK_REVISION = 3
+_CONSTANTS_SINCE = {"family_fit": 2, "fast_scattering": 3}
 EARLIER_ODDS_KEPT = (
     "note: this campaign has an earlier release's odds. For today's, delete its shards folder."
 )
@@ -27,12 +28,12 @@ _PLANNED_EARLIER = (
 
 def constants_in(revision: int, constants: OddsConstants) -> list[object]:
     """Return the values of the constants that this revision has, as its fingerprints hold them."""
-    later = ("family_fit",) if revision < 2 else ()
-    return [value for name, value in constants._asdict().items() if name not in later]
+    named = constants._asdict().items()
+    return [value for name, value in named if _CONSTANTS_SINCE.get(name, 0) <= revision]
 
 
 def has_earlier_odds(config: Config, facts: Mapping[str, Any]) -> bool:
-    """Say whether a study with these planned facts ranked by odds other than today's."""
+    """Say whether a study or a scan with these planned facts ranked by odds other than today's."""
     is_mixture = config.statistics.odds.method == "mixture"
     return is_mixture and facts.get("odds_revision", 0) != ODDS_REVISION
 

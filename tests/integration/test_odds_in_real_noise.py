@@ -75,6 +75,24 @@ def test_a_glitch_beside_a_signal_does_not_veto_it(trials, weekly, lag):
     assert np.mean(np.array(ranks) > weekly) >= 0.85
 
 
+def test_a_faint_pulse_ranks_lower_among_others_like_it(trials):
+    def with_pulses(stretch, lags):
+        shape = np.exp(-(((trials.simulator.frequencies - 40) / 15) ** 2).clip(max=50))
+        for lag in lags:
+            pulse = trials.simulator.alone(shape, 6.5, GPS + lag - stretch.start)
+            stretch = replace(stretch, samples=stretch.samples + pulse.astype("f4"))
+        return stretch
+
+    def log_burst(stretch):
+        segment = condition(stretch, GPS, trials.model.config, reference=trials.model.psd)
+        found = trials.model.scorer.loudest(segment, GPS)[1].results["odds"]
+        return found["log_burst"] - found["log_signal"]
+
+    alone = [with_pulses(trials.noise(), [0]) for _ in range(15)]
+    gains = [log_burst(with_pulses(one, [-5.3, -2.6, 2.2, 4.7])) - log_burst(one) for one in alone]
+    assert np.median(gains) > 3
+
+
 @pytest.mark.parametrize("worth_snr", [2, 8, 100])
 def test_a_loud_signal_counts_in_proportion_to_its_snr(model, trials, worth_snr):
     """Only the signal gains, although an impostor's evidence is a multiple of the signal's."""

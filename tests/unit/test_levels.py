@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from campaign.discriminators.odds import fit
-from campaign.discriminators.odds.bursts import BurstPrior
 from campaign.discriminators.odds.constants import USUAL
 from campaign.filtering.levels import BAND_OF_PIXEL, BANDS, PIXELS, Cells, levels_at
 
@@ -64,12 +63,3 @@ def test_noise_of_an_uncertain_level_is_the_average_over_levels():
     expected = np.log(integrate.quad(density, -1, 2, epsabs=0)[0]) + 6.5**2 / 2
     assert fit.noise_evidence(6.5, 0.12) == pytest.approx(expected, abs=1e-3)
     assert fit.noise_evidence(30.0, 0) == pytest.approx(0, abs=1e-3)
-
-
-def test_a_run_of_transients_raises_the_rate_of_its_band_alone():
-    prior, power = BurstPrior(USUAL.bursts_a_day, USUAL.runs), noise(1)
-    power[[5, 17, 28, 40, 52], 7] = 16
-    raised = np.divide(prior.shares_now(*measured(power)), prior.usual_shares)[0]
-    in_a_run = raised[0] * np.sum(USUAL.bursts_a_day, axis=0)[0] / 86400
-    assert np.log(in_a_run / USUAL.runs.a_second) == pytest.approx(0, abs=0.5)
-    assert raised[1:].max() < raised[0] / 5

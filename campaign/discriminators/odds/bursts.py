@@ -8,21 +8,17 @@ from scipy import fft
 
 from campaign import numerics
 from campaign.discriminators.candidate import Event
-from campaign.discriminators.odds.constants import RunPrior
 from campaign.filtering.bursts import BURST_RATE, gaussian_window
-from campaign.filtering.levels import BANDS, COLUMNS_A_SECOND, Cells, Levels, band_of
+from campaign.filtering.levels import BANDS, band_of
 from campaign.filtering.segment import AnalysisSegment
 from campaign.numerics.arrays import Array, squared
 from campaign.numerics.grid import DURATION, RATE
-from campaign.times import SECONDS_PER_DAY
 
 # In samples at BURST_RATE. A window's sigma is an eighth of it: from 2 ms to 250 ms.
 LENGTHS = tuple(16 << doubling for doubling in range(8))
 WINDOWS_PER_LENGTH = 8  # so they lie one sigma apart
 # Hz. The series is complex, so a broad tile at low frequency would wrap round to any higher ones.
 TOP = 768
-_CERTAIN = 50  # nats
-_OF_QUIET_PIXELS = 0.27  # their mean likelihood ratio, for the usual SNR of a run
 
 # The probability that a burst has each length and lies in each band of ``levels.BAND_EDGES``.
 Shares = tuple[tuple[float, ...], ...]
@@ -76,41 +72,10 @@ class BurstScan(NamedTuple):
         return numerics.burst_evidence(self.samples, self.lengths, self.logs, *window)
 
 
-class BurstPrior:
-    """Bursts' usual rates a day, by length and band, and how a run of them raises those."""
-
-    def __init__(self, a_day: Shares, runs: RunPrior) -> None:
-        rates = np.array(a_day)
-        self.runs, self._shares = runs, rates / rates.sum()
-        self._a_second = rates.sum(axis=0) / SECONDS_PER_DAY
-        self.usual_shares: Shares = tuple(map(tuple, self._shares.tolist()))
-
-    def shares_now(self, cells: Cells, levels: Levels) -> Shares:
-        """Return the shares, as raised by the transients in all these cells."""
-        return self.shares(self.raised(self.run_evidence(cells, levels.variances).sum(axis=0)))
-
-    def run_evidence(self, cells: Cells, variances: Array) -> Array:
-        """Return what each cell's loudest pixel says for a run in its band, as a log ratio."""
-        runs, gain = self.runs, self.runs.snr**2 / 2
-        exponents = np.minimum(cells.loudest * (gain / (1 + gain) / variances), _CERTAIN)
-        # The mean likelihood ratio of a cell's pixels, with all but the loudest taken as noise.
-        ratios = np.exp(exponents) / (np.maximum(cells.pixels, 1) * (1 + gain))
-        excess = (np.where(cells.loudest > 0, ratios + _OF_QUIET_PIXELS, 1) - 1) / COLUMNS_A_SECOND
-        return np.log((1 + runs.a_second * excess) / (1 + self._a_second * excess))
-
-    def raised(self, evidence: Array) -> Array:
-        """Return ln of each band's rate over its usual one, rounded so that scans can be shared."""
-        odds = self.runs.share * np.exp(np.minimum(evidence, _CERTAIN))
-        return np.log1p(self.runs.a_second / self._a_second * odds / (1 + odds)).round()
-
-    def shares(self, raised: Array) -> Shares:
-        return tuple(map(tuple, (self._shares * np.exp(raised)).tolist()))
-
-    @staticmethod
-    def evidence(event: Event, window: tuple[int, int], shares: Shares) -> float:
-        """Return the log evidence for a burst that is centred between two samples."""
-        scan = event.once((BurstScan, shares), BurstScan.of, event.segment, event.span, shares)
-        return scan.evidence(window)
+def burst_evidence(event: Event, window: tuple[int, int], shares: Shares) -> float:
+    """Return the log evidence for a burst that is centred between two samples."""
+    scan = event.once((BurstScan, shares), BurstScan.of, event.segment, event.span, shares)
+    return scan.evidence(window)
 
 
 def burst_logs(

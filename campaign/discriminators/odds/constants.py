@@ -105,6 +105,28 @@ class RunPrior(NamedTuple):
     snr: float = 4.5
 
 
+class FastScatteringPrior(NamedTuple):
+    """Runs of short pulses at low frequency, which ring the heaviest templates.
+
+    Their shapes are those that ``python -m benchmarks.beside_blips`` finds in O3a strain.
+
+    Attributes
+    ----------
+    share : of the time. With ``a_second``, it gives the rate of Gravity Spy's class in O3.
+    a_second : the pulses of a run.
+    snr : the typical one of a pulse.
+    widths, bands : the pulses' shares of ``bursts.LENGTHS`` and of ``BAND_EDGES``.
+    unmodelled : for each pulse, a run has so many unmodelled bursts. Loud pulses are no sinusoids.
+    """
+
+    share: float = 0.04
+    a_second: float = 0.3
+    snr: float = 5.5
+    widths: tuple[float, ...] = (0.07, 0.09, 0.1, 0.18, 0.3, 0.26, 0, 0)
+    bands: tuple[float, ...] = (0.78, 0.22, 0, 0, 0, 0)
+    unmodelled: float = 0.03
+
+
 class UnmodelledPrior(NamedTuple):
     """Bursts of any shape that are compact in time and frequency: see ``unmodelled``.
 
@@ -166,6 +188,7 @@ class OddsConstants(NamedTuple):
     runs: RunPrior = RunPrior()
     unmodelled: UnmodelledPrior = UnmodelledPrior()
     family_fit: FamilyFitPrior = FamilyFitPrior()
+    fast_scattering: FastScatteringPrior = FastScatteringPrior()
 
 
 USUAL = OddsConstants()

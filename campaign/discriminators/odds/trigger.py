@@ -19,12 +19,12 @@ from campaign.discriminators.odds import fit
 from campaign.discriminators.odds.bursts import (
     LENGTHS,
     WINDOWS_PER_LENGTH,
-    BurstPrior,
     Shares,
     burst_logs,
 )
 from campaign.discriminators.odds.constants import OddsConstants
 from campaign.discriminators.odds.glitches import GlitchPrior, sizes_near
+from campaign.discriminators.odds.runs import BurstPrior
 from campaign.discriminators.odds.short_signals import ShortSignals
 from campaign.discriminators.odds.window import TransientPriors
 from campaign.filtering.block import PADDING, Block, outputs_at, peak_columns
@@ -92,7 +92,7 @@ class TriggerOdds:
             SubspaceSet([Subspace("short", short.vectors)], self.rate)
             for short in self.short_signals
         ]
-        self.bursts = BurstPrior(self.constants.bursts_a_day, self.constants.runs)
+        self.bursts = BurstPrior(self.constants)
 
 
 class BlockEvidence:
@@ -247,7 +247,7 @@ class BlockEvidence:
             skipped + 1 + np.flatnonzero(np.diff(raised[skipped:-skipped], axis=0).any(axis=1))
         )
         for first, last in pairwise([skipped, *changes.tolist(), len(raised) - skipped]):
-            yield first * length, last * length, prior.shares(raised[first])
+            yield first * length, last * length, prior.rates(raised[first]).sinusoids
 
 
 def _short_signal_at(odds: TriggerOdds, block: Block, filters: list[Array], column: int) -> float:

@@ -9,9 +9,10 @@ import numpy as np
 
 from campaign.discriminators.candidate import Candidate, Event
 from campaign.discriminators.odds import fit
-from campaign.discriminators.odds.bursts import BurstPrior, Shares
+from campaign.discriminators.odds.bursts import burst_evidence
 from campaign.discriminators.odds.constants import OddsConstants
 from campaign.discriminators.odds.glitches import GlitchPrior, sizes_near
+from campaign.discriminators.odds.runs import BurstPrior, BurstRates
 from campaign.discriminators.odds.short_signals import own_snr
 from campaign.discriminators.odds.signals import SignalPrior, template_evidence
 from campaign.discriminators.odds.surroundings import Pulse, Surroundings
@@ -121,7 +122,7 @@ class WindowOdds(Statistic):
             for bank, prior in self.signals.items()
             if prior.short
         }
-        self.bursts = BurstPrior(self.constants.bursts_a_day, self.constants.runs)
+        self.bursts = BurstPrior(self.constants)
         self.unmodelled = UnmodelledBursts(self.constants.unmodelled)
 
     def evaluate(self, candidate: Candidate) -> dict[str, float]:
@@ -131,28 +132,30 @@ class WindowOdds(Statistic):
             fits.is_at_trigger
             and fits.glitch + self.priors.glitch > fits.signal + constants.settled
         ):
-            evidence = self._evidence(candidate, fits, self.bursts.usual_shares, lambda *_: 0)
+            evidence = self._evidence(candidate, fits, self.bursts.usual, lambda *_: 0)
             level = 1.0
         else:
             evidence, level = self._among_surroundings(candidate, fits)
         return dict(zip(_QUANTITIES, (rank(evidence, self.priors), *evidence, level), strict=True))
 
     def _evidence(
-        self, candidate: Candidate, fits: Fits, shares: Shares, error: fit.LevelError
+        self, candidate: Candidate, fits: Fits, rates: BurstRates, error: fit.LevelError
     ) -> Evidence:
         """Return the evidence against noise of a known level."""
         boxes = fit.excess_power(candidate.segment, candidate.trigger, error)
         tests = [fits.left, self._power_test(candidate), *boxes]
         _, misfit = fit.verdict(tests, candidate.snr, self.constants.fit)
-        burst = self.bursts.evidence(candidate.event, candidate.glitch_window, shares)
+        burst = burst_evidence(candidate.event, candidate.glitch_window, rates.sinusoids)
         worth = math.log(max(candidate.snr / self.constants.worth_snr, 1))
         found = Evidence(fits.signal + worth, fits.glitch, burst, fits.templates + float(misfit))
         # The rest is costly and only lowers a rank, so it is tried where that is high.
         if rank(found, self.priors) <= self.constants.least_rank:
             return found
         of_short = fits.short + self._family_misfit(candidate, float(misfit))
+        segment, window = candidate.segment, candidate.glitch_window
+        unmodelled = self.unmodelled.evidence(segment, _merger(candidate), window)
         return found._replace(
-            burst=log_total(burst, self._unmodelled(candidate)),
+            burst=log_total(burst, math.log(rates.unmodelled) + unmodelled),
             impostor=log_total(found.impostor, of_short),
         )
 
@@ -172,12 +175,6 @@ class WindowOdds(Statistic):
         rates = constants.family_fit.impostors_a_day / constants.impostors_a_day
         return math.log(rates) + misfit + float(fit.loudness(candidate.snr, constants.fit))
 
-    def _unmodelled(self, candidate: Candidate) -> float:
-        """Return the evidence for an unmodelled burst, times its rate over that of the others."""
-        rates = self.constants.unmodelled.a_day / sum(map(sum, self.constants.bursts_a_day))
-        segment, merger = candidate.segment, _merger(candidate)
-        return math.log(rates) + self.unmodelled.evidence(segment, merger, candidate.glitch_window)
-
     def _power_test(self, candidate: Candidate) -> fit.Test:
         if found := candidate.results.get(self.power.name):
             return fit.Test(found["chisq_r"] * found["dof"], int(found["dof"]))
@@ -187,9 +184,9 @@ class WindowOdds(Statistic):
         """Return the evidence given the trigger's surroundings, and their noise level."""
         candidate, around, removed = self._steadied(first)
         fits = fits if candidate is first else self._fits(candidate)
-        shares = self.bursts.shares_now(around.cells, around.levels)
+        rates = self.bursts.rates_now(around.cells, around.levels)
         signal, glitch, burst, impostor = self._evidence(
-            candidate, fits, shares, around.error_between
+            candidate, fits, rates, around.error_between
         )
         # An impostor's own excess may have been levelled away. A ratio below 1 shows no excess,
         # and its scatter would only jostle the ranks of clear signals.
@@ -226,7 +223,7 @@ class WindowOdds(Statistic):
     def _is_glitch(self, around: Surroundings, pulse: Pulse) -> bool:
         """Say whether a glitch explains a pulse better than a burst, such as part of a whistle."""
         event = Event(around.segment, span := (pulse.first, pulse.last))
-        burst = self.bursts.evidence(event, span, self.bursts.usual_shares)
+        burst = burst_evidence(event, span, self.bursts.usual.sinusoids)
         return self._glitch_between(event, span, span)[0] > burst
 
     def _glitch_between(
