@@ -16,11 +16,12 @@ def write_gwosc(
     rate: int = 4096,
     quality: Array | None = None,
     injections: Array | None = None,
+    ifo: str = "H1",
 ) -> Path:
     seconds = len(samples) // rate
-    path = folder / f"H-H1_GWOSC_TEST-{start}-{seconds}.hdf5"
+    path = folder / f"{ifo[0]}-{ifo}_GWOSC_TEST-{start}-{seconds}.hdf5"
     with h5py.File(path, "w") as file:
-        file["meta/Detector"] = "H1"
+        file["meta/Detector"] = ifo
         for group, prefix, names, mask in (
             ("simple", "DQ", QUALITY_BITS, quality),
             ("injections", "Inj", INJECTION_BITS, injections),
