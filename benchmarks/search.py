@@ -35,7 +35,6 @@ def cases(snippets: Path, curve: Path) -> dict[str, Settings]:
         "catalog.classes": ["Blip_Low_Frequency"],
         "noise_curve.path": str(curve),
         "basis.training_size": 750,
-        "statistics.odds.denoise": True,
         "summary.live_time_days": 87,
         "safety.per_population": 0,
     }
@@ -45,7 +44,6 @@ def cases(snippets: Path, curve: Path) -> dict[str, Settings]:
         "strain.source": "waveforms",
         "strain.paths": str(DATA / "gengli" / "L1-gengli-blips.npz"),
         "catalog.classes": ["Blip"],
-        "statistics.odds.denoise": False,
     }
     return {
         "simulated": {},

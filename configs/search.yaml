@@ -14,7 +14,9 @@ basis:
 banks:
   mass_bins: [[15, 250]]
   spins: [-0.9, 0.9]
-statistics: {psd_variation: true}
+statistics:
+  psd_variation: true
+  odds: {denoise: true}
 injections:
   per_bin: 4000
   approximant: IMRPhenomXPHM

@@ -230,16 +230,24 @@ def test_no_loud_pair_of_glitches_outranks_the_typical_loud_signal(search, wide,
 
 
 def test_loud_sine_gaussians_pass_only_without_unmodelled_bursts(wide, weekly, simulator):
-    """At these frequencies and qualities they ring the heaviest templates well."""
-    never = wide.constants.unmodelled._replace(a_day=1e-300)
-    without = replace(wide, constants=wide.constants._replace(unmodelled=never))
+    """At these frequencies and qualities they ring the heaviest templates well.
+
+    The glitch prior catches some too, so the bursts are also tried without it.
+    """
+    usual = wide.constants
+    never = usual._replace(
+        unmodelled=usual.unmodelled._replace(a_day=1e-300),
+        fast_scattering=usual.fast_scattering._replace(unmodelled=0),
+    )
+    bursts_alone = replace(wide, log_glitches_a_day=-1e4)
+    models = wide, bursts_alone, replace(bursts_alone, constants=never)
     rng, ranks = np.random.default_rng(2), []
     for frequency, quality, snr in product((40, 55, 70, 90), (2.5, 4, 6), (25, 50)):
         shape = np.exp(-((quality / 2 * (simulator.frequencies / frequency - 1)) ** 2).clip(max=50))
         stretch = simulator.stretch(1e9, rng, shape * np.exp(2j * np.pi * rng.random()), snr)
         segment = condition(stretch, 1e9, wide.config)
-        scores = (model.scorer.loudest(segment, 1e9)[1] for model in (wide, without))
+        scores = (model.scorer.loudest(segment, 1e9)[1] for model in models)
         ranks.append([score.results["odds"]["rank"] for score in scores])
-    passed, passed_without = np.sum(np.array(ranks) > weekly, axis=0)
-    assert passed == 0
+    *passed, passed_without = np.sum(np.array(ranks) > weekly, axis=0)
+    assert passed == [0, 0]
     assert passed_without >= 3
