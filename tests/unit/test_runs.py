@@ -39,6 +39,15 @@ def test_a_run_of_pulses_raises_the_short_bursts_though_no_pixel_is_loud():
     np.testing.assert_allclose(found[:, 2:], rates(noise(1))[:, 2:])
 
 
+def test_a_glitch_that_was_taken_out_counts_as_much_as_one_that_is_left():
+    power = noise(1)
+    power[COLUMNS[:2], 5:13] += 50
+    left = PRIOR.rates_now(*measured(power))
+    taken_out = PRIOR.rates_now(*measured(noise(1)), removed=2)
+    assert taken_out.unmodelled == left.unmodelled
+    assert left.unmodelled > 10 * PRIOR.rates_now(*measured(noise(1))).unmodelled
+
+
 def test_steady_noise_counts_against_fast_scattering():
     found = [rates(noise(seed))[SHORT_AND_LOW].sum() for seed in range(200)]
     assert np.median(found) < SCATTERING.share * SCATTERING.a_second / 5

@@ -48,9 +48,14 @@ class BurstPrior:
         self._shares_by_kind = by_kind / self._total
         self.usual = self.rates(np.zeros(len(kinds)))
 
-    def rates_now(self, cells: Cells, levels: Levels) -> BurstRates:
-        """Return the rates, as raised by the transients in all these cells."""
-        return self.rates(self.raised(self.run_evidence(cells, levels.variances).sum(axis=0)))
+    def rates_now(self, cells: Cells, levels: Levels, removed: int = 0) -> BurstRates:
+        """Return the rates, as raised by the transients in all these cells.
+
+        Each of the ``removed`` glitches, which the cells no longer hold, was certainly a pulse.
+        """
+        evidence = self.run_evidence(cells, levels.variances).sum(axis=0)
+        evidence[-1] += removed * np.log(self._in_a_run[-1] / self._lookalikes[-1])
+        return self.rates(self.raised(evidence))
 
     def run_evidence(self, cells: Cells, variances: Array) -> Array:
         """Return what each column says for each kind of run, as a log likelihood ratio."""

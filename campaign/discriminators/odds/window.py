@@ -72,11 +72,11 @@ class Fits(NamedTuple):
 
 
 class Steadied(NamedTuple):
-    """A window's trigger once the noise is levelled, and the SNR² of the glitches taken out."""
+    """A window's trigger once the noise is levelled, and the SNR² of each glitch taken out."""
 
     candidate: Candidate
     around: Surroundings
-    removed: float
+    removed: list[float]
 
 
 def rank(evidence: Evidence, priors: TransientPriors) -> float:
@@ -184,7 +184,7 @@ class WindowOdds(Statistic):
         """Return the evidence given the trigger's surroundings, and their noise level."""
         candidate, around, removed = self._steadied(first)
         fits = fits if candidate is first else self._fits(candidate)
-        rates = self.bursts.rates_now(around.cells, around.levels)
+        rates = self.bursts.rates_now(around.cells, around.levels, len(removed))
         signal, glitch, burst, impostor = self._evidence(
             candidate, fits, rates, around.error_between
         )
@@ -198,14 +198,15 @@ class WindowOdds(Statistic):
             repeats = math.log(beside.repeats)
             glitch += max(repeats - self.priors.glitch, 0)
             burst += max(repeats - self.priors.burst, 0)
-            leftover = fit.leftover_evidence(candidate.snr, beside.leftover * removed)
+            leftover = fit.leftover_evidence(candidate.snr, beside.leftover * sum(removed))
             noise = log_total(noise, repeats + leftover)
         found = Evidence(signal - noise, glitch - noise, burst - noise, impostor - noise)
         return found, around.snr_level
 
     def _steadied(self, candidate: Candidate) -> Steadied:
         """Search the window again without the glitches beside it, and at its own noise level."""
-        search, removed = candidate.search_again, 0.0
+        search = candidate.search_again
+        removed: list[float] = []
         around = Surroundings(candidate.segment, candidate.trigger, self.constants)
         if not search:
             return Steadied(candidate, around, removed)
@@ -214,7 +215,8 @@ class WindowOdds(Statistic):
                 pulse := next((p for p in around.pulses() if self._is_glitch(around, p)), None)
             ):
                 break
-            candidate, removed = search(around.without(pulse)), removed + pulse.power
+            candidate = search(around.without(pulse))
+            removed.append(pulse.power)
             around = Surroundings(candidate.segment, candidate.trigger, self.constants)
         if np.abs(around.levels.logs).max() > self.constants.swells.steady:
             candidate = search(around.levelled())
