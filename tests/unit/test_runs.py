@@ -53,6 +53,14 @@ def test_steady_noise_counts_against_fast_scattering():
     assert np.median(found) < SCATTERING.share * SCATTERING.a_second / 5
 
 
+@pytest.mark.parametrize("times_usual", [50, 1000])
+def test_quiet_noise_is_no_sign_of_a_run_where_bursts_are_very_common(times_usual):
+    taught = np.multiply(USUAL.bursts_a_day, times_usual).tolist()
+    cells, levels = measured(noise(1))
+    evidence = BurstPrior(USUAL._replace(bursts_a_day=taught)).run_evidence(cells, levels.variances)
+    assert evidence[:, -1].sum() <= 0
+
+
 def test_a_long_swell_is_not_taken_for_fast_scattering():
     found = [rates(1.69 * noise(seed))[SHORT_AND_LOW].sum() for seed in range(200)]
     assert np.median(found) < SCATTERING.share * SCATTERING.a_second / 5

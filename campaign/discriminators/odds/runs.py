@@ -42,8 +42,10 @@ class BurstPrior:
         kinds, by_band = [self.runs] * BANDS + [self.scattering], rates.sum(axis=0)
         self._time_shares, self._in_a_run = np.array([(one.share, one.a_second) for one in kinds]).T
         self._usual = np.append(by_band, rates[pulses > 0].sum())
-        # Outside a run, any burst of those bands may pass for a pulse.
-        self._lookalikes = np.append(by_band, by_band[self._is_scattered].sum())
+        # Outside a run, any burst of those bands may pass for a pulse. If they are commoner than
+        # a run's own, nothing tells the two apart.
+        lookalikes = np.append(by_band, by_band[self._is_scattered].sum())
+        self._lookalikes = np.minimum(lookalikes, self._in_a_run)
         by_kind = np.dstack([rates[..., None] * np.eye(BANDS), pulses * self._usual[-1]])
         self._shares_by_kind = by_kind / self._total
         self.usual = self.rates(np.zeros(len(kinds)))
