@@ -72,9 +72,8 @@ def main() -> None:
         strain = coloured(joined(sides_of_blips(noise)), noise, curve)
     path = write_gwosc(folder, START, strain, RATE, ifo=IFO)
     words = ["scan", model, "--ifo", IFO, "--strain", path, "--out", folder / "scan"]
-    subprocess.run(
-        [*COMMAND, *words, "--set=scan.noise_draws=2000"], check=True, stdout=subprocess.DEVNULL
-    )
+    command = [*COMMAND, *map(str, words), "--set=scan.noise_draws=2000"]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     with h5py.File(folder / "scan" / "results.h5") as results:
         background = MeasuredBackground.read(results)
         assert background

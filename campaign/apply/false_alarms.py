@@ -9,7 +9,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from campaign.compat.later_keys import stored_config
-from campaign.compat.odds_revision import has_earlier_odds
+from campaign.compat.odds_revision import EARLIER_BACKGROUND, has_earlier_odds
 from campaign.summary.measured import LOWER_LIMIT, UPPER_LIMIT, MeasuredBackground
 from campaign.summary.schema import FalseAlarms, Summary, data_name
 from campaign.workflow import seals
@@ -66,9 +66,11 @@ class StudyBackground:
 class ScanBackground:
     """The false alarms that a scan counted, over all its banks together."""
 
-    def __init__(self, measured: MeasuredBackground) -> None:
+    def __init__(self, measured: MeasuredBackground, *, is_of_earlier_odds: bool) -> None:
         self.measured, self.data, self.ifo = measured, measured.data, measured.ifo
-        self.warning = None if self.data == "real" else _GAUSSIAN.format("simulated transients")
+        warnings = [] if self.data == "real" else [_GAUSSIAN.format("simulated transients")]
+        warnings += [EARLIER_BACKGROUND] if is_of_earlier_odds else []
+        self.warning = " Also, ".join(warnings) or None
         self.description = (
             f"False alarms are those that a scan counted in {measured.seconds:,} s "
             f"of {self.ifo}: {data_name(self.data)}."
@@ -98,8 +100,10 @@ def background_of(path: Path) -> Background | None:
     """Return that of a scan or its model.h5, or of a finished study that sampled the noise."""
     if path.is_file():
         with seals.read_hdf5(path) as file:
-            measured = MeasuredBackground.read(file)
-        return ScanBackground(measured) if measured else None
+            if not (measured := MeasuredBackground.read(file)):
+                return None
+            config = stored_config(json.loads(file["settings"][()]))
+            return ScanBackground(measured, is_of_earlier_odds=has_earlier_odds(config, file.attrs))
     graph = Graph.load(path)
     if graph.kind == SCAN:
         return background_of(path / "model.h5")

@@ -16,9 +16,14 @@ from campaign.errors import CampaignError
 # Give the second the same number if it alters those of a search's triggers too.
 ODDS_REVISION = 3
 RERANK_REVISION = 3
+RECORDED_BY_SCANS = 3  # an earlier scan's plan does not say which revision it has
 _CONSTANTS_SINCE = {"family_fit": 2, "fast_scattering": 3}
 EARLIER_ODDS_KEPT = (
     "note: this campaign has an earlier release's odds. For today's, delete its shards folder."
+)
+EARLIER_BACKGROUND = (
+    "this scan counted its false alarms with an earlier release's odds, so their rate is only "
+    "approximate. Delete its shards folder and run it again."
 )
 _PLANNED_EARLIER = (
     "this campaign was planned with an earlier release's odds, which its shards must not mix with "
@@ -26,10 +31,15 @@ _PLANNED_EARLIER = (
 )
 
 
+def known_to(revision: int, constants: Mapping[str, object]) -> dict[str, object]:
+    """Return those of these named constants that a revision has."""
+    later = {name for name, since in _CONSTANTS_SINCE.items() if since > revision}
+    return {name: value for name, value in constants.items() if name not in later}
+
+
 def constants_in(revision: int, constants: OddsConstants) -> list[object]:
     """Return the values of the constants that this revision has, as its fingerprints hold them."""
-    named = constants._asdict().items()
-    return [value for name, value in named if _CONSTANTS_SINCE.get(name, 0) <= revision]
+    return list(known_to(revision, constants._asdict()).values())
 
 
 def has_earlier_odds(config: Config, facts: Mapping[str, Any]) -> bool:

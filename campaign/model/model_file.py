@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from campaign.compat.later_keys import stored_config
+from campaign.compat.odds_revision import ODDS_REVISION, known_to
 from campaign.config.schema import Config, ConfigValues
 from campaign.discriminators.odds import constants
 from campaign.model.basis import read_basis, write_basis
@@ -50,8 +51,11 @@ def write_model(file: h5py.File, model: Model) -> None:
         write_signal_prior(file[f"banks/{name}"], model.signal_priors[name])
 
 
-def digest(model: Model) -> str:
-    """Return a checksum of all that ``write_model`` stores, whatever file the model came from."""
+def digest(model: Model, odds_revision: int = ODDS_REVISION) -> str:
+    """Return a checksum of all that ``write_model`` stores, whatever file the model came from.
+
+    It leaves out the constants that came after ``odds_revision``, as that release's checksum did.
+    """
     found = hashlib.sha256()
 
     def add(name: str, item: h5py.Group | h5py.Dataset) -> None:
@@ -60,6 +64,8 @@ def digest(model: Model) -> str:
 
     with h5py.File(io.BytesIO(), "w") as file:
         write_model(file, model)
+        known = known_to(odds_revision, constants.as_stored(model.constants))
+        file["odds_constants"][()] = json.dumps(known)
         file.visititems(add)
     return found.hexdigest()
 

@@ -5,6 +5,7 @@ import numpy as np
 from campaign.apply.noise_floor import DRAWS_PER_PSD, NoiseSampler
 from campaign.apply.scan.planned import PlannedScan, noise_draws
 from campaign.apply.scan.triggers import TriggerFinder
+from campaign.compat.odds_revision import refuse_earlier_odds
 from campaign.numerics.grid import RATE
 from campaign.times import SECONDS_PER_DAY
 from campaign.workflow import seals
@@ -15,6 +16,7 @@ _ANY_TIME = 1_000_000_000.25
 
 def run(planned: PlannedScan, task: Task) -> None:
     """Each bank has its own draws, and their rates add up."""
+    refuse_earlier_odds(planned.model.config, planned.graph.facts)
     model, draws = planned.model, noise_draws(planned.config, planned.segments)
     sampler, groups = NoiseSampler(model), -(-draws // DRAWS_PER_PSD)
     windows_a_day = SECONDS_PER_DAY / (model.windows.before + model.windows.after)

@@ -12,6 +12,7 @@ from campaign.apply.scan.planned import PlannedScan, blocks_of
 from campaign.apply.scan.reading import block_stretches
 from campaign.apply.scan.scanner import Scanner
 from campaign.apply.scan.seconds import Seconds
+from campaign.compat.odds_revision import refuse_earlier_odds
 from campaign.filtering.stretch import Stretch
 from campaign.numerics.arrays import Array
 from campaign.progress import Tally
@@ -24,6 +25,7 @@ PICTURES = 6  # of the best candidates
 
 
 def run(planned: PlannedScan, task: Task) -> None:
+    refuse_earlier_odds(planned.model.config, planned.graph.facts)
     scanner = Scanner(planned.model, planned.statistics, planned.config.scan)
     own = planned.shard_segments(task)
     injects = planned.config.scan.injections.an_hour

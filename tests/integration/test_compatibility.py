@@ -25,7 +25,7 @@ from tests.searches import assert_same_copies, columns
 from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
 
 FIRST, SECOND = "f369ac0", "60976a8"
-ODDS_REVISION_ONE = "d84dbfa"
+ODDS_REVISION_ONE, ODDS_REVISION_TWO = "d84dbfa", "44b1c68"
 # Of each release: the tasks of its tiny campaign, and a key that it lacks, with its default.
 TASKS = {FIRST: 12, SECOND: 13}
 LATER_KEYS = {FIRST: ("noise_draws", 4000), SECOND: ("unlisted_glitches", 720)}
@@ -58,9 +58,9 @@ def python(tree, *words):
 
 def pytest_generate_tests(metafunc):
     """Each test runs for both releases, unless its name says which commit it is of."""
-    name, only = metafunc.function.__name__, {"second_release": SECOND}
-    only["odds_revision_one"] = ODDS_REVISION_ONE
-    commits = [commit for words, commit in only.items() if words in name] or [SECOND, FIRST]
+    name, only = metafunc.function.__name__, {"second_release": [SECOND]}
+    only["earlier_odds"] = [ODDS_REVISION_ONE, ODDS_REVISION_TWO]
+    commits = next((only[words] for words in only if words in name), [SECOND, FIRST])
     metafunc.parametrize("commit", commits, scope="module")
 
 
@@ -369,7 +369,7 @@ def test_the_second_releases_rerank_campaign_is_kept_and_carried_on(
     assert_same_copies(ours, fresh)
 
 
-def test_a_study_with_odds_revision_one_stays_finished_but_is_never_mixed(old, config):
+def test_a_study_with_earlier_odds_stays_finished_but_is_never_mixed(old, config):
     said = run(old, config=config, until="report").stderr
     assert "Nothing to run" in said
     assert "earlier release's odds" in said
@@ -380,11 +380,31 @@ def test_a_study_with_odds_revision_one_stays_finished_but_is_never_mixed(old, c
     assert {f"shards/shard-000{number}.h5" for number in range(3)} <= redone(old, before)
 
 
-def test_a_reranking_with_odds_revision_one_keeps_its_shards(release, stored, search, tmp_path):
+def test_a_reranking_with_earlier_odds_stays_finished_but_is_never_mixed(
+    release, stored, search, tmp_path
+):
     words = "run", search / "rerank.yaml", *settings(rerank__model=str(stored / "model.h5"))
     python(release, "-m", "campaign", *words, "--out", tmp_path)
-    before = columns(path := min(tmp_path.glob("triggers/*")))
-    min(tmp_path.glob("shards/*")).unlink()
-    assert "To run: 1 rerank" in svdchisq(*words, "--out", tmp_path).stderr
-    for name, values in columns(path).items():
-        np.testing.assert_allclose(values, before[name], ROUNDING, err_msg=name)
+    assert "Nothing to run" in svdchisq(*words, "--out", tmp_path).stderr
+    (lost := min(tmp_path.glob("shards/*"))).unlink()
+    assert "earlier release's odds" in svdchisq("task", tmp_path, lost.stem, ok=False).stderr
+    assert "To run: 2 rerank" in svdchisq(*words, "--out", tmp_path).stderr
+
+
+def test_a_scan_with_earlier_odds_stays_finished_but_is_never_mixed(
+    release, stored, strain, tmp_path
+):
+    brief = settings(
+        scan__model=str(stored / "model.h5"), simulation={"seconds": 120, "gaps_an_hour": 0}
+    )
+    words = "run", release / "tests" / "scan.yaml", *brief, "--out", tmp_path
+    score = "score", tmp_path, "--strain", strain, "--ifo", "H1", "--gps", GPS
+    python(release, "-m", "campaign", *words)
+    said = svdchisq(*words).stderr
+    assert "Nothing to run" in said
+    assert "earlier release's odds" in said
+    assert "earlier release's odds" in svdchisq(*score).stdout
+    (lost := min(tmp_path.glob("shards/*"))).unlink()
+    assert "earlier release's odds" in svdchisq("task", tmp_path, lost.stem, ok=False).stderr
+    assert "1 scan, 1 floor" in svdchisq(*words).stderr
+    assert "earlier release's odds" not in svdchisq(*score).stdout

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from campaign.apply.loading import open_model
 from campaign.apply.scan.planned import shard_seconds
+from campaign.compat.odds_revision import EARLIER_ODDS_KEPT, ODDS_REVISION
 from campaign.config import yaml_file
 from campaign.config.scan import ScanConfig
 from campaign.model.model import Model
@@ -15,11 +16,20 @@ from campaign.tasks.campaigns.prepare import prepare
 from campaign.tasks.plan.scan import ScanInputs, ScanPlan
 from campaign.workflow.graph import Graph, Task
 from campaign.workflow.kinds import kinds_until
+from campaign.workflow.state import all_done
 
 
 def plan(config: ScanConfig, folder: Path, earlier: Graph | None) -> ScanPlan:
+    """Return the plan. A scan keeps an earlier release's odds while all its shards are done."""
     inputs = ScanInputs(config, dict(earlier.facts["answers"]) if earlier else {})
     model = _model(Path(config.scan.model), folder)
+    if earlier and earlier.facts.get("odds_revision") != ODDS_REVISION:
+        # Not every scan recorded its revision, so each is tried.
+        for revision in range(1, ODDS_REVISION):
+            before = ScanPlan(inputs, model, folder, revision)
+            if all_done(before.graph, "scan") and all_done(before.graph, "floor"):
+                say(EARLIER_ODDS_KEPT)
+                return before
     return ScanPlan(inputs, model, folder)
 
 

@@ -10,6 +10,7 @@ from igwn_segments import segment, segmentlist
 from campaign import storage
 from campaign.apply.scan.planned import blocks_of, noise_draws, shard_seconds
 from campaign.catalogs.segments import read_segments
+from campaign.compat.odds_revision import ODDS_REVISION, RECORDED_BY_SCANS
 from campaign.config import yaml_file
 from campaign.config.scan import ScanConfig
 from campaign.errors import CampaignError
@@ -30,7 +31,7 @@ from campaign.workflow import seals
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
 
-# Raise this when a change alters any number that these tasks write.
+# Raise this when a change alters any number that these tasks write. The odds have a revision.
 METHOD_VERSION = 1
 _MOST_SHARDS = 100_000
 _LOCATIONS = {"snippets", "noise_curve"}  # these count by their contents
@@ -116,7 +117,10 @@ class ScanInputs:
 
 
 class ScanPlan:
-    def __init__(self, inputs: ScanInputs, model: Model, folder: Path) -> None:
+    def __init__(
+        self, inputs: ScanInputs, model: Model, folder: Path, odds_revision: int = ODDS_REVISION
+    ) -> None:
+        self.odds_revision = odds_revision
         self.inputs, self.model, self.config = inputs, model, inputs.config
         config, injections = self.config, self.config.scan.injections
         self.psd = model.psd
@@ -140,6 +144,7 @@ class ScanPlan:
             "strain_checksum": "",
             "answers": inputs.answers,
             "own_statistics": declare_own(model.config, model.own_code),
+            "odds_revision": odds_revision,
         }
         tasks = self._tasks(facts["notes"])
         tasks.insert(0, Task("plan", fingerprint(tasks), [], []))
@@ -166,9 +171,10 @@ class ScanPlan:
 
     def _tasks(self, notes: list[str]) -> list[Task]:
         config, inputs, settings = self.config, self.inputs, self.config.scan
-        model = fingerprint(
-            METHOD_VERSION, digest(self.model), [c.source for c in self.model.own_code]
-        )
+        own_code = [code.source for code in self.model.own_code]
+        revision = self.odds_revision
+        recorded = [revision] if revision >= RECORDED_BY_SCANS else []
+        model = fingerprint(METHOD_VERSION, digest(self.model, revision), own_code, *recorded)
         strain, least_snrs = config.strain, (settings.min_snr, settings.min_snr_long)
         method = fingerprint(
             [model, config.ifo, strain.source == "gwosc" and strain.gwosc.run, strain.channel],
