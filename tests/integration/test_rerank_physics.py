@@ -104,6 +104,21 @@ def test_glitches_get_the_chisq_and_the_evidence_of_the_scorer(model, psd):
     assert suspects.burst[0] == pytest.approx(scored["log_burst"]["odds"], 0.15)
 
 
+def test_a_searchs_trigger_is_likelier_a_burst_amid_fast_scattering(model, psd):
+    bank = SearchBank(None, model.templates["30-40"], np.array([""]), np.zeros(1), None)
+    odds = Reranker(model, bank).setup.odds
+
+    def log_burst(offsets):
+        pulses = [(offset, 8, 35, 12) for offset in offsets]
+        stretch = prepare(Stretch(BOUNDARY, searches.RATE, noise(psd, 128, 4, pulses)), 12)
+        block, _ = condition_block(stretch, NO_GATES, model.config, 1024)
+        return BlockEvidence(odds, block).suspects(block.columns(np.r_[BOUNDARY + 60.0])).burst[0]
+
+    alone = log_burst([60])
+    assert log_burst([54.7, 57.4, 60, 62.2, 64.7]) > alone + 3
+    assert log_burst([24.7, 27.4, 60, 92.2, 94.7]) == pytest.approx(alone, abs=1.5)
+
+
 def test_a_block_equals_a_frame_that_has_its_spectrum(model, psd):
     stretch = prepare(Stretch(BOUNDARY, searches.RATE, noise(psd, 200, 5)), 12)
     block, gps = condition_block(stretch, NO_GATES, model.config, 1024)[0], BOUNDARY + 100
