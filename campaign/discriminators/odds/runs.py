@@ -72,6 +72,10 @@ class BurstPrior:
         odds = self._time_shares * np.exp(np.minimum(evidence, _CERTAIN))
         return np.log1p(self._in_a_run / self._usual * odds / (1 + odds)).round()
 
+    def is_scattering(self, evidence: Array) -> Array:
+        """Return for each row of evidence whether fast scattering is likelier than not."""
+        return evidence[:, -1] > -np.log(self.scattering.share)
+
     def rates(self, raised: Array) -> BurstRates:
         excess = np.expm1(raised)
         shares = self._shares + self._shares_by_kind @ excess

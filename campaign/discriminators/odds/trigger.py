@@ -241,7 +241,10 @@ class BlockEvidence:
         """Yield spans of samples at BURST_RATE, each with the shares that its runs give bursts."""
         prior, levels = self.odds.bursts, self.levels
         evidence = prior.run_evidence(levels.cells, levels.variances)
-        raised = prior.raised(sums_around(evidence, DURATION * COLUMNS_A_SECOND // 2))
+        evidence = sums_around(evidence, DURATION * COLUMNS_A_SECOND // 2)
+        raised = prior.raised(evidence)
+        # Coincidence removes a lone pulse, so triggers in steady noise need not pay for it.
+        raised[:, -1] *= prior.is_scattering(evidence)
         skipped, length = (PADDING - 1) * COLUMNS_A_SECOND, BURST_RATE // COLUMNS_A_SECOND
         changes = (
             skipped + 1 + np.flatnonzero(np.diff(raised[skipped:-skipped], axis=0).any(axis=1))
