@@ -4,13 +4,11 @@ A release is taken from git and run, so nothing here is a copy of it that could 
 """
 
 import csv
-import io
 import json
 import re
 import shutil
 import subprocess
 import sys
-import tarfile
 
 import h5py
 import numpy as np
@@ -70,8 +68,7 @@ def release(commit, tmp_path_factory):
     if archive.returncode:
         pytest.skip(f"needs commit {commit} in the git history")
     tree = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tree, filter="data")
+    subprocess.run(["tar", "-x"], cwd=tree, input=archive.stdout, check=True)
     if commit != FIRST:
         python(tree, "setup.py", "build_ext", "--inplace")
     assert python(tree, "-c", "import campaign; print(campaign.__file__)").startswith(str(tree))
