@@ -22,6 +22,16 @@ def rates(power):
     return np.array(PRIOR.rates_now(*measured(power)).sinusoids) * USUAL_RATES.sum()
 
 
+def test_a_run_of_low_tones_raises_the_long_bursts_of_its_band_alone():
+    """The longest bursts show it, since fast scattering adds none of those."""
+    power = noise(1)
+    power[COLUMNS, 7] = 16
+    raised = (rates(power) / USUAL_RATES)[-1]
+    in_a_run = raised[0] * USUAL_RATES[:, 0].sum()
+    assert np.log(in_a_run / USUAL.runs.a_second) == pytest.approx(0, abs=0.5)
+    assert raised[1:].max() < raised[0] / 5
+
+
 def test_a_run_of_tones_raises_the_rate_of_its_band_alone():
     power = noise(1)
     power[COLUMNS, 30] = 18
