@@ -18,6 +18,8 @@ ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 TINY = ROOT / "tests" / "tiny.yaml"
 SCAN = ROOT / "tests" / "scan.yaml"
+# They choose the BLAS kernel, and so the rounding. A test that clears the environment keeps them.
+BLAS_VARIABLES = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
 COMMAND = [sys.executable, "-m", "campaign"]
 TABLES = ("glitches", "injections", "faint", "quiet", "calibration", "safety", "robustness")
 TABLES += ("training", "skipped", "portraits")

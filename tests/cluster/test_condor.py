@@ -13,6 +13,7 @@ from benchmarks.strain_files import write_gwosc
 from campaign.config import yaml_file
 from tests.searches import assert_same_copies
 from tests.support import (
+    BLAS_VARIABLES,
     ROOT,
     SHARED,
     TINY,
@@ -45,7 +46,9 @@ def pool(tmp_path_factory):
     if not tool.exists():
         pytest.skip("needs the HTCondor pool in ../shared/tools")
     folder = tmp_path_factory.mktemp("pool")
-    (folder / "extra.conf").write_text((tool.parent / "ldg.conf").read_text() + HOLD_POLICY)
+    variables = " ".join(f"{name}={value}" for name, value in BLAS_VARIABLES.items())
+    policy = f'{HOLD_POLICY}STARTER_JOB_ENVIRONMENT = "{variables}"\n'
+    (folder / "extra.conf").write_text((tool.parent / "ldg.conf").read_text() + policy)
     state = folder / "condor-state"
     try:
         subprocess.run([tool, "start", folder], check=True, stdout=subprocess.DEVNULL)
@@ -207,7 +210,8 @@ def test_each_job_needs_only_its_declared_inputs(simulator, tiny, tmp_path):
     for task, *lists in sorted(declared, key=lambda job: order.index(job[0].split("-")[0])):
         sandbox = tmp_path / task
         copy(lists[0], away, sandbox)
-        subprocess.run([away / "condor" / "run-task.sh", task], cwd=sandbox, env={}, check=True)
+        job = [away / "condor" / "run-task.sh", task]
+        subprocess.run(job, cwd=sandbox, env=BLAS_VARIABLES, check=True)
         copy(lists[1], sandbox, away)
     svdchisq("status", away)
     assert_same_results(away, tmp_path / "local")

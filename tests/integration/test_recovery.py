@@ -21,6 +21,7 @@ from campaign.workflow import seals
 from campaign.workflow.graph import Graph
 from campaign.workflow.state import survey
 from tests.support import (
+    BLAS_VARIABLES,
     TINY,
     assert_same_results,
     children_of,
@@ -53,7 +54,7 @@ def temporaries(folder):
 @pytest.mark.parametrize(("workers", "shards"), [(1, 1), (2, 7)])
 def test_workers_and_shard_counts_change_nothing(tiny, tmp_path, workers, shards):
     out = tmp_path / 'it\'s a "$HOME" café [1]'
-    run(out, "--workers", workers, *settings(shards=shards), env={"PATH": ""})
+    run(out, "--workers", workers, *settings(shards=shards), env=BLAS_VARIABLES | {"PATH": ""})
     assert len(list(out.glob("shards/*.h5"))) == shards
     assert_same_results(out, tiny)
 
