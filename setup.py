@@ -56,7 +56,7 @@ setup(
     package_data={
         "campaign": ["py.typed"],
         "campaign.numerics": ["src/*.[ch]"],
-        "campaign.report": ["*.j2"],
+        "": ["*.j2"],
         **{package: ["*"] for package in SHIPPED},
     },
     cmdclass={"build_ext": BuildKernels},

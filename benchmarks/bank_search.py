@@ -7,18 +7,18 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.common import trained
-from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
 from campaign.config.schema import Config
-from campaign.filtering.search import Bank
-from campaign.filtering.segment import AnalysisSegment
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.search import Bank
+from campaign.dsp.segment import AnalysisSegment
+from campaign.io.curves import reference_psd
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import SAMPLES
 from campaign.seeds import generator
+from campaign.signals.waveforms import template_strain
 from campaign.simulation.simulator import Simulator
-from campaign.sources.waveforms import template_strain
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.strain.reading.curves import reference_psd
+from campaign.study.loading import open_model
 
 GPS = 1e9
 ROUNDING = 1e-4

@@ -19,13 +19,13 @@ from pycbc.vetoes.sgchisq import SingleDetSGChisq
 from pycbc.waveform import get_fd_waveform
 from scipy.signal.windows import tukey
 
-from campaign.discriminators.optimized import OptimizedChisq
-from campaign.filtering.segment import STRAIN_SCALE, AnalysisSegment
-from campaign.filtering.stretch import Stretch
+from campaign.chisq.optimized import OptimizedChisq
+from campaign.dsp.segment import STRAIN_SCALE, AnalysisSegment
+from campaign.dsp.stretch import Stretch
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import BINS, DELTA_F, DURATION, FREQUENCIES, RATE, SAMPLES
-from campaign.sources.waveforms import as_mapping
+from campaign.signals.waveforms import as_mapping
 
 
 def series(values: Array, dtype: Any = np.complex64) -> Any:

@@ -19,11 +19,11 @@ from scipy import fft
 from benchmarks import pycbc_programs
 from benchmarks.common import COMMAND, DATA, measure
 from benchmarks.pycbc_programs import Options
-from campaign.apply.rerank.pycbc_rankings import register
 from campaign.cli.printing import print_table
 from campaign.numerics.arrays import Array, rise
+from campaign.rerank.pycbc_rankings import register
+from campaign.signals import waveforms
 from campaign.simulation import glitch_model
-from campaign.sources import waveforms
 
 NOISE, CHANNEL, SECONDS = DATA / "gwosc" / "O3a-noise-500s-pycbc.hdf", "H1:STRAIN", 496
 TEMPLATES = np.array(

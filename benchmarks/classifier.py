@@ -19,9 +19,9 @@ from sklearn.preprocessing import KBinsDiscretizer, StandardScaler
 from benchmarks.common import finished_study, in_brackets
 from campaign.cli.printing import print_table
 from campaign.numerics.arrays import Array
-from campaign.summary.bank_search import BankSearch
-from campaign.summary.events import FOLDS, Events, Ranks
-from campaign.summary.roc import Estimate
+from campaign.study.summary.bank_search import BankSearch
+from campaign.study.summary.events import FOLDS, Events, Ranks
+from campaign.study.summary.roc import Estimate
 
 _LEAST_SNR = 6  # nothing fainter passes a weekly threshold
 # These and the features were chosen on search.yaml with seed 2.

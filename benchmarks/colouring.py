@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from campaign.filtering.segment import STRAIN_SCALE
+from campaign.dsp.segment import STRAIN_SCALE
 from campaign.numerics.arrays import Array
 from campaign.simulation.simulator import high_passed_asd
 

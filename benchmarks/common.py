@@ -9,16 +9,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from campaign.config import yaml_file
-from campaign.executors import local
-from campaign.summary.schema import Interval
-from campaign.summary.study import Study
-from campaign.tasks import perform
-from campaign.tasks.campaigns.prepare import prepare
-from campaign.tasks.reduce import study_of
+from campaign.report.schema import Interval
+from campaign.study.planned import open_planned
+from campaign.study.summary.study import Study
+from campaign.study.tasks.reduce import study_of
+from campaign.workflow import yaml_file
+from campaign.workflow.executors import local
 from campaign.workflow.graph import Graph
 from campaign.workflow.kinds import kinds_until
-from campaign.workflow.planned import open_planned
+from campaign.workflow.prepare import prepare
+from campaign.workflow.tasks import perform
 
 ROOT = Path(__file__).resolve().parent.parent
 RUNS = ROOT / "runs" / "bench"

@@ -11,9 +11,9 @@ from benchmarks.common import COMMAND, measure
 from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
 from campaign.config.inputs import Strain
-from campaign.filtering.stretch import span_around
-from campaign.strain.fetching import remote
-from campaign.strain.reading import archive, formats
+from campaign.dsp.stretch import span_around
+from campaign.io.fetching import remote
+from campaign.io.strain import archive, formats
 
 START = 1238167552
 GLITCHES, FILES, SAMPLED_FILES = 6600, 2500, 40

@@ -14,12 +14,12 @@ import h5py
 import numpy as np
 
 from benchmarks.common import trained
-from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
+from campaign.dsp.analysis_segments import condition
 from campaign.numerics.arrays import Array
 from campaign.seeds import generator
 from campaign.simulation.simulator import Simulator
-from campaign.strain.conditioning.analysis_segments import condition
+from campaign.study.loading import open_model
 
 SETTINGS = (
     "banks.mass_bins=[[20, 30], [60, 70]]",

@@ -21,8 +21,8 @@ from pycbc.types import TimeSeries
 from pycbc.waveform.bank import TemplateBank
 
 import campaign
+from campaign.io.bank_files import write_bank
 from campaign.numerics.arrays import Array
-from campaign.sources.bank_files import write_bank
 
 Options = dict[str, object]
 PAD = 8

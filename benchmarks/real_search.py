@@ -24,11 +24,11 @@ from benchmarks.two_detectors.settings import IFOS, Setting
 from benchmarks.two_detectors.sweep import Sweep
 from benchmarks.two_detectors.tables import best_settings, by_pycbc, print_gains
 from benchmarks.two_detectors.volume import RESAMPLES, Resampler
-from campaign.apply.loading import open_model
 from campaign.cli.printing import print_table
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.seeds import generator
+from campaign.study.loading import open_model
 
 FOLDER = RUNS / "real-search"
 # The observing runs' noise differs too much to share a PSD. Each is laid from a made-up GPS time.

@@ -14,12 +14,12 @@ import h5py
 import numpy as np
 
 from benchmarks.common import COMMAND, DATA, RUNS, trained
-from campaign.apply.scan.taught import read_scan
-from campaign.discriminators.odds.constants import RARE_BURSTS, USUAL
 from campaign.model.burst_rates import Scanned, taught_rates
+from campaign.model.measured import FalseAlarms, GaussianFloor, MeasuredBackground
+from campaign.model.scanned_bursts import read_scan
 from campaign.numerics.arrays import Array
-from campaign.report import scan_plots
-from campaign.summary.measured import FalseAlarms, GaussianFloor, MeasuredBackground
+from campaign.odds.constants import RARE_BURSTS, USUAL
+from campaign.scan import plots
 from campaign.times import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 FOLDERS = ("o1o2", "o3a", "gwosc", "recoloured")
@@ -146,7 +146,7 @@ def main() -> None:
     print_glitches(listed(options.folders, "glitches.csv", _GWOSC_GLITCHES), transients)
     print_burst_rates([read_scan(folder, ifo) for ifo, folder in folders.items()])
     if options.figure:
-        figure = scan_plots.ranks_beside_floor(background, floor, np.concatenate(known))
+        figure = plots.ranks_beside_floor(background, floor, np.concatenate(known))
         figure.suptitle("Real H1 and L1 strain from GWOSC; basis from simulated glitches")
         figure.savefig(options.figure, dpi=110)
 

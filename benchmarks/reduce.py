@@ -11,12 +11,11 @@ import numpy as np
 
 from benchmarks.common import COMMAND, ROOT, measure, trained
 from campaign.cli.printing import print_table
-from campaign.config import yaml_file
 from campaign.numerics.arrays import Array
-from campaign.summary import bootstrap
-from campaign.tasks import perform
-from campaign.workflow import seals
+from campaign.study.summary import bootstrap
+from campaign.workflow import seals, yaml_file
 from campaign.workflow.graph import Graph
+from campaign.workflow.tasks import perform
 
 NAME, FACTOR = "paper-simulated", 100
 CONFIG = yaml_file.load(ROOT / "configs" / f"{NAME}.yaml")

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks import pycbc_programs
 from benchmarks.common import COMMAND, ROOT, Cost, measure, trained
 from benchmarks.rerank import CHANNEL, SECONDS, START, print_reranking, write_noise
-from campaign.apply.loading import open_model
+from campaign.study.loading import open_model
 
 HOURS = (1, 10)
 INJECTIONS = 600

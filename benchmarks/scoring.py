@@ -15,23 +15,22 @@ from pycbc.events.ranking import newsnr, newsnr_sgveto
 from benchmarks import baseline as reference
 from benchmarks.common import trained
 from campaign import numerics
-from campaign.apply.loading import open_model
+from campaign.chisq import optimized, power, sine_gaussian, svd
+from campaign.chisq.scorer import BATCH, Request
 from campaign.cli.printing import print_table
-from campaign.discriminators import optimized, power, sine_gaussian, svd
-from campaign.discriminators.odds.window import WindowOdds
-from campaign.discriminators.scorer import BATCH, Request
-from campaign.executors.collector import collect_less_often
-from campaign.filtering import search
-from campaign.filtering.segment import AnalysisSegment
-from campaign.filtering.stretch import Stretch
+from campaign.dsp import analysis_segments, search
+from campaign.dsp.segment import AnalysisSegment
+from campaign.dsp.stretch import Stretch
+from campaign.io.curves import reference_psd
 from campaign.model.model import Model
+from campaign.odds.window import WindowOdds
 from campaign.seeds import generator
+from campaign.signals.waveforms import template_strain
 from campaign.simulation.glitch_model import GlitchModel
 from campaign.simulation.simulator import Simulator
-from campaign.sources.waveforms import template_strain
-from campaign.strain.conditioning import analysis_segments
-from campaign.strain.reading.curves import reference_psd
-from campaign.summary import roc
+from campaign.study.loading import open_model
+from campaign.study.summary import roc
+from campaign.workflow.executors.collector import collect_less_often
 
 Event = tuple[Stretch, float]
 Scoring = Callable[[list[Event]], object]

@@ -13,12 +13,12 @@ from pathlib import Path
 import h5py
 
 from benchmarks.common import COMMAND, DATA, ROOT, RUNS, finished_study, in_brackets, measure
-from campaign.apply.loading import read_basis_file
 from campaign.cli.printing import print_table
 from campaign.model.basis import write_basis
-from campaign.summary.bank_search import BankSearch
-from campaign.summary.schema import CEILING, TUNED, SearchHeadline, Summary, Unlisted, forms
-from campaign.summary.verdict import contenders
+from campaign.report.schema import CEILING, TUNED, SearchHeadline, Summary, Unlisted, forms
+from campaign.study.loading import read_basis_file
+from campaign.study.summary.bank_search import BankSearch
+from campaign.study.summary.verdict import contenders
 from campaign.workflow import seals
 
 Settings = dict[str, object]

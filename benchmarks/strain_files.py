@@ -5,8 +5,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from campaign.io.strain.formats import INJECTION_BITS, QUALITY_BITS
 from campaign.numerics.arrays import Array
-from campaign.strain.reading.formats import INJECTION_BITS, QUALITY_BITS
 
 
 def write_gwosc(

@@ -19,10 +19,10 @@ from pycbc.events import ranking, stat
 from benchmarks import pycbc_programs
 from benchmarks.common import Job, finished_study, in_brackets, run_jobs
 from campaign.cli.printing import print_table
+from campaign.io.bank_files import read_bank
 from campaign.numerics.arrays import Array
-from campaign.sources.bank_files import read_bank
-from campaign.summary.bank_search import BankSearch
-from campaign.summary.events import FOLDS, BankEvents, Events, Ranks
+from campaign.study.summary.bank_search import BankSearch
+from campaign.study.summary.events import FOLDS, BankEvents, Events, Ranks
 from campaign.times import SECONDS_PER_DAY
 
 Triggers = dict[str, Array]

@@ -16,14 +16,14 @@ from pycbc.types import TimeSeries
 
 from benchmarks.common import COMMAND, ROOT, RUNS, finished_study, in_brackets, measure, trained
 from benchmarks.search import reuse_tasks
-from campaign.config.scan import ScanConfig
 from campaign.config.schema import Config
+from campaign.io.curves import reference_psd
 from campaign.numerics.grid import RATE
-from campaign.strain.reading.curves import reference_psd
-from campaign.strain.sources.continuous import ContinuousStrain
-from campaign.summary.bank_search import BankSearch, Share
-from campaign.summary.roc import Estimate
-from campaign.summary.transient_labels import PULSE
+from campaign.scan.config import ScanConfig
+from campaign.scan.simulated_strain import ContinuousStrain
+from campaign.scan.transient_labels import PULSE
+from campaign.study.summary.bank_search import BankSearch, Share
+from campaign.study.summary.roc import Estimate
 
 FOLDER = RUNS / "unlabelled"
 SECONDS, FILE_SECONDS = 28 * 1024, 1024

@@ -10,19 +10,19 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from campaign.apply.loading import open_model
-from campaign.filtering.stretch import Stretch, span_around
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.stretch import Stretch, span_around
+from campaign.io.strain.snippet_files import open_snippets
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
+from campaign.signals.population import Sources, at_chosen_snr
+from campaign.signals.waveforms import detector_strain
+from campaign.simulation.recolouring import Recolourer
 from campaign.simulation.simulator import Simulator
+from campaign.simulation.snippet_noise import SnippetNoise
 from campaign.simulation.unlisted import log_uniform
-from campaign.sources.population import Sources, at_chosen_snr
-from campaign.sources.waveforms import detector_strain
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.strain.conditioning.recolouring import Recolourer
-from campaign.strain.conditioning.snippet_noise import SnippetNoise
-from campaign.strain.reading.snippet_files import open_snippets
+from campaign.study.loading import open_model
 
 GPS = 1_240_000_020.3
 SNRS = (10, 20)

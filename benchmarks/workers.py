@@ -10,12 +10,12 @@ import h5py
 import numpy as np
 
 from benchmarks.common import COMMAND, ROOT, RUNS, measure, trained
-from campaign.apply.loading import open_model
+from campaign.dsp.analysis_segments import condition
+from campaign.io.bank_files import write_bank
+from campaign.io.curves import reference_psd
+from campaign.signals.waveforms import TEMPLATE
 from campaign.simulation.simulator import Simulator
-from campaign.sources.bank_files import write_bank
-from campaign.sources.waveforms import TEMPLATE
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.strain.reading.curves import reference_psd
+from campaign.study.loading import open_model
 from campaign.workflow import seals
 from campaign.workflow.graph import Graph
 

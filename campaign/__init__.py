@@ -11,18 +11,18 @@ from campaign.errors import CampaignError
 from campaign.version import __version__
 
 if TYPE_CHECKING:
-    from campaign.apply.score import Discriminator
-    from campaign.discriminators.candidate import Candidate
-    from campaign.discriminators.statistic import ChiSquared, Statistic
+    from campaign.chisq.candidate import Candidate
+    from campaign.chisq.statistic import ChiSquared, Statistic
+    from campaign.score.discriminator import Discriminator
 
 __all__ = ["CampaignError", "Candidate", "ChiSquared", "Discriminator", "Statistic", "__version__"]
 
 # Imported on use, so that `svdchisq status` never waits for NumPy.
 _MODULES = {
-    "Candidate": "campaign.discriminators.candidate",
-    "ChiSquared": "campaign.discriminators.statistic",
-    "Discriminator": "campaign.apply.score",
-    "Statistic": "campaign.discriminators.statistic",
+    "Candidate": "campaign.chisq.candidate",
+    "ChiSquared": "campaign.chisq.statistic",
+    "Discriminator": "campaign.score.discriminator",
+    "Statistic": "campaign.chisq.statistic",
 }
 
 

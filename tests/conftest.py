@@ -9,14 +9,14 @@ import pytest
 from hypothesis import settings
 
 from campaign import numerics
-from campaign.apply.loading import open_model
 from campaign.config.schema import Config
-from campaign.executors.collector import collect_less_often
+from campaign.io.curves import reference_psd
 from campaign.numerics import native
 from campaign.numerics.builds import usable_builds
 from campaign.simulation.simulator import Simulator
-from campaign.strain.reading.curves import reference_psd
+from campaign.study.loading import open_model
 from campaign.times import keep_astropy_offline
+from campaign.workflow.executors.collector import collect_less_often
 from tests.support import ROOT, SCAN, SHARED, TINY, svdchisq
 
 collect_less_often()

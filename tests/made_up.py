@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from campaign.chisq.statistic import Statistic
 from campaign.config.schema import Config
-from campaign.discriminators.statistic import Statistic
 from campaign.model.declarations import declarations
+from campaign.signals.duration_bands import DurationBands
 from campaign.simulation.unlisted import SHAPES
-from campaign.sources.duration_bands import DurationBands
-from campaign.summary.share import search
-from campaign.summary.study import BankTemplates, Study
+from campaign.study.summary.share import search
+from campaign.study.summary.study import BankTemplates, Study
 
 TRIALS = 300  # independent SNRs in a made-up window
 WEEK = 7 * 86400 / 0.5  # windows

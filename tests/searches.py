@@ -12,12 +12,12 @@ from scipy import fft
 
 from benchmarks import pycbc_programs
 from benchmarks.colouring import coloured
-from campaign.apply.rerank.block_tester import TRIGGER
-from campaign.apply.rerank.reranker import Reranker
+from campaign.io.bank_files import SearchBank
+from campaign.rerank.block_tester import TRIGGER
+from campaign.rerank.reranker import Reranker
+from campaign.signals.waveforms import TEMPLATE
 from campaign.simulation import glitch_model
 from campaign.simulation.simulator import high_passed_asd
-from campaign.sources.bank_files import SearchBank
-from campaign.sources.waveforms import TEMPLATE
 from tests import support
 from tests.warm import Job
 

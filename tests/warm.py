@@ -17,9 +17,11 @@ _SERVER.set_forkserver_preload(
         "htcondor2.dags",
         "scipy.signal",
         "scipy.stats",
-        *(f"campaign.tasks.{name}" for name in ("campaigns.study", "basis", "bank", "shard")),
-        *(f"campaign.tasks.{name}" for name in ("reduce", "report")),
-        *(f"campaign.{name}" for name in ("cli", "executors.condor", "executors.local")),
+        *(f"campaign.study.tasks.{name}" for name in ("basis", "bank", "shard")),
+        *(f"campaign.study.tasks.{name}" for name in ("reduce", "report")),
+        *(f"campaign.workflow.executors.{name}" for name in ("condor", "local")),
+        "campaign.cli",
+        "campaign.study.driver",
         "tests.warm",
     ]
 )

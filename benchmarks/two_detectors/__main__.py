@@ -17,7 +17,7 @@ from benchmarks.two_detectors.strain import MOST_A_DAY
 from benchmarks.two_detectors.sweep import Sweep
 from benchmarks.two_detectors.tables import best_settings, by_pycbc, print_gains
 from benchmarks.two_detectors.volume import RESAMPLES, Resampler
-from campaign.apply.loading import open_model
+from campaign.study.loading import open_model
 
 _RATES = (50, 180, 360, 720, MOST_A_DAY)
 

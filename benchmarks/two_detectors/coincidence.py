@@ -14,7 +14,7 @@ from benchmarks.pycbc_programs import Options
 from benchmarks.two_detectors.settings import BASES, IFOS, MAX_CHIRP_MASS, RIVAL, Setting
 from benchmarks.two_detectors.volume import Coincidences
 from campaign.numerics.arrays import Array
-from campaign.summary.template_fits import ALPHA_BELOW
+from campaign.study.summary.template_fits import ALPHA_BELOW
 
 PLAIN = "plain"
 # Any setting would do to list the pairs of triggers, since its fits are taken out again.

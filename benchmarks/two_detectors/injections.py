@@ -9,8 +9,8 @@ from pycbc.io import FieldArray
 
 from campaign.numerics.arrays import Array, squared
 from campaign.numerics.grid import DURATION
-from campaign.sources import waveforms
-from campaign.sources.population import REFERENCE_DISTANCE, Sources, isotropic
+from campaign.signals import waveforms
+from campaign.signals.population import REFERENCE_DISTANCE, Sources, isotropic
 
 # Of the total mass in the detector's frame, in M☉. Each band gets as many injections.
 BANDS = ((40, 60), (60, 100), (100, 200), (200, 400))

@@ -16,13 +16,13 @@ from benchmarks.colouring import coloured
 from benchmarks.pycbc_programs import write_frames
 from benchmarks.two_detectors.settings import IFOS
 from benchmarks.two_detectors.strain import RATE
-from campaign.filtering.block import PADDING, Block
-from campaign.filtering.segment import STRAIN_SCALE
+from campaign.dsp.block import PADDING, Block
+from campaign.dsp.blocks import condition_block
+from campaign.dsp.segment import STRAIN_SCALE
+from campaign.io.strain import archive, formats
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array, rise
 from campaign.numerics.grid import DURATION, FREQUENCIES
-from campaign.strain.conditioning.blocks import condition_block
-from campaign.strain.reading import archive, formats
 
 _TRIMMED = 1  # seconds at each end of a stretch; one more is faded
 _TOP_HZ = 470  # below the violin modes, with which most of the files end

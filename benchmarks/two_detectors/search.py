@@ -16,12 +16,12 @@ from benchmarks.two_detectors.injections import write_injections
 from benchmarks.two_detectors.strain import GLITCH_TIMES, REAL, WhiteGlitches, write_strain
 from benchmarks.two_detectors.volume import TimeWeights
 from campaign.errors import UnusableData
+from campaign.io.strain.snippet_files import Snippets, open_snippets
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.seeds import generator
-from campaign.sources.waveforms import chirp_masses
-from campaign.strain.conditioning.snippet_noise import SnippetNoise
-from campaign.strain.reading.snippet_files import Snippets, open_snippets
+from campaign.signals.waveforms import chirp_masses
+from campaign.simulation.snippet_noise import SnippetNoise
 from campaign.times import SECONDS_PER_DAY
 
 # L1's model knows only the real blips, so a third of its glitches are of classes that it never saw.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from campaign.numerics.arrays import Array
-from campaign.sources.waveforms import chirp_masses
-from campaign.summary.template_fits import SMOOTHINGS
+from campaign.signals.waveforms import chirp_masses
+from campaign.study.summary.template_fits import SMOOTHINGS
 
 IFOS = ("H1", "L1")
 RIVAL, OURS = "pycbc", ("generic", "odds")

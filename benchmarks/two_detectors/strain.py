@@ -7,11 +7,11 @@ from scipy import fft
 
 from benchmarks.colouring import coloured
 from benchmarks.pycbc_programs import write_frames
+from campaign.io.strain.snippet_files import Snippets
 from campaign.numerics.arrays import Array, rise
 from campaign.simulation import glitch_model
 from campaign.simulation.simulator import high_passed_asd
-from campaign.strain.conditioning.snippet_noise import SnippetNoise
-from campaign.strain.reading.snippet_files import Snippets
+from campaign.simulation.snippet_noise import SnippetNoise
 from campaign.times import SECONDS_PER_DAY
 
 RATE = 2048

@@ -15,11 +15,11 @@ from pycbc.events import ranking
 from benchmarks.two_detectors.coincidence import CUT_AT, CUT_ON, LISTING, PLAIN, Steps
 from benchmarks.two_detectors.settings import FIT_THRESHOLDS, IFOS, OURS, Setting, grid, log_priors
 from benchmarks.two_detectors.volume import Coincidences, Outcome, Resampler, TimeWeights
-from campaign.apply.rerank.pycbc_rankings import register
+from campaign.io.bank_files import read_bank
 from campaign.numerics.arrays import Array
-from campaign.sources.bank_files import read_bank
-from campaign.sources.fit_coordinates import fit_coordinates
-from campaign.summary.template_fits import SMOOTHINGS, Smoother, TemplateFits
+from campaign.rerank.pycbc_rankings import register
+from campaign.signals.fit_coordinates import fit_coordinates
+from campaign.study.summary.template_fits import SMOOTHINGS, Smoother, TemplateFits
 
 _LEAST_NETWORK_SNR = 6.6  # fainter pairs are most, and lie far below any threshold
 _ONE_EVENT = 1  # seconds; pairs of one slide that follow each other so closely are clustered

@@ -10,8 +10,8 @@ import traceback
 
 from campaign.cli.arguments import Repeatable
 from campaign.errors import CampaignError
-from campaign.executors.collector import collect_less_often
 from campaign.version import __version__
+from campaign.workflow.executors.collector import collect_less_often
 from campaign.workflow.runner import VERBOSE
 
 COMMANDS = (

@@ -27,10 +27,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     import numpy as np
 
-    from campaign.catalogs.catalog import read_catalogue, read_times
-    from campaign.catalogs.selection import select
     from campaign.config.inputs import Catalog
-    from campaign.text import spreadsheet_safe
+    from campaign.io.catalog import read_catalogue, read_times
+    from campaign.io.selection import select
+    from campaign.io.text import spreadsheet_safe
 
     catalogue = read_catalogue(options.files, options.label_column, options.confidence_column)
     mergers = np.sort([time for path in options.known_mergers or () for time in read_times(path)])

@@ -11,9 +11,9 @@ from campaign.cli.printing import print_table
 from campaign.workflow.kinds import RERANK, SCAN, STUDY, CampaignKind, campaign_kind
 
 if TYPE_CHECKING:
-    from campaign.config.rerank import RerankConfig
-    from campaign.config.scan import ScanConfig
     from campaign.config.schema import Config
+    from campaign.rerank.config import RerankConfig
+    from campaign.scan.config import ScanConfig
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,15 +21,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.config import yaml_file
+    from campaign.workflow import yaml_file
 
     config = yaml_file.load_campaign(options.config, options.set)
     return _CHECKS[campaign_kind(type(config).model_fields)](config)
 
 
 def _check_study(config: "Config") -> int:
-    from campaign.strain.fetching.volumes import readable
-    from campaign.tasks.plan.forecast import forecast
+    from campaign.io.fetching.volumes import readable
+    from campaign.study.plan.forecast import forecast
 
     found = forecast(config)
     selection = found.inputs.selection
@@ -62,7 +62,7 @@ def _check_study(config: "Config") -> int:
 
 
 def _check_reranking(config: "RerankConfig") -> int:
-    from campaign.tasks.plan.rerank import RerankPlan
+    from campaign.rerank.plan import RerankPlan
 
     plan = RerankPlan(config, Path(os.devnull))
     shards = len(plan.graph.of_kind("rerank"))
@@ -73,13 +73,14 @@ def _check_reranking(config: "RerankConfig") -> int:
 
 
 def _check_scan(config: "ScanConfig") -> int:
-    from campaign.apply.loading import open_model
-    from campaign.config import yaml_file
-    from campaign.strain.fetching.volumes import readable
-    from campaign.strain.reading import archive, formats
-    from campaign.tasks import sizes
-    from campaign.tasks.campaigns.scan import names_a_study
-    from campaign.tasks.plan.scan import ScanInputs, ScanPlan
+    from campaign.io.fetching.volumes import readable
+    from campaign.io.strain import archive, formats
+    from campaign.scan import sizes
+    from campaign.scan.driver import names_a_study
+    from campaign.scan.plan import ScanInputs, ScanPlan
+    from campaign.study.loading import open_model
+    from campaign.study.sizes import GWOSC_FILE_MB
+    from campaign.workflow import yaml_file
 
     inputs, model = ScanInputs(config, {}), Path(config.scan.model)
     if names_a_study(model):
@@ -98,10 +99,10 @@ def _check_scan(config: "ScanConfig") -> int:
         print(f"note: {note}")
     print(f"\nEstimates, for {len(inputs.shards)} shards and a bank like search.yaml's:")
     if config.strain.source == "gwosc":
-        megabytes = sizes.GWOSC_FILE_MB * seconds / archive.GWOSC_FILE_SECONDS
+        megabytes = GWOSC_FILE_MB * seconds / archive.GWOSC_FILE_SECONDS
         print(f"  download  {readable(megabytes)} or more")
-    print(f"  disk      {readable(2 * sizes.scan_results_mb(config, seconds))}")
-    print(f"  CPU       {sizes.scan_cpu_seconds(config, seconds) / 60:.0f} core-minutes")
+    print(f"  disk      {readable(2 * sizes.results_mb(config, seconds))}")
+    print(f"  CPU       {sizes.cpu_seconds(config, seconds) / 60:.0f} core-minutes")
     request = formats.Request(config.ifo, config.strain.channel)
     problems, unread = archive.faults(inputs.files_read, request)
     if unread:

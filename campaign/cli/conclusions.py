@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from campaign.cli.printing import print_table
 from campaign.cli.results import print_results
-from campaign.summary.schema import data_mark
+from campaign.report.schema import data_mark
 from campaign.workflow.graph import Graph
 from campaign.workflow.kinds import RERANK, SCAN, STUDY
 
 if TYPE_CHECKING:
-    from campaign.summary.scan_schema import ScanSummary
+    from campaign.scan.schema import ScanSummary
 
 _CANDIDATES_SHOWN = 5
 
@@ -26,7 +26,7 @@ def _conclude_study(graph: Graph, folder: Path, all_tables: bool) -> None:
 
 
 def _conclude_reranking(graph: Graph, folder: Path, all_tables: bool) -> None:
-    from campaign.apply.rerank.planned import overall_tally
+    from campaign.rerank.planned import overall_tally
 
     print(*overall_tally(graph).lines(), f"Copies: {folder / 'triggers'}", sep="\n")
 

@@ -10,7 +10,7 @@ from campaign.cli.printing import command
 from campaign.workflow.graph import Graph, Task
 
 if TYPE_CHECKING:
-    from campaign.executors.condor import Carried
+    from campaign.workflow.executors.condor import Carried
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,19 +19,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.config import yaml_file
-    from campaign.executors import condor
-    from campaign.strain.reading.archive import StrainFile
-    from campaign.tasks import sizes
-    from campaign.tasks.campaigns import code_of
-    from campaign.tasks.campaigns.prepare import prepare
+    from campaign.io.strain.archive import StrainFile
+    from campaign.workflow import yaml_file
+    from campaign.workflow.drivers import code_of
+    from campaign.workflow.executors import condor
+    from campaign.workflow.prepare import prepare
+    from campaign.workflow.resources import memory_mb, submit_host_warnings
 
     config = yaml_file.load_campaign(options.config, options.set)
     condor.check(config, options.out)
     graph, pending = prepare(config, options.out)
     resources = {
         kind: condor.Resources(
-            config.condor.request_disk_mb or disk_mb, sizes.memory_mb(config.condor, kind)
+            config.condor.request_disk_mb or disk_mb, memory_mb(config.condor, kind)
         )
         for kind, disk_mb in code_of(graph.kind).disk_mb(graph).items()
     }
@@ -42,7 +42,7 @@ def run(options: Namespace) -> int:
         for file in task.external
         if task.id not in carried or file[2] in carried[task.id].locations
     ]
-    for warning in sizes.submit_host_warnings(files, config.condor):
+    for warning in submit_host_warnings(files, config.condor):
         print(f"warning: {warning}", file=sys.stderr)
     dag = condor.write_dag(graph, pending, config.condor, resources, carried)
     print(f"Wrote {dag}")
@@ -58,9 +58,9 @@ def run(options: Namespace) -> int:
 
 def _carried(graph: Graph, pending: list[Task]) -> dict[str, "Carried"]:
     """For staging jobs that can take some of their strain from the campaign's folder."""
-    from campaign.executors.condor import Carried
-    from campaign.tasks.plan.carry_over import files_still_needed, staged_times
-    from campaign.tasks.stage import KeptStretches
+    from campaign.study.plan.carry_over import files_still_needed, staged_times
+    from campaign.study.tasks.stage import KeptStretches
+    from campaign.workflow.executors.condor import Carried
 
     times, carried = staged_times(graph), {}
     for task in pending:

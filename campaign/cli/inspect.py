@@ -22,13 +22,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.apply.inspect import rebuild_event
-    from campaign.apply.loading import open_model
-    from campaign.apply.pictures import picture
     from campaign.report.event_plot import save_event
-    from campaign.strain.sources import strain_source
-    from campaign.summary.schema import data_name
-    from campaign.workflow.planned import open_planned
+    from campaign.report.pictures import picture
+    from campaign.report.schema import data_name
+    from campaign.study.inspect import rebuild_event
+    from campaign.study.loading import open_model
+    from campaign.study.planned import open_planned
+    from campaign.study.sources import strain_source
 
     model = open_model(options.folder)
     if options.bank and options.bank not in model.templates:

@@ -15,8 +15,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.apply.rerank.pycbc_fits import require_fits
-    from campaign.apply.rerank.pycbc_rankings import register
+    from campaign.rerank.pycbc_fits import require_fits
+    from campaign.rerank.pycbc_rankings import register
 
     script = _script(options.program)
     require_fits(options.words)

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from campaign.cli import arguments
 from campaign.cli.conclusions import conclude
-from campaign.tasks import perform
 from campaign.workflow.graph import Graph
+from campaign.workflow.tasks import perform
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign import helpers
+    from campaign.workflow import helpers
 
     helpers.allow(helpers.available_cores())
     graph = Graph.load(options.folder)

@@ -67,11 +67,11 @@ def _add_injections(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.apply.loading import open_model
-    from campaign.apply.rerank.copies import Layout
-    from campaign.apply.rerank.one_file import Search, rerank
-    from campaign.apply.rerank.status import Status
-    from campaign.config.rerank import InjectionOptions
+    from campaign.rerank.config import InjectionOptions
+    from campaign.rerank.copies import Layout
+    from campaign.rerank.one_file import Search, rerank
+    from campaign.rerank.status import Status
+    from campaign.study.loading import open_model
 
     model = open_model(options.folder)
     if options.out.exists() and options.out.samefile(options.folder):

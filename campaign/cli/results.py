@@ -6,7 +6,7 @@ from pathlib import Path
 
 from campaign.cli.printing import print_table
 from campaign.errors import CampaignError
-from campaign.summary.schema import (
+from campaign.report.schema import (
     CEILING,
     TUNED,
     Interval,
@@ -15,7 +15,7 @@ from campaign.summary.schema import (
     data_mark,
     share_columns,
 )
-from campaign.summary.verdict import (
+from campaign.study.summary.verdict import (
     TYPICAL_UNLISTED,
     contenders,
     share_warnings,
@@ -49,8 +49,8 @@ def print_results(folder: Path, *, all_tables: bool = False) -> None:
 
 
 def _print_model(path: Path) -> None:
-    from campaign.apply.loading import read_model_file
     from campaign.model.mass_limit import mass_limit_warning
+    from campaign.study.loading import read_model_file
 
     if warning := mass_limit_warning(read_model_file(path).templates.values()):
         print(f"Model, for comparing statistics: {path}\nwarning: {warning}")

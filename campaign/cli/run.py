@@ -8,9 +8,9 @@ from campaign.cli import arguments
 from campaign.cli.conclusions import conclude
 from campaign.cli.printing import command
 from campaign.errors import CampaignError
-from campaign.tasks import perform
 from campaign.workflow.graph import Graph, Task
 from campaign.workflow.kinds import KINDS, kinds_until
+from campaign.workflow.tasks import perform
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,9 +29,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign import helpers
-    from campaign.executors import launchers, local, mpi
-    from campaign.executors.stopping import stop_on_signals
+    from campaign.workflow import helpers
+    from campaign.workflow.executors import launchers, local, mpi
+    from campaign.workflow.executors.stopping import stop_on_signals
 
     size = launchers.launched_size()
     if launchers.in_slurm_shell():
@@ -58,8 +58,8 @@ def _advise_a_step(size: int, options: Namespace) -> None:
 
 
 def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
-    from campaign.config import yaml_file
-    from campaign.tasks.campaigns.prepare import prepare
+    from campaign.workflow import yaml_file
+    from campaign.workflow.prepare import prepare
 
     graph, pending = prepare(yaml_file.load_campaign(options.config, options.set), options.out)
     wanted = kinds_until(options.until)

@@ -7,7 +7,7 @@ from pathlib import Path
 from campaign.cli import arguments
 from campaign.cli.conclusions import conclude
 from campaign.cli.printing import command
-from campaign.tasks import perform
+from campaign.workflow.tasks import perform
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,11 +31,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign import helpers
-    from campaign.config import yaml_file
-    from campaign.executors import local
-    from campaign.executors.stopping import stop_on_signals
-    from campaign.tasks.campaigns.prepare import prepare
+    from campaign.workflow import helpers, yaml_file
+    from campaign.workflow.executors import local
+    from campaign.workflow.executors.stopping import stop_on_signals
+    from campaign.workflow.prepare import prepare
     from campaign.workflow.state import listing
 
     values = {

@@ -13,10 +13,10 @@ from campaign.cli import arguments, score_output
 from campaign.errors import CampaignError
 
 if TYPE_CHECKING:
-    from campaign.apply.false_alarms import Background
-    from campaign.apply.score import ScoreResult
-    from campaign.catalogs.catalog import ListedTime
+    from campaign.io.catalog import ListedTime
     from campaign.model.model import Model
+    from campaign.score.discriminator import ScoreResult
+    from campaign.score.false_alarms import Background
 
 _DETECTOR = r"[A-Za-z]\d"
 _LONG_LIST = 100  # times; fewer are scored in seconds
@@ -55,9 +55,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.apply.false_alarms import background_of
-    from campaign.apply.loading import open_model
     from campaign.model.mass_limit import mass_limit_warning
+    from campaign.score.false_alarms import background_of
+    from campaign.study.loading import open_model
 
     folder, given = _model_and_detectors(options)
     listed = [row for entry in options.gps for row in _listed(entry)]
@@ -94,8 +94,8 @@ def _scored(
     wanted: set[tuple[float, str]],
 ) -> Iterator[tuple[tuple[float, str], "ScoreResult"]]:
     """Yield each time and detector with its result. In time order, no file is opened twice."""
-    from campaign.apply.score import read_stretches, score_stretch
-    from campaign.filtering.stretch import span_around
+    from campaign.dsp.stretch import span_around
+    from campaign.score.discriminator import read_stretches, score_stretch
 
     times = {ifo: sorted(t for t, own in wanted if own == ifo) for ifo in {i for _, i in wanted}}
     channels = _channels(options.channel or [], sorted(times))
@@ -133,7 +133,7 @@ def _model_and_detectors(options: Namespace) -> tuple[Path, list[str]]:
 
 def _channels(given: list[str], detectors: list[str]) -> dict[str, str | None]:
     """Return each detector's channel: the last that is named for it, or for no detector."""
-    from campaign.strain.reading.formats.base import other_detectors
+    from campaign.io.strain.formats.base import other_detectors
 
     channels: dict[str, str | None] = dict.fromkeys(detectors)
     for channel in given:
@@ -160,6 +160,6 @@ def _time_or_file(text: str) -> float | Path:
 
 
 def _listed(entry: float | Path) -> list["ListedTime"]:
-    from campaign.catalogs.catalog import ListedTime, read_listed_times
+    from campaign.io.catalog import ListedTime, read_listed_times
 
     return read_listed_times(entry) if isinstance(entry, Path) else [ListedTime(entry)]

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from campaign.cli.printing import print_table
-from campaign.text import spreadsheet_safe
+from campaign.io.text import spreadsheet_safe
 
 if TYPE_CHECKING:
-    from campaign.apply.score import ScoreResult
-    from campaign.discriminators.scorer import Score
-    from campaign.filtering.segment import AnalysisSegment
+    from campaign.chisq.scorer import Score
+    from campaign.dsp.segment import AnalysisSegment
     from campaign.model.model import Model
+    from campaign.score.discriminator import ScoreResult
 
 _FIRST_COLUMNS = ("name", "gps", "ifo", "status", "bank", "snr", "trigger_time")
 
@@ -23,7 +23,7 @@ def print_json(results: list["ScoreResult"]) -> None:
 
 
 def print_csv(results: list["ScoreResult"]) -> None:
-    from campaign.storage import FORMAT_VERSION
+    from campaign.io.storage import FORMAT_VERSION
 
     rows = [_as_row(result) for result in results]
     columns = [*dict.fromkeys(key for row in rows for key in row), "notes", "format_version"]
@@ -47,8 +47,8 @@ def print_text(results: list["ScoreResult"], remarks: list[str]) -> None:
 def draw(
     model: "Model", segment: "AnalysisSegment", score: "Score", result: "ScoreResult", folder: Path
 ) -> None:
-    from campaign.apply.pictures import picture
     from campaign.report.event_plot import save_event
+    from campaign.report.pictures import picture
 
     ifo, gps = result["ifo"], result["gps"]
     path, title = folder / f"{ifo}-{gps:.3f}.png", f"{ifo} {gps:.3f}, bank {result['bank']}"

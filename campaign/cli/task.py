@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 
 from campaign.cli import arguments
-from campaign.tasks import perform
 from campaign.workflow.graph import Graph
+from campaign.workflow.tasks import perform
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,15 +15,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.executors.stopping import stop_on_signals
     from campaign.workflow import runner
+    from campaign.workflow.executors.stopping import stop_on_signals
 
     graph = Graph.load(options.folder)
     task = graph.task(options.task)
     stop_on_signals()
     if task.kind == "plan":
-        from campaign.config.yaml_file import config_class
-        from campaign.tasks.campaigns.prepare import prepare
+        from campaign.workflow.prepare import prepare
+        from campaign.workflow.yaml_file import config_class
 
         prepare(config_class(graph.config).model_validate(graph.config), graph.folder)
         return 0

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from campaign.config.schema import Config
-from campaign.discriminators.odds.constants import OddsConstants
 from campaign.errors import CampaignError
+from campaign.odds.constants import OddsConstants
 
 # Raise the first when a change alters the ranks of ``statistics.odds.method: mixture`` in windows.
 # Give the second the same number if it alters those of a search's triggers too.

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from campaign.discriminators.candidate import Candidate
-from campaign.discriminators.odds.window import EVIDENCE_COLUMNS, WindowOdds
-from campaign.discriminators.ranking import reweighted_snr, veto_rank
-from campaign.discriminators.statistic import Statistic
-from campaign.discriminators.svd import VectorFilter
-from campaign.filtering import bursts
+from campaign.chisq.candidate import Candidate
+from campaign.chisq.ranking import reweighted_snr, veto_rank
+from campaign.chisq.statistic import Statistic
+from campaign.chisq.svd import VectorFilter
+from campaign.dsp import bursts
 from campaign.numerics.arrays import Array, squared
+from campaign.odds.window import EVIDENCE_COLUMNS, WindowOdds
 
 NEAR_PEAK = 6
 _POWER_ALLOWANCE = 1.25  # one standard deviation of noise at 30 degrees of freedom

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from campaign.filtering.search import Bank
-from campaign.filtering.segment import AnalysisSegment
+from campaign.dsp.search import Bank
+from campaign.dsp.segment import AnalysisSegment
 from campaign.numerics.arrays import Array
-from campaign.sources.population import Sources
-from campaign.sources.prior import Waveform, mixture_weights, template_likelihoods
-from campaign.sources.waveforms import TEMPLATE
+from campaign.signals.population import Sources
+from campaign.signals.prior import Waveform, mixture_weights, template_likelihoods
+from campaign.signals.waveforms import TEMPLATE
 
 _SIGNALS = 500
 _FLAT_SHARE = 0.05

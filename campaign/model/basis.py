@@ -7,12 +7,12 @@ from typing import NotRequired, TypedDict
 import h5py
 import numpy as np
 
-from campaign.discriminators.odds.glitches import GlitchPrior
+from campaign.dsp.subspace import Subspace
 from campaign.errors import CampaignError
-from campaign.filtering.subspace import Subspace
 from campaign.model.priors import STORED_VECTORS, read_mixture, write_mixture
 from campaign.names import class_key, statistic_name, suggestion
 from campaign.numerics.arrays import Array, power_of_two
+from campaign.odds.glitches import GlitchPrior
 
 # For 'training' and 'held_out' glitches, the two fractions that ``learning.captured`` gives.
 Captured = dict[str, tuple[float, float]]

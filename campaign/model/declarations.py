@@ -7,12 +7,12 @@ from dataclasses import asdict
 
 from pydantic import TypeAdapter
 
+from campaign.chisq.statistic import Declaration
 from campaign.config.schema import Config
-from campaign.discriminators.statistic import Declaration
 from campaign.errors import CampaignError
 from campaign.model.own_statistics import OwnCode, OwnStatistic, load_statistics
 from campaign.model.statistics import built_in
-from campaign.sources.population import SOURCE
+from campaign.signals.population import SOURCE
 
 _NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
 _COLOUR = re.compile(r"#[0-9A-Fa-f]{6}")

@@ -11,16 +11,9 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.special import softmax
 
-from campaign.discriminators.odds.glitches import (
-    AMPLITUDES,
-    SIGNS,
-    SIZES,
-    TAIL_FACTORS,
-    TAILS,
-    GlitchPrior,
-)
 from campaign.numerics.arrays import Array, squared
 from campaign.numerics.mixture import Coordinates
+from campaign.odds.glitches import AMPLITUDES, SIGNS, SIZES, TAIL_FACTORS, TAILS, GlitchPrior
 
 _PASSES = 40
 # The number of shapes grows as the square root of the number of glitches.

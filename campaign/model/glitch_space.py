@@ -3,13 +3,13 @@
 import numpy as np
 
 from campaign.compat.prototype_priors import snrs_of_prototypes
-from campaign.discriminators.odds.glitches import GlitchPrior
-from campaign.filtering.subspace import Subspace, SubspaceSet
+from campaign.dsp.subspace import Subspace, SubspaceSet
 from campaign.model import learning
 from campaign.model.denoising import denoised
 from campaign.model.glitch_fit import fit_prior
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
+from campaign.odds.glitches import GlitchPrior
 
 _SURROUNDING_VECTORS = 16
 _HALF_WINDOW = 0.16

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from campaign.filtering.segment import AnalysisSegment
+from campaign.dsp.segment import AnalysisSegment
 from campaign.numerics.arrays import Array, rise, squared
 from campaign.numerics.grid import BINS, FREQUENCIES, RATE, SAMPLES
 

@@ -4,19 +4,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from campaign.chisq.scorer import Scorer, Windows
+from campaign.chisq.svd import VectorFilter
 from campaign.config.schema import Config
-from campaign.discriminators.odds.constants import USUAL, OddsConstants
-from campaign.discriminators.odds.signals import SignalPrior
-from campaign.discriminators.scorer import Scorer, Windows
-from campaign.discriminators.svd import VectorFilter
-from campaign.filtering.search import Bank
-from campaign.filtering.segment import silent_segment
-from campaign.filtering.subspace import SubspaceSet
+from campaign.dsp.search import Bank
+from campaign.dsp.segment import silent_segment
+from campaign.dsp.subspace import SubspaceSet
 from campaign.model.basis import Basis
 from campaign.model.own_statistics import OwnCode, load_statistics
 from campaign.model.statistics import Parts, built_in
 from campaign.numerics.arrays import Array
-from campaign.sources import waveforms
+from campaign.odds.constants import USUAL, OddsConstants
+from campaign.odds.signals import SignalPrior
+from campaign.signals import waveforms
 
 _NEGLIGIBLE_TAIL = 1e-4
 _HEAVY_EDGE = 0.85  # of the largest chirp mass

@@ -11,10 +11,10 @@ import numpy as np
 from campaign.compat.later_keys import stored_config
 from campaign.compat.odds_revision import ODDS_REVISION, known_to
 from campaign.config.schema import Config, ConfigValues
-from campaign.discriminators.odds import constants
 from campaign.model.basis import read_basis, write_basis
 from campaign.model.model import Model
 from campaign.model.priors import read_signal_prior, write_signal_prior
+from campaign.odds import constants
 
 # What scoring reads of a config. Paths are left out, and so are a user's own statistics.
 _KEPT = {

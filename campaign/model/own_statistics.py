@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from campaign.discriminators.candidate import Candidate
-from campaign.discriminators.statistic import Statistic
+from campaign.chisq.candidate import Candidate
+from campaign.chisq.statistic import Statistic
 from campaign.errors import CampaignError, StatisticError
 
 _LARGEST = float(np.finfo(np.float32).max)

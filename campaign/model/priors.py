@@ -5,10 +5,10 @@ from typing import TypeVar
 
 import h5py
 
-from campaign.discriminators.odds.glitches import GlitchPrior
-from campaign.discriminators.odds.short_signals import ShortSignals
-from campaign.discriminators.odds.signals import SignalPrior
 from campaign.numerics.arrays import Array
+from campaign.odds.glitches import GlitchPrior
+from campaign.odds.short_signals import ShortSignals
+from campaign.odds.signals import SignalPrior
 
 Mixture = TypeVar("Mixture", GlitchPrior, ShortSignals)
 # These also lie in a PyCBC bank, so their names say whose they are.

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from campaign.discriminators.odds.short_signals import ShortSignals
 from campaign.errors import CampaignError
 from campaign.model import learning
 from campaign.numerics.arrays import Array, squared
 from campaign.numerics.grid import DURATION, RATE
-from campaign.sources import waveforms
-from campaign.sources.population import REFERENCE_DISTANCE, Sources, isotropic
+from campaign.odds.short_signals import ShortSignals
+from campaign.signals import waveforms
+from campaign.signals.population import REFERENCE_DISTANCE, Sources, isotropic
 
 _DRAWS, _MOST_SIGNALS, _FEWEST_SIGNALS = 20_000, 2400, 200
 _LONGEST_CHIRP = 0.5  # seconds from 20 Hz: a chirp mass above 42 M☉

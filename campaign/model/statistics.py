@@ -6,25 +6,25 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from campaign.chisq.candidate import Candidate
+from campaign.chisq.optimized import OptimizedChisq, OptimizedSineGaussian, TileSpace
+from campaign.chisq.power import FixedBinPowerChisq, PowerChisq
+from campaign.chisq.psd_variation import PsdVariationRank
+from campaign.chisq.sine_gaussian import SineGaussianChisq
+from campaign.chisq.statistic import Declaration, Statistic
+from campaign.chisq.svd import ClassChisq, GenericChisq, VectorFilter
 from campaign.compat.prototype_odds import PrototypeOdds
 from campaign.config.method import Odds as OddsSettings
 from campaign.config.schema import Config
-from campaign.discriminators.candidate import Candidate
-from campaign.discriminators.odds.constants import OddsConstants
-from campaign.discriminators.odds.signals import SignalPrior
-from campaign.discriminators.odds.window import TransientPriors, WindowOdds
-from campaign.discriminators.optimized import OptimizedChisq, OptimizedSineGaussian, TileSpace
-from campaign.discriminators.power import FixedBinPowerChisq, PowerChisq
-from campaign.discriminators.psd_variation import PsdVariationRank
-from campaign.discriminators.sine_gaussian import SineGaussianChisq
-from campaign.discriminators.statistic import Declaration, Statistic
-from campaign.discriminators.svd import ClassChisq, GenericChisq, VectorFilter
+from campaign.dsp.search import Bank
 from campaign.errors import CampaignError
-from campaign.filtering.search import Bank
 from campaign.model.basis import Basis
 from campaign.numerics.arrays import Array, power_of_two
 from campaign.numerics.grid import DURATION
-from campaign.sources.power_bins import power_bins
+from campaign.odds.constants import OddsConstants
+from campaign.odds.signals import SignalPrior
+from campaign.odds.window import TransientPriors, WindowOdds
+from campaign.signals.power_bins import power_bins
 from campaign.times import SECONDS_PER_DAY
 
 

@@ -1,1 +1,1 @@
-"""The report: its figures, its tables and the page."""
+"""What the reports share: the summary's records, the style, and pictures of single events."""

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from campaign import storage
-from campaign.discriminators.svd import GenericChisq
+from campaign.chisq.svd import GenericChisq
 from campaign.errors import CampaignError
+from campaign.io import storage
 from campaign.numerics.arrays import Array
 from campaign.report import style
 from campaign.report.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE

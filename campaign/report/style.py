@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from campaign.discriminators.statistic import Declaration
+from campaign.chisq.statistic import Declaration
 from campaign.numerics.arrays import Array
-from campaign.summary.schema import Band, Interval
+from campaign.report.schema import Band, Interval
 
 # Paul Tol's muted scheme, which stays distinct under every kind of colour blindness.
 _COLOURS = ("#CC6677", "#117733", "#AA4499", "#44AA99", "#882255", "#DDCC77")

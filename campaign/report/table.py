@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from campaign.summary.schema import Band, Interval, Summary, data_mark
-from campaign.text import spreadsheet_safe
+from campaign.io.text import spreadsheet_safe
+from campaign.report.schema import Band, Interval, Summary, data_mark
 
 INTERVAL = ["value", "low", "high"]
 Row = Sequence[object]

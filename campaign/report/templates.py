@@ -6,9 +6,9 @@ import jinja2
 
 
 def template(name: str) -> jinja2.Template:
-    """Return a page's template, which escapes all that it is given."""
+    """Return a page's template, by its path in the package. It escapes all that it is given."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

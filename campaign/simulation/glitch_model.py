@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from campaign import numerics
-from campaign.catalogs.tables import read_table
 from campaign.errors import CampaignError
+from campaign.io.tables import read_table
 from campaign.names import class_key, suggestion
 from campaign.numerics.arrays import Array
 

@@ -12,8 +12,8 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import i0e
 
-from campaign.filtering.search import Bank
-from campaign.filtering.segment import PSD_BIN, AnalysisSegment
+from campaign.dsp.search import Bank
+from campaign.dsp.segment import PSD_BIN, AnalysisSegment
 from campaign.numerics.arrays import Array, block_sums, squared
 from campaign.numerics.grid import BINS, RATE, ramp
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import fft
 
 from campaign import numerics
-from campaign.catalogs.catalog import Catalogue
 from campaign.config.schema import Config
 from campaign.config.section import for_class
-from campaign.filtering.segment import STRAIN_SCALE
-from campaign.filtering.stretch import HALF_SPAN, Stretch, span_around
+from campaign.dsp.segment import STRAIN_SCALE
+from campaign.dsp.stretch import HALF_SPAN, Stretch, span_around
+from campaign.io.catalog import Catalogue
 from campaign.names import statistic_name
 from campaign.numerics import transforms
 from campaign.numerics.arrays import Array, rise

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from campaign.filtering.stretch import Stretch
+from campaign.dsp.stretch import Stretch
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
 from campaign.simulation import glitch_model

@@ -1,1 +1,1 @@
-"""The task graph, its state on disk, and running one task. No physics."""
+"""The task graph, its state on disk, and the ways to run it. No physics."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
-from campaign import storage
 from campaign.errors import CampaignError
+from campaign.io import storage
 from campaign.names import suggestion
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.kinds import KINDS, CampaignKind, campaign_kind

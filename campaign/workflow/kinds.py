@@ -1,6 +1,8 @@
 """The kinds of task and of campaign, and all that the workflow and the executors know of each."""
 
+import importlib
 from collections.abc import Container
+from types import ModuleType
 from typing import NamedTuple
 
 from campaign.errors import CampaignError
@@ -68,12 +70,12 @@ KINDS = {
 
 
 class CampaignKind(NamedTuple):
-    """A kind of campaign. Its code is the module of the same name in ``tasks.campaigns``.
+    """A kind of campaign. Its code is the package of the same name, such as ``campaign.scan``.
 
     Attributes
     ----------
     description : what its folder holds, for messages.
-    view : the module whose ``open_planned(graph)`` gives its tasks the config and the plan.
+    schema : the class of its config, as ``module:name``.
     tasks : the kinds of task that it can have.
     folders : those that it writes into.
     final : the kinds of task whose outputs are its results.
@@ -82,11 +84,15 @@ class CampaignKind(NamedTuple):
 
     name: str
     description: str
-    view: str
+    schema: str
     tasks: tuple[str, ...]
     folders: tuple[str, ...]
     final: tuple[str, ...]
     product: tuple[str, str]
+
+    def module(self, name: str) -> ModuleType:
+        """Import one of its modules. A job thus loads the libraries of its own task alone."""
+        return importlib.import_module(f"campaign.{self.name}.{name}")
 
     @property
     def summarising(self) -> tuple[str, str]:
@@ -100,7 +106,7 @@ class CampaignKind(NamedTuple):
 STUDY = CampaignKind(
     name="study",
     description="a study",
-    view="campaign.workflow.planned",
+    schema="campaign.config.schema:Config",
     tasks=("plan", "stage", "basis", "bank", "model", "shard", "reduce", "report"),
     folders=("staged", "banks", "shards", "logs", "figures", "tables"),
     final=("reduce", "report"),
@@ -109,7 +115,7 @@ STUDY = CampaignKind(
 RERANK = CampaignKind(
     name="rerank",
     description="the reranking of a search",
-    view="campaign.apply.rerank.planned",
+    schema="campaign.rerank.config:RerankConfig",
     tasks=("plan", "rerank", "copy"),
     folders=("shards", "copies", "triggers", "logs"),
     final=("copy",),
@@ -118,7 +124,7 @@ RERANK = CampaignKind(
 SCAN = CampaignKind(
     name="scan",
     description="a scan",
-    view="campaign.apply.scan.planned",
+    schema="campaign.scan.config:ScanConfig",
     tasks=("plan", "scan", "floor", "merge", "draw"),
     folders=("shards", "logs", "figures"),
     final=("merge", "draw"),

@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from campaign import storage
 from campaign.errors import CampaignError
+from campaign.io import storage
 from campaign.version import __version__
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.strain_files import write_gwosc
-from campaign.config import yaml_file
+from campaign.workflow import yaml_file
 from tests.searches import assert_same_copies
 from tests.support import (
     BLAS_VARIABLES,

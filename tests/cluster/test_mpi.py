@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from campaign.executors.schedule import Schedule
+from campaign.workflow.executors.schedule import Schedule
 from campaign.workflow.graph import Graph
 from tests.support import (
     ROOT,

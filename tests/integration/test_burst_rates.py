@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from campaign.apply.loading import open_model
-from campaign.apply.scan.taught import read_scan
-from campaign.apply.scan.transients import TRANSIENT
-from campaign.discriminators.odds.constants import RARE_BURSTS, USUAL
 from campaign.model.burst_rates import Scanned, taught_rates
+from campaign.model.scanned_bursts import read_scan
+from campaign.odds.constants import RARE_BURSTS, USUAL
+from campaign.scan.transients import TRANSIENT
+from campaign.study.loading import open_model
 from tests.support import modified, redone, run, settings, table
 
 DAY = 86400

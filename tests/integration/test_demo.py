@@ -135,9 +135,9 @@ def test_inspect_draws_any_event(tiny, tmp_path):
 
 @pytest.mark.parametrize("name", ["glitches", "injections", "quiet", "safety"])
 def test_a_rebuilt_event_has_its_recorded_snr(demo, model, name):
-    from campaign.apply.inspect import rebuild_event
+    from campaign.study.inspect import rebuild_event
+    from campaign.study.planned import open_planned
     from campaign.workflow.graph import Graph
-    from campaign.workflow.planned import open_planned
 
     row = table(demo, name)[-7]
     with open_planned(Graph.load(demo)) as planned:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from campaign.apply.loading import read_basis_file
+from campaign.study.loading import read_basis_file
 from tests.support import run, settings
 
 

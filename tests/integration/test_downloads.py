@@ -18,9 +18,9 @@ from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
 from campaign.config.inputs import Strain
 from campaign.errors import CampaignError
-from campaign.strain.fetching import remote
-from campaign.strain.reading import formats
-from campaign.strain.reading.range_file import RangeFile
+from campaign.io.fetching import remote
+from campaign.io.strain import formats
+from campaign.io.strain.range_file import RangeFile
 from campaign.workflow import seals
 from tests.support import TINY, run, settings, svdchisq
 

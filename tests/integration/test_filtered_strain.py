@@ -10,17 +10,17 @@ from scipy import fft, signal
 
 from benchmarks.strain_files import write_gwosc
 from campaign import Discriminator
-from campaign.apply.rerank.status import Status
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.neighbours import power_in_steps
+from campaign.dsp.stretch import Stretch, span_around
 from campaign.errors import CampaignError
-from campaign.filtering.stretch import Stretch, span_around
+from campaign.io.strain import archive, formats
+from campaign.io.strain.preparation import prepare
+from campaign.io.strain.units import DYN_RANGE_FAC
 from campaign.numerics.grid import FREQUENCIES, RATE
-from campaign.sources import waveforms
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.strain.conditioning.neighbours import power_in_steps
-from campaign.strain.conditioning.sites import find_site
-from campaign.strain.reading import archive, formats
-from campaign.strain.reading.preparation import prepare
-from campaign.strain.reading.units import DYN_RANGE_FAC
+from campaign.rerank.status import Status
+from campaign.signals import waveforms
+from campaign.simulation.sites import find_site
 from tests import support
 from tests.searches import results_for
 from tests.support import run, summary, svdchisq, table

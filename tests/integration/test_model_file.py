@@ -10,10 +10,10 @@ from gwpy.timeseries import TimeSeries
 
 from benchmarks.strain_files import write_gwosc
 from campaign import CampaignError, Discriminator
-from campaign.apply.false_alarms import background_of
-from campaign.apply.loading import open_model, read_basis_file
 from campaign.model.model_file import write_model
-from campaign.sources.waveforms import polarizations
+from campaign.score.false_alarms import background_of
+from campaign.signals.waveforms import polarizations
+from campaign.study.loading import open_model, read_basis_file
 from campaign.workflow import seals
 from tests.support import summary, svdchisq, table
 

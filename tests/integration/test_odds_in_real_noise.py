@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from benchmarks.unsteady_noise import GPS, Trials
-from campaign.apply.loading import open_model
-from campaign.apply.score import score_stretch
-from campaign.discriminators.odds.constants import USUAL
-from campaign.discriminators.odds.surroundings import Surroundings
+from campaign.dsp.analysis_segments import condition
 from campaign.model.model_file import write_model
 from campaign.numerics.grid import RATE
-from campaign.strain.conditioning.analysis_segments import condition
+from campaign.odds.constants import USUAL
+from campaign.odds.surroundings import Surroundings
+from campaign.score.discriminator import score_stretch
+from campaign.study.loading import open_model
 from campaign.workflow import seals
 from tests.support import summary
 

@@ -15,13 +15,13 @@ from pycbc.vetoes.autochisq import autochisq_from_precomputed
 from benchmarks.baseline import series, unwhiten
 from benchmarks.scoring import glitches
 from campaign import CampaignError, Discriminator
-from campaign.apply.loading import open_model
 from campaign.config.schema import Config
-from campaign.filtering.segment import STRAIN_SCALE
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.segment import STRAIN_SCALE
 from campaign.model.declarations import declare_own
 from campaign.model.own_statistics import OwnCode, load_statistics, read_code
-from campaign.sources.waveforms import template_strain
-from campaign.strain.conditioning.analysis_segments import condition
+from campaign.signals.waveforms import template_strain
+from campaign.study.loading import open_model
 from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
 
 EXAMPLE = ROOT / "configs" / "autocorrelation.py"

@@ -12,10 +12,10 @@ from pycbc.types import TimeSeries
 from pycbc.waveform import get_fd_waveform
 
 from benchmarks.loopback import serving
-from campaign.apply.score import read_stretches, score_stretch
-from campaign.config import yaml_file
-from campaign.filtering.stretch import span_around
-from campaign.strain.reading import archive, formats
+from campaign.dsp.stretch import span_around
+from campaign.io.strain import archive, formats
+from campaign.score.discriminator import read_stretches, score_stretch
+from campaign.workflow import yaml_file
 from tests.support import (
     assert_same_results,
     listed,

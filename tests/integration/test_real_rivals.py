@@ -8,7 +8,7 @@ import pytest
 from benchmarks import template_fits
 from benchmarks.classifier import classifier_ranks
 from benchmarks.common import finished_study
-from campaign.summary.bank_search import BankSearch
+from campaign.study.summary.bank_search import BankSearch
 from tests.support import ROOT, run, settings, summary
 
 pytestmark = pytest.mark.slow

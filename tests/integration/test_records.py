@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from campaign.tasks.records import Rows, text_type
+from campaign.study.records import Rows, text_type
 
 LAYOUT = [("id", text_type([b"12345678"])), ("snr", "f4"), ("trained", bool, (2,)), ("gates", "i1")]
 

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import pytest
 
-from campaign import storage
-from campaign.apply.loading import open_model
 from campaign.errors import CampaignError
+from campaign.io import storage
+from campaign.study.loading import open_model
 from campaign.workflow import seals
 from campaign.workflow.graph import Graph
 from campaign.workflow.state import survey

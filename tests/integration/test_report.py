@@ -10,8 +10,8 @@ from playwright.sync_api import sync_playwright
 
 from campaign.config.schema import Config
 from campaign.model.declarations import declarations
-from campaign.report.figures import FIGURES
 from campaign.report.style import Palette
+from campaign.study.report.figures import FIGURES
 from tests.support import run, settings, summary, svdchisq
 
 AWKWARD = ["<script>alert(1)</script>", "=cmd", "$x_ and $y^"]

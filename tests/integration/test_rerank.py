@@ -12,10 +12,10 @@ from pycbc.events.ranking import get_newsnr_sgveto, get_sngls_ranking_from_trigs
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 
 from benchmarks.pycbc_programs import write_hashed_bank, write_segments
-from campaign import storage
-from campaign.apply.rerank.pycbc_rankings import register
-from campaign.apply.rerank.status import Status
-from campaign.sources.waveforms import TEMPLATE
+from campaign.io import storage
+from campaign.rerank.pycbc_rankings import register
+from campaign.rerank.status import Status
+from campaign.signals.waveforms import TEMPLATE
 from tests.searches import (
     BLIP,
     END,

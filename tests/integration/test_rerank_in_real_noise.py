@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from campaign.apply.rerank.block_tester import TRIGGER
-from campaign.apply.rerank.reranker import Reranker
-from campaign.discriminators.odds.constants import USUAL
-from campaign.filtering.block import PADDING
-from campaign.filtering.block_levels import BlockLevels, sums_around
-from campaign.filtering.stretch import Stretch
-from campaign.sources import waveforms
-from campaign.sources.bank_files import SearchBank
-from campaign.strain.conditioning.blocks import condition_block
-from campaign.strain.reading.preparation import prepare
+from campaign.dsp.block import PADDING
+from campaign.dsp.block_levels import BlockLevels, sums_around
+from campaign.dsp.blocks import condition_block
+from campaign.dsp.stretch import Stretch
+from campaign.io.bank_files import SearchBank
+from campaign.io.strain.preparation import prepare
+from campaign.odds.constants import USUAL
+from campaign.rerank.block_tester import TRIGGER
+from campaign.rerank.reranker import Reranker
+from campaign.signals import waveforms
 from tests.integration.test_rerank_physics import with_signal
 from tests.searches import BOUNDARY, NO_GATES, RATE, SHORT, noise
 

@@ -12,20 +12,20 @@ from pycbc.types import FrequencySeries, TimeSeries, load_timeseries
 from scipy import fft, stats
 
 from benchmarks.pycbc_programs import write_frames, write_hashed_bank
-from campaign.apply.rerank.reranker import Reranker
-from campaign.apply.rerank.status import Status
-from campaign.apply.score import score_stretch
-from campaign.discriminators.odds.trigger import BlockEvidence
-from campaign.filtering.block import Block
-from campaign.filtering.segment import STRAIN_SCALE
-from campaign.filtering.stretch import Stretch
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.block import Block
+from campaign.dsp.blocks import condition_block
+from campaign.dsp.segment import STRAIN_SCALE
+from campaign.dsp.stretch import Stretch
+from campaign.io.bank_files import SearchBank, read_bank, read_search_bank
+from campaign.io.strain.preparation import prepare
 from campaign.numerics.grid import FREQUENCIES, RATE
 from campaign.numerics.projection import orthogonal_chisq
-from campaign.sources import waveforms
-from campaign.sources.bank_files import SearchBank, read_bank, read_search_bank
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.strain.conditioning.blocks import condition_block
-from campaign.strain.reading.preparation import prepare
+from campaign.odds.trigger import BlockEvidence
+from campaign.rerank.reranker import Reranker
+from campaign.rerank.status import Status
+from campaign.score.discriminator import score_stretch
+from campaign.signals import waveforms
 from tests import searches
 from tests.searches import BOUNDARY, LONG, NO_GATES, SHORT, columns, inspiral, noise, results_for
 from tests.support import left_behind, svdchisq

@@ -10,11 +10,11 @@ import pytest
 
 from benchmarks.loopback import serving
 from benchmarks.strain_files import write_gwosc
-from campaign.apply.score import score_stretch
-from campaign.config import yaml_file
 from campaign.numerics.grid import RATE
-from campaign.simulation.timeline import MERGER, Timeline
-from campaign.strain.sources.continuous import ContinuousStrain
+from campaign.scan.simulated_strain import ContinuousStrain
+from campaign.scan.timeline import MERGER, Timeline
+from campaign.score.discriminator import score_stretch
+from campaign.workflow import yaml_file
 from tests.support import (
     SCAN,
     TINY,

@@ -126,7 +126,9 @@ def test_score_loads_nothing_that_it_does_not_use(tiny, files):
     loaded = {line.rpartition("|")[2].strip() for line in lines}
     assert "lalsimulation" in loaded
     unused = {"matplotlib", "astropy", "gwpy", "pycbc", "pandas", "lalframe", "requests", "jinja2"}
-    assert not loaded & (unused | {"campaign.report", "campaign.tasks.plan", "mpi4py", "htcondor2"})
+    assert not loaded & (
+        unused | {"campaign.report.style", "campaign.study.plan", "mpi4py", "htcondor2"}
+    )
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])

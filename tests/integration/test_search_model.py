@@ -10,18 +10,18 @@ from pycbc.types import FrequencySeries
 from pycbc.waveform import get_fd_waveform
 
 from benchmarks.unsteady_noise import Trials
-from campaign.apply.false_alarms import background_of
-from campaign.apply.loading import open_model
-from campaign.apply.score import read_stretches, score_stretch
-from campaign.filtering.segment import silent_segment
-from campaign.filtering.stretch import span_around
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.segment import silent_segment
+from campaign.dsp.stretch import span_around
 from campaign.numerics.grid import DELTA_F, delay
+from campaign.score.discriminator import read_stretches, score_stretch
+from campaign.score.false_alarms import background_of
 from campaign.seeds import generator
+from campaign.signals import waveforms
+from campaign.signals.population import Sources, at_chosen_snr
+from campaign.simulation.sites import Site, signal_at
 from campaign.simulation.unlisted import SHAPES, unlisted_glitch
-from campaign.sources import waveforms
-from campaign.sources.population import Sources, at_chosen_snr
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.strain.conditioning.sites import Site, signal_at
+from campaign.study.loading import open_model
 from tests.support import (
     ROOT,
     listed,

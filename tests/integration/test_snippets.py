@@ -13,12 +13,12 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 from scipy import fft
 
-from campaign.config import yaml_file
 from campaign.config.schema import Config
+from campaign.dsp.analysis_segments import condition
 from campaign.errors import CampaignError, UnusableData
 from campaign.numerics.grid import FREQUENCIES, delay
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.strain.sources import strain_source
+from campaign.study.sources import strain_source
+from campaign.workflow import yaml_file
 from tests.support import ROOT, SHARED, assert_same_results, run, settings, summary, svdchisq, table
 
 SNR = 30

@@ -12,7 +12,7 @@ from htcondor2 import Submit
 from benchmarks.loopback import serving
 from campaign.config.condor import Condor
 from campaign.errors import CampaignError
-from campaign.executors import condor
+from campaign.workflow.executors import condor
 from campaign.workflow.graph import Graph
 from tests.support import ROOT, TINY, settings, svdchisq
 

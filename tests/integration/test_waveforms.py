@@ -7,10 +7,10 @@ import pytest
 from scipy import fft, stats
 
 from campaign.config.schema import Config
+from campaign.dsp.analysis_segments import condition
 from campaign.errors import CampaignError, UnusableData
 from campaign.numerics.grid import FREQUENCIES, delay
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.strain.sources import strain_source
+from campaign.study.sources import strain_source
 from tests.support import assert_same_results, run, settings, summary, svdchisq, table
 
 CLASSES = ["Tomte", "Blip"]

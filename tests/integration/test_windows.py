@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import fft, stats
 
 from benchmarks.strain_files import write_gwosc
-from campaign.apply.tiling import belongs_to_a_neighbour, window_times
-from campaign.apply.unlisted import UnlistedSampler
 from campaign.config.schema import Config
+from campaign.dsp.analysis_segments import condition
 from campaign.simulation.unlisted import SHAPES, unlisted_glitch
-from campaign.strain.conditioning.analysis_segments import condition
+from campaign.study.tiling import belongs_to_a_neighbour, window_times
+from campaign.study.unlisted import UnlistedSampler
 from tests.support import run, settings, summary, svdchisq, table
 
 GPS = 1_240_000_000.3

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from campaign.filtering.segment import silent_segment
+from campaign.dsp.segment import silent_segment
 from campaign.numerics.grid import BINS
 from campaign.simulation.noise_draws import WhitenedNoise
 

@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from campaign import numerics
+from campaign.chisq.scorer import Request
 from campaign.config.method import Banks
-from campaign.discriminators.odds.glitches import sizes_near
-from campaign.discriminators.scorer import Request
-from campaign.filtering import psd as psd_module
-from campaign.filtering.segment import STRAIN_SCALE, silent_segment
+from campaign.dsp import psd as psd_module
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.segment import STRAIN_SCALE, silent_segment
 from campaign.numerics.grid import RATE
 from campaign.numerics.mixture import Coordinates
-from campaign.sources.placement import place
-from campaign.sources.waveforms import template_strain
-from campaign.strain.conditioning.analysis_segments import condition
+from campaign.odds.glitches import sizes_near
+from campaign.signals.placement import place
+from campaign.signals.waveforms import template_strain
 
 GPS = 1e9 + 0.3
 seeds = st.integers(0, 2**32)
@@ -96,7 +96,7 @@ def test_faint_data_loses_no_evidence_to_single_precision(scorer, seed, vectors,
 def test_placement_keeps_the_same_templates(psd):
     weight, settings = silent_segment(psd, 20).inverse_asd, Banks(minimal_match=0.98)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("campaign.sources.placement._RECENT", 60)
+        patch.setattr("campaign.signals.placement._RECENT", 60)
         plain, compiled = each_way(
             lambda: place((50, 70), settings, weight, 20, np.random.default_rng(1))
         )

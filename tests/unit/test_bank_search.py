@@ -5,10 +5,10 @@ import pytest
 
 from benchmarks.bank_search import ROUNDING, segments, shortfalls
 from campaign.config.schema import Config
-from campaign.filtering.segment import silent_segment
+from campaign.dsp.segment import silent_segment
 from campaign.model.model import build_bank
 from campaign.numerics.grid import RATE
-from campaign.sources.waveforms import TEMPLATE, template_strain
+from campaign.signals.waveforms import TEMPLATE, template_strain
 
 CONFIG = Config(conditioning={"template_span": 4})
 WINDOW = (32360, 34408)

@@ -11,16 +11,16 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from benchmarks.strain_files import write_gwosc
-from campaign.apply.score import read_stretches, score_stretch
+from campaign.dsp.noise import TOO_LITTLE_NOISE
+from campaign.dsp.stretch import GATED, NO_DATA, Stretch, span_around
 from campaign.errors import CampaignError
-from campaign.filtering.stretch import GATED, NO_DATA, Stretch, span_around
+from campaign.io.strain import archive, formats
+from campaign.io.strain.lock_loss import OUT_OF_LOCK
+from campaign.io.strain.preparation import prepare
+from campaign.io.strain.units import DYN_RANGE_FAC
 from campaign.numerics.grid import FREQUENCIES
-from campaign.sources.waveforms import TEMPLATE, template_strain
-from campaign.strain.conditioning.noise import TOO_LITTLE_NOISE
-from campaign.strain.reading import archive, formats
-from campaign.strain.reading.lock_loss import OUT_OF_LOCK
-from campaign.strain.reading.preparation import prepare
-from campaign.strain.reading.units import DYN_RANGE_FAC
+from campaign.score.discriminator import read_stretches, score_stretch
+from campaign.signals.waveforms import TEMPLATE, template_strain
 
 START, RATE = 1_000_000_000, 4096
 GPS = START + 20.25

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import BaseModel
 
-from campaign.config import yaml_file
-from campaign.config.scan import ScanConfig
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
+from campaign.scan.config import ScanConfig
+from campaign.workflow import yaml_file
 from tests.support import ROOT, TINY
 
 

@@ -8,9 +8,9 @@ from pycbc.strain.gate import gate_and_paint
 from pycbc.types import FrequencySeries, TimeSeries
 from scipy import fft
 
+from campaign.dsp.gates import Gate
+from campaign.dsp.inpainting import inpaint
 from campaign.numerics.grid import DURATION
-from campaign.strain.conditioning.gates import Gate
-from campaign.strain.conditioning.inpainting import inpaint
 
 RATE, SECONDS, BAND = 512, 32, (0.1, 255)
 

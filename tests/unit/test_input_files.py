@@ -18,11 +18,11 @@ from igwn_ligolw import utils
 from scipy import signal
 
 from campaign import Discriminator
-from campaign.catalogs.catalog import read_times
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
-from campaign.strain.reading.curve_files import read_curve
-from campaign.strain.reading.curves import reference_psd
+from campaign.io.catalog import read_times
+from campaign.io.curve_files import read_curve
+from campaign.io.curves import reference_psd
 from campaign.times import to_gps
 from tests.support import TINY, run, settings, svdchisq
 
@@ -83,7 +83,7 @@ def score(demo, path, *extra, ifo="H1", gps=MERGER, ok=True):
 
 @pytest.fixture(scope="module")
 def snr(model):
-    from campaign.apply.score import read_stretches, score_stretch
+    from campaign.score.discriminator import read_stretches, score_stretch
 
     def snr(path, ifo="H1"):
         (stretch,) = read_stretches(model, [str(path)], ifo, None, [(START - 5, START + 35)])
@@ -152,7 +152,7 @@ def test_text_with_a_missing_row_is_refused(files, snr, tmp_path):
 
 def test_large_series_of_files_are_taken_at_their_names(files, snr, tmp_path, monkeypatch):
     """But only if one of them is what its name says."""
-    monkeypatch.setattr("campaign.strain.reading.archive._BYTES_OPENED", 0)
+    monkeypatch.setattr("campaign.io.strain.archive._BYTES_OPENED", 0)
     for tag, times in (("H-H1_A", (START, 1_000_000_000)), ("L-L1_B", (START, START + 32))):
         shutil.copy(files / "whole frame.gwf", tmp_path / f"{tag}-{times[0]}-32.gwf")
         (tmp_path / f"{tag}-{times[1]}-32.gwf").write_bytes(bytes(2_000_000))

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from campaign.config.schema import Config
-from campaign.filtering.segment import silent_segment
+from campaign.dsp.segment import silent_segment
 from campaign.numerics.grid import BINS, DURATION
-from campaign.sources.interpolated import interpolated_strain
-from campaign.sources.waveforms import detector_strain
-from campaign.strain.conditioning.sites import Site, signal_at
+from campaign.signals.interpolated import interpolated_strain
+from campaign.signals.waveforms import detector_strain
+from campaign.simulation.sites import Site, signal_at
 
 OTHERS = {"inclination": 1, "coa_phase": 2, "distance": 900, "f_plus": 0.3, "f_cross": -0.6}
 MASSES, SPINS = st.floats(2.3, 5.7).map(np.exp), st.floats(-0.99, 0.99)

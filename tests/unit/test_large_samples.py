@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from campaign import helpers
-from campaign.summary import bootstrap, columns, roc, vt
-from campaign.summary.bootstrap import Draws
+from campaign.study.summary import bootstrap, columns, roc, vt
+from campaign.study.summary.bootstrap import Draws
+from campaign.workflow import helpers
 
 EVENTS = 20_000
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from campaign.discriminators.odds import fit
-from campaign.discriminators.odds.constants import USUAL
-from campaign.filtering.levels import BAND_OF_PIXEL, BANDS, PIXELS, Cells, levels_at
+from campaign.dsp.levels import BAND_OF_PIXEL, BANDS, PIXELS, Cells, levels_at
+from campaign.odds import fit
+from campaign.odds.constants import USUAL
 
 OFFSETS = (np.arange(64) - 32) / 4
 EVERY = np.ones(PIXELS, bool)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from campaign.discriminators.optimized import OptimizedSineGaussian, TileSpace
-from campaign.filtering.search import Template, Trigger
-from campaign.filtering.segment import silent_segment
-from campaign.filtering.subspace import Subspace, SubspaceSet
+from campaign.chisq.optimized import OptimizedSineGaussian, TileSpace
+from campaign.dsp.search import Template, Trigger
+from campaign.dsp.segment import silent_segment
+from campaign.dsp.subspace import Subspace, SubspaceSet
 from campaign.model.glitch_space import with_surroundings
 from campaign.numerics.grid import DURATION, FREQUENCIES, RATE, SAMPLES
-from campaign.sources import waveforms
+from campaign.signals import waveforms
 
 pytestmark = pytest.mark.parametrize(("low", "high"), [(20, 2000), (32, 347), (76, 245), (90, 900)])
 

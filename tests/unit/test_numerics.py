@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from campaign import numerics
-from campaign.discriminators.odds import fit
-from campaign.discriminators.odds.constants import USUAL
-from campaign.discriminators.odds.glitches import AMPLITUDES, GlitchPrior
 from campaign.errors import CampaignError
 from campaign.numerics import builds, native, reference
 from campaign.numerics.filters import Filters
 from campaign.numerics.grid import BINS, ROW
+from campaign.odds import fit
+from campaign.odds.constants import USUAL
+from campaign.odds.glitches import AMPLITUDES, GlitchPrior
 
 pytestmark = pytest.mark.usefixtures("build")
 # For each function: what draws its arguments, and the error allowed, relative to the largest value.

@@ -14,22 +14,22 @@ from pycbc.waveform import get_fd_waveform
 from scipy import integrate, special, stats
 
 from campaign.config.schema import Config
-from campaign.discriminators.odds import bursts, fit, glitches, short_signals, trigger
-from campaign.discriminators.odds.constants import USUAL, Mismatch, from_stored
-from campaign.discriminators.odds.signals import template_evidence
-from campaign.discriminators.odds.window import Evidence, TransientPriors, rank
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.search import Template, Trigger
+from campaign.dsp.subspace import Subspace, SubspaceSet
 from campaign.errors import CampaignError
-from campaign.filtering.search import Template, Trigger
-from campaign.filtering.subspace import Subspace, SubspaceSet
 from campaign.model import signal_fit
 from campaign.model.glitch_fit import fit_prior
 from campaign.model.glitch_rate import log_glitches_a_day
 from campaign.model.model import build_bank
 from campaign.numerics.amplitude import log_mean_ratios
 from campaign.numerics.grid import BINS, DURATION, FREQUENCIES, RATE, ramp
-from campaign.sources.population import Sources, at_chosen_snr
-from campaign.sources.waveforms import TEMPLATE, as_mapping, detector_strain, template_strain
-from campaign.strain.conditioning.analysis_segments import condition
+from campaign.odds import bursts, fit, glitches, short_signals, trigger
+from campaign.odds.constants import USUAL, Mismatch, from_stored
+from campaign.odds.signals import template_evidence
+from campaign.odds.window import Evidence, TransientPriors, rank
+from campaign.signals.population import Sources, at_chosen_snr
+from campaign.signals.waveforms import TEMPLATE, as_mapping, detector_strain, template_strain
 
 WINDOW = (8 * RATE, 8 * RATE + RATE // 8)
 TIMES = np.arange(WINDOW[0], WINDOW[1] + 1, 4)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from campaign import progress
-from campaign.executors import display
+from campaign.workflow.executors import display
 
 
 @pytest.fixture

@@ -9,12 +9,12 @@ from pycbc.events import ranking
 from pycbc.psd import variation
 from pycbc.types import TimeSeries
 
+from campaign.chisq.candidate import Candidate, Event
+from campaign.chisq.psd_variation import PsdVariationRank, mean_squares, psd_variation
 from campaign.config.schema import Config
-from campaign.discriminators.candidate import Candidate, Event
-from campaign.discriminators.psd_variation import PsdVariationRank, mean_squares, psd_variation
-from campaign.filtering.segment import STRAIN_SCALE, AnalysisSegment
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.segment import STRAIN_SCALE, AnalysisSegment
 from campaign.numerics.grid import DURATION, RATE
-from campaign.strain.conditioning.analysis_segments import condition
 
 START, SECONDS = 1_240_000_000, 512
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from scipy import stats
 
-from campaign.discriminators.odds.constants import USUAL
-from campaign.discriminators.odds.runs import BurstPrior
-from campaign.filtering.levels import BANDS, Cells
+from campaign.dsp.levels import BANDS, Cells
+from campaign.odds.constants import USUAL
+from campaign.odds.runs import BurstPrior
 from campaign.times import SECONDS_PER_DAY
 from tests.unit.test_levels import EVERY, OFFSETS, measured, noise, seeds
 

@@ -7,15 +7,16 @@ from hypothesis import strategies as st
 from igwn_segments import segment, segmentlist
 from scipy import signal
 
-from campaign.apply.scan.seconds import Seconds
-from campaign.apply.scan.transients import TRANSIENT
-from campaign.config.scan import ScanConfig
 from campaign.config.schema import Config
+from campaign.model.measured import FalseAlarms, MeasuredBackground
 from campaign.numerics.grid import RATE
-from campaign.strain.sources.continuous import ContinuousStrain
-from campaign.summary import scan_rates, transient_labels
-from campaign.summary.clusters import Best, is_peak
-from campaign.summary.measured import FalseAlarms, MeasuredBackground
+from campaign.scan import rates as scan_rates
+from campaign.scan import transient_labels
+from campaign.scan.clusters import Best, is_peak
+from campaign.scan.config import ScanConfig
+from campaign.scan.seconds import Seconds
+from campaign.scan.simulated_strain import ContinuousStrain
+from campaign.scan.transients import TRANSIENT
 
 START = 1_240_000_000
 

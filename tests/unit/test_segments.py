@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from igwn_segments import segment, segmentlist
 from pycbc.workflow import SegFile
 
-from campaign.catalogs.segments import read_segments
 from campaign.errors import CampaignError
+from campaign.io.segments import read_segments
 
 T = 1_240_000_000
 PAIRS = [(T, T + 100), (T + 200, T + 350)]

@@ -7,19 +7,19 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from benchmarks.noise_floor import sampled_over_counted
+from campaign.chisq.ranking import reweighted_snr, reweighted_snrs, veto_rank, veto_ranks
 from campaign.config.schema import Config
-from campaign.discriminators.ranking import reweighted_snr, reweighted_snrs, veto_rank, veto_ranks
-from campaign.filtering.segment import silent_segment
+from campaign.dsp.segment import silent_segment
 from campaign.model.model import build_bank
 from campaign.numerics.grid import FREQUENCIES, RATE
+from campaign.signals.duration_bands import duration_bands
+from campaign.signals.waveforms import TEMPLATE
 from campaign.simulation.noise_draws import Proposal, WhitenedNoise
-from campaign.sources.duration_bands import duration_bands
-from campaign.sources.waveforms import TEMPLATE
-from campaign.summary.background import search_thresholds
-from campaign.summary.bootstrap import Draws
-from campaign.summary.events import BankEvents, Events, Ranks
-from campaign.summary.live_time import live_time_warnings
-from campaign.summary.verdict import shell_warning
+from campaign.study.summary.background import search_thresholds
+from campaign.study.summary.bootstrap import Draws
+from campaign.study.summary.events import BankEvents, Events, Ranks
+from campaign.study.summary.live_time import live_time_warnings
+from campaign.study.summary.verdict import shell_warning
 from tests.made_up import WEEK, made_up, probability_above, windows_of
 from tests.support import summary, table
 

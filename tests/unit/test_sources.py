@@ -15,19 +15,19 @@ from scipy import integrate, stats
 from campaign.config.method import Banks
 from campaign.config.schema import Config
 from campaign.config.studies import Injections
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.segment import silent_segment
 from campaign.errors import CampaignError
-from campaign.filtering.segment import silent_segment
+from campaign.io.bank_files import read_bank
 from campaign.model.model import build_bank
 from campaign.numerics.grid import FREQUENCIES, ramp
+from campaign.signals import population, waveforms, weighted
+from campaign.signals.placement import place
+from campaign.signals.population import Sources
+from campaign.signals.prior import rough_volume
+from campaign.signals.shell import Shell, luminosity_distances
 from campaign.simulation.glitch_model import PARAMETERS, GlitchModel, shape
-from campaign.sources import population, waveforms, weighted
-from campaign.sources.bank_files import read_bank
-from campaign.sources.placement import place
-from campaign.sources.population import Sources
-from campaign.sources.prior import rough_volume
-from campaign.sources.shell import Shell, luminosity_distances
-from campaign.strain.conditioning.analysis_segments import condition
-from campaign.tasks.plan.inputs import read_inputs
+from campaign.study.plan.inputs import read_inputs
 
 PLAIN = Sources((20, 70), (0, 0.9))
 

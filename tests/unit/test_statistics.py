@@ -16,19 +16,19 @@ from scipy import fft, stats
 from benchmarks.baseline import Baseline, disagreement, series, unwhiten
 from benchmarks.scoring import glitches
 from campaign import numerics
-from campaign.apply.score import read_stretches
-from campaign.discriminators.power import power_chisq as our_power_chisq
-from campaign.discriminators.ranking import reweighted_snr, veto_rank
+from campaign.chisq.power import power_chisq as our_power_chisq
+from campaign.chisq.ranking import reweighted_snr, veto_rank
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.search import Trigger
+from campaign.dsp.segment import silent_segment
+from campaign.dsp.stretch import span_around
 from campaign.errors import CampaignError
-from campaign.filtering.search import Trigger
-from campaign.filtering.segment import silent_segment
-from campaign.filtering.stretch import span_around
 from campaign.model import learning
 from campaign.numerics.grid import BINS, DURATION, FREQUENCIES, RATE, delay, ramp
 from campaign.numerics.projection import gram_schmidt_terms, orthogonal_chisq
-from campaign.sources.power_bins import power_bins
-from campaign.sources.waveforms import as_mapping, template_strain
-from campaign.strain.conditioning.analysis_segments import condition
+from campaign.score.discriminator import read_stretches
+from campaign.signals.power_bins import power_bins
+from campaign.signals.waveforms import as_mapping, template_strain
 
 seeds = st.integers(0, 2**32)
 

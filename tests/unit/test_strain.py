@@ -9,10 +9,10 @@ from scipy import signal
 
 from benchmarks.strain_files import write_gwosc
 from campaign import Discriminator
-from campaign.apply.score import read_stretches, score_stretch
+from campaign.dsp.stretch import Stretch, span_around
 from campaign.errors import CampaignError
-from campaign.filtering.stretch import Stretch, span_around
-from campaign.strain.reading import archive, formats
+from campaign.io.strain import archive, formats
+from campaign.score.discriminator import read_stretches, score_stretch
 
 GPS = 1_000_000_020.25
 START = 1_000_000_000

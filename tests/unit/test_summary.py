@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import roc_auc_score, roc_curve
 
-from campaign.summary import roc, vt
-from campaign.summary.efficiency import compare
+from campaign.study.summary import roc, vt
+from campaign.study.summary.efficiency import compare
 from tests.support import summary, table
 
 tied_ranks = st.lists(st.integers(0, 8), min_size=1, max_size=40).map(lambda v: np.array(v, float))

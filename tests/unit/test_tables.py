@@ -10,13 +10,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from campaign.catalogs.catalog import read_catalogue, read_times
-from campaign.catalogs.selection import select
 from campaign.config.inputs import Catalog
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
-from campaign.strain.reading.curve_files import read_curve
-from campaign.strain.sources import strain_source
+from campaign.io.catalog import read_catalogue, read_times
+from campaign.io.curve_files import read_curve
+from campaign.io.selection import select
+from campaign.study.sources import strain_source
 from tests.support import svdchisq
 
 CLEAN = (

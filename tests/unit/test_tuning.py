@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from pycbc import conversions, pnutils
 from pycbc.events.trigger_fits import fit_above_thresh
 
-from campaign.sources.fit_coordinates import SMOOTHING_WIDTHS, fit_coordinates
-from campaign.sources.waveforms import TEMPLATE
-from campaign.summary import tuning
-from campaign.summary.forms import LoudTriggers
-from campaign.summary.template_fits import SMOOTHINGS, Smoother
+from campaign.signals.fit_coordinates import SMOOTHING_WIDTHS, fit_coordinates
+from campaign.signals.waveforms import TEMPLATE
+from campaign.study.summary import tuning
+from campaign.study.summary.forms import LoudTriggers
+from campaign.study.summary.template_fits import SMOOTHINGS, Smoother
 from tests.made_up import made_up
 from tests.support import left_behind, summary
 

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from campaign.discriminators.odds.constants import USUAL
-from campaign.discriminators.odds.glitches import SIZES
-from campaign.discriminators.odds.unmodelled import Centre, UnmodelledBursts
 from campaign.numerics.grid import BINS, DURATION, FREQUENCIES, RATE, ramp
+from campaign.odds.constants import USUAL
+from campaign.odds.glitches import SIZES
+from campaign.odds.unmodelled import Centre, UnmodelledBursts
 
 SAMPLE = 8 * RATE
 WINDOW = (SAMPLE - RATE // 4, SAMPLE + RATE // 4)

@@ -1,1 +1,0 @@
-"""Use a learnt model on data: score, inspect and rerank."""

@@ -1,1 +1,0 @@
-"""Glitch catalogues and lists of mergers: reading them, and choosing rows."""

@@ -1,0 +1,1 @@
+"""The paper's χ² and its rivals, behind the interface in ``statistic``."""

@@ -1,0 +1,1 @@
+"""Condition strain, and filter it: arrays in, arrays out."""

@@ -1,0 +1,109 @@
+"""Minutes of whitened strain as one complex time series, filtered once for all its triggers.
+
+The series holds the positive frequencies below its rate. A vector of unit norm has the complex SNR
+``vdot(vector, piece of the series)``, whose square averages 2 in noise.
+"""
+
+from dataclasses import dataclass, field
+from math import sqrt
+
+import numpy as np
+from scipy import fft
+
+from campaign.dsp.subspace import SubspaceSet
+from campaign.numerics import transforms
+from campaign.numerics.arrays import Array, squared, windows_of
+from campaign.numerics.grid import DURATION
+
+# Seconds of zeros at each end of the series, so that no window around a trigger runs off it.
+PADDING = 34
+ROWS_AT_ONCE = 16  # their transforms stay in the processor's cache
+_FILTER_SECONDS = 4
+_LONGEST_KEPT = 4
+_GATHERED_AT_ONCE = 2048
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stretch of whitened strain, with one PSD.
+
+    Attributes
+    ----------
+    start : GPS time of column 0.
+    inverse_asd : on a segment's grid, up to a constant. It is zero outside the band.
+    band, variance : as in an ``AnalysisSegment``.
+    keeps_excerpts : whether to transform all excerpts at once, which pays if most are needed.
+    """
+
+    start: float
+    rate: int
+    series: Array
+    inverse_asd: Array
+    band: tuple[int, int]
+    variance: float
+    keeps_excerpts: bool = True
+    _excerpts: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
+
+    def columns(self, times: Array) -> Array:
+        return np.rint((times - self.start) * self.rate).astype(np.intp)
+
+    def vectors(self, spaces: SubspaceSet) -> Array:
+        """Return the vectors at this rate, orthonormal in this band, centred on their middle."""
+        return spaces.vectors(self.band) * np.float32(sqrt(DURATION * self.rate))
+
+    def power(self, vectors: Array, groups: list[slice]) -> Array:
+        """Return the summed |SNR|² of each group of vectors, as (groups, columns)."""
+        size, half = _FILTER_SECONDS * self.rate, vectors.shape[1] // 2
+        hop = size - 2 * half
+        filters = fft.fft(vectors, size, norm="forward").conj()
+        # The padding is left out, but for the zeros that fill up the last batch.
+        skipped = (PADDING - 1) * self.rate
+        pieces = windows_of(self.series[skipped:], size)[::hop]
+        pieces = pieces[: (len(self.series) - 2 * skipped) // hop + 1]
+        power = np.zeros((len(groups), len(self.series)), np.float32)
+        for first in range(0, len(pieces), ROWS_AT_ONCE):
+            batch = transforms.forward(pieces[first : first + ROWS_AT_ONCE])
+            place = power[:, skipped + half + first * hop :][:, : len(batch) * hop]
+            for total, rows in zip(place, groups, strict=True):
+                for response in filters[rows]:
+                    total += squared(transforms.backward(batch, response)[:, :hop]).ravel()
+        return power
+
+    def excerpts(self, seconds: int, halves: Array) -> Array:
+        """Return the Fourier transforms of pieces that begin so many half seconds in."""
+        pieces = windows_of(self.series, seconds * self.rate)[:: self.rate // 2]
+        if seconds > _LONGEST_KEPT or not self.keeps_excerpts:
+            return _unitary_transforms(pieces[halves])
+        if seconds not in self._excerpts:
+            self._excerpts[seconds] = _unitary_transforms(pieces)
+        return self._excerpts[seconds][halves]
+
+
+def _unitary_transforms(pieces: Array) -> Array:
+    found = np.empty(pieces.shape, np.complex64)
+    for first in range(0, len(pieces), ROWS_AT_ONCE):
+        rows = slice(first, first + ROWS_AT_ONCE)
+        found[rows] = transforms.forward(pieces[rows], pieces.shape[1] ** -0.5)
+    return found
+
+
+def outputs_at(series: Array, vectors: Array, columns: Array) -> Array:
+    """Return the complex SNRs of vectors that are centred on some columns, (columns, vectors)."""
+    pieces = windows_of(series, vectors.shape[1])
+    firsts = columns - vectors.shape[1] // 2
+    if len(firsts) <= _GATHERED_AT_ONCE:
+        return _inner_products(vectors, pieces[firsts])
+    parts = np.array_split(firsts, -(-len(firsts) // _GATHERED_AT_ONCE))
+    return np.concatenate([_inner_products(vectors, pieces[part]) for part in parts])
+
+
+def _inner_products(vectors: Array, rows: Array) -> Array:
+    """Return (rows, vectors). A matrix product would round each row by its place among them."""
+    return np.vecdot(np.ascontiguousarray(vectors), rows[:, None])
+
+
+def peak_columns(values: Array, firsts: Array, length: int) -> Array:
+    """Return where ``values`` is largest in each window."""
+    windows = windows_of(values, length)
+    parts = np.array_split(firsts, len(firsts) // _GATHERED_AT_ONCE + 1)
+    return firsts + np.concatenate([windows[part].argmax(axis=1) for part in parts])

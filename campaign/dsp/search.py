@@ -1,0 +1,322 @@
+"""Find a bank's loudest template and time.
+
+A coarse pass filters a few seconds of data with a reduced basis of the templates. It only
+nominates candidates: the winner's SNR comes from the whole segment and the template itself.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign import numerics
+from campaign.dsp.segment import PSD_BIN, AnalysisSegment
+from campaign.numerics.arrays import Array, block_sums, power_of_two, squared
+from campaign.numerics.filters import Filters
+from campaign.numerics.grid import DURATION, RATE, ROW
+
+GRID = 8  # window edges are multiples of this many samples, so every coarse grid holds them
+KEPT_TEMPLATES = 768  # of about 150 kB each
+_BLOCK = 128
+_DISCARDED_POWER = 1e-5
+_RINGDOWN = 0.06
+_SLOWEST_RATE = 1024
+_SAMPLING_LOSS = 0.9
+_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.003, 0.05  # of the coarse pass, in SNR
+_MOST_CANDIDATES, _MOST_WITH_RECHECKS = 8, 32
+_UNRECOVERED_LOSS = 0.75  # of a template's sampling loss; interpolation very seldom leaves more
+_LEAST_IN_BAND = 0.05
+_PEAK_RATE = 1024
+_PEAK_LAGS = np.arange(-_PEAK_RATE // 8, _PEAK_RATE // 8 + 1)
+_snr = attrgetter("snr")
+
+
+@dataclass(frozen=True)
+class Template:
+    """A waveform's Fourier transform h, as h* and |h|², in steps of DELTA_F from 0 Hz.
+
+    Its scale is arbitrary, and it is cut after the last whole 8 Hz that is not zero.
+    """
+
+    conjugate: Array
+    power: Array
+
+    @classmethod
+    def from_transform(cls, strain: Array) -> "Template":
+        length = -(-(int(np.flatnonzero(strain)[-1]) + 1) // ROW) * ROW
+        scaled = strain[:length] / np.abs(strain).max()
+        return cls(scaled.conj().astype(np.complex64), squared(scaled).astype(np.float32))
+
+    def bins_holding(self, fraction: float, inverse_asd: Array) -> int:
+        """Return how many frequencies, from zero up, hold this fraction of its whitened power."""
+        held = np.cumsum(self.power * inverse_asd[: len(self.power)] ** 2, dtype=float)
+        return int(held.searchsorted(fraction * held[-1])) + 1
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """One template, matched to an analysis segment at one sample.
+
+    Attributes
+    ----------
+    z : the complex SNR, ⟨h|d⟩ / σ.
+    sigma : the template's norm, σ = √⟨h|h⟩.
+    terms : each frequency's part of ⟨h|d⟩.
+    beside : |⟨h|d⟩| one sample later, and one sample earlier.
+    series : keeps whitened templates. Triggers of one template in one segment can share it.
+    """
+
+    index: int
+    template: Template
+    sample: int
+    z: complex
+    sigma: float
+    terms: Array
+    beside: tuple[float, float] = field(repr=False)
+    series: dict[tuple[int, ...], Array] = field(repr=False)
+
+    @classmethod
+    def at(
+        cls,
+        segment: AnalysisSegment,
+        index: int,
+        template: Template,
+        sample: int,
+        series: dict[tuple[int, ...], Array] | None = None,
+    ) -> "Trigger":
+        terms, variance, total, beside = numerics.correlate(
+            template.conjugate, template.power, segment.overwhitened, segment.inverse_psd, sample
+        )
+        sigma, series = variance**0.5, {} if series is None else series
+        return cls(index, template, sample, total / sigma, sigma, terms, beside, series)
+
+    @property
+    def snr(self) -> float:
+        return abs(self.z)
+
+    def climb(self, segment: AnalysisSegment, window: tuple[int, int]) -> "Trigger":
+        """Move, a sample at a time, to the nearest peak of the SNR within ``window``."""
+        here, (later, earlier) = self.snr * self.sigma, self.beside
+        for sample, size in ((self.sample + 1, later), (self.sample - 1, earlier)):
+            if size > here and window[0] <= sample <= window[1]:
+                moved = Trigger.at(segment, self.index, self.template, sample, self.series)
+                return moved.climb(segment, window) if moved.snr > self.snr else self
+        return self
+
+    def whitened_template(self, segment: AnalysisSegment, rate: int) -> Array:
+        """Return the whitened unit template as a complex time series, (DURATION × rate,).
+
+        It is scaled as ``AnalysisSegment.series`` is, and begins at that series' last sample at or
+        before the trigger. It repeats, so negative indices are earlier times.
+        """
+        late = self.sample % (RATE // rate)
+        if (rate, late) not in self.series:
+            self.series[rate, late] = numerics.template_series(
+                self.template.conjugate, segment.inverse_asd, late, 1 / self.sigma, DURATION * rate
+            )
+        return self.series[rate, late]
+
+    def peak_sample(self, segment: AnalysisSegment) -> int:
+        """Return the sample at which the whitened template is loudest, to a millisecond.
+
+        That is where the merger lies. A waveform model's own time zero, and so the trigger, can be
+        up to 0.1 s from it: IMRPhenomD's is, for heavy binaries with unequal masses and spins.
+        """
+        near = self.whitened_template(segment, _PEAK_RATE).take(_PEAK_LAGS)
+        return self.sample + _PEAK_LAGS.item(np.abs(near).argmax()) * (RATE // _PEAK_RATE)
+
+
+class _Block:
+    """Templates of like duration, as combinations of a few filters."""
+
+    def __init__(
+        self,
+        indices: Array,
+        templates: list[Template],
+        span: float,
+        inverse_asd: Array,
+        tail: float,
+    ) -> None:
+        self.indices = indices
+        self.duration = min(DURATION, power_of_two(span + 2 * _RINGDOWN))
+        length = max(len(template.power) for template in templates)
+        needed = max(template.bins_holding(1 - tail, inverse_asd) for template in templates)
+        self.rate = max(_SLOWEST_RATE, power_of_two((needed if tail else length) / DURATION))
+        stride = DURATION // self.duration
+        coarse = np.zeros((len(templates), self.duration * self.rate), complex)
+        self.power = np.zeros((len(templates), length // PSD_BIN), np.float32)
+        for row, template in enumerate(templates):
+            thinned = template.conjugate[: self.rate * DURATION : stride]
+            coarse[row, : len(thinned)] = thinned
+            binned = template.power.reshape(-1, PSD_BIN).mean(axis=1)
+            self.power[row, : len(binned)] = binned
+        whitened = coarse * inverse_asd[::stride][: coarse.shape[1]]
+        norms = np.linalg.norm(whitened, axis=1)
+        whitened /= norms[:, None]
+        values, vectors = np.linalg.eigh(whitened @ whitened.conj().T)
+        kept = vectors[:, np.cumsum(values) > _DISCARDED_POWER * len(templates)]
+        self.filters = Filters((kept.conj().T @ (coarse / norms[:, None])).astype(np.complex64))
+        self.mixing = np.ascontiguousarray(kept * norms[:, None], np.complex64)
+        self.usual_inverse_psd = block_sums(inverse_asd * inverse_asd, PSD_BIN)[
+            : self.power.shape[1]
+        ]
+        self.trust = lru_cache(16)(self._trust)
+
+    def _trust(self, band: tuple[int, int]) -> Array:
+        """Return 1, or less for a template almost outside the band, where the basis is poor."""
+        inside = slice(band[0] // PSD_BIN, band[1] // PSD_BIN)
+        shares = (
+            self.power[:, inside]
+            @ self.usual_inverse_psd[inside]
+            / (self.power @ self.usual_inverse_psd)
+        )
+        return np.sqrt((shares / _LEAST_IN_BAND).clip(1e-12, 1))
+
+    def sampling_losses(self) -> Array:
+        """Return the part of its SNR that each template loses if it peaks between two samples."""
+        frequencies = (np.arange(len(self.usual_inverse_psd)) + 0.5) * PSD_BIN / DURATION
+        phase = np.pi * frequencies / self.rate
+        whole, *midway = (
+            self.power @ (self.usual_inverse_psd * turn).astype(np.float32)
+            for turn in (1, np.cos(phase), np.sin(phase))
+        )
+        return 1 - np.hypot(*midway) / whole
+
+    def variances(self, segment: AnalysisSegment) -> Array:
+        """Return each template's σ²."""
+        return self.power @ segment.binned_inverse_psd[: self.power.shape[1]]
+
+    def _scales(self, segment: AnalysisSegment) -> Array:
+        scales = self.trust(segment.band) / np.sqrt(self.variances(segment))
+        return scales.astype(np.float32, copy=False)
+
+    def snr(self, segment: AnalysisSegment, window: tuple[int, int]) -> tuple[Array, Array]:
+        """Return the SNRs, (templates, times), and each template's largest within the window.
+
+        The times are the window's, and one more coarse sample at each end.
+        """
+        step = RATE // self.rate
+        first = window[1] + int(_RINGDOWN * RATE) // GRID * GRID - self.duration * RATE
+        data = segment.excerpt(first, self.duration, self.rate, overwhitened=True)
+        begin, end = (window[0] - first) // step - 1, (window[1] - first) // step + 2
+        scales = segment.once_for_psd(self, lambda: self._scales(segment))
+        return numerics.bank_snr(self.filters, data, begin, end - begin, self.mixing, scales)
+
+
+class BankSnr(NamedTuple):
+    """What the coarse pass found in a window of so many ``samples``.
+
+    Each of ``blocks`` holds some templates' indices and their SNRs, (templates, times), with one
+    time beyond each end of the window.
+    """
+
+    peaks: Array
+    blocks: list[tuple[Array, Array]]
+    samples: int
+
+    @property
+    def peaks_squared(self) -> Array:
+        return self.peaks * self.peaks
+
+
+NOT_SEARCHED = BankSnr(np.zeros(0), [], 0)
+
+
+class Bank:
+    """A template bank, ready to search.
+
+    Parameters
+    ----------
+    parameters : one row for each template.
+    waveform : gives template ``i``'s Fourier transform, in steps of DELTA_F.
+    durations : of the templates, in seconds.
+    inverse_asd : a typical ``AnalysisSegment.inverse_asd``; it only steers the reduced basis.
+    window : the widest trigger window that will be searched, in seconds.
+    tail : the coarse pass may leave out the highest frequencies, if they hold this little power.
+    recheck : also compute the candidates whose peaks are too sharp for the coarse pass to rule out.
+    """
+
+    def __init__(
+        self,
+        parameters: Array,
+        waveform: Callable[[int], Array],
+        durations: Array,
+        inverse_asd: Array,
+        window: float,
+        tail: float = 0,
+        *,
+        recheck: bool = True,
+    ) -> None:
+        self.parameters, self.size, self.recheck = parameters, len(parameters), recheck
+        self.template = lru_cache(KEPT_TEMPLATES)(
+            lambda index: Template.from_transform(waveform(index))
+        )
+        self._last: tuple[AnalysisSegment, tuple[int, int], BankSnr] | None = None
+        order = np.argsort(durations, kind="stable")
+        self.blocks = [
+            _Block(
+                part,
+                [self.template(int(i)) for i in part],
+                durations[part].max() + window,
+                inverse_asd,
+                tail,
+            )
+            for part in np.array_split(order, -(-self.size // _BLOCK))
+        ]
+
+    @cached_property
+    def _headroom(self) -> list[float]:
+        """Return the factor by which each template's true peak may exceed the coarse estimate."""
+        losses = np.empty(self.size)
+        for block in self.blocks:
+            losses[block.indices] = block.sampling_losses()
+        return (1 + _RELATIVE_ERROR + _UNRECOVERED_LOSS * losses).tolist()
+
+    def survey(self, segment: AnalysisSegment, window: tuple[int, int]) -> BankSnr:
+        """Run the coarse pass, which estimates every template's SNR between two samples.
+
+        The last is kept, since a noise draw is weighted by it and then scored.
+        """
+        if not (self._last and self._last[0] is segment and self._last[1] == window):
+            self._last = segment, window, self._survey(segment, window)
+        return self._last[2]
+
+    def _survey(self, segment: AnalysisSegment, window: tuple[int, int]) -> BankSnr:
+        peaks, series = np.empty(self.size, np.float32), []
+        for block in self.blocks:
+            snr, peaks[block.indices] = block.snr(segment, window)
+            series.append((block.indices, snr))
+        return BankSnr(peaks, series, window[1] - window[0] + 1)
+
+    def search(self, segment: AnalysisSegment, window: tuple[int, int]) -> tuple[Trigger, BankSnr]:
+        """Return the loudest trigger between two samples, and the coarse pass that led to it."""
+
+        def exact(index: int, offset: int) -> Trigger:
+            template = self.template(index)
+            return Trigger.at(segment, index, template, window[0] + offset).climb(segment, window)
+
+        found = self.survey(segment, window)
+        candidates = self._candidates(found)
+        tied = candidates[0][0] * (1 - _RELATIVE_ERROR) - _ABSOLUTE_ERROR
+        triggers = [
+            exact(index, offset)
+            for height, index, offset in candidates[:_MOST_CANDIDATES]
+            if height >= tied
+        ]
+        loudest = max(triggers, key=_snr)
+        if self.recheck:
+            for height, index, offset in candidates[len(triggers) : _MOST_WITH_RECHECKS]:
+                if height * self._headroom[index] > loudest.snr - _ABSOLUTE_ERROR:
+                    loudest = max(loudest, exact(index, offset), key=_snr)
+        return loudest, found
+
+    def _candidates(self, found: BankSnr) -> list[tuple[float, int, int]]:
+        """Return each peak's height, template and sample within the window, the highest first."""
+        floor = _SAMPLING_LOSS * found.peaks.item(found.peaks.argmax())
+        candidates: list[tuple[float, int, int]] = []
+        for block, (indices, snr) in zip(self.blocks, found.blocks, strict=True):
+            candidates += numerics.peaks_above(snr, floor, indices, found.peaks, RATE // block.rate)
+        return sorted(candidates, reverse=True)

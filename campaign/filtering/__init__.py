@@ -1,1 +1,0 @@
-"""Analysis segments, PSDs, matched filters and the bank search: arrays in, arrays out."""

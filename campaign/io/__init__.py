@@ -1,0 +1,1 @@
+"""Read what users bring, fetch strain from servers, and write our own files safely."""

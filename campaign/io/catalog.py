@@ -1,0 +1,208 @@
+"""Gravity Spy catalogues in their several dialects, and lists of known mergers."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.errors import CampaignError
+from campaign.io.tables import Chunk, read_table
+from campaign.names import class_key
+from campaign.numerics.arrays import Array
+from campaign.times import lies_ahead, significant_digits, to_gps
+
+_TIME = ("event_time", "GPStime", "gps", "peakGPS", "peak_time", "time", "utc")
+COLUMNS: dict[str, tuple[str, ...]] = {
+    "time": _TIME,
+    "nanoseconds": ("peak_time_ns",),
+    "label": ("ml_label", "label", "class", "final_label"),
+    "ifo": ("ifo", "detector"),
+    "confidence": ("ml_confidence", "confidence"),
+    "id": ("gravityspy_id", "id"),
+}
+# Gravity Spy's volunteers give the first. Each label has a confidence of its own.
+_OTHER_LABELS = ("final_label", "true_label", "label", "class")
+_SCORES = {"ml_label": "ml_confidence", "final_label": "final_score", "label": "confidence"}
+_GPS_RANGE = (6e8, 3e9)
+# The digits that a time needs: a glitch's must place a window, and a merger's only mark it.
+_TO_A_HUNDREDTH, _TO_A_SECOND = 12, 10
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Columns of equal length. Unknown values are NaN or empty. ``notes`` are for the user."""
+
+    time: Array
+    ifo: Array
+    label: Array
+    confidence: Array
+    id: Array
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Array) -> "Catalogue":
+        names = ("time", "ifo", "label", "confidence", "id")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+
+def read_catalogue(
+    paths: Sequence[Path], label_column: str | None = None, confidence_column: str | None = None
+) -> Catalogue:
+    """Return the rows of all the files. The two columns are found by their usual names if unset."""
+    wanted = _wanted_columns(label_column, confidence_column)
+    parts = []
+    for path in paths:
+        chunks = read_table(path, wanted, bare=("time", "label"))
+        parts.append(catalogue_of(path, _having(chunks, label_column, confidence_column)))
+    return joined(parts)
+
+
+def _wanted_columns(label: str | None, confidence: str | None) -> dict[str, tuple[str, ...]]:
+    if not label:
+        wanted = COLUMNS | {"other_label": _OTHER_LABELS}
+    else:
+        # The classifier's confidence says nothing of a label that someone else gave.
+        own = [score for name, score in _SCORES.items() if class_key(name) == class_key(label)]
+        wanted = COLUMNS | {"label": (label,), "confidence": tuple(own)}
+    return wanted | ({"confidence": (confidence,)} if confidence else {})
+
+
+def _having(chunks: Iterable[Chunk], label: str | None, confidence: str | None) -> Iterator[Chunk]:
+    for chunk in chunks:
+        for column, heading in (("label", label), ("confidence", confidence)):
+            if heading and column not in chunk.columns:
+                raise CampaignError(f"{chunk.path} has no column named {heading}")
+        yield chunk
+
+
+def joined(parts: Sequence[Catalogue]) -> Catalogue:
+    return Catalogue(
+        time=np.concatenate([part.time for part in parts]),
+        ifo=np.concatenate([part.ifo for part in parts]),
+        label=np.concatenate([part.label for part in parts]),
+        confidence=np.concatenate([part.confidence for part in parts]),
+        id=np.concatenate([part.id for part in parts]),
+        notes=tuple(note for part in parts for note in part.notes),
+    )
+
+
+def read_times(path: Path) -> Array:
+    """Return the GPS times in a table, or in a bare list with or without names."""
+    chunks = read_table(path, {"time": _TIME, "name": ("name",)}, bare=("time", "name"))
+    return np.concatenate([np.zeros(0), *(_times(chunk, _TO_A_SECOND) for chunk in chunks)])
+
+
+class ListedTime(NamedTuple):
+    """A time to score. Its name and its detectors are as its table gives them, or empty."""
+
+    gps: float
+    name: str = ""
+    detectors: str = ""
+
+
+def read_listed_times(path: Path) -> list[ListedTime]:
+    """Return the rows of a table or a bare list, whose times must be exact enough for a window."""
+    wanted = {
+        "time": (*_TIME, "trigger_time", "end_time", "gps_time", "geocent_time", "tc"),
+        "nanoseconds": ("peak_time_ns", "end_time_ns"),
+        "name": ("name", "commonName", "event", "gravityspy_id", "id"),
+        "ifo": (*COLUMNS["ifo"], "ifos", "instruments"),
+    }
+    rows: list[ListedTime] = []
+    for chunk in read_table(path, wanted, bare=("time", "name")):
+        times = _times(chunk, _TO_A_HUNDREDTH).tolist()
+        rows += map(ListedTime, times, chunk.strings("name"), chunk.strings("ifo"))
+    if not rows:
+        raise CampaignError(f"{path} holds no times")
+    return rows
+
+
+def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
+    """One file's rows, checked."""
+    parts, fractional, disputed = [], False, 0
+    for chunk in chunks:
+        if "label" not in chunk.columns:
+            raise CampaignError(f"{path} has no column named {' or '.join(COLUMNS['label'])}")
+        times = _times(chunk, _TO_A_HUNDREDTH)
+        fractional |= bool((times % 1).any()) or any("." in t for t in chunk.strings("time"))
+        part = Catalogue(
+            time=times,
+            ifo=np.array([sys.intern(ifo.upper()) for ifo in chunk.strings("ifo")], object),
+            label=np.array([sys.intern(label) for label in chunk.strings("label")], object),
+            confidence=_confidences(chunk),
+            id=np.array(chunk.strings("id"), object),
+        )
+        parts.append(part)
+        if "other_label" in chunk.columns:
+            pairs = Counter(zip(part.label, chunk.strings("other_label"), strict=True))
+            disputed += sum(n for (a, b), n in pairs.items() if b and class_key(a) != class_key(b))
+    if not sum(map(len, parts)):
+        raise CampaignError(f"{path} has headings but no rows")
+    catalogue, remarks = joined(parts), []
+    confidence = catalogue.confidence
+    if disputed:
+        used, other = chunk.headings["label"], chunk.headings["other_label"]
+        remarks.append(
+            f"{other} differs from {used} in {disputed} rows, and {used} is used. "
+            "Choose with catalog.label_column, or --label-column"
+        )
+    if not confidence.any() and chunk.headings["confidence"].lower() == "confidence":
+        confidence[:] = np.nan
+        remarks.append(
+            "'confidence' is zero in every row, so it is Omicron's and not Gravity Spy's; "
+            "no confidence cut applies"
+        )
+    elif unknown := int(np.isnan(confidence).sum()):
+        remarks.append(f"{unknown} rows have no confidence; no confidence cut applies to them")
+    if lies_ahead(float(np.median(catalogue.time))):
+        remarks.append("as GPS times, these lie in the future. They look like Unix times")
+    if not fractional:
+        remarks.append(
+            "every time is a whole second. If a spreadsheet rounded them, export them again: "
+            "glitches will fall outside the trigger window"
+        )
+    return replace(catalogue, notes=tuple(f"{path.name}: {remark}" for remark in remarks))
+
+
+def _times(chunk: Chunk, digits: int) -> Array:
+    times = _seconds(chunk)
+    if (bad := np.flatnonzero(~((times > _GPS_RANGE[0]) & (times < _GPS_RANGE[1])))).size:
+        raise chunk.fail(bad[0], "time", "is not a GPS time")
+    cells = chunk.columns["time"]
+    if getattr(cells, "dtype", None) == np.float32:
+        raise chunk.fail(0, "time", "is stored in single precision, which rounds it to minutes")
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and "e" in cell.lower() and significant_digits(cell) < digits:
+            cause = "was rounded, probably by a spreadsheet. Export it with all digits."
+            raise chunk.fail(row, "time", cause)
+    if chunk.headings.get("nanoseconds", "").lower() == f"{chunk.headings['time']}_ns".lower():
+        times += chunk.numbers("nanoseconds") * 1e-9
+    return times
+
+
+def _seconds(chunk: Chunk) -> Array:
+    """Of a column of numbers, or one that holds UTC dates."""
+    if not any(isinstance(cell, str) and ":" in cell for cell in chunk.columns["time"]):
+        return chunk.numbers("time")
+    times = np.zeros(len(chunk.lines))
+    for row, cell in enumerate(chunk.strings("time")):
+        try:
+            times[row] = to_gps(cell)
+        except CampaignError:
+            raise chunk.fail(row, "time", "is not a GPS time, or a UTC date with seconds") from None
+    return times
+
+
+def _confidences(chunk: Chunk) -> Array:
+    if "confidence" not in chunk.columns:
+        return np.full(len(chunk.lines), np.nan)
+    values = chunk.numbers("confidence")
+    if (bad := np.flatnonzero((values < 0) | (values > 1 + 1e-6))).size:
+        raise chunk.fail(bad[0], "confidence", "is not between 0 and 1")
+    return values

@@ -1,0 +1,163 @@
+"""A noise curve's file: text or NPY in columns, HDF5 as GWpy and PyCBC write it, or LAL's XML."""
+
+import gzip
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from campaign.errors import CampaignError
+from campaign.io.strain.formats.base import detectors_in
+from campaign.io.strain.units import DYN_RANGE_FAC
+from campaign.io.text import open_text
+from campaign.names import suggestion
+from campaign.numerics.arrays import Array
+
+# The frequencies and values of each curve in a file, by its heading or its name.
+Curves = dict[str, tuple[Array, Array]]
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|inf)", re.IGNORECASE)
+_AXES = (("x0", "dx"), ("f0", "df"), ("f0", "delta_f"))
+
+
+def read_curve(path: Path, column: int | str | None = None, ifo: str = "") -> tuple[Array, Array]:
+    """Frequencies and PSD. An ASD (near 1e-23) is told from a PSD by its size."""
+    frequencies, values = _choose(_curves(path), path, column, ifo)
+    order = np.argsort(frequencies, kind="stable")
+    frequencies, values = frequencies[order], values[order]
+    # Libraries mark what lies outside a detector's band by zeros or infinities.
+    given = np.flatnonzero((frequencies > 0) & (values > 0) & np.isfinite(frequencies + values))
+    if len(given) < 2 or (np.diff(given) > 1).any():
+        raise CampaignError(f"{path} holds zero, negative or infinite values")
+    frequencies, values = frequencies[given], values[given]
+    if (repeats := frequencies[1:][np.diff(frequencies) == 0]).size:
+        raise CampaignError(f"{path} lists {repeats[0]:g} Hz twice. Was it rounded?")
+    level = np.median(values)
+    if 1e-27 < level < 1e-17:
+        return frequencies, values**2
+    if 1e-54 < level < 1e-34:
+        return frequencies, values
+    raise CampaignError(
+        f"{path}: the values lie near {level:.1e}; an ASD lies near 1e-23 and a PSD near 1e-46"
+    )
+
+
+def _choose(curves: Curves, path: Path, column: int | str | None, ifo: str) -> tuple[Array, Array]:
+    """Columns count from 1, which holds the frequencies."""
+    names = list(curves)
+    if column is None:
+        ours = [name for name in names if ifo in detectors_in(name)]
+        if len(fitting := names if len(names) == 1 else ours) == 1:
+            return curves[fitting[0]]
+        listed = ", ".join(f"{number}: {name}" for number, name in enumerate(names[:12], 2))
+        raise CampaignError(
+            f"{path} holds {len(names)} curves ({listed or 'none'}). "
+            "Choose one, by its number or its name, with noise_curve.column."
+        )
+    if column in curves:
+        return curves[str(column)]
+    if isinstance(column, int) and column - 2 < len(names):
+        return curves[names[column - 2]]
+    hint = (
+        suggestion(column, names) if isinstance(column, str) else f"The last is {len(names) + 1}."
+    )
+    raise CampaignError(f"noise_curve.column: {path} has no column {column!r}. {hint}")
+
+
+def _curves(path: Path) -> Curves:
+    head = b""
+    with suppress(OSError, EOFError), path.open("rb") as file:  # open_text will say what is wrong
+        head = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(64)
+    if head.startswith(b"\x93NUMPY"):
+        read = _npy_curves
+    elif head and h5py.is_hdf5(path):
+        read = _hdf5_curves
+    elif re.search(rb"<\?xml|<LIGO_LW", head):
+        read = _xml_curves
+    else:
+        return _text_curves(path)
+    try:
+        return read(path)
+    except CampaignError:
+        raise
+    except Exception as error:  # three libraries, which raise many unrelated types
+        raise CampaignError(f"cannot read the noise curve in {path}: {error}") from error
+
+
+def _in_columns(table: Array, path: Path, headings: list[str]) -> Curves:
+    if table.ndim != 2 or min(table.shape) < 2:
+        raise CampaignError(f"{path} must have two columns or more: frequency, then ASD or PSD")
+    if not len(set(headings)) == len(headings) == table.shape[1]:
+        headings = [f"column {number + 1}" for number in range(table.shape[1])]
+    return {
+        name: (table[:, 0], values)
+        for name, values in list(zip(headings, table.T, strict=True))[1:]
+    }
+
+
+def _npy_curves(path: Path) -> Curves:
+    table = np.load(path, allow_pickle=False).astype(float)
+    return _in_columns(table.T if len(table) < table.shape[-1] else table, path, [])
+
+
+def _hdf5_curves(path: Path) -> Curves:
+    curves: Curves = {}
+
+    def consider(name: str, node: h5py.HLObject) -> None:
+        if isinstance(node, h5py.Dataset) and node.ndim == 1:
+            for start, step in (pair for pair in _AXES if pair[1] in node.attrs):
+                frequencies = node.attrs.get(start, 0) + node.attrs[step] * np.arange(len(node))
+                # pycbc_calculate_psd stores the PSD of scaled strain.
+                scale = DYN_RANGE_FAC**2 if "dynamic_range_factor" in node.file.attrs else 1
+                curves[name] = frequencies, node[()].astype(float) / scale
+
+    with h5py.File(path, "r", locking=False) as file:
+        file.visititems(consider)
+    if not curves:
+        raise CampaignError(f"{path} holds no series with a frequency step (dx, df or delta_f)")
+    return curves
+
+
+def _xml_curves(path: Path) -> Curves:
+    from igwn_ligolw import utils
+
+    try:
+        from lalmetaio import series
+    except ImportError:  # older releases of LALSuite keep it here
+        from lal import series
+
+    document = utils.load_filename(str(path), contenthandler=series.PSDContentHandler)
+    return {
+        ifo: (psd.f0 + psd.deltaF * np.arange(psd.data.length), np.array(psd.data.data, float))
+        for ifo, psd in series.read_psd_xmldoc(document, root_name=None).items()
+        if psd is not None
+    }
+
+
+def _text_curves(path: Path) -> Curves:
+    rows: list[list[float]] = []
+    headings: list[str] = []
+    with open_text(path) as file:
+        for number, line in enumerate(file, 1):
+            cells = _cells(line.partition("#")[0])
+            numeric = bool(cells) and all(_NUMBER.fullmatch(cell) for cell in cells)
+            if numeric and len(cells) == len(rows[0] if rows else cells) > 1:
+                rows.append([float(cell.replace(",", ".")) for cell in cells])
+            elif cells and (rows or numeric):
+                raise CampaignError(
+                    f"{path}, line {number}: expected a frequency and "
+                    f"{f'{len(rows[0]) - 1} values' if rows and rows[0][2:] else 'one value'}, "
+                    f"found {line.strip()!r:.80}"
+                )
+            elif not rows and line.strip():
+                headings = _cells(line.lstrip("# "))
+    return _in_columns(np.array(rows), path, headings)
+
+
+def _cells(line: str) -> list[str]:
+    if quoted := re.fullmatch(r'\s*"([^"]*)"\s*,\s*"([^"]*)"\s*', line):
+        return list(quoted.groups())
+    line = line.replace('"', "").strip().strip(",;|")
+    cells = re.split(r"\s*[;|]\s*|\s*,\s+|\s+,\s*|\s+", line.strip())
+    return [cell for cell in (cells if len(cells) > 1 else line.split(",")) if cell]

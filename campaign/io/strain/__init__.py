@@ -1,0 +1,1 @@
+"""Read strain and sets of whitened glitches from files."""

@@ -1,0 +1,102 @@
+"""Strain in columns: times and values as GWpy and PyCBC save them, or GWOSC's text files."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from campaign.dsp.stretch import Stretch
+from campaign.errors import CampaignError
+from campaign.io.strain.formats.base import Request, indices, require_detector, whole_rate
+from campaign.io.text import open_text
+from campaign.numerics.arrays import Array
+
+_GWOSC_START = re.compile(r"starting GPS (\d+(?:\.\d+)?)")
+_GWOSC_RATE = re.compile(r"(\d+) samples per second")
+_NUMBER = re.compile(r'\s*"?[-+]?(\.?\d|nan\b)', re.IGNORECASE)
+_QUOTED_COMMA = re.compile(r'("[-+]?\d+),')
+_LONGEST_HEADER = 200
+
+
+class ColumnReader:
+    """It holds the whole file, since text cannot be read from the middle."""
+
+    def __init__(self, path: Path, request: Request) -> None:
+        header, table = _read(path)
+        require_detector(header, str(path), request)
+        start, rate = _GWOSC_START.search(header), _GWOSC_RATE.search(header)
+        if table.shape[1] == 2 and len(table) > 1:
+            self.start, self.rate = _time_axis(table[:, 0], path)
+        elif table.shape[1] == 1 and start and rate:
+            self.start, self.rate = float(start[1]), whole_rate(1 / max(int(rate[1]), 1), path)
+        else:
+            raise CampaignError(
+                f"{path} has no start time or sample rate: expected two columns, GPS time and "
+                f"strain, or GWOSC's header; found {table.shape[1]}"
+            )
+        self.samples = table[:, -1]
+        self.end = self.start + len(self.samples) / self.rate
+
+    def read(self, start: float, end: float) -> Stretch:
+        first, last = indices(self.start, self.end, self.rate, start, end)
+        return Stretch(self.start + first / self.rate, self.rate, self.samples[first:last])
+
+
+def _read(path: Path) -> tuple[str, Array]:
+    """What precedes the numbers, and their table."""
+    try:
+        with path.open("rb") as file:
+            if file.read(6) == b"\x93NUMPY":
+                table = np.load(path, allow_pickle=False).astype(float)
+                table = table.reshape(len(table), -1)
+                return "", table.T if len(table) == 2 else table
+        with open_text(path) as text:
+            header = []
+            while (line := text.readline()) and not _NUMBER.match(line):
+                header.append(line)
+                if len(header) > _LONGEST_HEADER:
+                    break
+            if not _NUMBER.match(line):
+                raise ValueError("it holds no rows of numbers")
+            delimiter = _delimiter(line)
+            rows = _plain_rows(chain([line], text), delimiter)
+            return "".join(header), np.loadtxt(rows, delimiter=delimiter, ndmin=2)
+    except (ValueError, TypeError, EOFError, CampaignError) as error:
+        cause = "it is not text" if isinstance(error.__cause__, UnicodeError) else error
+        raise CampaignError(
+            f"{path} is not whole GWF, HDF5, NPY or text strain: {cause}"
+        ) from error
+
+
+def _delimiter(line: str) -> str | None:
+    """Return what separates a row's cells, or None for white space."""
+    unquoted = re.sub(r'"[^"]*"', "0", line)
+    if re.search(r"\d\s+[-+\d]", unquoted):
+        return None
+    return next((mark for mark in ";|," if mark in unquoted), None)
+
+
+def _plain_rows(lines: Iterable[str], delimiter: str | None) -> Iterator[str]:
+    """Yield the rows that are not blank, with decimal points, no quotes and no last separator."""
+    for line in lines:
+        if delimiter != ",":
+            row = line.replace(",", ".")
+        else:
+            row = _QUOTED_COMMA.sub(r"\1.", line) if '"' in line else line
+        if row := row.replace('"', "").rstrip(f"{delimiter or ''} \t\n"):
+            yield row
+
+
+def _time_axis(times: Array, path: Path) -> tuple[float, int]:
+    """Each time may be rounded, by less than a sample; a missing row would shift the rest."""
+    span = times[-1] - times[0]
+    rate = round((len(times) - 1) / span) if span > 0 else 0
+    errors = times - times[0] - np.arange(len(times)) / max(rate, 1)
+    if not rate or not np.ptp(errors) * rate < 0.9:
+        raise CampaignError(
+            f"{path}: the times are not evenly spaced. Rows are missing, or were saved with too "
+            "few digits."
+        )
+    return float(times[0]), whole_rate(1 / rate, path)

@@ -1,0 +1,147 @@
+"""What lies around a trigger once its template is taken out: the noise level, and pulses."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from campaign.dsp import levels
+from campaign.dsp.levels import BAND_EDGES, COLUMNS_A_SECOND, PIXELS
+from campaign.dsp.search import Trigger
+from campaign.dsp.segment import AnalysisSegment
+from campaign.numerics.arrays import Array, block_sums, squared
+from campaign.numerics.grid import BINS, DURATION, RATE
+from campaign.odds.constants import OddsConstants
+
+_RATE = BAND_EDGES[-1]
+_LENGTH = _RATE * DURATION
+_OWN_COLUMN = DURATION * COLUMNS_A_SECOND // 2
+_OFFSETS = (np.arange(2 * _OWN_COLUMN) - _OWN_COLUMN) / COLUMNS_A_SECOND
+# The merger lies late in its column, which then holds all that its mismatch leaves.
+_MERGER = _OWN_COLUMN * PIXELS + 3 * PIXELS // 4
+_GATE_REACH = 0.25  # seconds, of a taper or an echo
+# Pulses are sought below this frequency, in runs of so many steps.
+_PULSE_TOP, _STEPS_A_SECOND, _STEPS = 256, 64, 4
+_SOUGHT = (4, 1)  # seconds before and after the trigger: as far as a template or a fit test reaches
+_EDGE_SIGMAS, _SKIRT = 2, 0.002  # a pulse ends this near the noise, or at this share of its peak
+
+
+class Pulse(NamedTuple):
+    """A short transient between two samples of the segment, and its SNR²."""
+
+    first: int
+    last: int
+    power: float
+
+
+class Surroundings:
+    """A segment's residual, as a series that is centred on the trigger's merger and as pixels."""
+
+    def __init__(
+        self, segment: AnalysisSegment, trigger: Trigger, constants: OddsConstants
+    ) -> None:
+        self.segment, self.trigger, self._prior = segment, trigger, constants.neighbours
+        self._merger = trigger.peak_sample(segment)
+        self._shift = self._merger * _RATE // RATE - _MERGER
+        own_column = trigger.sample * _RATE // RATE - self._shift
+        self._template = np.roll(trigger.whitened_template(segment, _RATE), own_column)
+        self._residual = np.roll(segment.series(_RATE), -self._shift)
+        self._residual -= np.complex64(trigger.z) * self._template
+        self._pixels = fft.fft(self._residual.reshape(-1, PIXELS))
+        self._pixels *= np.float32((2 * _LENGTH * PIXELS * segment.variance) ** -0.5)
+        self._held, clear = levels.pixels_of(segment)
+        self.cells = levels.Cells.of(squared(self._pixels), self._held, clear, self._usable())
+        self.levels = levels.levels_at(self.cells, _OFFSETS, constants.swells)
+        # So loud a transient rings on above the noise, and would pass for a swell. A real swell
+        # is then less than the mismatch that any signal is allowed.
+        if trigger.snr > constants.fit.rare_snr:
+            self.levels = levels.Levels(*np.zeros((2, levels.BANDS)))
+
+    @property
+    def snr_level(self) -> float:
+        """Return the noise level, as the trigger's template weighs the bands."""
+        return float(self._template_shares @ self.levels.variances)
+
+    @property
+    def snr_error(self) -> float:
+        """Return the uncertainty of ln(level), weighed in the same way."""
+        return float(self._template_shares @ self.levels.errors)
+
+    @cached_property
+    def _template_shares(self) -> Array:
+        power, shares = self.trigger.template.power, np.zeros(levels.BANDS)
+        firsts = [edge * DURATION for edge in BAND_EDGES[:-1] if edge * DURATION < len(power)]
+        weighted = power * self.segment.inverse_psd[: len(power)]
+        shares[: len(firsts)] = np.add.reduceat(weighted, firsts)
+        return shares / shares.sum()
+
+    def error_between(self, low: float, high: float) -> float:
+        """Return the uncertainty of ln(level), averaged between two frequencies in Hz."""
+        widths = np.diff(np.clip(BAND_EDGES, low, high))
+        return float(widths @ self.levels.errors / widths.sum())
+
+    def levelled(self) -> AnalysisSegment:
+        """Return the segment as the noise at the trigger's time would whiten it."""
+        widths = np.diff([*BAND_EDGES[:-1], BINS // DURATION]) * DURATION
+        gains = np.repeat(self.levels.variances.astype(np.float32) ** -0.5, widths)
+        whitened, inverse_asd = self.segment.whitened * gains, self.segment.inverse_asd * gains
+        return replace(self.segment, whitened=whitened, inverse_asd=inverse_asd)
+
+    def pulses(self) -> Iterator[Pulse]:
+        """Yield the short transients that lie clear of the trigger's own span, loudest first."""
+        prior, first = self._prior, _OWN_COLUMN - _SOUGHT[0] * COLUMNS_A_SECOND
+        excess, noise = self._excess(slice(first, _OWN_COLUMN + _SOUGHT[1] * COLUMNS_A_SECOND + 1))
+        least = max(prior.least_snr**2, prior.least_share * self.trigger.snr**2) / 2
+        origin = (first * PIXELS - _MERGER) / _RATE
+        while (peak := float(excess[at := excess.argmax()])) > least:
+            quiet = np.flatnonzero(excess < max(_EDGE_SIGMAS * noise**0.5, _SKIRT * peak))
+            before = int(quiet[quiet < at].max(initial=-1))
+            after = int(quiet[quiet > at].min(initial=len(excess)))
+            is_short = peak >= prior.concentration * excess[before + 1 : after].sum() / _STEPS
+            excess[before + 1 : after] = 0
+            start, end = (origin + step / _STEPS_A_SECOND for step in (before, after))
+            is_clear = end < -prior.own[0] or start > prior.own[1]
+            if is_short and is_clear and abs(start + end) / 2 >= prior.apart:
+                merger = self._merger
+                yield Pulse(merger + round(start * RATE), merger + round(end * RATE), 2 * peak)
+
+    def without(self, pulse: Pulse) -> AnalysisSegment:
+        """Return the segment with only the trigger's template left in the pulse's span.
+
+        The template's amplitude is fitted outside that span, since the pulse may have rung it.
+        """
+        segment, inside = self.segment, np.zeros(_LENGTH, bool)
+        inside[slice(*(sample * _RATE // RATE - self._shift for sample in pulse[:2]))] = True
+        outside = self._template[~inside]
+        change = np.vdot(outside, self._residual[~inside]) / np.vdot(outside, outside)
+        glitch = np.roll(np.where(inside, self._residual - change * self._template, 0), self._shift)
+        whitened = segment.whitened.copy()
+        band = slice(segment.band[0], min(segment.band[1], _LENGTH))
+        whitened[band] -= fft.fft(glitch, norm="forward")[band]
+        gate = segment.gps(pulse.first), segment.gps(pulse.last)
+        return replace(segment, whitened=whitened, gates=(*segment.gates, gate))
+
+    def _usable(self) -> Array:
+        """Return which columns hold noise that is neither tapered, gated nor the trigger's own."""
+        segment = self.segment
+        starts = (self._shift + PIXELS * np.arange(2 * _OWN_COLUMN)) % _LENGTH / _RATE
+        ends = starts + 1 / COLUMNS_A_SECOND
+        usable = (starts >= segment.untapered[0]) & (ends <= segment.untapered[1])
+        for gate in segment.gates:
+            first, last = (time - segment.start for time in gate)
+            usable &= (ends < first - _GATE_REACH) | (starts > last + _GATE_REACH)
+        usable[_OWN_COLUMN] = False
+        return usable
+
+    def _excess(self, columns: slice) -> tuple[Array, float]:
+        """Return the power beyond the noise's in each run of steps, and the noise's own."""
+        count = _PULSE_TOP // COLUMNS_A_SECOND
+        held = self._held[:count]
+        gains = held * self.levels.variances[levels.BAND_OF_PIXEL[:count]].astype("f4") ** -0.5
+        series = fft.ifft(self._pixels[columns, :count] * gains, norm="ortho").ravel()
+        steps = block_sums(squared(series), _PULSE_TOP // _STEPS_A_SECOND)
+        noise = _STEPS * _PULSE_TOP / _STEPS_A_SECOND * float(held.sum()) / count
+        return np.convolve(steps, np.ones(_STEPS), "same") - noise, noise

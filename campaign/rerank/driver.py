@@ -1,0 +1,44 @@
+"""A reranking: it tests a search's triggers with a study's model, and writes copies of them."""
+
+from functools import cache
+from pathlib import Path
+
+from campaign.compat.odds_revision import EARLIER_ODDS_KEPT, RERANK_REVISION
+from campaign.io.fetching.volumes import size_mb
+from campaign.io.strain.archive import StrainFile
+from campaign.progress import say
+from campaign.rerank.config import RerankConfig
+from campaign.rerank.plan import RerankPlan
+from campaign.workflow.graph import ExternalFile, Graph, Task
+from campaign.workflow.resources import BASE_DISK_MB
+from campaign.workflow.state import all_done
+
+
+def plan(config: RerankConfig, folder: Path, earlier: Graph | None) -> RerankPlan:
+    """Return the plan. A campaign keeps an earlier release's odds while all its shards are done."""
+    if earlier and (revision := earlier.facts.get("odds_revision", 0)) != RERANK_REVISION:
+        before = RerankPlan(config, folder, revision)
+        if all_done(before.graph, "rerank"):
+            say(EARLIER_ODDS_KEPT)
+            return before
+    return RerankPlan(config, folder)
+
+
+def salvage(planner: RerankPlan, pending: list[Task], earlier: Graph | None) -> None:
+    """Do nothing: a reranking keeps no strain, so no task can use what an earlier plan left."""
+
+
+def disk_mb(graph: Graph) -> dict[str, int]:
+    """A copy is about twice its file, and the shards that it gathers are as large again."""
+    size = cache(_size_mb)
+    needed = {"rerank": 0.0, "copy": 0.0}
+    for task in list(graph.tasks.values())[1:]:
+        files = sum(size(tuple(file)) for file in task.external)
+        needed[task.kind] = max(needed[task.kind], files * (3 if task.kind == "copy" else 1))
+    # A job file's shards also hold the triggers of all other files at those times.
+    needed["copy"] += needed["rerank"]
+    return {kind: BASE_DISK_MB + int(2 * megabytes) for kind, megabytes in needed.items()}
+
+
+def _size_mb(file: ExternalFile) -> float:
+    return size_mb(StrainFile(*file))

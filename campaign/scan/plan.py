@@ -1,0 +1,210 @@
+"""Plan a scan: which seconds, in which files, and one task for each span of time."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from igwn_segments import segment, segmentlist
+
+from campaign.compat.odds_revision import ODDS_REVISION, RECORDED_BY_SCANS
+from campaign.dsp.blocks import BLOCK_SECONDS, block_span
+from campaign.errors import CampaignError
+from campaign.io import curves, storage
+from campaign.io.segments import read_segments
+from campaign.io.strain import archive, formats
+from campaign.io.strain.archive import StrainFile
+from campaign.io.strain.glitch_sets import own_sets
+from campaign.model.declarations import declare_own
+from campaign.model.mass_limit import mass_limit_warning
+from campaign.model.model import Model
+from campaign.model.model_file import digest, write_model
+from campaign.scan.config import ScanConfig
+from campaign.scan.planned import blocks_of, noise_draws, shard_seconds
+from campaign.scan.timeline import Timeline
+from campaign.signals import waveforms
+from campaign.signals.shell import Shell, luminosity_distances
+from campaign.simulation.glitch_model import GlitchModel
+from campaign.study.plan.inputs import merger_times, remembering
+from campaign.workflow import seals, yaml_file
+from campaign.workflow.fingerprints import fingerprint
+from campaign.workflow.graph import Facts, Graph, Task
+
+# Raise this when a change alters any number that these tasks write. The odds have a revision.
+METHOD_VERSION = 1
+_MOST_SHARDS = 100_000
+_LOCATIONS = {"snippets", "noise_curve"}  # these count by their contents
+
+
+class ScanInputs:
+    """What a scan reads besides its model.
+
+    ``answers`` keeps what servers said, so that a rerun plans without them.
+
+    Attributes
+    ----------
+    segments : the time to scan.
+    covered : as much of it as lies in files, or None if they are not listed until they are read.
+    """
+
+    def __init__(self, config: ScanConfig, answers: dict[str, object]) -> None:
+        self.config, self.answers, self.remember = config, answers, remembering(answers)
+        asked = self._asked()
+        self.mergers = merger_times(config.scan.known_mergers, config.strain, self.remember)
+        self.index = archive.FileIndex(self._files(asked))
+        self.snippets: list[StrainFile] = []
+        held = segmentlist(segment(file.start, file.end) for file in self.index.files).coalesce()
+        if config.simulated:
+            timeline = Timeline(config.simulation, config.seed)
+            held, self.mergers = (
+                segmentlist([timeline.span]),
+                np.union1d(self.mergers, timeline.mergers),
+            )
+            paths, _ = own_sets(config.simulation.snippets, config.ifo)
+            self.snippets = [StrainFile(0, 0, str(path)) for path in paths]
+            for label in config.simulation.classes:
+                GlitchModel().draw(label, np.random.default_rng(0))  # refuses an unknown class
+        self.segments = held if asked is None else asked
+        self.covered = None if config.strain.source == "gwosc" else self.segments & held
+        if self.covered is not None and not self.covered:
+            raise CampaignError(
+                f"there is no strain of {config.ifo} in the time to scan, {_extent(self.segments)}"
+                + (f". The strain spans {_extent(held)}." if held else "")
+            )
+        self.shards = self._shards()
+
+    @property
+    def files_read(self) -> list[StrainFile]:
+        return self.files_of([block for blocks in self.shards.values() for block in blocks])
+
+    def files_of(self, blocks: list[int]) -> list[StrainFile]:
+        return sorted({file for n in blocks for file in self.index.overlapping(*block_span(n))})
+
+    def _asked(self) -> segmentlist | None:
+        settings = self.config.scan
+        span = segmentlist([segment(settings.span)]) if settings.span else None
+        if not settings.segments:
+            return span
+        listed = read_segments(Path(settings.segments), self.config.ifo, settings.segment_name)
+        if span and not listed & span:
+            raise CampaignError(f"{settings.segments} has no segment within scan.span")
+        return listed & span if span else listed
+
+    def _files(self, asked: segmentlist | None) -> list[StrainFile]:
+        strain, ifo = self.config.strain, self.config.ifo
+        if strain.source == "files":
+            return archive.find_files(strain.paths, formats.Request(ifo, strain.channel))
+        if strain.source != "datafind" or not asked:
+            return []
+        from campaign.io.fetching.remote import datafind_files
+
+        blocks = blocks_of(asked)
+        span = block_span(blocks[0])[0], block_span(blocks[-1])[1]
+        question = strain.datafind.model_dump(), ifo, span
+        found = self.remember(question, lambda: datafind_files(strain, ifo, *span))
+        return [StrainFile(*row) for row in found]
+
+    def _shards(self) -> dict[int, list[int]]:
+        """Return, for each shard's first second, its blocks that have strain to scan."""
+        length = shard_seconds(self.config)
+        shards: dict[int, list[int]] = {}
+        for block in blocks_of(self.covered or self.segments):
+            shards.setdefault(block * BLOCK_SECONDS // length * length, []).append(block)
+        if len(shards) > _MOST_SHARDS:
+            raise CampaignError(f"that would be {len(shards)} shards. Raise scan.shard_seconds.")
+        return shards
+
+
+class ScanPlan:
+    def __init__(
+        self, inputs: ScanInputs, model: Model, folder: Path, odds_revision: int = ODDS_REVISION
+    ) -> None:
+        self.odds_revision = odds_revision
+        self.inputs, self.model, self.config = inputs, model, inputs.config
+        config, injections = self.config, self.config.scan.injections
+        self.psd = model.psd
+        if curve := config.simulation.noise_curve:
+            changed = {"noise_curve": curve, "ifo": config.ifo}
+            self.psd = curves.reference_psd(model.config.model_copy(update=changed))
+        self.shell = None
+        if injections.an_hour:
+            key = "scan.injections.approximant"
+            waveforms.check_approximant(
+                injections.approximant, key, precessing=injections.precessing
+            )
+            cosmology = inputs.remember("cosmology", luminosity_distances)
+            self.shell = Shell.between(*injections.distance_mpc, cosmology)
+        facts: Facts = {
+            "checksums": {},
+            "notes": self._notes(),
+            "cut": {},
+            "volume_gpc3": self.shell.volume if self.shell else 0,
+            "strain_files": len(inputs.index.files),
+            "strain_checksum": "",
+            "answers": inputs.answers,
+            "own_statistics": declare_own(model.config, model.own_code),
+            "odds_revision": odds_revision,
+        }
+        tasks = self._tasks(facts["notes"])
+        tasks.insert(0, Task("plan", fingerprint(tasks), [], []))
+        self.graph = Graph(folder, config.model_dump(mode="json"), {t.id: t for t in tasks}, facts)
+
+    def write(self) -> None:
+        """The model is frozen into the plan, so that jobs need no other campaign's folder."""
+        folder = self.graph.folder
+        storage.write_text(folder / "config.yaml", yaml_file.dump(self.graph.config))
+        with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
+            write_model(file, self.model)
+            file["own_code"] = json.dumps([code._asdict() for code in self.model.own_code])
+            file["scan/segments"] = np.array(self.inputs.segments, float)
+            file["scan/known_mergers"], file["scan/psd"] = self.inputs.mergers, self.psd
+            if self.shell:
+                file["scan/shell"] = self.shell.as_rows()
+        self.graph.save()
+
+    def _notes(self) -> list[str]:
+        notes = [mass_limit_warning(self.model.templates.values())]
+        if (learnt := self.model.config.ifo) != self.config.ifo:
+            notes.append(f"the model was learnt for {learnt}, and this is {self.config.ifo}")
+        return list(filter(None, notes))
+
+    def _tasks(self, notes: list[str]) -> list[Task]:
+        config, inputs, settings = self.config, self.inputs, self.config.scan
+        own_code = [code.source for code in self.model.own_code]
+        revision = self.odds_revision
+        recorded = [revision] if revision >= RECORDED_BY_SCANS else []
+        model = fingerprint(METHOD_VERSION, digest(self.model, revision), own_code, *recorded)
+        strain, least_snrs = config.strain, (settings.min_snr, settings.min_snr_long)
+        method = fingerprint(
+            [model, config.ifo, strain.source == "gwosc" and strain.gwosc.run, strain.channel],
+            [least_snrs, settings.transient_snr, shard_seconds(config)],
+            settings.injections.an_hour and [config.seed, settings.injections.model_dump()],
+            config.simulated
+            and [config.seed, self.psd, config.simulation.model_dump(exclude=_LOCATIONS)],
+        )
+        identity, shards = cache(archive.identity), []
+        for start, blocks in inputs.shards.items():
+            files = [*inputs.files_of(blocks), *inputs.snippets]
+            # A block's PSD depends on the segments in its margins too.
+            reach = segment(start - BLOCK_SECONDS, start + shard_seconds(config) + BLOCK_SECONDS)
+            nearby = _plain(inputs.segments & segmentlist([reach]))
+            mark = fingerprint(method, start, nearby, [(f.name, identity(f)) for f in files])
+            shards.append(Task(f"scan-{start}", mark, [], files))
+        draws = noise_draws(config, inputs.segments)
+        floor = Task("floor", fingerprint(model, least_snrs, draws), [], [])
+        needs = [*shards, floor]
+        mark = fingerprint(
+            [task.fingerprint for task in needs],
+            [_plain(inputs.segments), inputs.mergers, settings.known_mergers.window, notes],
+        )
+        merge = Task("merge", mark, [task.id for task in needs], [])
+        shown = config.model_dump(mode="json", exclude={"condor"})
+        return [*needs, merge, Task("draw", fingerprint(mark, shown), ["merge"], [])]
+
+
+def _plain(segments: segmentlist) -> list[tuple[float, float]]:
+    return [(float(start), float(end)) for start, end in segments]
+
+
+def _extent(segments: segmentlist) -> str:
+    return "{:.0f} to {:.0f}".format(*segments.extent())

@@ -1,0 +1,147 @@
+"""Scan one stretch of up to a block's length: survey it, then score what can matter."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import floor
+from typing import NamedTuple
+
+import numpy as np
+from igwn_segments import segment, segmentlist
+
+from campaign.chisq.statistic import Declaration
+from campaign.dsp.analysis_segments import condition
+from campaign.dsp.blocks import condition_block
+from campaign.dsp.segment import AnalysisSegment, silent_segment
+from campaign.dsp.stretch import HALF_SPAN, Stretch, VetoSegment
+from campaign.errors import UnusableData
+from campaign.model.model import Model
+from campaign.numerics.arrays import Array
+from campaign.numerics.grid import DURATION
+from campaign.scan.config import Scan
+from campaign.scan.noise_levels import LEVEL, NoiseLevels
+from campaign.scan.seconds import Seconds
+from campaign.scan.survey import STEPS_A_SECOND, SURVEY_RATE, Survey
+from campaign.scan.transients import TRANSIENT, find_transients
+from campaign.scan.triggers import Scored, TriggerFinder, trigger_columns, trigger_row
+
+# The survey takes its PSD from the segments and this much beside them, where there may be no lock.
+_BESIDE_SEGMENTS = 10  # seconds
+# Where the whitened variance is off by this factor, the block's PSD does not describe the noise.
+_OFF_LEVEL = 1.5
+
+
+class Findings(NamedTuple):
+    """The tables of a stretch's scanned seconds, each in time order."""
+
+    triggers: Array
+    transients: Array
+    levels: Array
+
+
+class Scanner:
+    """A model, ready to be run along strain."""
+
+    def __init__(self, model: Model, statistics: list[Declaration], settings: Scan) -> None:
+        self.model, self.settings = model, settings
+        self.columns = trigger_columns(statistics)
+        self.finder = TriggerFinder(model, settings)
+        usual = silent_segment(model.psd, model.config.conditioning.f_low).inverse_asd
+        self.survey = Survey(self.finder.survey_templates(), usual)
+
+    @property
+    def nothing(self) -> Findings:
+        return Findings(np.zeros(0, self.columns), np.zeros(0, TRANSIENT), np.zeros(0, LEVEL))
+
+    def conditioned(self, stretch: Stretch, gps: float) -> AnalysisSegment:
+        """Return the analysis segment that `score` would make at this time."""
+        return condition(stretch.around(gps), gps, self.model.config, reference=self.model.psd)
+
+    def scan(self, stretch: Stretch, segments: segmentlist, seconds: Seconds) -> Findings:
+        """Scan those ``seconds`` that the stretch holds, and note in them what had to be skipped.
+
+        ``segments`` are all that the scan asks for, also beyond these seconds.
+        """
+        if not (claimed := seconds.claim(stretch.start, stretch.end)):
+            return self.nothing
+        model, trimmed = self.model, _trimmed(stretch, segments)
+        try:
+            block, _ = condition_block(trimmed, [], model.config, SURVEY_RATE, model.psd)
+        except UnusableData as reason:
+            for second in claimed:
+                seconds.skip(second, _veto_of(stretch, second) or str(reason))
+            return self.nothing
+        # The middle of each second of the block, which begins on a whole one only as a rule.
+        times = stretch.start + 0.5 + np.arange(floor(stretch.end - stretch.start))
+        levels, usable = NoiseLevels(block, len(times)), _clear_of_vetoes(trimmed, times)
+        for second in _doubtful(stretch, claimed, times[_is_off(levels.variances)]):
+            try:
+                self.conditioned(stretch, second)
+            except (UnusableData, FloatingPointError) as reason:
+                seconds.skip(second, str(reason))
+        steady = levels.steady(usable)
+        peaks = self.finder.peaks(self.survey.run(block, usable.repeat(STEPS_A_SECOND)))
+        tried = [*(stretch.start + (peaks + 0.5) / STEPS_A_SECOND), *self._tiled(times, steady)]
+        found = {one.gps: trigger_row(model, one) for one in self._scored(stretch, tried, seconds)}
+        triggers = np.array([found[gps] for gps in sorted(found)], self.columns)
+        transients = find_transients(block, steady, self.settings.transient_snr)
+        return Findings(
+            triggers[seconds.scanned(triggers["gps"])],
+            transients[seconds.scanned(transients["gps"])],
+            levels.rows(seconds.scanned(times), model.psd),
+        )
+
+    def _tiled(self, times: Array, steady: Array) -> Array:
+        """Return times that place a window on all the seconds in which the survey is not sure."""
+        windows = self.model.windows
+        offsets = np.arange(-0.5, 0.5, windows.before + windows.after) + windows.before
+        return (times[_is_off(steady), None] + offsets).ravel()
+
+    def _scored(self, stretch: Stretch, times: list[float], seconds: Seconds) -> Iterator[Scored]:
+        def segment_at(gps: float) -> AnalysisSegment:
+            try:
+                return self.conditioned(stretch, gps)
+            except (UnusableData, FloatingPointError) as reason:
+                seconds.skip(gps, str(reason))
+                raise
+
+        for gps in sorted(map(float, times)):
+            # A window reaches into the seconds beside it, which may be the ones that are scanned.
+            if any(seconds.is_scanned(gps + step) for step in (-0.5, 0.5)):
+                try:
+                    if scored := self.finder.settle(segment_at, gps):
+                        yield scored
+                except UnusableData:
+                    continue
+                except FloatingPointError as reason:
+                    seconds.skip(gps, str(reason))
+
+
+def _trimmed(stretch: Stretch, segments: segmentlist) -> Stretch:
+    """Return the stretch with a veto on all that lies far from the segments."""
+    near = segmentlist(part.protract(_BESIDE_SEGMENTS) for part in segments).coalesce()
+    far = segmentlist([segment(stretch.start, stretch.end)]) - near
+    vetoes = (VetoSegment(start, end, "outside the segments") for start, end in far)
+    return replace(stretch, vetoes=(*stretch.vetoes, *vetoes))
+
+
+def _veto_of(stretch: Stretch, second: int) -> str | None:
+    return next((v.reason for v in stretch.vetoes if v.start < second + 1 and v.end > second), None)
+
+
+def _clear_of_vetoes(stretch: Stretch, times: Array) -> Array:
+    clear = np.ones(len(times), bool)
+    for veto in stretch.all_vetoes:
+        clear &= (times < veto.start - 1) | (times > veto.end + 1)
+    return clear
+
+
+def _is_off(variances: Array) -> Array:
+    return (variances > _OFF_LEVEL) | (variances < 1 / _OFF_LEVEL)
+
+
+def _doubtful(stretch: Stretch, seconds: list[int], odd_times: Array) -> list[int]:
+    """Return the seconds that conditioning may refuse, for a veto or odd noise within its reach."""
+    spans = [(veto.start - HALF_SPAN, veto.end + HALF_SPAN) for veto in stretch.all_vetoes]
+    spans += [(time - DURATION / 2, time + DURATION / 2) for time in odd_times.tolist()]
+    doubted = segmentlist(map(segment, spans)).coalesce()
+    return [second for second in seconds if doubted.intersects_segment(segment(second, second + 1))]

@@ -1,0 +1,133 @@
+"""A quick look at every moment of a block: the SNR of the loudest template, to a few percent.
+
+It only says where exact scoring is worth its cost. Each template is filtered by overlap-save, in
+the shortest pieces and at the lowest sample rate that suit it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from campaign import numerics
+from campaign.dsp.block import PADDING, Block
+from campaign.dsp.search import Template
+from campaign.numerics.arrays import Array, power_of_two, squared, windows_of
+from campaign.numerics.filters import Filters
+from campaign.numerics.grid import DURATION, FREQUENCIES
+
+SURVEY_RATE = 1024  # Hz, of the blocks that it takes
+STEPS_A_SECOND = 16
+_RATES = (256, 512, SURVEY_RATE)
+_MOST_LOSS = 0.07  # of a template's SNR, if it peaks between two of the times that are tried
+_MARGIN = 0.25  # seconds at each end of a piece, for the ringdown and the whitening
+_SHORTEST_PIECE = 4  # seconds
+# The noise level is taken over about the seconds from which exact scoring takes its PSD.
+_LEVEL_SECONDS = 20
+_LOWEST_LEVEL = 0.6  # beside a gap, the zeros would make it 0
+
+
+class SurveyTemplate(NamedTuple):
+    """A template, its duration in seconds, and the SNR from which its triggers matter."""
+
+    template: Template
+    duration: float
+    least_snr: float
+
+
+class Surveyed(NamedTuple):
+    """For each step: the largest SNR, and the largest of SNR over its template's least."""
+
+    snr: Array
+    of_least: Array
+
+
+class _Group:
+    """Templates that share a length of piece in seconds, a sample rate and a least SNR."""
+
+    def __init__(self, seconds: int, rate: int, members: list[SurveyTemplate]) -> None:
+        self.seconds, self.rate, self.least_snr = seconds, rate, members[0].least_snr
+        self._bins = slice(0, rate * DURATION, DURATION // seconds)
+        conjugates = np.zeros((len(members), seconds * rate), np.complex64)
+        for row, member in zip(conjugates, members, strict=True):
+            thinned = member.template.conjugate[self._bins]
+            row[: len(thinned)] = thinned
+        self._filters, self._power = Filters(conjugates), squared(conjugates)
+        longest = max(member.duration for member in members)
+        self._lead = ceil((longest + _MARGIN) * STEPS_A_SECOND) / STEPS_A_SECOND
+
+    def loudest_power(self, block: Block, steps: int) -> Array:
+        """Return the largest SNR² of any of them, in each step."""
+        inverse_asd = block.inverse_asd[self._bins] / block.inverse_asd.max()
+        weights, turns = self._scales(inverse_asd)
+        per_piece = round((self.seconds - self._lead - _MARGIN) * STEPS_A_SECOND)
+        series = block.series[round((PADDING - self._lead) * block.rate) :]
+        hop, count = per_piece * block.rate // STEPS_A_SECOND, -(-steps // per_piece)
+        pieces = windows_of(series, self.seconds * block.rate)[::hop][:count]
+        overwhitened = fft.fft(pieces, norm="ortho")[:, : len(inverse_asd)] * inverse_asd
+        first, step = round(self._lead * self.rate), self.rate // STEPS_A_SECOND
+        parts = [
+            numerics.loudest_outputs(self._filters, weights, turns, data, first, per_piece, step)
+            for data in overwhitened
+        ]
+        return np.concatenate(parts)[:steps]
+
+    def _scales(self, inverse_asd: Array) -> tuple[Array, Array]:
+        """Return what ``numerics.loudest_outputs`` needs to give SNR² at and between the samples.
+
+        A template's output has the variance σ² = Σ |h|²/S, and two neighbouring samples have the
+        covariance c = Σ |h|²/S exp(2πi f Δt). Added in phase they have the variance 2σ² + 2|c|.
+        """
+        angles = np.linspace(0, 2 * np.pi, len(inverse_asd), endpoint=False, dtype=np.float32)
+        waves = np.array([np.ones_like(angles), np.cos(angles), np.sin(angles)]) * inverse_asd**2
+        own, real, imaginary = waves @ self._power.T
+        variances = np.array([own, 2 * (own + np.hypot(real, imaginary))])
+        weights = np.divide(1, variances, np.zeros_like(variances), where=variances > 1e-30)
+        return weights, np.exp(-1j * np.arctan2(imaginary, real)).astype(np.complex64)
+
+
+class Survey:
+    """Templates, ready to be run along blocks. A typical ``inverse_asd`` decides their rates."""
+
+    def __init__(self, templates: Iterable[SurveyTemplate], inverse_asd: Array) -> None:
+        members: dict[tuple[int, int, float], list[SurveyTemplate]] = defaultdict(list)
+        for one in templates:
+            seconds = min(max(power_of_two(4 * one.duration), _SHORTEST_PIECE), DURATION)
+            members[seconds, _slowest_rate(one.template, inverse_asd), one.least_snr].append(one)
+        self._groups = [_Group(seconds, rate, own) for (seconds, rate, _), own in members.items()]
+
+    def run(self, block: Block, usable: Array) -> Surveyed:
+        """Return the SNRs in each step of a block, against the noise around that step.
+
+        The steps begin where the block's padding ends. ``usable`` marks those that hold data, from
+        which the block's usual noise level is taken.
+        """
+        found = Surveyed(np.zeros(len(usable)), np.zeros(len(usable)))
+        for group in self._groups:
+            power = group.loudest_power(block, len(usable))
+            nearby = ndimage.median_filter(power, _LEVEL_SECONDS * STEPS_A_SECOND + 1)
+            if usual := np.median(power[usable]):
+                snr = np.sqrt(power / np.maximum(nearby / usual, _LOWEST_LEVEL))
+                np.maximum(found.snr, snr, out=found.snr)
+                np.maximum(found.of_least, snr / group.least_snr, out=found.of_least)
+        return found
+
+
+def _slowest_rate(template: Template, inverse_asd: Array) -> int:
+    """Return the lowest rate at which neither sampling nor the cut in frequency loses much."""
+    power = template.power * inverse_asd[: len(template.power)] ** 2
+    for rate in _RATES[:-1]:
+        held = power[: rate * DURATION]
+        at_worst = abs(held @ _quarter_sample_delay(rate)[: len(held)])
+        if at_worst >= (1 - _MOST_LOSS) * np.sqrt(float(held.sum()) * float(power.sum())):
+            return rate
+    return _RATES[-1]
+
+
+@cache
+def _quarter_sample_delay(rate: int) -> Array:
+    return np.exp(-0.5j * np.pi * FREQUENCIES / rate).astype(np.complex64)

@@ -1,0 +1,79 @@
+"""A scan's CSV files. They are written row by row, since an observing run's are long."""
+
+import csv
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from campaign.io import storage
+from campaign.io.text import spreadsheet_safe
+from campaign.model.measured import MeasuredBackground
+from campaign.numerics.arrays import Array
+from campaign.report.schema import Provenance, data_mark
+from campaign.report.table import Row
+from campaign.scan.schema import Candidate
+from campaign.scan.transient_labels import GLITCH_LABELS
+
+SPAN_HEADINGS = ("start", "end", "status")
+TRANSIENT_HEADINGS = (
+    *("event_time", "ifo", "label", "confidence", "id"),
+    *("snr", "peak_frequency", "width", "labelled_by"),
+)
+_LABELLER = "svdchisq scan (automatic)"
+
+
+@contextmanager
+def csv_rows(
+    path: Path, headings: Sequence[str], provenance: Provenance
+) -> Iterator[Callable[[Iterable[Row]], None]]:
+    """Yield a way to add rows. Each ends with the kind of data and the format version."""
+    ending = data_mark(provenance), provenance["format_version"]
+    with storage.atomic(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*headings, "data", "format_version"])
+        yield lambda rows: writer.writerows([*map(spreadsheet_safe, row), *ending] for row in rows)
+
+
+def transient_rows(transients: Array, labels: Array, ifo: str) -> Iterator[Row]:
+    """Yield rows of a catalogue. A merger has no confidence, so that no study selects it."""
+    for (gps, snr, frequency, width), label in zip(transients.tolist(), labels, strict=True):
+        confidence, shape = int(label in GLITCH_LABELS), map(_short, (snr, frequency, width))
+        yield round(gps, 4), ifo, label, confidence, f"{ifo}-{gps:.3f}", *shape, _LABELLER
+
+
+def candidate(row: np.void, background: MeasuredBackground, *, known: bool) -> Candidate:
+    rate, kind = background.rate("odds", row["rank_odds"])
+    return {
+        "gps": float(row["gps"]),
+        "snr": _short(row["snr"]),
+        "rank_odds": _short(row["rank_odds"]),
+        "false_alarms_a_day": _short(rate),
+        "rate_is": kind,
+        "known_merger": known,
+    }
+
+
+def write_candidates(
+    path: Path, rows: Array, known: Array, background: MeasuredBackground, provenance: Provenance
+) -> None:
+    """Write the odds' columns first, then every other statistic's, then the template."""
+    first = list(Candidate.__annotations__)
+    others = [name for name in rows.dtype.names or () if name not in first]
+    rivals = [name for name in background.alarms if name != "odds"]
+    headings = [*first, *others, *(f"false_alarms_a_day_{name}" for name in rivals)]
+    with csv_rows(path, headings, provenance) as add:
+        add(
+            [
+                *candidate(row, background, known=bool(is_known)).values(),
+                *(_short(row[name]) for name in others),
+                *(_short(background.rate(name, row[f"rank_{name}"])[0]) for name in rivals),
+            ]
+            for row, is_known in zip(rows, known, strict=True)
+        )
+
+
+def _short(value: float) -> float:
+    """Drop the digits that single precision never held."""
+    return float(f"{value:.7g}")

@@ -1,0 +1,214 @@
+"""Merge a scan's shards into candidates, transients and a background, three shards at a time."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from math import ceil, floor
+
+import h5py
+import numpy as np
+from igwn_segments import segment, segmentlist
+
+from campaign.dsp.stretch import NO_DATA
+from campaign.io import storage
+from campaign.io.selection import near
+from campaign.model.measured import FalseAlarms, GaussianFloor, MeasuredBackground
+from campaign.model.model_file import write_model
+from campaign.numerics.arrays import Array
+from campaign.report.schema import Provenance
+from campaign.scan import rates as scan_rates
+from campaign.scan import tables as scan_tables
+from campaign.scan import transient_labels
+from campaign.scan.clusters import CLUSTER_SECONDS, Best, is_peak
+from campaign.scan.planned import PlannedScan
+from campaign.scan.schema import SCANNED, SPAN, ScanSummary
+from campaign.scan.tasks.scan import PICTURES
+from campaign.scan.transients import TRANSIENT
+from campaign.workflow import seals
+from campaign.workflow.graph import PARTIAL, Task
+from campaign.workflow.state import output_state, require_done
+
+MOST_KEPT = 10_000  # candidates, and false alarms of each statistic
+_BEST_IN_SUMMARY = 10
+_ROWS_AT_ONCE = 50_000
+_NOT_DONE = "its shard is not done"
+Tables = dict[str, Array]
+
+
+def run(planned: PlannedScan, task: Task, *, partial: bool = False) -> None:
+    graph = planned.graph
+    shards = graph.of_kind("scan")
+    whole = [s for s in shards if output_state(graph, s).name == "done"] if partial else shards
+    if not partial or not whole:
+        require_done(graph, shards, "Run the campaign again, or go on without them: --partial.")
+    require_done(graph, [graph.tasks["floor"]])
+    done = {shard.id for shard in whole}
+    missing = [shard.id for shard in shards if shard.id not in done]
+    mark = PARTIAL * bool(missing) + task.fingerprint
+    results, *companions = graph.paths(task)
+    with seals.write_hdf5(results, mark, companions) as file:
+        merger = _Merger(planned, file, missing)
+        merger.gather(whole)
+        merger.conclude(mark)
+
+
+class _Merger:
+    """Tables go straight to disk, and only the best rows stay in memory."""
+
+    def __init__(self, planned: PlannedScan, results: h5py.File, missing: list[str]) -> None:
+        self.planned, self.results, self.missing = planned, results, missing
+        self.folder, self.config = planned.graph.folder, planned.config
+        self.provenance: Provenance = {
+            "format_version": storage.FORMAT_VERSION,
+            "data": self.config.data,
+            "basis_data": planned.model.basis.data,
+            "partial": bool(missing),
+        }
+        self.mergers, self.window = planned.known_mergers, self.config.scan.known_mergers.window
+        self.candidates, self.pictures = Best("rank_odds", MOST_KEPT), Best("rank_odds", PICTURES)
+        self.alarms = {one.name: Best(f"rank_{one.name}", MOST_KEPT) for one in planned.statistics}
+        self.labels, self.injections = Counter[str](), Counter[str]()
+
+    def gather(self, shards: list[Task]) -> None:
+        path, headings = self.folder / "transients.csv", scan_tables.TRANSIENT_HEADINGS
+        with scan_tables.csv_rows(path, headings, self.provenance) as add_transients:
+            for tables, before, after in _with_neighbours(self._read(shard) for shard in shards):
+                triggers = np.concatenate([before, tables["triggers"], after])
+                own = slice(len(before), len(triggers) - len(after))
+                self._cluster(triggers, own)
+                transients = tables.pop("transients")
+                labels = transient_labels.labels(transients, triggers, self.mergers, self.window)
+                add_transients(scan_tables.transient_rows(transients, labels, self.config.ifo))
+                self.labels.update(labels.tolist())
+                self._append("transients", _labelled(transients, labels))
+                if "pictures" in tables:
+                    self.pictures.offer(tables.pop("pictures"))
+                if "injections" in tables:
+                    self.injections.update(s.decode() for s in tables["injections"]["status"])
+                for name, rows in tables.items():
+                    self._append(name, rows)
+
+    def conclude(self, mark: str) -> None:
+        seconds = self._account_for_time()
+        live = seconds.pop(SCANNED, 0)
+        with seals.read_hdf5(self.folder / "floor.h5") as file:
+            self.results["floor"] = (floor := GaussianFloor(file["draws"][()])).draws
+        alarms = {name: self._false_alarms(name, floor) for name in self.alarms}
+        background = MeasuredBackground(alarms, live, self.config.data, self.config.ifo)
+        background.write(self.results)
+        with seals.write_hdf5(self.folder / "model.h5", mark) as file:
+            write_model(file, self.planned.model)
+            background.write(file)
+            file.attrs["odds_revision"] = self.planned.graph.facts.get("odds_revision", 0)
+        rows = self.candidates.rows
+        known = near(rows["gps"], self.mergers, self.window) > 0
+        self.results["candidates"], self.results["known_mergers"] = rows, rows[known]
+        if len(self.pictures.rows):
+            self.results["pictures"] = self.pictures.rows
+        path = self.folder / "candidates.csv"
+        scan_tables.write_candidates(path, rows, known, background, self.provenance)
+        rates = scan_rates.rates(background, floor)
+        if "injections" in self.results:
+            parts = _in_parts(self.results["injections"])
+            scan_rates.add_volumes(rates, parts, self.planned.shell.volume)
+        summary: ScanSummary = {
+            **self.provenance,
+            "ifo": self.config.ifo,
+            "missing_shards": self.missing,
+            "requested_s": live + seconds.total(),
+            "live_time_s": live,
+            "skipped_s": dict(seconds.most_common()),
+            "triggers": len(self.results["triggers"]),
+            "candidates": self.candidates.offered,
+            "transients": dict(sorted(self.labels.items())),
+            "injections": dict(self.injections.most_common()),
+            "known_mergers": int(known.sum()),
+            "best": [
+                scan_tables.candidate(row, background, known=bool(is_known))
+                for row, is_known in zip(rows[:_BEST_IN_SUMMARY], known, strict=False)
+            ],
+            "rates": rates,
+            "notes": self.planned.graph.facts["notes"],
+        }
+        storage.write_text(self.folder / "summary.json", json.dumps(summary, indent=1))
+
+    def _read(self, shard: Task) -> Tables:
+        with seals.read_hdf5(self.planned.graph.paths(shard)[0], shard.fingerprint) as file:
+            return {name: table[()] for name, table in file.items()}
+
+    def _cluster(self, triggers: Array, own: slice) -> None:
+        """Each statistic has its own clusters, as it would in a search of its own."""
+        times = triggers["gps"]
+        self.candidates.offer(triggers[own][is_peak(times, triggers["rank_odds"])[own]])
+        is_known = near(times, self.mergers, self.window) > 0
+        for best in self.alarms.values():
+            peak = is_peak(times, np.where(is_known, -np.inf, triggers[best.column])) & ~is_known
+            best.offer(triggers[own][peak[own]][best.column].astype([(best.column, "f4")]))
+
+    def _false_alarms(self, name: str, floor: GaussianFloor) -> FalseAlarms:
+        best = self.alarms[name]
+        ranks = best.rows[best.column]
+        complete = floor.complete_above(name)
+        return FalseAlarms(
+            ranks, max(complete, ranks[-1]) if best.offered > best.most else complete
+        )
+
+    def _append(self, name: str, rows: Array) -> None:
+        if name not in self.results:
+            self.results.create_dataset(name, (0,), rows.dtype, maxshape=(None,), chunks=(256,))
+        table = self.results[name]
+        table.resize((len(table) + len(rows),))
+        table[len(table) - len(rows) :] = rows
+
+    def _account_for_time(self) -> Counter[str]:
+        """Write spans.csv, with the time that no shard reported; return the seconds by status."""
+        planned, graph = self.planned, self.planned.graph
+        by_status: dict[str, segmentlist] = {}
+        for part in _in_parts(self.results["spans"]):
+            for start, end, status in part.tolist():
+                by_status.setdefault(status.decode(), segmentlist()).append(segment(start, end))
+            for spans in by_status.values():
+                spans.coalesce()
+        lost = [part for name in self.missing for part in planned.shard_segments(graph.tasks[name])]
+        by_status[_NOT_DONE] = _whole_seconds(lost)
+        unreported = _whole_seconds(planned.segments)
+        for spans in by_status.values():
+            unreported -= spans
+        by_status[NO_DATA] = by_status.get(NO_DATA, segmentlist()) | unreported
+        rows = sorted((*span, status) for status, spans in by_status.items() for span in spans)
+        path, headings = self.folder / "spans.csv", scan_tables.SPAN_HEADINGS
+        with scan_tables.csv_rows(path, headings, self.provenance) as add:
+            add(rows)
+        del self.results["spans"]
+        self.results["spans"] = np.array(rows, SPAN)
+        return +Counter({status: int(abs(spans)) for status, spans in by_status.items()})
+
+
+def _with_neighbours(shards: Iterator[Tables]) -> Iterator[tuple[Tables, Array, Array]]:
+    """Yield each shard's tables, with the last triggers before it and the first after it."""
+
+    def ends(tables: Tables, side: int) -> Array:
+        times = tables["triggers"]["gps"]
+        reach = np.abs(times - times[side]) <= CLUSTER_SECONDS if len(times) else slice(0)
+        return tables["triggers"][reach]
+
+    current = next(shards)
+    before = current["triggers"][:0]
+    for following in shards:
+        last = ends(current, -1)
+        yield current, before, ends(following, 0)
+        current, before = following, last
+    yield current, before, before[:0]
+
+
+def _labelled(transients: Array, labels: Array) -> Array:
+    rows = [(*row, label) for row, label in zip(transients.tolist(), labels, strict=True)]
+    return np.array(rows, [*TRANSIENT.descr, ("label", "S16")])
+
+
+def _whole_seconds(spans: list[segment]) -> segmentlist:
+    return segmentlist(segment(floor(start), ceil(end)) for start, end in spans).coalesce()
+
+
+def _in_parts(table: h5py.Dataset) -> Iterator[Array]:
+    return (table[first : first + _ROWS_AT_ONCE] for first in range(0, len(table), _ROWS_AT_ONCE))

@@ -1,0 +1,66 @@
+"""Find whatever is not noise in a block, with Gaussian-windowed sinusoids and no template."""
+
+import numpy as np
+from scipy import fft
+
+from campaign.dsp.block import PADDING, Block
+from campaign.dsp.bursts import BURST_RATE, gaussian_window
+from campaign.numerics.arrays import Array, squared, windows_of
+from campaign.numerics.grid import DURATION
+from campaign.odds import bursts
+
+# ``width`` is the sigma of the best window, in seconds.
+TRANSIENT = np.dtype([("gps", float), ("snr", "f4"), ("frequency", "f4"), ("width", "f4")])
+# A window's evidence lies less than this many nats below SNR²/2 of its best frequency.
+_AVERAGING_COST = 13
+_SEPARATION = 1.0  # seconds, within which only the loudest counts
+# Whitening spreads a transient: a few percent of its SNR rings on in the lines for seconds.
+_ECHO, _ECHO_SECONDS = 0.05, 4
+
+
+def find_transients(block: Block, noise_levels: Array, min_snr: float) -> Array:
+    """Return a row of TRANSIENT for each, in time order.
+
+    ``noise_levels`` hold the whitened variance around each second, from the padding's end.
+    """
+    transform = fft.fft(block.series)
+    transform[bursts.TOP * len(transform) // BURST_RATE :] = 0
+    # In the scale of an analysis segment's series, which the windows expect.
+    scale = np.float32(np.sqrt(DURATION * BURST_RATE / block.variance))
+    series = fft.ifft(transform, overwrite_x=True) * scale
+    tiles = np.concatenate(
+        [_loud_tiles(block, series, length, min_snr) for length in bursts.LENGTHS]
+    )
+    seconds = (tiles["gps"] - block.start - PADDING).astype(int).clip(0, len(noise_levels) - 1)
+    tiles["snr"] /= np.sqrt(np.maximum(noise_levels[seconds], 1))
+    return _loudest_of_each(np.sort(tiles[tiles["snr"] >= min_snr], order="gps"))
+
+
+def _loud_tiles(block: Block, series: Array, length: int, min_snr: float) -> Array:
+    """Return the best frequency of each window of one length that may reach ``min_snr``."""
+    first = PADDING * BURST_RATE - length // 2
+    starts = range(first, first + len(series) - 2 * PADDING * BURST_RATE, length // 8)
+    logs = bursts.burst_logs(series, block.band, length, starts)
+    loud = first + starts.step * np.flatnonzero(logs > min_snr**2 / 2 - _AVERAGING_COST)
+    columns, scales, _ = bursts.tiles_within(block.band, length)
+    pieces = windows_of(series, length)[loud] * gaussian_window(length)
+    power = squared(fft.fft(pieces)[:, columns] * scales)
+    tiles = np.empty(len(loud), TRANSIENT)
+    tiles["gps"] = block.start + (loud + length / 2) / BURST_RATE
+    tiles["snr"] = np.sqrt(power.max(axis=1))
+    tiles["frequency"] = (columns.start + power.argmax(axis=1)) * BURST_RATE / length
+    tiles["width"] = length / 8 / BURST_RATE
+    return tiles
+
+
+def _loudest_of_each(tiles: Array) -> Array:
+    """Keep, from the loudest down, each tile that is no part or echo of a louder one."""
+    times, snrs, taken = tiles["gps"], tiles["snr"], np.zeros(len(tiles), bool)
+    kept = []
+    for index in np.argsort(-snrs, kind="stable").tolist():
+        if not taken[index]:
+            kept.append(index)
+            for reach, share in ((_SEPARATION, 1), (_ECHO_SECONDS, _ECHO)):
+                near = slice(*times.searchsorted([times[index] - reach, times[index] + reach]))
+                taken[near] |= snrs[near] <= share * snrs[index]
+    return tiles[sorted(kept)]

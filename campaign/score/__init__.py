@@ -1,0 +1,1 @@
+"""Score chosen times with a learnt model."""

@@ -1,1 +1,0 @@
-"""Strain and noise curves: finding, reading and conditioning them."""

@@ -1,1 +1,0 @@
-"""Read strain, noise curves and snippets from files."""

@@ -1,0 +1,234 @@
+"""Freeze a config into plan.h5 and plan.json, with a fingerprint for every task."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from campaign.compat.later_keys import fingerprinted, predates, stored_config
+from campaign.compat.odds_revision import ODDS_REVISION, constants_in
+from campaign.config.schema import ConfigValues
+from campaign.dsp.stretch import TRANSIENT_REACH, span_around
+from campaign.io import storage
+from campaign.io.strain import archive
+from campaign.model.glitch_rate import log_glitches_a_day
+from campaign.model.model_file import scoring_settings
+from campaign.model.scanned_bursts import bursts_a_day
+from campaign.numerics.arrays import Array
+from campaign.odds.constants import USUAL, as_stored
+from campaign.signals.placement import has_light_corner
+from campaign.signals.population import expected_sources, richer_approximant
+from campaign.study.loading import read_basis_file
+from campaign.study.plan.inputs import Inputs, read_inputs
+from campaign.study.plan.layout import Layout, lay_out
+from campaign.study.sources import strain_source
+from campaign.workflow import seals, yaml_file
+from campaign.workflow.fingerprints import fingerprint
+from campaign.workflow.graph import Facts, Graph, Task, numbered
+
+# Raise this when a change alters any number that a task writes: results then count as stale.
+METHOD_VERSION = 1
+
+
+class Plan:
+    """``stored`` is the config as plan.json will hold it; see ``compat.later_keys``."""
+
+    def __init__(
+        self,
+        stored: ConfigValues,
+        folder: Path,
+        answers: dict[str, object],
+        odds_revision: int = ODDS_REVISION,
+    ) -> None:
+        self.odds_revision = odds_revision
+        self.config = config = stored_config(stored)
+        self.values = fingerprinted(config)
+        self.values["statistics"]["odds"].pop("scans", None)  # they count by what they teach
+        self.inputs: Inputs = read_inputs(config, answers)
+        self.layout: Layout = lay_out(config, self.inputs)
+        self.index = archive.FileIndex(self.inputs.files)
+        self.identities: dict[archive.StrainFile, str] = {}
+        self.psd = fingerprint(self.inputs.psd)
+        self.source = self._source()
+        self.glitch_rate = log_glitches_a_day(config, self.layout.glitches["gps"])
+        self.constants = USUAL
+        if scans := config.statistics.odds.scans:
+            self.constants = USUAL._replace(bursts_a_day=bursts_a_day(scans, config.ifo))
+        # A further task would leave a campaign of the first release unfinished.
+        tasks = self._tasks(with_model_file=not predates(stored, "statistics.odds.method"))
+        facts: Facts = {
+            "checksums": self.inputs.checksums,
+            "notes": list(self.inputs.selection.glitches.notes),
+            "cut": self.inputs.selection.cut,
+            "volume_gpc3": self.inputs.shell.volume,
+            "strain_files": len(self.identities),
+            "strain_checksum": fingerprint(sorted(self.identities.values())),
+            "answers": answers,
+            "own_statistics": self.inputs.own_statistics,
+            "odds_revision": odds_revision,
+            "odds_constants": as_stored(self.constants),
+        }
+        plan = Task("plan", fingerprint(tasks), [], [])
+        self.graph = Graph(folder, stored, {t.id: t for t in [plan, *tasks]}, facts)
+
+    def write(self) -> None:
+        folder = self.graph.folder
+        storage.write_text(folder / "config.yaml", yaml_file.dump(self.graph.config))
+        with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
+            file["glitches"], file["bounds"] = self.layout.glitches, self.layout.bounds
+            file["removed"], file["transients"] = self.layout.removed, self.inputs.transients
+            file["psd"], file["shell"] = self.inputs.psd, self.inputs.shell.as_rows()
+            for name, table in self.layout.site_events.items():
+                file[f"hosted/{name}/rows"] = table
+                file[f"hosted/{name}/bounds"] = table["host"].searchsorted(self.layout.bounds)
+            if self.inputs.own_code:
+                file["own_code"] = json.dumps([code._asdict() for code in self.inputs.own_code])
+            for name, templates in self.inputs.banks.items():
+                file[f"banks/{name}"] = templates
+        self.graph.save()
+
+    def strain_fingerprint(self, times: Array) -> str:
+        """That of a staging task for real glitches at these times."""
+        glitches = np.zeros(len(times), self.layout.glitches.dtype)
+        glitches["gps"] = times
+        return self._strain(glitches, self._files(glitches))
+
+    def _tasks(self, *, with_model_file: bool) -> list[Task]:
+        """Each fingerprint covers what the task's output depends on, and no more."""
+        parts = [self.layout.glitches[first:last] for first, last in pairwise(self.layout.bounds)]
+        stages = [self._stage(number, part) for number, part in enumerate(parts)]
+        banks = [self._bank(name) for name in self.config.banks.names]
+        basis = self._basis(
+            [s.id for s, p in zip(stages, parts, strict=True) if p["candidate"].any()]
+        )
+        shards = list(self._shards(parts, stages, [basis, *banks]))
+        reduce = self._reduce(shards, [basis, *banks])
+        model = [self._model([basis, *banks])] if with_model_file else []
+        return [*banks, *stages, basis, *model, *shards, reduce, self._report(reduce)]
+
+    def _stage(self, number: int, glitches: Array) -> Task:
+        files = self._files(glitches)
+        return Task(numbered("stage", number), self._strain(glitches, files), [], files)
+
+    def _model(self, parts: list[Task]) -> Task:
+        marks = [task.fingerprint for task in parts]
+        settings = scoring_settings(self.config)
+        mark = fingerprint(marks, self.psd, self.glitch_rate, settings, *self._of_the_odds())
+        return Task("model", mark, [task.id for task in parts], [])
+
+    def _of_the_odds(self) -> list[object]:
+        """Return what a fingerprint must hold of the odds. Earlier releases' held nothing."""
+        revision = self.odds_revision
+        constants = constants_in(revision, self.constants)
+        return self._for_the_mixture([revision, constants]) if revision else []
+
+    def _shards(self, parts: list[Array], stages: list[Task], model: list[Task]) -> Iterator[Task]:
+        values = self.values
+        if own := self.inputs.own_code:  # it counts by its text, wherever it lies
+            sources = [code.source for code in own]
+            values = values | {"statistics": values["statistics"] | {"own": sources}}
+        method = fingerprint(
+            [
+                values[key]
+                for key in ("seed", "conditioning", "windows", "statistics", "injections")
+            ],
+            [values["safety"], values["basis"]["second_transient_snr"], self.config.class_names],
+            [task.fingerprint for task in model],
+            self.psd,
+            *self._for_the_mixture(self.glitch_rate),
+            *self._of_the_odds(),
+            *(["rechecked"] if self.config.banks.recheck_sharp_peaks else []),
+            *(
+                [reach, self.config.catalog.separation]
+                if (reach := self.config.tiled_reach)
+                else []
+            ),
+        )
+        tables = [
+            np.split(table, table["host"].searchsorted(self.layout.bounds[1:-1]))
+            for table in self.layout.site_events.values()
+        ]
+        for number, (stage, part) in enumerate(zip(stages, parts, strict=True)):
+            events = [pieces[number] for pieces in tables]
+            mark = fingerprint(method, stage.fingerprint, part, events, self._transients(part))
+            yield Task(numbered("shard", number), mark, [task.id for task in (stage, *model)], [])
+
+    def _reduce(self, shards: list[Task], model: list[Task]) -> Task:
+        selection = self.inputs.selection
+        mark = fingerprint(
+            [shard.fingerprint for shard in shards],
+            [self.values["summary"], self.layout.removed, selection.cut, selection.glitches.notes],
+        )
+        return Task("reduce", mark, [task.id for task in (*model, *shards)], [])
+
+    def _report(self, reduce: Task) -> Task:
+        shown = {key: value for key, value in self.values.items() if key != "condor"}
+        mark = fingerprint(reduce.fingerprint, shown, self.inputs.checksums)
+        return Task("report", mark, ["reduce", "basis"], [])
+
+    def _source(self) -> str:
+        strain = self.values["strain"]
+        return fingerprint(
+            METHOD_VERSION,
+            self.config.ifo,
+            [strain[key] for key in ("source", "channel", "high_pass", "require_flags")],
+            strain_source(self.config).depends_on(self.psd),
+        )
+
+    def _files(self, glitches: Array) -> list[archive.StrainFile]:
+        spans = map(span_around, glitches["gps"]) if self.index.files else ()
+        return sorted({file for span in spans for file in self.index.overlapping(*span)})
+
+    def _strain(self, glitches: Array, files: list[archive.StrainFile]) -> str:
+        for file in files:
+            if file not in self.identities:
+                self.identities[file] = archive.identity(file)
+        ids = glitches["id"].tolist() if self.config.simulated else []
+        return fingerprint(
+            self.source,
+            [glitches["gps"], glitches["simulation"], [name.decode() for name in ids]],
+            [self.identities[file] for file in files],
+        )
+
+    def _transients(self, glitches: Array) -> Array:
+        reach = glitches["gps"][0] - TRANSIENT_REACH, glitches["gps"][-1] + TRANSIENT_REACH
+        return self.inputs.transients[slice(*self.inputs.transients.searchsorted(reach))]
+
+    def _bank(self, name: str) -> Task:
+        config, settings = self.config, self.values["banks"]
+        masses = config.banks.mass_bins[config.banks.names.index(name)]
+        mark = fingerprint(
+            [METHOD_VERSION, name, config.seed, self.psd, config.conditioning.f_low],
+            [settings[key] for key in ("spins", "minimal_match", "approximant")],
+            self.inputs.banks.get(name),
+            *self._for_the_mixture(
+                [asdict(expected_sources(config, masses)), richer_approximant(config)]
+            ),
+            *(["light corner"] if has_light_corner(masses, config.banks) else []),
+            *(["compiled"] if config.conditioning.compiled else []),
+        )
+        return Task(f"bank-{name}", mark, [], [])
+
+    def _basis(self, stages: list[str]) -> Task:
+        config = self.config
+        prior = self._for_the_mixture(config.seed)
+        if path := config.basis.path:
+            read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
+            mark = fingerprint(self.inputs.checksums[path], config.catalog.classes, *prior)
+            return Task("basis", mark, [], [(0, 0, path)])
+        pool = self.layout.glitches[np.flatnonzero(self.layout.glitches["candidate"])]
+        mark = fingerprint(
+            [pool, self._strain(pool, self._files(pool)), config.catalog.classes],
+            [self.values[key] for key in ("seed", "basis", "conditioning", "windows")],
+            [config.robustness.bases, config.robustness_case, config.statistics.odds.vectors],
+            *prior,
+            *(["denoised"] if config.statistics.odds.denoise else []),
+        )
+        return Task("basis", mark, stages, [])
+
+    def _for_the_mixture(self, part: object) -> list[object]:
+        """A part of a fingerprint that the first release's odds do not depend on."""
+        return [part] if self.config.statistics.odds.method == "mixture" else []

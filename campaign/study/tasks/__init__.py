@@ -1,0 +1,1 @@
+"""A study's tasks, one module for each kind. Each reads files and writes files."""

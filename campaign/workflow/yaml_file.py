@@ -1,0 +1,170 @@
+"""Read and write configs: YAML 1.2 scalars, size limits, overrides and readable errors."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import yaml
+from pydantic import ValidationError
+
+from campaign.config.schema import Config, ConfigValues
+from campaign.errors import CampaignError
+from campaign.io.text import open_text
+from campaign.names import suggestion
+from campaign.workflow.kinds import campaign_kind
+
+if TYPE_CHECKING:
+    from campaign.rerank.config import RerankConfig
+    from campaign.scan.config import ScanConfig
+
+CampaignConfig: TypeAlias = "Config | RerankConfig | ScanConfig"
+HEADER = "# Written by svdchisq: the config of this campaign, with every default filled in.\n"
+_MOST_CHARACTERS = 200_000
+_MOST_VALUES = 20_000
+_MOST_DEPTH = 12
+_DECIMAL = r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?$"
+
+
+class _Loader(yaml.SafeLoader):
+    """PyYAML follows YAML 1.1, where 1e-3 is text, 010 is eight and ``no`` is false."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    None, None, f"{key.value!r} is set twice", key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+for _tag, _pattern in {
+    "null": r"(~|null|Null|NULL|)$",
+    "bool": r"(true|True|TRUE|false|False|FALSE)$",
+    "int": r"[-+]?[0-9]{1,30}$",
+    "float": _DECIMAL,
+    "merge": r"<<$",
+}.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(_pattern), None)
+_Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes text such as 1e3, which _Loader would read as a number."""
+
+
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(_DECIMAL), None)
+
+
+def load(path: Path, overrides: Iterable[str] = ()) -> Config:
+    """Read a study's config; ``overrides`` are ``key.sub=value`` strings."""
+    if not isinstance(config := load_campaign(path, overrides), Config):
+        raise CampaignError(f"{path} is the config of a reranking or a scan, not of a study")
+    return config
+
+
+def config_class(values: ConfigValues) -> type[CampaignConfig]:
+    """Return the schema of the kind of campaign that these values describe."""
+    return resolve_name(campaign_kind(values).schema)
+
+
+def load_campaign(path: Path, overrides: Iterable[str] = ()) -> CampaignConfig:
+    """Read and check the config of any kind of campaign."""
+    return validated(read_values(path), overrides, path.parent, f"{path} is not a valid config")
+
+
+def validated(
+    values: ConfigValues, overrides: Iterable[str], base: Path, complaint: str
+) -> CampaignConfig:
+    """Check a config whose paths are relative to ``base``. An error begins with ``complaint``."""
+    for override in overrides:
+        _apply(values, override)
+    try:
+        return config_class(values).model_validate(values, context={"base": base.resolve()})
+    except ValidationError as error:
+        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
+        raise CampaignError(f"{complaint}:{problems}") from None
+
+
+def read_values(path: Path) -> ConfigValues:
+    """The keys that the file itself sets, unchecked."""
+    with open_text(path) as file:
+        values = _parse(file.read(_MOST_CHARACTERS + 1), str(path))
+    if not isinstance(values, dict):
+        raise CampaignError(f"{path} must hold 'key: value' lines")
+    return values
+
+
+def dump(values: ConfigValues) -> str:
+    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True}
+    return HEADER + yaml.dump(values, Dumper=_Dumper, default_flow_style=None, **options)
+
+
+def _parse(text: str, origin: str) -> Any:
+    if len(text) > _MOST_CHARACTERS:
+        raise CampaignError(f"{origin} is over the limit of {_MOST_CHARACTERS:,} characters")
+    try:
+        _check_size(text, origin)
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError) as error:
+        cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise CampaignError(f"{origin} is not valid YAML: {cause}") from None
+
+
+def _check_size(text: str, origin: str) -> None:
+    """Count values as if aliases were expanded, without expanding them."""
+    count = 0
+    open_nodes: list[tuple[str | None, int]] = []
+    sizes: dict[str | None, int] = {}
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = open_nodes.pop()
+            sizes[anchor] = count - before
+        elif isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append((event.anchor, count))
+            sizes[event.anchor] = _MOST_VALUES  # an alias to an open node never ends
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(open_nodes) > _MOST_DEPTH:
+            raise CampaignError(f"{origin} is nested deeper than the limit of {_MOST_DEPTH}")
+        if count > _MOST_VALUES:
+            raise CampaignError(f"{origin} holds more than the limit of {_MOST_VALUES:,} values")
+
+
+def _apply(values: ConfigValues, override: str) -> None:
+    key, equals, text = override.partition("=")
+    if not equals:
+        raise CampaignError(f"--set {override}: expected key.sub=value")
+    *parents, last = key.strip().split(".")
+    for parent in parents:
+        if values.get(parent) is None:
+            values[parent] = {}
+        values = values[parent]
+        if not isinstance(values, dict):
+            raise CampaignError(f"--set {override}: {parent} has no keys inside it")
+    values[last] = _parse(text, f"--set {key}")
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    place = ".".join(map(str, problem["loc"]))
+    message = problem["msg"].removeprefix("Value error, ")
+    value, context = problem["input"], problem.get("ctx", {})
+    if problem["type"] == "literal_error":
+        choices = re.findall(r"[\w.]+", context["expected"].replace(" or ", " "))
+        message += f". {suggestion(str(value), choices)}"
+    elif bound := [context[name] for name in ("ge", "le") if name in context]:
+        message += f". The nearest valid value is {bound[0]}."
+    elif isinstance(value, str) and re.fullmatch(r"\d+,\d+", value):
+        message += ". Write decimals with a point, and no thousands separator."
+    if not isinstance(value, dict):
+        place += f" = {value!r:.60}"
+    return f"{place}: {message}" if place else message
+
+
+def was_written(path: Path) -> bool:
+    """Return whether a campaign wrote this config, and not a user."""
+    return path.is_file() and path.read_bytes().startswith(HEADER.encode())
