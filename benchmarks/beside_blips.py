@@ -17,13 +17,13 @@ from scipy import fft
 
 from benchmarks.common import COMMAND, RUNS
 from benchmarks.real_strain import print_background, print_burst_rates
-from benchmarks.strain_files import write_gwosc
 from campaign.errors import UnusableData
 from campaign.io.strain.snippet_files import open_snippets
 from campaign.model.measured import GaussianFloor, MeasuredBackground
 from campaign.model.scanned_bursts import read_scan
 from campaign.numerics.arrays import Array, rise
 from campaign.simulation.snippet_noise import SnippetNoise
+from tests.helpers.strain_files import write_gwosc
 
 IFO, START, RATE = "L1", 1_300_000_000, 1024  # the time is made up
 _SIDES = ((-1.75, -0.3), (0.4, 1.75))  # seconds from the blip

@@ -3,16 +3,11 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from campaign.report.schema import Interval
-from campaign.study.planned import open_planned
-from campaign.study.summary.study import Study
-from campaign.study.tasks.reduce import study_of
 from campaign.workflow import yaml_file
 from campaign.workflow.executors import local
 from campaign.workflow.graph import Graph
@@ -37,28 +32,6 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-class Job(NamedTuple):
-    """``make`` writes the file whose path it is given."""
-
-    output: Path
-    make: Callable[[Path], object]
-
-
-def run_jobs(jobs: Iterable[Job], workers: int = 2) -> None:
-    """Make the outputs that are missing, so that a long benchmark can be taken up again."""
-
-    def run(job: Job) -> None:
-        if not job.output.exists():
-            draft = job.output.parent / "drafts" / job.output.name
-            draft.parent.mkdir(parents=True, exist_ok=True)
-            draft.unlink(missing_ok=True)
-            job.make(draft)
-            draft.rename(job.output)
-
-    with ThreadPoolExecutor(workers) as pool:
-        list(pool.map(run, jobs))
-
-
 def trained(
     name: str, overrides: Iterable[str] = (), config: str = "demo", until: str = "bank"
 ) -> Graph:
@@ -69,13 +42,6 @@ def trained(
     if failures := local.run(perform, graph, wanted, 2):
         raise SystemExit(str(failures))
     return graph
-
-
-@contextmanager
-def finished_study(folder: Path) -> Iterator[Study]:
-    """Open the merged tables of a campaign that has been reduced."""
-    with open_planned(Graph.load(folder)) as planned, planned.read("reduce") as results:
-        yield study_of(planned, results)
 
 
 def in_brackets(estimate: Interval | None) -> str:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import COMMAND, measure
-from benchmarks.loopback import serving
-from benchmarks.strain_files import write_gwosc
 from campaign.config.inputs import Strain
 from campaign.dsp.stretch import span_around
 from campaign.io.fetching import remote
 from campaign.io.strain import archive, formats
+from tests.helpers.loopback import serving
+from tests.helpers.strain_files import write_gwosc
 
 START = 1238167552
 GLITCHES, FILES, SAMPLED_FILES = 6600, 2500, 40

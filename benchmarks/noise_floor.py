@@ -20,6 +20,7 @@ from campaign.numerics.arrays import Array
 from campaign.seeds import generator
 from campaign.simulation.simulator import Simulator
 from campaign.study.loading import open_model
+from tests.helpers.noise_floor import sampled_over_counted
 
 SETTINGS = (
     "banks.mass_bins=[[20, 30], [60, 70]]",
@@ -47,13 +48,6 @@ def brute_force(folder: Path, stretch_number: int) -> Array:
             scores = model.scorer.score(segment, 1e9 + offset, model.scorer.banks)
             ranks.append([list(score.of("rank").values()) for score in scores.values()])
     return np.array(ranks)
-
-
-def sampled_over_counted(draws: Array, statistic: str, counted: Array, counts: Array) -> Array:
-    """The ratio of the two rates, at the ranks that so many of the counted windows exceed."""
-    thresholds = np.sort(counted)[::-1][counts]
-    above = draws[f"rank_{statistic}"] > thresholds[:, None]
-    return above @ draws["weight"] / len(draws) / (counts / len(counted))
 
 
 def main() -> None:

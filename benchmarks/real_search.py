@@ -11,9 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import pycbc_programs
-from benchmarks.common import DATA, RUNS, Job, run_jobs
-from benchmarks.pycbc_programs import PAD
+from benchmarks.common import DATA, RUNS
 from benchmarks.real_strain import listed
 from benchmarks.two_detectors.coincidence import PLAIN, VETOED, Steps
 from benchmarks.two_detectors.injections import write_injections
@@ -29,6 +27,9 @@ from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.seeds import generator
 from campaign.study.loading import open_model
+from tests.helpers import pycbc_programs
+from tests.helpers.jobs import Job, run_jobs
+from tests.helpers.pycbc_programs import PAD
 
 FOLDER = RUNS / "real-search"
 # The observing runs' noise differs too much to share a PSD. Each is laid from a made-up GPS time.

@@ -7,14 +7,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from benchmarks import pycbc_programs
-from benchmarks.colouring import coloured
 from benchmarks.common import COMMAND, Cost, measure, trained
 from campaign.io.bank_files import write_bank
 from campaign.numerics.arrays import Array
 from campaign.rerank.status import Status
 from campaign.signals.waveforms import TEMPLATE
 from campaign.study.loading import open_model
+from tests.helpers import pycbc_programs
+from tests.helpers.colouring import coloured
 
 START, RATE, CHANNEL = 1_240_000_000, 2048, "H1:STRAIN"
 SECONDS = 3600 + 144 + 16 + 2 * pycbc_programs.PAD

@@ -10,10 +10,10 @@ import json
 import tempfile
 from pathlib import Path
 
-from benchmarks import pycbc_programs
 from benchmarks.common import COMMAND, ROOT, Cost, measure, trained
 from benchmarks.rerank import CHANNEL, SECONDS, START, print_reranking, write_noise
 from campaign.study.loading import open_model
+from tests.helpers import pycbc_programs
 
 HOURS = (1, 10)
 INJECTIONS = 600

@@ -12,7 +12,6 @@ import numpy as np
 import pycbc.fft
 from pycbc.events.ranking import newsnr, newsnr_sgveto
 
-from benchmarks import baseline as reference
 from benchmarks.common import trained
 from campaign import numerics
 from campaign.chisq import optimized, power, sine_gaussian, svd
@@ -20,19 +19,18 @@ from campaign.chisq.scorer import BATCH, Request
 from campaign.cli.printing import print_table
 from campaign.dsp import analysis_segments, search
 from campaign.dsp.segment import AnalysisSegment
-from campaign.dsp.stretch import Stretch
 from campaign.io.curves import reference_psd
 from campaign.model.model import Model
 from campaign.odds.window import WindowOdds
 from campaign.seeds import generator
 from campaign.signals.waveforms import template_strain
-from campaign.simulation.glitch_model import GlitchModel
 from campaign.simulation.simulator import Simulator
 from campaign.study.loading import open_model
 from campaign.study.summary import roc
 from campaign.workflow.executors.collector import collect_less_often
+from tests.helpers import baseline as reference
+from tests.helpers.glitches import Event, glitches
 
-Event = tuple[Stretch, float]
 Scoring = Callable[[list[Event]], object]
 _ROUNDS = 9
 _STAGES: dict[str, list[Any]] = {
@@ -44,20 +42,6 @@ _STAGES: dict[str, list[Any]] = {
     "SVD χ²": [(svd.ClassChisq, "evaluate")],
     "odds": [(WindowOdds, "evaluate")],
 }
-
-
-def glitches(model: Model, psd: Any, count: int) -> list[Event]:
-    """Of every class in turn; every twentieth has an SNR of 1,000."""
-    simulator, shapes = Simulator(psd, (20, 2000), 12), GlitchModel()
-    classes, events = model.config.catalog.classes, []
-    for number in range(count):
-        rng = generator(0, "benchmark", number)
-        parameters = shapes.draw(classes[number % len(classes)], rng)
-        if number % 20 == number // 20 % 4:
-            parameters[0] = 1000
-        gps = 1e9 + rng.random()
-        events.append((simulator.glitch(gps, rng, list(parameters)), gps))
-    return events
 
 
 def milliseconds(score: Scoring, events: list[Event], batch: int = 1) -> float:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import h5py
 
-from benchmarks.common import COMMAND, DATA, ROOT, RUNS, finished_study, in_brackets, measure
+from benchmarks.common import COMMAND, DATA, ROOT, RUNS, in_brackets, measure
 from campaign.cli.printing import print_table
 from campaign.model.basis import write_basis
 from campaign.report.schema import CEILING, TUNED, SearchHeadline, Summary, Unlisted, forms
@@ -20,6 +20,7 @@ from campaign.study.loading import read_basis_file
 from campaign.study.summary.bank_search import BankSearch
 from campaign.study.summary.verdict import contenders
 from campaign.workflow import seals
+from tests.helpers.studies import finished_study
 
 Settings = dict[str, object]
 # The paper's assumptions: uniform masses, and aligned spins that are never negative.

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 from pycbc.types import TimeSeries
 
-from benchmarks.common import COMMAND, ROOT, RUNS, finished_study, in_brackets, measure, trained
+from benchmarks.common import COMMAND, ROOT, RUNS, in_brackets, measure, trained
 from benchmarks.search import reuse_tasks
 from campaign.config.schema import Config
 from campaign.io.curves import reference_psd
@@ -24,6 +24,7 @@ from campaign.scan.simulated_strain import ContinuousStrain
 from campaign.scan.transient_labels import PULSE
 from campaign.study.summary.bank_search import BankSearch, Share
 from campaign.study.summary.roc import Estimate
+from tests.helpers.studies import finished_study
 
 FOLDER = RUNS / "unlabelled"
 SECONDS, FILE_SECONDS = 28 * 1024, 1024

@@ -10,8 +10,6 @@ from pycbc.io import FieldArray
 from pycbc.types import TimeSeries
 from scipy import fft
 
-from benchmarks import pycbc_programs
-from benchmarks.colouring import coloured
 from campaign.io.bank_files import SearchBank
 from campaign.rerank.block_tester import TRIGGER
 from campaign.rerank.reranker import Reranker
@@ -19,6 +17,8 @@ from campaign.signals.waveforms import TEMPLATE
 from campaign.simulation import glitch_model
 from campaign.simulation.simulator import high_passed_asd
 from tests import support
+from tests.helpers import pycbc_programs
+from tests.helpers.colouring import coloured
 from tests.warm import Job
 
 RATE = 2048

@@ -69,7 +69,7 @@ def _run(script, words, environment, folder, cwd):
         os.dup2(os.open(folder / str(number), os.O_WRONLY | os.O_CREAT), number)
     sys.stdout, sys.stderr = (os.fdopen(number, "w", 1, closefd=False) for number in (1, 2))
     if script:
-        from benchmarks.pycbc_programs import run_script
+        from tests.helpers.pycbc_programs import run_script
 
         run_script([str(script), *words])
     else:

@@ -7,8 +7,7 @@ import argparse
 from itertools import product
 from pathlib import Path
 
-from benchmarks import pycbc_programs
-from benchmarks.common import RUNS, run_jobs
+from benchmarks.common import RUNS
 from benchmarks.two_detectors.coincidence import PLAIN, Steps
 from benchmarks.two_detectors.models import learn_models
 from benchmarks.two_detectors.search import INJECTED, Hour, Search
@@ -18,6 +17,8 @@ from benchmarks.two_detectors.sweep import Sweep
 from benchmarks.two_detectors.tables import best_settings, by_pycbc, print_gains
 from benchmarks.two_detectors.volume import RESAMPLES, Resampler
 from campaign.study.loading import open_model
+from tests.helpers import pycbc_programs
+from tests.helpers.jobs import run_jobs
 
 _RATES = (50, 180, 360, 720, MOST_A_DAY)
 

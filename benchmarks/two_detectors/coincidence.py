@@ -8,13 +8,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from benchmarks import pycbc_programs
-from benchmarks.common import COMMAND, Job, measure, run_jobs
-from benchmarks.pycbc_programs import Options
+from benchmarks.common import COMMAND, measure
 from benchmarks.two_detectors.settings import BASES, IFOS, MAX_CHIRP_MASS, RIVAL, Setting
 from benchmarks.two_detectors.volume import Coincidences
 from campaign.numerics.arrays import Array
 from campaign.study.summary.template_fits import ALPHA_BELOW
+from tests.helpers import pycbc_programs
+from tests.helpers.jobs import Job, run_jobs
+from tests.helpers.pycbc_programs import Options
 
 PLAIN = "plain"
 # Any setting would do to list the pairs of triggers, since its fits are taken out again.

@@ -12,8 +12,6 @@ import numpy as np
 from igwn_segments import segment, segmentlist
 from scipy import fft, ndimage, signal
 
-from benchmarks.colouring import coloured
-from benchmarks.pycbc_programs import write_frames
 from benchmarks.two_detectors.settings import IFOS
 from benchmarks.two_detectors.strain import RATE
 from campaign.dsp.block import PADDING, Block
@@ -23,6 +21,8 @@ from campaign.io.strain import archive, formats
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array, rise
 from campaign.numerics.grid import DURATION, FREQUENCIES
+from tests.helpers.colouring import coloured
+from tests.helpers.pycbc_programs import write_frames
 
 _TRIMMED = 1  # seconds at each end of a stretch; one more is faded
 _TOP_HZ = 470  # below the violin modes, with which most of the files end

@@ -8,9 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import pycbc_programs
-from benchmarks.common import Job
-from benchmarks.pycbc_programs import PAD
 from benchmarks.two_detectors.coincidence import Steps
 from benchmarks.two_detectors.injections import write_injections
 from benchmarks.two_detectors.strain import GLITCH_TIMES, REAL, WhiteGlitches, write_strain
@@ -23,6 +20,9 @@ from campaign.seeds import generator
 from campaign.signals.waveforms import chirp_masses
 from campaign.simulation.snippet_noise import SnippetNoise
 from campaign.times import SECONDS_PER_DAY
+from tests.helpers import pycbc_programs
+from tests.helpers.jobs import Job
+from tests.helpers.pycbc_programs import PAD
 
 # L1's model knows only the real blips, so a third of its glitches are of classes that it never saw.
 GLITCHES = {

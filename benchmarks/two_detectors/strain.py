@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from benchmarks.colouring import coloured
-from benchmarks.pycbc_programs import write_frames
 from campaign.io.strain.snippet_files import Snippets
 from campaign.numerics.arrays import Array, rise
 from campaign.simulation import glitch_model
 from campaign.simulation.simulator import high_passed_asd
 from campaign.simulation.snippet_noise import SnippetNoise
 from campaign.times import SECONDS_PER_DAY
+from tests.helpers.colouring import coloured
+from tests.helpers.pycbc_programs import write_frames
 
 RATE = 2048
 REAL = "real"

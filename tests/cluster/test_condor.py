@@ -9,8 +9,8 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks.strain_files import write_gwosc
 from campaign.workflow import yaml_file
+from tests.helpers.strain_files import write_gwosc
 from tests.searches import assert_same_copies
 from tests.support import (
     BLAS_VARIABLES,

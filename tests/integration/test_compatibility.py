@@ -17,8 +17,8 @@ from gwpy.timeseries import TimeSeries
 from pycbc.events.ranking import get_newsnr_sgveto
 
 import campaign
-from benchmarks.strain_files import write_gwosc
 from campaign.compat.later_keys import EARLIER_VALUES
+from tests.helpers.strain_files import write_gwosc
 from tests.searches import assert_same_copies, columns
 from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
 

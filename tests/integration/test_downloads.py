@@ -14,14 +14,14 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.loopback import serving
-from benchmarks.strain_files import write_gwosc
 from campaign.config.inputs import Strain
 from campaign.errors import CampaignError
 from campaign.io.fetching import remote
 from campaign.io.strain import formats
 from campaign.io.strain.range_file import RangeFile
 from campaign.workflow import seals
+from tests.helpers.loopback import serving
+from tests.helpers.strain_files import write_gwosc
 from tests.support import TINY, run, settings, svdchisq
 
 START, REQUEST = 1_000_000_000, formats.Request("H1")

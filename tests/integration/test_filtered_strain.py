@@ -8,7 +8,6 @@ import pytest
 from gwpy.timeseries import TimeSeries
 from scipy import fft, signal
 
-from benchmarks.strain_files import write_gwosc
 from campaign import Discriminator
 from campaign.dsp.analysis_segments import condition
 from campaign.dsp.neighbours import power_in_steps
@@ -22,6 +21,7 @@ from campaign.rerank.status import Status
 from campaign.signals import waveforms
 from campaign.simulation.sites import find_site
 from tests import support
+from tests.helpers.strain_files import write_gwosc
 from tests.searches import results_for
 from tests.support import run, summary, svdchisq, table
 

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries
 
-from benchmarks.strain_files import write_gwosc
 from campaign import CampaignError, Discriminator
 from campaign.model.model_file import write_model
 from campaign.score.false_alarms import background_of
 from campaign.signals.waveforms import polarizations
 from campaign.study.loading import open_model, read_basis_file
 from campaign.workflow import seals
+from tests.helpers.strain_files import write_gwosc
 from tests.support import summary, svdchisq, table
 
 GPS = 1_000_000_020.25

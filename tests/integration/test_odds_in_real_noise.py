@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.unsteady_noise import GPS, Trials
 from campaign.dsp.analysis_segments import condition
 from campaign.model.model_file import write_model
 from campaign.numerics.grid import RATE
@@ -15,6 +14,7 @@ from campaign.odds.surroundings import Surroundings
 from campaign.score.discriminator import score_stretch
 from campaign.study.loading import open_model
 from campaign.workflow import seals
+from tests.helpers.unsteady_noise import GPS, Trials
 from tests.support import summary
 
 

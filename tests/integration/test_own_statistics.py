@@ -12,8 +12,6 @@ from gwpy.timeseries import TimeSeries
 from pycbc.filter import matched_filter
 from pycbc.vetoes.autochisq import autochisq_from_precomputed
 
-from benchmarks.baseline import series, unwhiten
-from benchmarks.scoring import glitches
 from campaign import CampaignError, Discriminator
 from campaign.config.schema import Config
 from campaign.dsp.analysis_segments import condition
@@ -22,6 +20,8 @@ from campaign.model.declarations import declare_own
 from campaign.model.own_statistics import OwnCode, load_statistics, read_code
 from campaign.signals.waveforms import template_strain
 from campaign.study.loading import open_model
+from tests.helpers.baseline import series, unwhiten
+from tests.helpers.glitches import glitches
 from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
 
 EXAMPLE = ROOT / "configs" / "autocorrelation.py"

@@ -11,11 +11,11 @@ from pycbc.psd import interpolate
 from pycbc.types import TimeSeries
 from pycbc.waveform import get_fd_waveform
 
-from benchmarks.loopback import serving
 from campaign.dsp.stretch import span_around
 from campaign.io.strain import archive, formats
 from campaign.score.discriminator import read_stretches, score_stretch
 from campaign.workflow import yaml_file
+from tests.helpers.loopback import serving
 from tests.support import (
     assert_same_results,
     listed,

@@ -5,10 +5,10 @@ import multiprocessing
 
 import pytest
 
-from benchmarks import template_fits
-from benchmarks.classifier import classifier_ranks
-from benchmarks.common import finished_study
 from campaign.study.summary.bank_search import BankSearch
+from tests.helpers import template_fits
+from tests.helpers.classifier import classifier_ranks
+from tests.helpers.studies import finished_study
 from tests.support import ROOT, run, settings, summary
 
 pytestmark = pytest.mark.slow

@@ -11,11 +11,11 @@ import pytest
 from pycbc.events.ranking import get_newsnr_sgveto, get_sngls_ranking_from_trigs
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 
-from benchmarks.pycbc_programs import write_hashed_bank, write_segments
 from campaign.io import storage
 from campaign.rerank.pycbc_rankings import register
 from campaign.rerank.status import Status
 from campaign.signals.waveforms import TEMPLATE
+from tests.helpers.pycbc_programs import write_hashed_bank, write_segments
 from tests.searches import (
     BLIP,
     END,

@@ -11,7 +11,6 @@ from pycbc.filter import matched_filter
 from pycbc.types import FrequencySeries, TimeSeries, load_timeseries
 from scipy import fft, stats
 
-from benchmarks.pycbc_programs import write_frames, write_hashed_bank
 from campaign.dsp.analysis_segments import condition
 from campaign.dsp.block import Block
 from campaign.dsp.blocks import condition_block
@@ -27,6 +26,7 @@ from campaign.rerank.status import Status
 from campaign.score.discriminator import score_stretch
 from campaign.signals import waveforms
 from tests import searches
+from tests.helpers.pycbc_programs import write_frames, write_hashed_bank
 from tests.searches import BOUNDARY, LONG, NO_GATES, SHORT, columns, inspiral, noise, results_for
 from tests.support import left_behind, svdchisq
 

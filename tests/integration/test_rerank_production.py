@@ -10,14 +10,14 @@ from pycbc.inject import InjectionSet
 from pycbc.io import FieldArray
 from pycbc.types import TimeSeries
 
-from benchmarks import beside_gates
-from benchmarks.pycbc_programs import write_frames, write_hashed_bank
 from campaign.errors import CampaignError
 from campaign.io.bank_files import read_search_bank
 from campaign.rerank.pycbc_rankings import register
 from campaign.rerank.search_templates import SearchTemplates
 from campaign.rerank.status import Status
 from campaign.signals.waveforms import TEMPLATE
+from tests.helpers import beside_gates
+from tests.helpers.pycbc_programs import write_frames, write_hashed_bank
 from tests.integration.test_rerank import loudest
 from tests.integration.test_rerank_physics import with_signal
 from tests.searches import BOUNDARY, RATE, SHORT, columns, inspiral, merge, noise, pycbc, svdchisq

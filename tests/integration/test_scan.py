@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from benchmarks.loopback import serving
-from benchmarks.strain_files import write_gwosc
 from campaign.numerics.grid import RATE
 from campaign.scan.simulated_strain import ContinuousStrain
 from campaign.scan.timeline import MERGER, Timeline
 from campaign.score.discriminator import score_stretch
 from campaign.workflow import yaml_file
+from tests.helpers.loopback import serving
+from tests.helpers.strain_files import write_gwosc
 from tests.support import (
     SCAN,
     TINY,

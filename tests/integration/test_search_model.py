@@ -9,7 +9,6 @@ from pycbc.filter import match
 from pycbc.types import FrequencySeries
 from pycbc.waveform import get_fd_waveform
 
-from benchmarks.unsteady_noise import Trials
 from campaign.dsp.analysis_segments import condition
 from campaign.dsp.segment import silent_segment
 from campaign.dsp.stretch import span_around
@@ -22,6 +21,7 @@ from campaign.signals.population import Sources, at_chosen_snr
 from campaign.simulation.sites import Site, signal_at
 from campaign.simulation.unlisted import SHAPES, unlisted_glitch
 from campaign.study.loading import open_model
+from tests.helpers.unsteady_noise import Trials
 from tests.support import (
     ROOT,
     listed,

@@ -9,11 +9,11 @@ import yaml
 from classad2 import ClassAd, ExprTree
 from htcondor2 import Submit
 
-from benchmarks.loopback import serving
 from campaign.config.condor import Condor
 from campaign.errors import CampaignError
 from campaign.workflow.executors import condor
 from campaign.workflow.graph import Graph
+from tests.helpers.loopback import serving
 from tests.support import ROOT, TINY, settings, svdchisq
 
 START, FRAMES = 1_000_000_000, 64

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, stats
 
-from benchmarks.strain_files import write_gwosc
 from campaign.config.schema import Config
 from campaign.dsp.analysis_segments import condition
 from campaign.simulation.unlisted import SHAPES, unlisted_glitch
 from campaign.study.tiling import belongs_to_a_neighbour, window_times
 from campaign.study.unlisted import UnlistedSampler
+from tests.helpers.strain_files import write_gwosc
 from tests.support import run, settings, summary, svdchisq, table
 
 GPS = 1_240_000_000.3

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.bank_search import ROUNDING, segments, shortfalls
 from campaign.config.schema import Config
 from campaign.dsp.segment import silent_segment
 from campaign.model.model import build_bank
 from campaign.numerics.grid import RATE
 from campaign.signals.waveforms import TEMPLATE, template_strain
+from tests.helpers.bank_search import ROUNDING, segments, shortfalls
 
 CONFIG = Config(conditioning={"template_span": 4})
 WINDOW = (32360, 34408)

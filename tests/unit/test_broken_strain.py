@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from benchmarks.strain_files import write_gwosc
 from campaign.dsp.noise import TOO_LITTLE_NOISE
 from campaign.dsp.stretch import GATED, NO_DATA, Stretch, span_around
 from campaign.errors import CampaignError
@@ -21,6 +20,7 @@ from campaign.io.strain.units import DYN_RANGE_FAC
 from campaign.numerics.grid import FREQUENCIES
 from campaign.score.discriminator import read_stretches, score_stretch
 from campaign.signals.waveforms import TEMPLATE, template_strain
+from tests.helpers.strain_files import write_gwosc
 
 START, RATE = 1_000_000_000, 4096
 GPS = START + 20.25

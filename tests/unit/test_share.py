@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from benchmarks.noise_floor import sampled_over_counted
 from campaign.chisq.ranking import reweighted_snr, reweighted_snrs, veto_rank, veto_ranks
 from campaign.config.schema import Config
 from campaign.dsp.segment import silent_segment
@@ -20,6 +19,7 @@ from campaign.study.summary.bootstrap import Draws
 from campaign.study.summary.events import BankEvents, Events, Ranks
 from campaign.study.summary.live_time import live_time_warnings
 from campaign.study.summary.verdict import shell_warning
+from tests.helpers.noise_floor import sampled_over_counted
 from tests.made_up import WEEK, made_up, probability_above, windows_of
 from tests.support import summary, table
 

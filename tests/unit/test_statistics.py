@@ -13,8 +13,6 @@ from pycbc.vetoes import power_chisq
 from pycbc.vetoes.chisq import SingleDetPowerChisq
 from scipy import fft, stats
 
-from benchmarks.baseline import Baseline, disagreement, series, unwhiten
-from benchmarks.scoring import glitches
 from campaign import numerics
 from campaign.chisq.power import power_chisq as our_power_chisq
 from campaign.chisq.ranking import reweighted_snr, veto_rank
@@ -29,6 +27,8 @@ from campaign.numerics.projection import gram_schmidt_terms, orthogonal_chisq
 from campaign.score.discriminator import read_stretches
 from campaign.signals.power_bins import power_bins
 from campaign.signals.waveforms import as_mapping, template_strain
+from tests.helpers.baseline import Baseline, disagreement, series, unwhiten
+from tests.helpers.glitches import glitches
 
 seeds = st.integers(0, 2**32)
 

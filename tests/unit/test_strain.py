@@ -7,12 +7,12 @@ from gwpy.timeseries import TimeSeries
 from pycbc import types
 from scipy import signal
 
-from benchmarks.strain_files import write_gwosc
 from campaign import Discriminator
 from campaign.dsp.stretch import Stretch, span_around
 from campaign.errors import CampaignError
 from campaign.io.strain import archive, formats
 from campaign.score.discriminator import read_stretches, score_stretch
+from tests.helpers.strain_files import write_gwosc
 
 GPS = 1_000_000_020.25
 START = 1_000_000_000

@@ -1,0 +1,1 @@
+"""Servers, files, references and trials that the tests and the benchmarks share."""
