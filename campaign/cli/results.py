@@ -1,11 +1,9 @@
 """A finished campaign's summary, for the terminal."""
 
 import json
-from contextlib import suppress
 from pathlib import Path
 
 from campaign.cli.printing import print_table
-from campaign.errors import CampaignError
 from campaign.report.schema import (
     CEILING,
     TUNED,
@@ -43,8 +41,7 @@ def print_results(folder: Path, *, all_tables: bool = False) -> None:
     print()
     if weekly and not all_tables:
         print("For every statistic and mass bin, and the paper's measure, add --all-tables.")
-    with suppress(CampaignError):  # the first release wrote no model file
-        _print_model(folder / "model.h5")
+    _print_model(folder / "model.h5")
     print(f"Report: {folder / 'report.html'}")
 
 

@@ -82,7 +82,7 @@ def _print_one(heading: str, result: "ScoreResult") -> None:
     headings = ["statistic", "reduced chisq", "rank"]
     if rates := result.get("false_alarm_rate"):
         headings.append("false alarms")
-        rows = [[*row, _in_words(**rates[row[0]])] for row in rows]
+        rows = [[*row, _in_words(**rates[row[0]]) if row[0] in rates else ""] for row in rows]
     print_table([headings, *rows])
     if result["at_heavy_edge"]:
         print(

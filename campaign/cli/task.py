@@ -23,9 +23,10 @@ def run(options: Namespace) -> int:
     stop_on_signals()
     if task.kind == "plan":
         from campaign.workflow.prepare import prepare
-        from campaign.workflow.yaml_file import config_class
+        from campaign.workflow.yaml_file import validated
 
-        prepare(config_class(graph.config).model_validate(graph.config), graph.folder)
+        config = validated(graph.config, [], graph.folder, "the plan's config is not valid")
+        prepare(config, graph.folder)
         return 0
     failure = runner.attempt(partial(perform, partial=options.partial), graph, task, to_stderr=True)
     return int(failure is not None)

@@ -78,8 +78,6 @@ class Banks(Section):
     minimal_match: float = Field(0.97, ge=0.5, le=0.995)
     approximant: Tag = "IMRPhenomD"
     paths: Files = []
-    cover_light_corner: bool = True
-    recheck_sharp_peaks: bool = True
 
     @property
     def names(self) -> list[str]:
@@ -122,7 +120,6 @@ class ExpectedSources(SourceLaw):
 
 
 class Odds(Section):
-    method: Literal["mixture", "prototypes"] = "mixture"
     vectors: int = Field(8, ge=1, le=30)
     denoise: bool = False
     glitch_penalty: float = 16

@@ -16,7 +16,7 @@ from campaign.names import class_key, statistic_name, suggestion
 
 _TiledSeconds = Annotated[float, Field(ge=0.1, le=6)]
 
-# A config as it is stored, in which later keys may be absent.
+# A config as YAML and JSON hold it.
 ConfigValues = dict[str, Any]
 
 

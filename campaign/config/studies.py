@@ -35,7 +35,6 @@ class Injections(SourceLaw):
     mass_frame: Literal["detector", "source"] = "detector"
     min_snr: float = Field(4, ge=0)
     snr: PositiveRange | None = None
-    interpolate: bool = True
 
     @model_validator(mode="after")
     def _scalable(self) -> Self:

@@ -236,7 +236,6 @@ class Bank:
     inverse_asd : a typical ``AnalysisSegment.inverse_asd``; it only steers the reduced basis.
     window : the widest trigger window that will be searched, in seconds.
     tail : the coarse pass may leave out the highest frequencies, if they hold this little power.
-    recheck : also compute the candidates whose peaks are too sharp for the coarse pass to rule out.
     """
 
     def __init__(
@@ -247,10 +246,8 @@ class Bank:
         inverse_asd: Array,
         window: float,
         tail: float = 0,
-        *,
-        recheck: bool = True,
     ) -> None:
-        self.parameters, self.size, self.recheck = parameters, len(parameters), recheck
+        self.parameters, self.size = parameters, len(parameters)
         self.template = lru_cache(KEPT_TEMPLATES)(
             lambda index: Template.from_transform(waveform(index))
         )
@@ -307,10 +304,10 @@ class Bank:
             if height >= tied
         ]
         loudest = max(triggers, key=_snr)
-        if self.recheck:
-            for height, index, offset in candidates[len(triggers) : _MOST_WITH_RECHECKS]:
-                if height * self._headroom[index] > loudest.snr - _ABSOLUTE_ERROR:
-                    loudest = max(loudest, exact(index, offset), key=_snr)
+        # Some peaks are too sharp for the coarse pass to rule out.
+        for height, index, offset in candidates[len(triggers) : _MOST_WITH_RECHECKS]:
+            if height * self._headroom[index] > loudest.snr - _ABSOLUTE_ERROR:
+                loudest = max(loudest, exact(index, offset), key=_snr)
         return loudest, found
 
     def _candidates(self, found: BankSnr) -> list[tuple[float, int, int]]:

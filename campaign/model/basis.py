@@ -9,10 +9,14 @@ import numpy as np
 
 from campaign.dsp.subspace import Subspace
 from campaign.errors import CampaignError
+from campaign.io import migrations
+from campaign.model.glitch_fit import fit_prior
+from campaign.model.glitch_space import with_surroundings
 from campaign.model.priors import STORED_VECTORS, read_mixture, write_mixture
 from campaign.names import class_key, statistic_name, suggestion
 from campaign.numerics.arrays import Array, power_of_two
 from campaign.odds.glitches import GlitchPrior
+from campaign.seeds import generator
 
 # For 'training' and 'held_out' glitches, the two fractions that ``learning.captured`` gives.
 Captured = dict[str, tuple[float, float]]
@@ -46,18 +50,14 @@ class Learnt:
 
 @dataclass(frozen=True)
 class Basis:
-    """``prototypes`` are the training glitches, as coefficients of the vectors ``odds``.
-
-    ``glitch_prior`` is absent if the odds use those instead, as they did in the first release.
-    """
+    """``odds`` are the leading singular vectors of all training glitches together."""
 
     classes: list[Learnt]
     generic: Learnt
     odds: Learnt
-    prototypes: Array
     robustness: list[Learnt]
     facts: BasisFacts
-    glitch_prior: GlitchPrior | None = None
+    glitch_prior: GlitchPrior
 
     @property
     def data(self) -> str:
@@ -73,7 +73,7 @@ class Basis:
 
     @property
     def rate(self) -> int:
-        return max(1024, power_of_two(self.facts["f_high"]))
+        return filter_rate(self.facts["f_high"])
 
     def for_classes(self, labels: list[str], origin: str) -> "Basis":
         """Return the basis as another campaign uses it."""
@@ -86,10 +86,14 @@ class Basis:
         return replace(self, classes=classes, robustness=[])
 
 
+def filter_rate(f_high: float) -> int:
+    """Return the sample rate at which data are filtered with vectors that end at ``f_high``."""
+    return max(1024, power_of_two(f_high))
+
+
 def write_basis(file: h5py.Group, basis: Basis) -> None:
     file["facts"] = json.dumps(basis.facts)
     file.attrs["simulated"] = basis.facts["simulated"]
-    file["prototypes"] = basis.prototypes
     write_mixture(file, "glitch_prior", basis.glitch_prior)
     groups = {"generic": basis.generic, "odds": basis.odds}
     for kind, members in (("classes", basis.classes), ("robustness", basis.robustness)):
@@ -111,16 +115,18 @@ def read_basis(file: h5py.Group) -> Basis:
         classes=classes,
         generic=_learnt(file["generic"]),
         odds=_learnt(file["odds"]),
-        prototypes=file["prototypes"][()],
         robustness=robustness,
         facts=json.loads(file["facts"][()]),
-        glitch_prior=read_mixture(file, "glitch_prior", GlitchPrior),
+        glitch_prior=read_mixture(file, "glitch_prior", GlitchPrior) or _fitted_prior(file),
     )
 
 
-def _bounded(captured: Captured) -> Captured:
-    """Return fractions of at most 1. The first release stored estimates that scattered past it."""
-    return {name: (total, min(share, 1.0)) for name, (total, share) in captured.items()}
+def _fitted_prior(file: h5py.Group) -> GlitchPrior:
+    """Fit the glitch prior of a basis that was stored without one."""
+    learnt = _learnt(file["odds"]).vectors
+    vectors = with_surroundings(learnt)
+    snrs = migrations.training_snrs(file, len(vectors))
+    return fit_prior(vectors, len(learnt), snrs, generator(0, "glitch prior"))
 
 
 def _learnt(group: h5py.Group) -> Learnt:
@@ -129,5 +135,5 @@ def _learnt(group: h5py.Group) -> Learnt:
         group[STORED_VECTORS][()],
         group["singular_values"][()],
         group["training_gps"][()],
-        _bounded(json.loads(group.attrs["captured"])),
+        migrations.captured_fractions(json.loads(group.attrs["captured"])),
     )

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from campaign.compat.prototype_priors import snrs_of_prototypes
 from campaign.dsp.subspace import Subspace, SubspaceSet
 from campaign.model import learning
 from campaign.model.denoising import denoised
@@ -50,14 +49,6 @@ def learn_prior(
         segment, centre = cutout.as_segment()
         series.append(space.filter(segment, (centre - _REACH, centre + _REACH)).z)
     return fit_prior(vectors, len(learnt), np.array(series), rng)
-
-
-def prior_from_prototypes(
-    learnt: Array, prototypes: Array, rng: np.random.Generator
-) -> GlitchPrior:
-    """Return a prior for a basis of the first release, which holds none."""
-    vectors = with_surroundings(learnt)
-    return fit_prior(vectors, len(learnt), snrs_of_prototypes(prototypes, len(vectors)), rng)
 
 
 def with_surroundings(learnt: Array) -> Array:

@@ -56,8 +56,6 @@ class Model:
     def vectors(self) -> VectorFilter:
         basis = self.basis
         subspaces = [learnt.subspace for learnt in basis.tested]
-        if self.config.statistics.odds.method == "prototypes":
-            subspaces.append(basis.odds.subspace)
         tested = tuple(learnt.name for learnt in basis.tested)
         return VectorFilter(SubspaceSet(subspaces, basis.rate), tested)
 
@@ -97,7 +95,5 @@ def template_source(templates: Array, config: Config) -> Callable[[int], Array]:
 
 def build_bank(templates: Array, config: Config, inverse_asd: Array, window: float) -> Bank:
     durations = waveforms.durations(templates, config.conditioning.f_low)
-    # The first release's odds read the coarse pass's peaks, which depend on its sample rate.
-    tail = 0 if config.statistics.odds.method == "prototypes" else _NEGLIGIBLE_TAIL
-    source, recheck = template_source(templates, config), config.banks.recheck_sharp_peaks
-    return Bank(templates, source, durations, inverse_asd, window, tail, recheck=recheck)
+    source = template_source(templates, config)
+    return Bank(templates, source, durations, inverse_asd, window, _NEGLIGIBLE_TAIL)

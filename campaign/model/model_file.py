@@ -8,9 +8,8 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
-from campaign.compat.later_keys import stored_config
-from campaign.compat.odds_revision import ODDS_REVISION, known_to
 from campaign.config.schema import Config, ConfigValues
+from campaign.io import migrations
 from campaign.model.basis import read_basis, write_basis
 from campaign.model.model import Model
 from campaign.model.priors import read_signal_prior, write_signal_prior
@@ -32,11 +31,6 @@ def scoring_settings(config: Config) -> ConfigValues:
     settings = config.model_dump(mode="json", include=_KEPT)  # type: ignore[arg-type]
     del settings["statistics"]["odds"]["scans"]
     del settings["statistics"]["odds"]["denoise"]  # it acts in learning, and the basis holds that
-    # These are absent if false, so that earlier models stay current.
-    if config.banks.recheck_sharp_peaks:
-        settings["banks"]["recheck_sharp_peaks"] = True
-    if not config.statistics.psd_variation:
-        del settings["statistics"]["psd_variation"]
     return settings
 
 
@@ -51,11 +45,8 @@ def write_model(file: h5py.File, model: Model) -> None:
         write_signal_prior(file[f"banks/{name}"], model.signal_priors[name])
 
 
-def digest(model: Model, odds_revision: int = ODDS_REVISION) -> str:
-    """Return a checksum of all that ``write_model`` stores, whatever file the model came from.
-
-    It leaves out the constants that came after ``odds_revision``, as that release's checksum did.
-    """
+def digest(model: Model) -> str:
+    """Return a checksum of all that ``write_model`` stores, whatever file the model came from."""
     found = hashlib.sha256()
 
     def add(name: str, item: h5py.Group | h5py.Dataset) -> None:
@@ -64,8 +55,6 @@ def digest(model: Model, odds_revision: int = ODDS_REVISION) -> str:
 
     with h5py.File(io.BytesIO(), "w") as file:
         write_model(file, model)
-        known = known_to(odds_revision, constants.as_stored(model.constants))
-        file["odds_constants"][()] = json.dumps(known)
         file.visititems(add)
     return found.hexdigest()
 
@@ -76,11 +65,11 @@ def holds_model(file: h5py.File) -> bool:
 
 def read_model(file: h5py.File) -> Model:
     """Return the file's model. Whatever the file says, it has no code to run."""
-    config = stored_config(json.loads(file["settings"][()]))
+    config = Config.model_validate(migrations.study_config(json.loads(file["settings"][()])))
     banks = {name: file[f"banks/{name}"] for name in config.banks.names}
     templates = {name: group["templates"][()] for name, group in banks.items()}
     priors = {name: read_signal_prior(group) for name, group in banks.items()}
     rate = float(file["log_glitches_a_day"][()])
     stored = json.loads(file["odds_constants"][()]) if "odds_constants" in file else {}
-    assumed = constants.from_stored(stored, constants.USUAL)
+    assumed = constants.from_stored(migrations.odds_constants(stored), constants.USUAL)
     return Model(config, read_basis(file), templates, priors, file["psd"][()], rate, (), assumed)

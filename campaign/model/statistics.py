@@ -13,11 +13,9 @@ from campaign.chisq.psd_variation import PsdVariationRank
 from campaign.chisq.sine_gaussian import SineGaussianChisq
 from campaign.chisq.statistic import Declaration, Statistic
 from campaign.chisq.svd import ClassChisq, GenericChisq, VectorFilter
-from campaign.compat.prototype_odds import PrototypeOdds
 from campaign.config.method import Odds as OddsSettings
 from campaign.config.schema import Config
 from campaign.dsp.search import Bank
-from campaign.errors import CampaignError
 from campaign.model.basis import Basis
 from campaign.numerics.arrays import Array, power_of_two
 from campaign.numerics.grid import DURATION
@@ -64,7 +62,7 @@ def built_in(config: Config) -> list[Entry]:
         Entry(OptimizedChisq.declaration(), _optimized),
         *(Entry(ClassChisq.declaration(name), partial(_of_class, name)) for name in classes),
         Entry(GenericChisq.declaration(), lambda parts: GenericChisq(parts.vectors)),
-        _ODDS[config.statistics.odds.method],
+        Entry(WindowOdds.declaration(), _odds),
     ]
 
 
@@ -115,11 +113,9 @@ def transient_priors(
 
 
 def _odds(parts: Parts) -> Statistic:
-    if (prior := parts.basis.glitch_prior) is None:
-        raise CampaignError("the basis holds no glitch prior. Run the campaign again.")
     priors = transient_priors(parts.config, parts.log_glitches_a_day, parts.constants)
     return WindowOdds(
-        prior,
+        parts.basis.glitch_prior,
         parts.basis.rate,
         parts.signal_priors,
         priors,
@@ -128,20 +124,4 @@ def _odds(parts: Parts) -> Statistic:
     )
 
 
-def _prototype_odds(parts: Parts) -> Statistic:
-    settings = parts.config.statistics.odds
-    return PrototypeOdds(
-        vectors=parts.vectors,
-        subspace=parts.basis.odds.name,
-        prototypes=parts.basis.prototypes,
-        template_priors={bank: prior.templates for bank, prior in parts.signal_priors.items()},
-        glitch_penalty=settings.glitch_penalty,
-        burst_penalty=settings.burst_penalty,
-    )
-
-
 _PSD_VARIATION = Entry(PsdVariationRank.declaration(), lambda _: PsdVariationRank())
-_ODDS = {
-    "mixture": Entry(WindowOdds.declaration(), _odds),
-    "prototypes": Entry(PrototypeOdds.declaration(), _prototype_odds),
-}

@@ -11,12 +11,10 @@ import h5py
 import numpy as np
 
 from campaign.chisq.ranking import VETO_THRESHOLD, veto_ranks
-from campaign.errors import CampaignError
 from campaign.io import storage
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.rerank.pycbc_rankings import LEAST_RANK, noise_variance
-from campaign.rerank.reranker import has_odds
 from campaign.rerank.status import LOUD, MEANINGS, Status, Tally
 from campaign.rerank.trigger_files import TriggerFile
 
@@ -28,13 +26,6 @@ class Layout(NamedTuple):
 
     rank_by: str | None = None
     as_sg_chisq: bool = False
-
-    def check(self, model: Model) -> None:
-        if self.rank_by == "odds" and not has_odds(model):
-            raise CampaignError(
-                "this model has the first release's odds, which cannot rank a search's triggers. "
-                "Run its campaign again with --set statistics.odds.method=mixture."
-            )
 
 
 def write_copy(
@@ -100,9 +91,8 @@ def _columns(
         columns[f"svd_chisq{suffix}"] = results["chisq"][:, number]
         columns[f"svd_chisq_dof{suffix}"] = dof[:, number]
         columns[f"svd_rank{suffix}"] = veto_ranks(newsnr, reduced[:, number], VETO_THRESHOLD)
-    if has_odds(model):
-        columns["svd_odds_snr"] = (ranking.snr * results["odds"]).astype(np.float32)
-        columns["svd_rank_odds"] = np.minimum(columns["svd_odds_snr"], newsnr)
+    columns["svd_odds_snr"] = (ranking.snr * results["odds"]).astype(np.float32)
+    columns["svd_rank_odds"] = np.minimum(columns["svd_odds_snr"], newsnr)
     own = file.sg_chisq(rows)
     if own is not None and (layout.rank_by or layout.as_sg_chisq):
         columns["svd_original_sg_chisq"] = own

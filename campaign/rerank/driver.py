@@ -3,24 +3,15 @@
 from functools import cache
 from pathlib import Path
 
-from campaign.compat.odds_revision import EARLIER_ODDS_KEPT, RERANK_REVISION
 from campaign.io.fetching.volumes import size_mb
 from campaign.io.strain.archive import StrainFile
-from campaign.progress import say
 from campaign.rerank.config import RerankConfig
 from campaign.rerank.plan import RerankPlan
 from campaign.workflow.graph import ExternalFile, Graph, Task
 from campaign.workflow.resources import BASE_DISK_MB
-from campaign.workflow.state import all_done
 
 
 def plan(config: RerankConfig, folder: Path, earlier: Graph | None) -> RerankPlan:
-    """Return the plan. A campaign keeps an earlier release's odds while all its shards are done."""
-    if earlier and (revision := earlier.facts.get("odds_revision", 0)) != RERANK_REVISION:
-        before = RerankPlan(config, folder, revision)
-        if all_done(before.graph, "rerank"):
-            say(EARLIER_ODDS_KEPT)
-            return before
     return RerankPlan(config, folder)
 
 

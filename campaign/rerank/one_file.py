@@ -37,7 +37,6 @@ def rerank(
     model: Model, search: Search, target: Path, layout: Layout, min_rank: float | None = None
 ) -> tuple[Tally, list[str]]:
     """Write the copy. Returns what became of the triggers, and notes for the user."""
-    layout.check(model)
     with open_triggers(search.triggers, search.ifo) as file:
         sources = _strain_sources(model, search, file.ifo)
         frames = (one.location for one in (*sources.frames, *(sources.injection_frames or ())))

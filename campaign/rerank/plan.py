@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.compat.odds_revision import RERANK_REVISION, constants_in
 from campaign.dsp.blocks import BLOCK_SECONDS, block_span
 from campaign.errors import CampaignError
 from campaign.io import storage
@@ -20,7 +19,6 @@ from campaign.model.model import Model
 from campaign.model.model_file import scoring_settings, write_model
 from campaign.model.priors import as_stored
 from campaign.rerank.config import InjectionOptions, Rerank, RerankConfig
-from campaign.rerank.copies import Layout
 from campaign.rerank.identity import TemplateFinder
 from campaign.rerank.inputs import injection_request
 from campaign.rerank.locks import Segments
@@ -31,8 +29,6 @@ from campaign.workflow import seals, yaml_file
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
 
-# Raise this when a change alters any number that these tasks write.
-METHOD_VERSION = 1
 # A copy keeps its file's name, which then stands in task ids and submit files.
 _PLAIN_NAME = re.compile(r"\w[\w.-]*\.\w+", re.ASCII)
 
@@ -40,13 +36,9 @@ _PLAIN_NAME = re.compile(r"\w[\w.-]*\.\w+", re.ASCII)
 class RerankPlan:
     """``counts`` are the triggers of each file; ``uncovered``, those of blocks without strain."""
 
-    def __init__(
-        self, config: RerankConfig, folder: Path, odds_revision: int = RERANK_REVISION
-    ) -> None:
-        self.odds_revision = odds_revision
+    def __init__(self, config: RerankConfig, folder: Path) -> None:
         self.settings = settings = config.rerank
         self.model = open_model(Path(settings.model))
-        Layout(settings.rank_by, settings.as_sg_chisq).check(self.model)
         self.paths = _trigger_paths(settings.triggers, folder)
         self.shard_seconds = ceil(settings.shard_seconds / BLOCK_SECONDS) * BLOCK_SECONDS
         bank = read_search_bank(Path(settings.bank))
@@ -85,11 +77,8 @@ class RerankPlan:
             "strain_files": len(self.index.files),
             "strain_checksum": "",
             "answers": {},
-            "odds_revision": odds_revision,
         }
-        plan = Task("plan", fingerprint(tasks), [], [])
-        stored = config.model_dump(mode="json")
-        self.graph = Graph(folder, stored, {task.id: task for task in [plan, *tasks]}, facts)
+        self.graph = Graph.planned(folder, config.model_dump(mode="json"), tasks, facts)
 
     def write(self) -> None:
         """The model is frozen into the plan, so that jobs need no other campaign's folder."""
@@ -116,14 +105,10 @@ class RerankPlan:
     def _tasks(self) -> list[Task]:
         settings = self.settings
         method = fingerprint(
-            [
-                METHOD_VERSION,
-                _learnt(self.model, self.odds_revision),
-                list(self.checksums.values()),
-                self.ifo,
-            ],
+            [_learnt(self.model), list(self.checksums.values()), self.ifo],
             [settings.channel, settings.approximant, settings.min_rank, self.shard_seconds],
-            *self._later_settings(),
+            settings.model_dump(include=set(InjectionOptions.model_fields)),
+            [bool(self.injection_index.files), self.made_as],
         )
         # For each shard's first second, the blocks that hold triggers, and the files that do.
         members: dict[int, tuple[set[int], dict[Path, None]]] = defaultdict(lambda: (set(), {}))
@@ -145,7 +130,7 @@ class RerankPlan:
                 method,
                 start,
                 [(f.name, self._identity(f)) for f in files],
-                *([self._searched_in(spans[0][0], spans[-1][1])] if self.odds_revision else []),
+                self._searched_in(spans[0][0], spans[-1][1]),
             )
             shards[start] = Task(
                 f"rerank-{start}", mark, [], [*files, *map(_outside, self.checksums)]
@@ -159,14 +144,6 @@ class RerankPlan:
             )
             copies.append(Task(f"copy-{path.name}", mark, [t.id for t in needs], [_outside(path)]))
         return [*shards.values(), *copies]
-
-    def _later_settings(self) -> list[object]:
-        """Return what the second release did not know. Its finished campaigns keep their marks."""
-        options = self.settings.model_dump(include=set(InjectionOptions.model_fields))
-        are_usual = options == InjectionOptions().model_dump()
-        if are_usual and not (self.odds_revision or self.injection_index.files):
-            return []
-        return [options, bool(self.injection_index.files), self.made_as, self.odds_revision]
 
     def _searched_in(self, first: float, last: float) -> Segments | None:
         if self.searched is None:
@@ -194,16 +171,15 @@ def _outside(path: Path | str) -> StrainFile:
     return StrainFile(0, 0, str(path))
 
 
-def _learnt(model: Model, odds_revision: int) -> list[object]:
+def _learnt(model: Model) -> list[object]:
     """All of a model that reranking reads."""
     mixtures = [model.basis.glitch_prior, *(p.short for p in model.signal_priors.values())]
-    constants = constants_in(odds_revision, model.constants)
     return [
         scoring_settings(model.config),
         [learnt.vectors for learnt in model.basis.tested],
         [as_stored(mixture) for mixture in mixtures if mixture],
         model.log_glitches_a_day,
-        *([odds_revision, constants] if odds_revision and mixtures[0] else []),
+        model.constants,
     ]
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from campaign.model.model import Model
@@ -32,9 +32,9 @@ class PlannedRerank:
     ifo: str
     shard_seconds: int
     trigger_files: frozenset[str]
-    searched: Segments | None = None
-    made_as: dict[str, str] | None = None
-    injection_frames: dict[str, bool] = field(default_factory=dict)
+    searched: Segments | None
+    made_as: dict[str, str]
+    injection_frames: dict[str, bool]
 
     def path(self, location: str) -> Path:
         return Path(self.graph.located(location))
@@ -46,7 +46,7 @@ def open_planned(graph: Graph) -> Iterator[PlannedRerank]:
     with seals.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
         files = frozenset(json.loads(plan["trigger_files"][()]))
         model, ifo, seconds = read_model(plan), plan.attrs["ifo"], int(plan.attrs["shard_seconds"])
-        search = json.loads(plan["search"][()]) if "search" in plan else {}
+        search = json.loads(plan["search"][()])
     model.config.conditioning.choose_numerics()
     yield PlannedRerank(graph, settings, model, ifo, seconds, files, **search)
 

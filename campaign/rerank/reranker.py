@@ -33,10 +33,6 @@ _GATE_WIDTH = 0.25  # seconds on each side of a loud transient
 _BESIDE = (0.6, 10)  # seconds from a loud transient, the first beyond a trigger's reach
 
 
-def has_odds(model: Model) -> bool:
-    return model.basis.glitch_prior is not None
-
-
 class Reranker:
     """Tests a search's triggers with a model.
 

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from campaign.compat.odds_revision import EARLIER_ODDS_KEPT, ODDS_REVISION
 from campaign.io.fetching.volumes import size_mb
 from campaign.io.strain.archive import StrainFile
 from campaign.model.model import Model
@@ -18,21 +17,12 @@ from campaign.workflow.graph import Graph, Task
 from campaign.workflow.kinds import kinds_until
 from campaign.workflow.prepare import prepare
 from campaign.workflow.resources import BASE_DISK_MB
-from campaign.workflow.state import all_done
 from campaign.workflow.tasks import perform
 
 
 def plan(config: ScanConfig, folder: Path, earlier: Graph | None) -> ScanPlan:
-    """Return the plan. A scan keeps an earlier release's odds while all its shards are done."""
     inputs = ScanInputs(config, dict(earlier.facts["answers"]) if earlier else {})
     model = _model(Path(config.scan.model), folder)
-    if earlier and earlier.facts.get("odds_revision") != ODDS_REVISION:
-        # Not every scan recorded its revision, so each is tried.
-        for revision in range(1, ODDS_REVISION):
-            before = ScanPlan(inputs, model, folder, revision)
-            if all_done(before.graph, "scan") and all_done(before.graph, "floor"):
-                say(EARLIER_ODDS_KEPT)
-                return before
     return ScanPlan(inputs, model, folder)
 
 

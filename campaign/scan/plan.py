@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from igwn_segments import segment, segmentlist
 
-from campaign.compat.odds_revision import ODDS_REVISION, RECORDED_BY_SCANS
 from campaign.dsp.blocks import BLOCK_SECONDS, block_span
 from campaign.errors import CampaignError
 from campaign.io import curves, storage
@@ -30,8 +29,6 @@ from campaign.workflow import seals, yaml_file
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
 
-# Raise this when a change alters any number that these tasks write. The odds have a revision.
-METHOD_VERSION = 1
 _MOST_SHARDS = 100_000
 _LOCATIONS = {"snippets", "noise_curve"}  # these count by their contents
 
@@ -116,10 +113,7 @@ class ScanInputs:
 
 
 class ScanPlan:
-    def __init__(
-        self, inputs: ScanInputs, model: Model, folder: Path, odds_revision: int = ODDS_REVISION
-    ) -> None:
-        self.odds_revision = odds_revision
+    def __init__(self, inputs: ScanInputs, model: Model, folder: Path) -> None:
         self.inputs, self.model, self.config = inputs, model, inputs.config
         config, injections = self.config, self.config.scan.injections
         self.psd = model.psd
@@ -143,11 +137,9 @@ class ScanPlan:
             "strain_checksum": "",
             "answers": inputs.answers,
             "own_statistics": declare_own(model.config, model.own_code),
-            "odds_revision": odds_revision,
         }
         tasks = self._tasks(facts["notes"])
-        tasks.insert(0, Task("plan", fingerprint(tasks), [], []))
-        self.graph = Graph(folder, config.model_dump(mode="json"), {t.id: t for t in tasks}, facts)
+        self.graph = Graph.planned(folder, config.model_dump(mode="json"), tasks, facts)
 
     def write(self) -> None:
         """The model is frozen into the plan, so that jobs need no other campaign's folder."""
@@ -171,9 +163,7 @@ class ScanPlan:
     def _tasks(self, notes: list[str]) -> list[Task]:
         config, inputs, settings = self.config, self.inputs, self.config.scan
         own_code = [code.source for code in self.model.own_code]
-        revision = self.odds_revision
-        recorded = [revision] if revision >= RECORDED_BY_SCANS else []
-        model = fingerprint(METHOD_VERSION, digest(self.model, revision), own_code, *recorded)
+        model = fingerprint(digest(self.model), own_code)
         strain, least_snrs = config.strain, (settings.min_snr, settings.min_snr_long)
         method = fingerprint(
             [model, config.ifo, strain.source == "gwosc" and strain.gwosc.run, strain.channel],

@@ -8,11 +8,11 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from campaign.compat.later_keys import stored_config
-from campaign.compat.odds_revision import EARLIER_BACKGROUND, has_earlier_odds
+from campaign.io import migrations
 from campaign.model.measured import LOWER_LIMIT, UPPER_LIMIT, MeasuredBackground
 from campaign.report.schema import FalseAlarms, Summary, data_name
 from campaign.workflow import seals
+from campaign.workflow.fingerprints import METHOD_VERSION
 from campaign.workflow.graph import Graph
 from campaign.workflow.kinds import SCAN
 from campaign.workflow.state import output_state
@@ -20,6 +20,10 @@ from campaign.workflow.state import output_state
 _GAUSSIAN = (
     "these false-alarm rates take the noise between the {} to be Gaussian. "
     "Real noise will exceed them. To measure it, run 'svdchisq scan' on your strain."
+)
+_OTHER_ODDS = (
+    "the background was ranked by another release's odds, so it gives no false-alarm rate for "
+    "these odds. To measure one, run its campaign again."
 )
 
 
@@ -42,7 +46,11 @@ class StudyBackground:
     days: float
     data: str
     ifo: str
-    warning = _GAUSSIAN.format("catalogue's glitches")
+    has_other_odds: bool
+
+    @property
+    def warning(self) -> str | None:
+        return _warning(_GAUSSIAN.format("catalogue's glitches"), self.has_other_odds)
 
     @property
     def description(self) -> str:
@@ -54,7 +62,8 @@ class StudyBackground:
     def rates(self, bank: str, ranks: Mapping[str, float]) -> dict[str, FalseAlarmRate]:
         """Return the rate of each statistic's rank, in this bank's search."""
         curves = self.curves.get(bank, {})
-        return {name: self._rate(curve, ranks[name]) for name, curve in curves.items()}
+        ranks = _comparable(ranks, self.has_other_odds)
+        return {name: self._rate(curves[name], ranks[name]) for name in ranks if name in curves}
 
     def _rate(self, curve: FalseAlarms, rank: float) -> FalseAlarmRate:
         if not curve["rank"] or rank > curve["rank"][-1]:
@@ -66,11 +75,10 @@ class StudyBackground:
 class ScanBackground:
     """The false alarms that a scan counted, over all its banks together."""
 
-    def __init__(self, measured: MeasuredBackground, *, is_of_earlier_odds: bool) -> None:
+    def __init__(self, measured: MeasuredBackground, *, has_other_odds: bool) -> None:
         self.measured, self.data, self.ifo = measured, measured.data, measured.ifo
-        warnings = [] if self.data == "real" else [_GAUSSIAN.format("simulated transients")]
-        warnings += [EARLIER_BACKGROUND] if is_of_earlier_odds else []
-        self.warning = " Also, ".join(warnings) or None
+        gaussian = "" if self.data == "real" else _GAUSSIAN.format("simulated transients")
+        self.has_other_odds, self.warning = has_other_odds, _warning(gaussian, has_other_odds)
         self.description = (
             f"False alarms are those that a scan counted in {measured.seconds:,} s "
             f"of {self.ifo}: {data_name(self.data)}."
@@ -80,7 +88,7 @@ class ScanBackground:
         """Return the rate of each statistic's rank."""
         return {
             name: self._rate(name, rank)
-            for name, rank in ranks.items()
+            for name, rank in _comparable(ranks, self.has_other_odds).items()
             if name in self.measured.alarms
         }
 
@@ -93,6 +101,15 @@ class ScanBackground:
         }
 
 
+def _comparable(ranks: Mapping[str, float], has_other_odds: bool) -> dict[str, float]:
+    """Return the ranks that mean what they meant in the background."""
+    return {name: rank for name, rank in ranks.items() if not (has_other_odds and name == "odds")}
+
+
+def _warning(about_noise: str, has_other_odds: bool) -> str | None:
+    return " Also, ".join(filter(None, [about_noise, _OTHER_ODDS * has_other_odds])) or None
+
+
 Background = StudyBackground | ScanBackground
 
 
@@ -102,8 +119,8 @@ def background_of(path: Path) -> Background | None:
         with seals.read_hdf5(path) as file:
             if not (measured := MeasuredBackground.read(file)):
                 return None
-            config = stored_config(json.loads(file["settings"][()]))
-            return ScanBackground(measured, is_of_earlier_odds=has_earlier_odds(config, file.attrs))
+            has_other_odds = migrations.method_version(file.attrs) != METHOD_VERSION
+            return ScanBackground(measured, has_other_odds=has_other_odds)
     graph = Graph.load(path)
     if graph.kind == SCAN:
         return background_of(path / "model.h5")
@@ -112,10 +129,6 @@ def background_of(path: Path) -> Background | None:
     summary: Summary = json.loads(graph.paths(reduce)[1].read_bytes())
     if not (curves := summary.get("false_alarms")):
         return None
-    if has_earlier_odds(stored_config(graph.config), graph.facts):  # their ranks mean other things
-        curves = {
-            bank: {name: curve for name, curve in own.items() if name != "odds"}
-            for bank, own in curves.items()
-        }
+    has_other_odds = graph.method_version != METHOD_VERSION
     days = summary["live_time_days"]["background"]
-    return StudyBackground(curves, days, summary["data"], summary["ifo"])
+    return StudyBackground(curves, days, summary["data"], summary["ifo"], has_other_odds)

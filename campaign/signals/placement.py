@@ -21,10 +21,6 @@ _MOST_NEIGHBOURS = 160
 _WIDE = 2
 
 
-def has_light_corner(masses: tuple[float, float], settings: Banks) -> bool:
-    return settings.cover_light_corner and masses[1] > _WIDE * masses[0]
-
-
 def place(
     masses: tuple[float, float],
     settings: Banks,
@@ -33,7 +29,7 @@ def place(
     rng: np.random.Generator,
 ) -> Array:
     """Keep every random proposal that no template matches."""
-    wide = has_light_corner(masses, settings)
+    wide = masses[1] > _WIDE * masses[0]
     bank = _GrowingBank(masses[0], settings, inverse_asd, f_low, coarse=wide)
 
     def log_uniform(heaviest: float) -> Array:

@@ -13,7 +13,6 @@ from campaign.errors import UnusableData
 from campaign.numerics.arrays import Array
 from campaign.seeds import generator
 from campaign.signals.interpolated import interpolated_strain
-from campaign.signals.waveforms import detector_strain
 
 _OFFSETS = (6, 16)
 _TRIES = 12
@@ -74,10 +73,7 @@ def signal_at(site: Site, source: np.void, approximant: str, config: Config) -> 
     """
     f_low = config.conditioning.f_low
     f_start = 0.9 * f_low  # starting below the band keeps a model's own taper out of it
-    if config.injections.interpolate:
-        strain = interpolated_strain(source, approximant, f_start, f_low)
-    else:
-        strain = detector_strain(source, approximant, f_start)
+    strain = interpolated_strain(source, approximant, f_start, f_low)
     whitened = site.segment.whiten(strain, site.gps)
     snr, distance = float(np.linalg.norm(whitened)), float(source["distance"])
     if not (target := float(source["target_snr"])):

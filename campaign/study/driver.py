@@ -1,15 +1,9 @@
 """A study: it learns a model from glitches, and measures every statistic on injections."""
 
-import json
-import shlex
-from contextlib import suppress
 from pathlib import Path
 
-from campaign.compat.later_keys import continuing, defaults_not_taken
-from campaign.compat.odds_revision import EARLIER_ODDS_KEPT, has_earlier_odds
 from campaign.config.condor import Condor
-from campaign.config.schema import Config, ConfigValues
-from campaign.errors import CampaignError
+from campaign.config.schema import Config
 from campaign.io.fetching.volumes import size_mb
 from campaign.io.strain.archive import StrainFile
 from campaign.progress import say
@@ -19,37 +13,18 @@ from campaign.study.planned import open_planned
 from campaign.study.sizes import GWOSC_FILE_MB, STAGED_MB_PER_GLITCH, results_mb
 from campaign.study.sources import strain_source
 from campaign.study.summary.live_time import live_time_warnings
-from campaign.workflow import yaml_file
 from campaign.workflow.graph import Graph, Task
 from campaign.workflow.resources import BASE_DISK_MB
-from campaign.workflow.state import all_done
 
 _STRAIN_MARGIN = 1.25
 
 
 def plan(config: Config, folder: Path, earlier: Graph | None) -> Plan:
-    began_with = earlier.config if earlier else _written_config(folder)
-    stored = continuing(config, began_with) if began_with else config.model_dump(mode="json")
-    planner = Plan(stored, folder, dict(earlier.facts["answers"]) if earlier else {})
-    if any(folder.glob("shards/*.h5")) and has_earlier_odds(
-        planner.config, earlier.facts if earlier else {}
-    ):
-        planner = _if_still_scored(planner, earlier)
-    planner.config.conditioning.choose_numerics()
+    planner = Plan(config, folder, dict(earlier.facts["answers"]) if earlier else {})
+    config.conditioning.choose_numerics()
     for warning in live_time_warnings(config, planner.layout.glitches["gps"]):
         say(f"warning: {warning}")
-    _mention_later_keys(stored)
     return planner
-
-
-def _if_still_scored(planner: Plan, earlier: Graph | None) -> Plan:
-    """Return the plan with the earlier odds if all its shards are done, and else this one."""
-    graph, revision = planner.graph, earlier.facts.get("odds_revision", 0) if earlier else 0
-    before = Plan(graph.config, graph.folder, graph.facts["answers"], revision)
-    if not all_done(before.graph, "shard"):
-        return planner
-    say(EARLIER_ODDS_KEPT)
-    return before
 
 
 def salvage(planner: Plan, pending: list[Task], earlier: Graph | None) -> None:
@@ -82,26 +57,6 @@ def disk_mb(graph: Graph) -> dict[str, int]:
     disk = {kind: BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
     disk["stage"] += int(_STRAIN_MARGIN * outside)
     return disk
-
-
-def _mention_later_keys(stored: ConfigValues) -> None:
-    settings = [f"{key}={json.dumps(value)}" for key, value in defaults_not_taken(stored).items()]
-    if flags := " ".join(f"--set {shlex.quote(setting)}" for setting in settings):
-        say(
-            "note: this campaign is older than some config keys, and goes on as it began. "
-            f"To bring it up to date, add: {flags}"
-        )
-
-
-def _written_config(folder: Path) -> ConfigValues | None:
-    """Return config.yaml, which tells which keys the campaign predates if plan.json is lost."""
-    with suppress(CampaignError):
-        return (
-            yaml_file.read_values(folder / "config.yaml")
-            if yaml_file.was_written(folder / "config.yaml")
-            else None
-        )
-    return None
 
 
 def _strain_in_scratch_mb(task: Task, settings: Condor) -> float:

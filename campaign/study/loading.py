@@ -6,6 +6,7 @@ from pathlib import Path
 
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError
+from campaign.io import migrations
 from campaign.io.bank_files import read_bank
 from campaign.model.basis import Basis, read_basis
 from campaign.model.glitch_rate import log_glitches_a_day
@@ -67,7 +68,8 @@ def load_model(planned: PlannedCampaign) -> Model:
         _loaded.clear()
         rate = log_glitches_a_day(config, planned.plan["glitches"].fields("gps")[()])
         basis = load_basis(planned)
-        assumed = from_stored(graph.facts.get("odds_constants", {}), USUAL)
+        constants = migrations.odds_constants(graph.facts.get("odds_constants", {}))
+        assumed = from_stored(constants, USUAL)
         _loaded[key] = Model(config, basis, templates, priors, planned.psd, rate, own_code, assumed)
     return _loaded[key]
 
@@ -92,7 +94,7 @@ def load_basis(planned: PlannedCampaign) -> Basis:
 
 def read_basis_file(path: Path, mark: str | None = None) -> Basis:
     with seals.read_hdf5(path, mark) as file:
-        if "prototypes" not in file or seals.read_seal(path) is None:
+        if "generic" not in file or seals.read_seal(path) is None:
             raise CampaignError(f"{path} is not a whole basis.h5")
         return read_basis(file)
 

@@ -8,9 +8,9 @@ from functools import cached_property
 import h5py
 import numpy as np
 
-from campaign.compat.later_keys import stored_config
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
+from campaign.io import migrations
 from campaign.workflow import seals
 from campaign.workflow.graph import Graph, Task
 from campaign.workflow.kinds import STUDY
@@ -40,7 +40,7 @@ class PlannedCampaign:
 
     @cached_property
     def shell_rows(self) -> np.ndarray:
-        """The volume between the injections' distances. The first release did not store it."""
+        """The volume between the injections' distances."""
         return self.plan["shell"][()]
 
     def glitches(self, shard: int) -> tuple[int, np.ndarray]:
@@ -62,6 +62,6 @@ def open_planned(graph: Graph) -> Iterator[PlannedCampaign]:
     if graph.kind != STUDY:
         raise CampaignError(f"{graph.folder} holds {graph.kind.description}, and no study")
     with seals.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
-        config = stored_config(graph.config)
+        config = Config.model_validate(migrations.study_config(graph.config))
         config.conditioning.choose_numerics()
         yield PlannedCampaign(graph, config, plan)

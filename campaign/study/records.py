@@ -20,7 +20,6 @@ from campaign.study.planned import PlannedCampaign
 
 Values = Mapping[str, object]
 Columns = dict[str, DTypeLike]
-_LATER_COLUMNS = {"f_low", "gates", "noise_level"}
 
 
 def text_type(values: Iterable[bytes]) -> np.dtype:
@@ -134,13 +133,10 @@ class Rows:
         return h5py.h5t.py_create(self.dtype, logical=True)
 
     def extend(self, table: Array) -> None:
-        """NumPy would convert by position, so a table of another layout is copied by name.
-
-        Earlier releases' shards lack some columns, which are then 0.
-        """
+        """NumPy would convert by position, so a table of another layout is copied by name."""
         if table.dtype != self.dtype:
             table, other = np.zeros(len(table), self.dtype), table
-            for name in set(self.names) - (_LATER_COLUMNS - set(other.dtype.names or ())):
+            for name in self.names:
                 table[name] = other[name]
         self.packed += table.tobytes()
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from campaign.errors import CampaignError
-from campaign.io import storage
+from campaign.io import migrations, storage
 from campaign.names import suggestion
-from campaign.workflow.fingerprints import fingerprint
+from campaign.workflow.fingerprints import METHOD_VERSION, fingerprint
 from campaign.workflow.kinds import KINDS, CampaignKind, campaign_kind
 
 GRAPH_FILE = "plan.json"
@@ -36,7 +36,6 @@ class Facts(TypedDict):
     strain_checksum: str
     answers: dict[str, object]
     own_statistics: NotRequired[list[dict[str, object]]]
-    odds_revision: NotRequired[int]
     odds_constants: NotRequired[dict[str, object]]
 
 
@@ -76,6 +75,21 @@ class Graph:
     config: dict[str, Any]
     tasks: dict[str, Task]
     facts: Facts
+    method_version: int = METHOD_VERSION
+
+    @classmethod
+    def planned(
+        cls, folder: Path, config: dict[str, Any], tasks: list[Task], facts: Facts
+    ) -> "Graph":
+        """Return the graph of these tasks and their plan. Only staged strain outlives a method."""
+        tasks = [
+            task
+            if task.kind == "stage"
+            else task._replace(fingerprint=fingerprint(METHOD_VERSION, task.fingerprint))
+            for task in tasks
+        ]
+        plan = Task("plan", fingerprint(tasks), [], [])
+        return cls(folder, config, {task.id: task for task in [plan, *tasks]}, facts)
 
     @classmethod
     def load(cls, folder: Path) -> "Graph":
@@ -84,7 +98,8 @@ class Graph:
             stored = json.loads(path.read_bytes())
             storage.require_format(stored.get("format_version"), path)
             tasks = {row[0]: Task(*row) for row in stored["tasks"]}
-            return cls(folder, stored["config"], tasks, stored["facts"])
+            version = migrations.method_version(stored)
+            return cls(folder, stored["config"], tasks, stored["facts"], version)
         except OSError as error:
             raise NoPlan(
                 f"{folder} holds no campaign ({GRAPH_FILE}: {error.strerror}). "
@@ -96,6 +111,7 @@ class Graph:
     def save(self) -> None:
         stored = {
             "format_version": storage.FORMAT_VERSION,
+            "method_version": self.method_version,
             "config": self.config,
             "facts": self.facts,
             "tasks": list(self.tasks.values()),

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from campaign import numerics
 from campaign.errors import CampaignError
-from campaign.io import storage
+from campaign.io import migrations, storage
 from campaign.progress import say
 from campaign.workflow import yaml_file
 from campaign.workflow.drivers import code_of
 from campaign.workflow.graph import GRAPH_FILE, Graph, NoPlan, Task
-from campaign.workflow.kinds import campaign_kind
+from campaign.workflow.kinds import STUDY, campaign_kind
 from campaign.workflow.state import listing, output_state, survey
 
 
@@ -34,8 +34,8 @@ def prepare(config: yaml_file.CampaignConfig, folder: Path) -> tuple[Graph, list
         (folder / name).mkdir(parents=True, exist_ok=True)
         storage.sweep(folder / name)
     states = survey(graph)
-    if earlier and (changed := list(_changes(earlier.config, graph.config))):
-        say(f"The config changed: {listing(changed)}.")
+    if earlier:
+        _say_what_changed(earlier, graph)
     stale = [task for task in graph.tasks.values() if states[task.id].name == "stale"]
     dropped = [t for t in (earlier.tasks.values() if earlier else ()) if t.id not in graph.tasks]
     _set_aside(graph, [task for task in stale + dropped if task.kind != "plan"], earlier)
@@ -98,6 +98,14 @@ def _set_aside(graph: Graph, tasks: list[Task], earlier: Graph | None) -> None:
             (attic / output).parent.mkdir(parents=True, exist_ok=True)
             with suppress(FileNotFoundError):
                 (graph.folder / output).rename(attic / output)
+
+
+def _say_what_changed(earlier: Graph, graph: Graph) -> None:
+    if earlier.method_version != graph.method_version:
+        say("This folder was planned by a release with another method: its results are redone.")
+    config = migrations.study_config(earlier.config) if earlier.kind == STUDY else earlier.config
+    if changed := list(_changes(config, graph.config)):
+        say(f"The config changed: {listing(changed)}.")
 
 
 def _changes(old: object, new: object, key: str = "") -> Iterator[str]:

@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from campaign.errors import CampaignError
-from campaign.io import storage
+from campaign.io import migrations, storage
 from campaign.version import __version__
+from campaign.workflow.fingerprints import METHOD_VERSION
 
 if TYPE_CHECKING:
     import h5py
@@ -75,6 +76,7 @@ def write_hdf5(path: Path, mark: str, companions: Iterable[Path] = ()) -> Iterat
             try:
                 with h5py.File(raw, "w", userblock_size=SEAL_SIZE) as file:
                     file.attrs["format_version"] = storage.FORMAT_VERSION
+                    file.attrs["method_version"] = METHOD_VERSION
                     file.attrs["svdchisq_version"] = __version__
                     file.attrs["fingerprint"] = mark
                     file.attrs.update(numerics.provenance())
@@ -138,9 +140,9 @@ def _seal_for(file: BinaryIO, version: int, mark: str, companions: Iterable[Path
 
 
 def _members(file: BinaryIO, folder: Path) -> list[Path]:
-    """The sealed files in a folder. The first release listed none, and sealed all."""
+    """Return the files in a folder that the seal covers."""
     file.seek(max(file.seek(0, io.SEEK_END) - _LONGEST_LIST, 0))
     if not (listed := _MEMBERS.search(file.read())):
-        return sorted(folder.glob("[!.]*"))
+        return migrations.sealed_files(folder)
     paths = (folder.parent / name for name in listed[1].decode().split())
     return [path for path in paths if path.parent == folder]

@@ -82,7 +82,3 @@ def _failure(graph: Graph, task: Task, logs: set[str]) -> State | None:
         if last_job and "return value 0" not in last_job[-1]:
             return State("failed", "HTCondor: " + "; ".join(dict.fromkeys(last_job)), events)
     return None
-
-
-def all_done(graph: Graph, kind: str) -> bool:
-    return all(output_state(graph, task).name == "done" for task in graph.of_kind(kind))

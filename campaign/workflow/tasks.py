@@ -1,12 +1,23 @@
 """Run a task with the module that is named after its kind, in its campaign's ``tasks`` folder."""
 
+from campaign.errors import CampaignError
+from campaign.workflow.fingerprints import METHOD_VERSION
 from campaign.workflow.graph import Graph, Task
 from campaign.workflow.kinds import KINDS
 from campaign.workflow.state import require_done
 
+# These compute no result, so they can run in a folder that was planned with another method.
+_OF_ANY_METHOD = ("stage", "report", "draw")
+
 
 def perform(graph: Graph, task: Task, *, partial: bool = False) -> None:
     """Check the task's inputs and run it. Raises on failure."""
+    if graph.method_version != METHOD_VERSION and task.kind not in _OF_ANY_METHOD:
+        raise CampaignError(
+            f"{graph.folder} was planned by a release with another method, whose results must not "
+            "be mixed with this one's. Finish it with that release, or give its config.yaml to "
+            "'svdchisq run' or 'svdchisq dag' to compute them again."
+        )
     module = graph.kind.module(f"tasks.{task.kind}")
     with graph.kind.module("planned").open_planned(graph) as planned:
         if KINDS[task.kind].accepts_partial:

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from campaign.config.schema import Config, ConfigValues
 from campaign.errors import CampaignError
+from campaign.io import migrations
 from campaign.io.text import open_text
 from campaign.names import suggestion
 from campaign.workflow.kinds import campaign_kind
@@ -84,6 +85,7 @@ def validated(
     """Check a config whose paths are relative to ``base``. An error begins with ``complaint``."""
     for override in overrides:
         _apply(values, override)
+    migrations.drop_retired_keys(values)
     try:
         return config_class(values).model_validate(values, context={"base": base.resolve()})
     except ValidationError as error:

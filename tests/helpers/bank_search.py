@@ -48,10 +48,6 @@ def segments(
         yield segment
 
 
-def shortfalls(bank: Bank, segment: AnalysisSegment, window: tuple[int, int]) -> list[float]:
-    """The part of the SNR that the search leaves, without rechecks and with them."""
-    loudest, left = loudest_of_all(bank, segment, window), []
-    for recheck in (False, True):
-        bank.recheck = recheck
-        left.append(1 - bank.search(segment, window)[0].snr / loudest)
-    return left
+def shortfall(bank: Bank, segment: AnalysisSegment, window: tuple[int, int]) -> float:
+    """The part of the SNR that the search leaves."""
+    return 1 - bank.search(segment, window)[0].snr / loudest_of_all(bank, segment, window)

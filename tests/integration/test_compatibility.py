@@ -17,7 +17,7 @@ from gwpy.timeseries import TimeSeries
 from pycbc.events.ranking import get_newsnr_sgveto
 
 import campaign
-from campaign.compat.later_keys import EARLIER_VALUES
+from campaign.io.migrations import ADDED_KEYS
 from tests.helpers.strain_files import write_gwosc
 from tests.searches import assert_same_copies, columns
 from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
@@ -164,7 +164,7 @@ def test_config_keys_and_their_defaults_stay(stored, config, tmp_path):
     assert len(leaves(old)) > 90
     assert_holds(new, old)
     added = {".".join(place) for place in leaves(new).keys() - leaves(old).keys()}
-    later = {key for key in EARLIER_VALUES if tuple(key.split(".")) not in leaves(old)}
+    later = {key for key in ADDED_KEYS if tuple(key.split(".")) not in leaves(old)}
     assert added == later, "list each new key in campaign/compat/later_keys.py"
 
 

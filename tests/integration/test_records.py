@@ -15,7 +15,7 @@ def table(layout):
     return rows
 
 
-@pytest.mark.parametrize("stored_layout", [LAYOUT, LAYOUT[::-1], LAYOUT[:3]])
+@pytest.mark.parametrize("stored_layout", [LAYOUT, LAYOUT[::-1]])
 def test_a_stored_table_is_read_by_its_columns_names(tmp_path, stored_layout):
     rows = Rows(np.dtype(LAYOUT))
     with h5py.File(tmp_path / "shard.h5", "w") as file:

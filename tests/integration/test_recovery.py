@@ -16,7 +16,6 @@ import pytest
 
 from campaign.errors import CampaignError
 from campaign.io import storage
-from campaign.study.loading import open_model
 from campaign.workflow import seals
 from campaign.workflow.graph import Graph
 from campaign.workflow.state import survey
@@ -188,15 +187,6 @@ def test_a_changed_config_redoes_only_what_it_affects_and_keeps_the_old(tiny, fi
     before = modified(finished)
     run(finished, *settings(injections__per_bin=20, summary__live_time_days=10))
     assert redone(finished, before) == {"plan.h5", "results.h5"}
-
-
-def test_the_model_and_the_shards_follow_the_search_for_triggers(tiny, finished):
-    before = modified(finished)
-    run(finished, *settings(banks__recheck_sharp_peaks=False))
-    assert redone(finished, before) == {*SHARDS, "plan.h5", "model.h5", "results.h5"}
-    for folder, rechecks in ((tiny, True), (finished, False)):
-        banks = open_model(folder / "model.h5").scorer.banks.values()
-        assert {bank.recheck for bank in banks} == {rechecks}
 
 
 def test_partial_results_are_marked_and_count_only_what_was_run(tiny, finished):

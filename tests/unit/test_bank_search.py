@@ -8,21 +8,24 @@ from campaign.dsp.segment import silent_segment
 from campaign.model.model import build_bank
 from campaign.numerics.grid import RATE
 from campaign.signals.waveforms import TEMPLATE, template_strain
-from tests.helpers.bank_search import ROUNDING, segments, shortfalls
+from tests.helpers.bank_search import ROUNDING, segments, shortfall
 
 CONFIG = Config(conditioning={"template_span": 4})
 WINDOW = (32360, 34408)
 
 
-def bank_of(rows, psd, config=CONFIG):
-    return build_bank(np.array(rows, TEMPLATE), config, silent_segment(psd, 20).inverse_asd, 0.5)
+def bank_of(rows, psd):
+    return build_bank(np.array(rows, TEMPLATE), CONFIG, silent_segment(psd, 20).inverse_asd, 0.5)
 
 
-def test_rechecks_find_the_peaks_that_fall_between_coarse_samples(psd):
+def test_rechecks_find_the_peaks_that_fall_between_coarse_samples(psd, monkeypatch):
     """The lightest templates have the sharpest peaks."""
     rng = np.random.default_rng(3)
     bank = bank_of([(*rng.uniform(15, 17, 2), *rng.uniform(0.3, 0.9, 2)) for _ in range(24)], psd)
-    without, rechecked = np.transpose([shortfalls(bank, f, WINDOW) for f in segments(CONFIG, 150)])
+    noise = list(segments(CONFIG, 150))
+    rechecked = np.array([shortfall(bank, segment, WINDOW) for segment in noise])
+    monkeypatch.setattr("campaign.dsp.search._MOST_WITH_RECHECKS", 0)
+    without = np.array([shortfall(bank, segment, WINDOW) for segment in noise])
     assert np.count_nonzero(without > ROUNDING) >= 5
     assert np.abs(rechecked).max() < ROUNDING
 
@@ -35,9 +38,3 @@ def test_the_sampling_loss_is_that_of_a_signal_midway_between_samples(psd, mass)
     signal = silence.whiten(spectrum, 32768 / RATE + 0.5 / block.rate)
     (seen,) = bank.survey(silence.plus(signal / np.linalg.norm(signal)), WINDOW).peaks
     assert block.sampling_losses() == pytest.approx([1 - seen], rel=0.05)
-
-
-@pytest.mark.parametrize("wanted", [True, False])
-def test_the_config_decides_on_rechecks(psd, wanted):
-    config = Config(banks={"recheck_sharp_peaks": wanted})
-    assert bank_of([(40, 40, 0, 0)], psd, config).recheck is wanted

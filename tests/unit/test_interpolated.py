@@ -46,14 +46,13 @@ def test_any_source_agrees_with_lalsimulation(mass1, mass2, spin1z, spin2z, f_lo
         (40, "IMRPhenomXHM", False),
     ],
 )
-def test_only_smooth_signals_are_interpolated_and_only_if_wanted(
-    psd, mass, approximant, is_interpolated
-):
+def test_only_smooth_signals_are_interpolated(psd, monkeypatch, mass, approximant, is_interpolated):
     site = Site(8.3, silent_segment(psd, 20))
-    found, exact = (
-        signal_at(site, source(mass, mass), approximant, Config(injections={"interpolate": wanted}))
-        for wanted in (True, False)
+    found = signal_at(site, source(mass, mass), approximant, Config())
+    monkeypatch.setattr(
+        "campaign.simulation.sites.interpolated_strain", lambda *made: detector_strain(*made[:3])
     )
+    exact = signal_at(site, source(mass, mass), approximant, Config())
     assert np.array_equal(found.whitened, exact.whitened) != is_interpolated
     assert error(found.whitened, exact.whitened) < 2e-5
     assert found.snr == pytest.approx(exact.snr, rel=1e-5)

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.compat.odds_revision import refuse_earlier_reranking
 from campaign.io.bank_files import read_search_bank
 from campaign.io.strain import formats
 from campaign.io.strain.archive import StrainFile
@@ -19,7 +18,6 @@ from campaign.workflow.graph import Task
 def run(planned: PlannedRerank, task: Task) -> None:
     graph = planned.graph
     settings, model = planned.settings, planned.model
-    refuse_earlier_reranking(graph.facts)
     bank = read_search_bank(planned.path(settings.bank))
     span = int(task.name), int(task.name) + planned.shard_seconds
     parts, rows, gates = [], {}, []

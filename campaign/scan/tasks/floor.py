@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from campaign.compat.odds_revision import refuse_earlier_odds
 from campaign.numerics.grid import RATE
 from campaign.scan.planned import PlannedScan, noise_draws
 from campaign.scan.triggers import TriggerFinder
@@ -16,7 +15,6 @@ _ANY_TIME = 1_000_000_000.25
 
 def run(planned: PlannedScan, task: Task) -> None:
     """Each bank has its own draws, and their rates add up."""
-    refuse_earlier_odds(planned.model.config, planned.graph.facts)
     model, draws = planned.model, noise_draws(planned.config, planned.segments)
     sampler, groups = NoiseSampler(model), -(-draws // DRAWS_PER_PSD)
     windows_a_day = SECONDS_PER_DAY / (model.windows.before + model.windows.after)

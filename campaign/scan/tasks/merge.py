@@ -99,7 +99,6 @@ class _Merger:
         with seals.write_hdf5(self.folder / "model.h5", mark) as file:
             write_model(file, self.planned.model)
             background.write(file)
-            file.attrs["odds_revision"] = self.planned.graph.facts.get("odds_revision", 0)
         rows = self.candidates.rows
         known = near(rows["gps"], self.mergers, self.window) > 0
         self.results["candidates"], self.results["known_mergers"] = rows, rows[known]

@@ -6,7 +6,6 @@ from itertools import groupby
 import numpy as np
 from igwn_segments import segment, segmentlist
 
-from campaign.compat.odds_revision import refuse_earlier_odds
 from campaign.dsp.blocks import BLOCK_SECONDS
 from campaign.dsp.stretch import Stretch
 from campaign.numerics.arrays import Array
@@ -25,7 +24,6 @@ PICTURES = 6  # of the best candidates
 
 
 def run(planned: PlannedScan, task: Task) -> None:
-    refuse_earlier_odds(planned.model.config, planned.graph.facts)
     scanner = Scanner(planned.model, planned.statistics, planned.config.scan)
     own = planned.shard_segments(task)
     injects = planned.config.scan.injections.an_hour

@@ -8,9 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.compat.later_keys import fingerprinted, predates, stored_config
-from campaign.compat.odds_revision import ODDS_REVISION, constants_in
-from campaign.config.schema import ConfigValues
+from campaign.config.schema import Config
 from campaign.dsp.stretch import TRANSIENT_REACH, span_around
 from campaign.io import storage
 from campaign.io.strain import archive
@@ -19,7 +17,6 @@ from campaign.model.model_file import scoring_settings
 from campaign.model.scanned_bursts import bursts_a_day
 from campaign.numerics.arrays import Array
 from campaign.odds.constants import USUAL, as_stored
-from campaign.signals.placement import has_light_corner
 from campaign.signals.population import expected_sources, richer_approximant
 from campaign.study.loading import read_basis_file
 from campaign.study.plan.inputs import Inputs, read_inputs
@@ -29,24 +26,14 @@ from campaign.workflow import seals, yaml_file
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task, numbered
 
-# Raise this when a change alters any number that a task writes: results then count as stale.
-METHOD_VERSION = 1
+# Raise this only when a change alters staged strain, since every campaign then fetches it again.
+STAGING_VERSION = 1
 
 
 class Plan:
-    """``stored`` is the config as plan.json will hold it; see ``compat.later_keys``."""
-
-    def __init__(
-        self,
-        stored: ConfigValues,
-        folder: Path,
-        answers: dict[str, object],
-        odds_revision: int = ODDS_REVISION,
-    ) -> None:
-        self.odds_revision = odds_revision
-        self.config = config = stored_config(stored)
-        self.values = fingerprinted(config)
-        self.values["statistics"]["odds"].pop("scans", None)  # they count by what they teach
+    def __init__(self, config: Config, folder: Path, answers: dict[str, object]) -> None:
+        self.config, self.values = config, config.model_dump(mode="json")
+        self.values["statistics"]["odds"].pop("scans")  # they count by what they teach
         self.inputs: Inputs = read_inputs(config, answers)
         self.layout: Layout = lay_out(config, self.inputs)
         self.index = archive.FileIndex(self.inputs.files)
@@ -57,8 +44,7 @@ class Plan:
         self.constants = USUAL
         if scans := config.statistics.odds.scans:
             self.constants = USUAL._replace(bursts_a_day=bursts_a_day(scans, config.ifo))
-        # A further task would leave a campaign of the first release unfinished.
-        tasks = self._tasks(with_model_file=not predates(stored, "statistics.odds.method"))
+        tasks = self._tasks()
         facts: Facts = {
             "checksums": self.inputs.checksums,
             "notes": list(self.inputs.selection.glitches.notes),
@@ -68,11 +54,9 @@ class Plan:
             "strain_checksum": fingerprint(sorted(self.identities.values())),
             "answers": answers,
             "own_statistics": self.inputs.own_statistics,
-            "odds_revision": odds_revision,
             "odds_constants": as_stored(self.constants),
         }
-        plan = Task("plan", fingerprint(tasks), [], [])
-        self.graph = Graph(folder, stored, {t.id: t for t in [plan, *tasks]}, facts)
+        self.graph = Graph.planned(folder, config.model_dump(mode="json"), tasks, facts)
 
     def write(self) -> None:
         folder = self.graph.folder
@@ -96,7 +80,7 @@ class Plan:
         glitches["gps"] = times
         return self._strain(glitches, self._files(glitches))
 
-    def _tasks(self, *, with_model_file: bool) -> list[Task]:
+    def _tasks(self) -> list[Task]:
         """Each fingerprint covers what the task's output depends on, and no more."""
         parts = [self.layout.glitches[first:last] for first, last in pairwise(self.layout.bounds)]
         stages = [self._stage(number, part) for number, part in enumerate(parts)]
@@ -106,8 +90,8 @@ class Plan:
         )
         shards = list(self._shards(parts, stages, [basis, *banks]))
         reduce = self._reduce(shards, [basis, *banks])
-        model = [self._model([basis, *banks])] if with_model_file else []
-        return [*banks, *stages, basis, *model, *shards, reduce, self._report(reduce)]
+        model = self._model([basis, *banks])
+        return [*banks, *stages, basis, model, *shards, reduce, self._report(reduce)]
 
     def _stage(self, number: int, glitches: Array) -> Task:
         files = self._files(glitches)
@@ -116,14 +100,8 @@ class Plan:
     def _model(self, parts: list[Task]) -> Task:
         marks = [task.fingerprint for task in parts]
         settings = scoring_settings(self.config)
-        mark = fingerprint(marks, self.psd, self.glitch_rate, settings, *self._of_the_odds())
+        mark = fingerprint(marks, self.psd, self.glitch_rate, settings, self.constants)
         return Task("model", mark, [task.id for task in parts], [])
-
-    def _of_the_odds(self) -> list[object]:
-        """Return what a fingerprint must hold of the odds. Earlier releases' held nothing."""
-        revision = self.odds_revision
-        constants = constants_in(revision, self.constants)
-        return self._for_the_mixture([revision, constants]) if revision else []
 
     def _shards(self, parts: list[Array], stages: list[Task], model: list[Task]) -> Iterator[Task]:
         values = self.values
@@ -137,15 +115,8 @@ class Plan:
             ],
             [values["safety"], values["basis"]["second_transient_snr"], self.config.class_names],
             [task.fingerprint for task in model],
-            self.psd,
-            *self._for_the_mixture(self.glitch_rate),
-            *self._of_the_odds(),
-            *(["rechecked"] if self.config.banks.recheck_sharp_peaks else []),
-            *(
-                [reach, self.config.catalog.separation]
-                if (reach := self.config.tiled_reach)
-                else []
-            ),
+            [self.psd, self.glitch_rate, self.constants],
+            self.config.tiled_reach and [self.config.tiled_reach, self.config.catalog.separation],
         )
         tables = [
             np.split(table, table["host"].searchsorted(self.layout.bounds[1:-1]))
@@ -172,7 +143,7 @@ class Plan:
     def _source(self) -> str:
         strain = self.values["strain"]
         return fingerprint(
-            METHOD_VERSION,
+            STAGING_VERSION,
             self.config.ifo,
             [strain[key] for key in ("source", "channel", "high_pass", "require_flags")],
             strain_source(self.config).depends_on(self.psd),
@@ -201,34 +172,24 @@ class Plan:
         config, settings = self.config, self.values["banks"]
         masses = config.banks.mass_bins[config.banks.names.index(name)]
         mark = fingerprint(
-            [METHOD_VERSION, name, config.seed, self.psd, config.conditioning.f_low],
+            [name, config.seed, self.psd, config.conditioning.f_low, config.conditioning.compiled],
             [settings[key] for key in ("spins", "minimal_match", "approximant")],
             self.inputs.banks.get(name),
-            *self._for_the_mixture(
-                [asdict(expected_sources(config, masses)), richer_approximant(config)]
-            ),
-            *(["light corner"] if has_light_corner(masses, config.banks) else []),
-            *(["compiled"] if config.conditioning.compiled else []),
+            [asdict(expected_sources(config, masses)), richer_approximant(config)],
         )
         return Task(f"bank-{name}", mark, [], [])
 
     def _basis(self, stages: list[str]) -> Task:
         config = self.config
-        prior = self._for_the_mixture(config.seed)
         if path := config.basis.path:
             read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
-            mark = fingerprint(self.inputs.checksums[path], config.catalog.classes, *prior)
+            mark = fingerprint(self.inputs.checksums[path], config.catalog.classes)
             return Task("basis", mark, [], [(0, 0, path)])
         pool = self.layout.glitches[np.flatnonzero(self.layout.glitches["candidate"])]
         mark = fingerprint(
             [pool, self._strain(pool, self._files(pool)), config.catalog.classes],
             [self.values[key] for key in ("seed", "basis", "conditioning", "windows")],
             [config.robustness.bases, config.robustness_case, config.statistics.odds.vectors],
-            *prior,
-            *(["denoised"] if config.statistics.odds.denoise else []),
+            config.statistics.odds.denoise,
         )
         return Task("basis", mark, stages, [])
-
-    def _for_the_mixture(self, part: object) -> list[object]:
-        """A part of a fingerprint that the first release's odds do not depend on."""
-        return [part] if self.config.statistics.odds.method == "mixture" else []

@@ -71,7 +71,7 @@ def share_warnings(summary: Summary) -> list[str]:
     if "tiled_seconds" not in summary:
         warnings.append(
             "An earlier release measured these shares, against rivals without PyCBC's template "
-            "fits. To measure them again from the same shards, run `svdchisq reduce` on the folder."
+            "fits. To measure them with those fits, run the campaign again."
         )
     elif not summary["tiled_seconds"]:
         warnings.append(

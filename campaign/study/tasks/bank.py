@@ -1,6 +1,5 @@
 """Place one mass bin's bank, or take the user's."""
 
-from campaign.compat.prototype_priors import first_template_prior
 from campaign.config.schema import Config
 from campaign.dsp.segment import AnalysisSegment, silent_segment
 from campaign.io.bank_files import write_bank
@@ -39,15 +38,14 @@ def _signal_prior(
 ) -> SignalPrior:
     settings, f_low = config.banks, config.conditioning.f_low
     sources = expected_sources(config, settings.mass_bins[settings.names.index(name)])
-    is_first = config.statistics.odds.method == "prototypes"
-    weights = (first_template_prior if is_first else template_prior)(
+    weights = template_prior(
         build_bank(templates, config, silence.inverse_asd, window=0.5),
         silence,
         sources,
         lambda source: template_strain(source, settings.approximant, f_low),
         generator(config.seed, "template prior", name),
     )
-    if is_first or not (approximant := richer_approximant(config)):
+    if not (approximant := richer_approximant(config)):
         return SignalPrior(weights)
     rng = generator(config.seed, "short signals", name)
     return SignalPrior(

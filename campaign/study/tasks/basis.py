@@ -13,8 +13,16 @@ from campaign.dsp.analysis_segments import condition
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError, UnusableData
 from campaign.model import learning
-from campaign.model.basis import Basis, BasisFacts, Captured, Learnt, PassedOver, write_basis
-from campaign.model.glitch_space import denoised_vectors, learn_prior, prior_from_prototypes
+from campaign.model.basis import (
+    Basis,
+    BasisFacts,
+    Captured,
+    Learnt,
+    PassedOver,
+    filter_rate,
+    write_basis,
+)
+from campaign.model.glitch_space import denoised_vectors, learn_prior
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
 from campaign.odds.glitches import GlitchPrior
@@ -37,34 +45,25 @@ class _Clean(NamedTuple):
 
 
 def run(planned: PlannedCampaign, task: Task) -> None:
-    config, rng = planned.config, generator(planned.config.seed, "glitch prior")
-    needs_prior = config.statistics.odds.method == "mixture"
+    config = planned.config
     if task.external:
         path = planned.graph.located(task.external[0][2])
         basis = read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
-        if needs_prior and not basis.glitch_prior:
-            prior = prior_from_prototypes(basis.odds.vectors, basis.prototypes, rng)
-            basis = replace(basis, glitch_prior=prior)
     else:
-        clean, passed_over = _clean_candidates(planned, task)
-        basis = _learn(config, clean, passed_over)
-        if needs_prior:
-            basis = replace(basis, glitch_prior=_glitch_prior(config, clean, basis, rng))
+        basis = _learn(config, *_clean_candidates(planned, task))
     with planned.write(task) as file:
         write_basis(file, basis)
 
 
-def _glitch_prior(
-    config: Config, clean: list[list[_Clean]], basis: Basis, rng: np.random.Generator
-) -> GlitchPrior:
+def _glitch_prior(config: Config, clean: list[list[_Clean]], vectors: Array) -> GlitchPrior:
     size = config.basis.training_size
     classes = [[glitch.cutout for glitch in glitches[:size]] for glitches in clean]
-    vectors = basis.odds.vectors
     if config.statistics.odds.denoise:
         windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
         vectors = denoised_vectors(classes, windows, config.statistics.odds.vectors)
     every_cutout = [cutout for cutouts in classes for cutout in cutouts]
-    return learn_prior(vectors, every_cutout, basis.rate, rng)
+    rng = generator(config.seed, "glitch prior")
+    return learn_prior(vectors, every_cutout, filter_rate(config.basis.f_high), rng)
 
 
 def _clean_candidates(
@@ -126,8 +125,7 @@ def _learn(config: Config, clean: list[list[_Clean]], passed_over: list[PassedOv
     training = [glitch for glitches in clean for glitch in glitches[:size]]
     held_out = [glitch for glitches in clean for glitch in glitches[size:]]
     captured = _captured(generic.vectors, max(windows), training, held_out)
-    every_row = learning.stack(rows)
-    odds = learning.decompose(every_row, config.statistics.odds.vectors)
+    odds = learning.decompose(learning.stack(rows), config.statistics.odds.vectors)
     chosen, _ = config.robustness_case
     robustness = []
     for number in range(config.robustness.bases):
@@ -147,9 +145,9 @@ def _learn(config: Config, clean: list[list[_Clean]], passed_over: list[PassedOv
         classes,
         Learnt("generic", generic.vectors, generic.singular_values, captured=captured),
         Learnt("odds", odds.vectors, odds.singular_values),
-        learning.directions(every_row, odds.vectors),
         robustness,
         facts,
+        _glitch_prior(config, clean, odds.vectors),
     )
 
 

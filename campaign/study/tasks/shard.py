@@ -13,7 +13,6 @@ import numpy as np
 from campaign.chisq.ranking import veto_rank
 from campaign.chisq.scorer import BATCH, Request, Score, loudest
 from campaign.chisq.statistic import reduced
-from campaign.compat.odds_revision import refuse_earlier_odds
 from campaign.dsp.analysis_segments import condition
 from campaign.dsp.search import GRID, Trigger
 from campaign.dsp.segment import AnalysisSegment
@@ -59,7 +58,6 @@ class _Scored(NamedTuple):
 
 
 def run(planned: PlannedCampaign, task: Task) -> None:
-    refuse_earlier_odds(planned.config, planned.graph.facts)
     shard = int(task.name)
     worker = _Worker(planned)
     first, glitches = planned.glitches(shard)
