@@ -5,7 +5,7 @@ frequencies that whitening does not suppress, where it reads as a burst. The fil
 through the gate, and leaves the least whitened power that any fill can.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate, pairwise
 from math import ceil
 
@@ -90,17 +90,18 @@ def _fill(excerpt: Array, holes: list[Array], weights: Array) -> Array:
     """Return the samples for the holes with which the overwhitened strain is zero in them.
 
     For one hole these are Toeplitz equations. Conjugate gradients couple the holes, and remove the
-    rounding of Levinson's recursion. SciPy's would stop by a norm that the loudest line dominates.
+    rounding of their solutions. SciPy's would stop by a norm that the loudest line dominates.
     """
     length, places = 2 * (len(weights) - 1), np.concatenate(holes)
     kernel, ends = fft.irfft(weights), np.cumsum([len(hole) for hole in holes])[:-1]
+    solvers = [toeplitz_solver(kernel[: len(hole)]) for hole in holes]
 
     def overwhitened(series: Array) -> Array:
         return fft.irfft(fft.rfft(series, length) * weights)[places]
 
     def solved_apart(residual: Array) -> Array:
-        parts = np.split(residual, ends)
-        return np.concatenate([linalg.solve_toeplitz(kernel[: len(part)], part) for part in parts])
+        parts = zip(solvers, np.split(residual, ends), strict=True)
+        return np.concatenate([solve(part) for solve, part in parts])
 
     fill, spread = np.zeros(len(places)), np.zeros(length)
     residual, direction, before = -overwhitened(excerpt), np.zeros(len(places)), np.inf
@@ -113,3 +114,22 @@ def _fill(excerpt: Array, holes: list[Array], weights: Array) -> Array:
         step, before = removable / (direction @ change), removable
         fill, residual = fill + step * direction, residual - step * change
     return fill
+
+
+def toeplitz_solver(column: Array) -> Callable[[Array], Array]:
+    """Return a function that solves T x = y, for the symmetric Toeplitz T with this first column.
+
+    Levinson's recursion is slow, so it runs only once, for the first column u of T⁻¹. Then
+    T⁻¹ = (A Aᵀ − B Bᵀ) / u₀ (Gohberg and Semencul), where A and B are the lower triangular Toeplitz
+    matrices of (u₀, u₁, u₂, ...) and (0, ..., u₂, u₁). An FFT multiplies by them.
+    """
+    count, size = len(column), fft.next_fast_len(2 * len(column), real=True)
+    first = linalg.solve_toeplitz(column, np.eye(1, count)[0])
+    factors = fft.rfft([first, np.append(0, first[:0:-1])], size)
+
+    def solve(values: Array) -> Array:
+        transposed = fft.irfft(factors.conj() * fft.rfft(values, size), size)[:, :count]
+        added, subtracted = factors * fft.rfft(transposed, size)
+        return fft.irfft(added - subtracted, size)[:count] / first[0]
+
+    return solve

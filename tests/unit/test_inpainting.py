@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pycbc.strain.gate import gate_and_paint
 from pycbc.types import FrequencySeries, TimeSeries
-from scipy import fft
+from scipy import fft, linalg
 
 from campaign.dsp.gates import Gate
-from campaign.dsp.inpainting import inpaint
+from campaign.dsp.inpainting import inpaint, toeplitz_solver
 from campaign.numerics.grid import DURATION
 
 RATE, SECONDS, BAND = 512, 32, (0.1, 255)
@@ -78,3 +78,12 @@ def test_a_long_gate_is_filled_only_at_its_ends():
     found = inpainted(noise(2), [(10, 20)])
     assert not found[12 * RATE : 18 * RATE].any()
     assert loudest_power(found) < 0.01 * loudest_power(noise(2) * (found == noise(2)))
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32), st.integers(1, 200))
+def test_the_toeplitz_solver_inverts_its_matrix(seed, count):
+    rng = np.random.default_rng(seed)
+    column, wanted = fft.irfft(10 ** rng.uniform(-6, 0, 257))[:count], rng.normal(size=count)
+    found = toeplitz_solver(column)(linalg.toeplitz(column) @ wanted)
+    np.testing.assert_allclose(found, wanted, atol=1e-7)
