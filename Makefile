@@ -6,21 +6,27 @@ export SVDCHISQ_STRICT_BUILD := 1
 # The tests start hundreds of processes, each of which would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-QUICK := -n 2 --dist loadfile -m "not slow and not demo" tests/unit
-# What the quick tests import besides the package's own dependencies.
+# A worker takes whole files, in the order that tests/conftest.py gives them.
+BY_FILE := --dist loadfile --no-loadscope-reorder
+# The mark alone would choose the same tests, but only after importing the slow ones.
+QUICK := -n 2 $(BY_FILE) -m "not slow" --ignore tests/integration --ignore tests/cluster
+# What `make test-floors` imports besides the package's own dependencies.
 TEST_TOOLS := cryptography hypothesis pytest pytest-xdist scikit-learn
 
-.PHONY: demo test test-quick test-floors test-slow test-sanitized lint docs bench bench-all
+.PHONY: demo test test-all test-slow test-sanitized test-floors lint docs bench bench-all
 
 demo: .venv/.installed
 	$(BIN)/svdchisq run configs/demo.yaml --out runs/demo
 
-# A third worker uses the time in which the others wait for a scheduler.
+# The unit tests, and one small campaign of each kind.
 test: .venv/.dev
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow"
-
-test-quick: .venv/.dev
 	$(BIN)/pytest $(QUICK)
+
+test-all: test test-sanitized test-slow
+
+# All that `make test` leaves out. A third worker uses the time spent waiting for a scheduler.
+test-slow: .venv/.dev
+	$(BIN)/pytest -n 3 $(BY_FILE) -m slow
 
 # The lowest version of each dependency that pyproject.toml allows, which pip cannot choose.
 test-floors: .venv/.dev
@@ -28,10 +34,8 @@ test-floors: .venv/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-floors
 	$(BIN)/uv pip install --quiet --python .venv-floors --resolution lowest-direct --editable '.[mpi,condor]'
 	$(BIN)/uv pip install --quiet --python .venv-floors $(TEST_TOOLS)
-	.venv-floors/bin/pytest $(QUICK) tests/integration/test_downloads.py tests/integration/test_submit_files.py
-
-test-slow: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	.venv-floors/bin/pytest $(QUICK)
+	.venv-floors/bin/pytest tests/integration/test_downloads.py tests/integration/test_submit_files.py
 
 # The kernels' tests, on a copy that is built with the address and undefined-behaviour sanitizers.
 test-sanitized: .venv/.dev

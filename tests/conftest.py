@@ -17,13 +17,15 @@ from campaign.simulation.simulator import Simulator
 from campaign.study.loading import open_model
 from campaign.times import keep_astropy_offline
 from campaign.workflow.executors.collector import collect_less_often
-from tests.support import ROOT, SCAN, SHARED, TINY, svdchisq
+from tests.support import DEMO, ROOT, SCAN, SHARED, TINY, svdchisq
 
 collect_less_often()
 keep_astropy_offline()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# `make test` leaves out these folders, and any test that waits for the demo.
+SLOW_FOLDERS = ("integration", "cluster")
 # Workers take whole files, in order. A long one that began late would leave the others idle.
 LONGEST_FILES = ["condor", "compatibility", "real_data", "slurm", "recovery", "mpi", "rerank"]
 LONGEST_FILES += ["rerank_production", "broken_strain", "score_lists", "waveforms"]
@@ -35,8 +37,8 @@ def pytest_collection_modifyitems(items):
     places = {f"test_{name}.py": place for place, name in enumerate(LONGEST_FILES)}
     items.sort(key=lambda item: places.get(item.path.name, len(places)))
     for item in items:
-        if "demo" in item.fixturenames:
-            item.add_marker("demo")
+        if item.path.parent.name in SLOW_FOLDERS or "demo" in item.fixturenames:
+            item.add_marker("slow")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -61,11 +63,11 @@ def _once(factory, name, make):
     return folder
 
 
-def _campaign(factory, config):
+def _campaign(factory, config, name=None, until="report"):
     def make(folder):
-        return svdchisq("run", config, "--out", folder, "--workers", 2).stdout
+        return svdchisq("run", config, "--out", folder, "--until", until, "--workers", 2).stdout
 
-    return _once(factory, config.stem, make)
+    return _once(factory, name or config.stem, make)
 
 
 @pytest.fixture(scope="session")
@@ -75,11 +77,17 @@ def tiny(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    return _campaign(tmp_path_factory, ROOT / "configs" / "demo.yaml")
+    return _campaign(tmp_path_factory, DEMO)
 
 
 @pytest.fixture(scope="session")
-def search(demo, psd, tmp_path_factory):
+def demo_model(tmp_path_factory):
+    """The demo's folder with its plan and model.h5, but no scored events. It takes seconds."""
+    return _campaign(tmp_path_factory, DEMO, "demo-model", until="bank")
+
+
+@pytest.fixture(scope="session")
+def search(demo_model, psd, tmp_path_factory):
     """A finished PyCBC search, with the demo's model and the shipped config to rerank it."""
     from tests.searches import write_search
 
@@ -87,7 +95,7 @@ def search(demo, psd, tmp_path_factory):
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
         write_search(folder, psd)
-        shutil.copy(demo / "model.h5", folder)
+        shutil.copy(demo_model / "model.h5", folder)
         config = (ROOT / "configs" / "rerank.yaml").read_text()
         config = config.replace("# injection_file", "shard_seconds: 512\n  injection_file")
         (folder / "rerank.yaml").write_text(config)
@@ -121,8 +129,8 @@ def finished(tiny, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def model(demo):
-    return open_model(demo)
+def model(demo_model):
+    return open_model(demo_model)
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ from tests.warm import Job
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
+DEMO = ROOT / "configs" / "demo.yaml"
 TINY = ROOT / "tests" / "tiny.yaml"
 SCAN = ROOT / "tests" / "scan.yaml"
 # They choose the BLAS kernel, and so the rounding. A test that clears the environment keeps them.

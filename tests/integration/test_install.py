@@ -17,7 +17,7 @@ def call(*words, **options):
     ).stdout
 
 
-@pytest.mark.parametrize("origin", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_init_then_run(tiny, tmp_path, origin):
     source, environment, work = tmp_path / "source", tmp_path / "environment", tmp_path / "work"
     shutil.copytree(

@@ -11,7 +11,6 @@ from tests.helpers.classifier import classifier_ranks
 from tests.helpers.studies import finished_study
 from tests.support import ROOT, run, settings, summary
 
-pytestmark = pytest.mark.slow
 BANK = "30-250"
 
 

@@ -34,7 +34,6 @@ from tests.support import (
     table,
 )
 
-pytestmark = pytest.mark.slow
 GW190521 = 1242442967.44
 
 

@@ -75,9 +75,9 @@ def files(data, tmp_path_factory):
     return folder
 
 
-def score(demo, path, *extra, ifo="H1", gps=MERGER, ok=True):
+def score(demo_model, path, *extra, ifo="H1", gps=MERGER, ok=True):
     words = "--strain", path, "--ifo", ifo, "--gps", gps, "--json", *extra
-    done = svdchisq("score", demo / "model.h5", *words, ok=ok)
+    done = svdchisq("score", demo_model / "model.h5", *words, ok=ok)
     return json.loads(done.stdout)[0] if ok else done.stderr
 
 
@@ -105,16 +105,16 @@ def test_each_format_gives_the_same_snr(files, snr, name):
     assert snr(files / name, "V1" if "virgo" in name else "H1") == pytest.approx(expected, 0.01)
 
 
-def test_one_detectors_data_is_never_scored_as_anothers(demo, files):
-    assert "holds L1, not H1" in score(demo, files / "only-l1.hdf5", ok=False)
-    said = score(demo, files / "two.hdf5", "--channel", "L1:STRAIN", ok=False)
+def test_one_detectors_data_is_never_scored_as_anothers(demo_model, files):
+    assert "holds L1, not H1" in score(demo_model, files / "only-l1.hdf5", ok=False)
+    said = score(demo_model, files / "two.hdf5", "--channel", "L1:STRAIN", ok=False)
     assert "is of L1, not of H1" in said
-    assert "holds H1, not L1" in score(demo, files / "L-L1_MISNAMED*", ifo="L1", ok=False)
-    assert "a start time and a sample rate" in score(demo, files / "no-times.hdf5", ok=False)
+    assert "holds H1, not L1" in score(demo_model, files / "L-L1_MISNAMED*", ifo="L1", ok=False)
+    assert "a start time and a sample rate" in score(demo_model, files / "no-times.hdf5", ok=False)
 
 
 @pytest.mark.parametrize("suffix", ["gwf", "hdf5"])
-def test_a_truncated_file_is_named_by_score_check_and_run(demo, files, tmp_path, suffix):
+def test_a_truncated_file_is_named_by_score_check_and_run(demo_model, files, tmp_path, suffix):
     path = files / f"H-H1_CUT-{START}-32.{suffix}"
     (tmp_path / "times.txt").write_text(f"{MERGER} Blip\n{MERGER + 5} Blip\n")
     values = settings(
@@ -123,7 +123,7 @@ def test_a_truncated_file_is_named_by_score_check_and_run(demo, files, tmp_path,
         basis={"training_size": 1, "vectors": 1},
     )
     for said in (
-        score(demo, path, ok=False),
+        score(demo_model, path, ok=False),
         svdchisq("check", TINY, *values, ok=False).stdout,
         run(tmp_path / "out", *values, until="stage", ok=False).stderr,
     ):
@@ -160,8 +160,8 @@ def test_large_series_of_files_are_taken_at_their_names(files, snr, tmp_path, mo
     assert snr(tmp_path / "L-*") > 18
 
 
-def test_every_type_of_time(demo, files):
-    discriminator = Discriminator(demo / "model.h5")
+def test_every_type_of_time(demo_model, files):
+    discriminator = Discriminator(demo_model / "model.h5")
     strain = TimeSeries.read(files / "two.hdf5", "H1")
     expected = discriminator.score(strain, MERGER)["snr"]
     berlin = datetime(2015, 9, 14, 11, 50, 45, 420_000, timezone(timedelta(hours=2)))
@@ -171,7 +171,7 @@ def test_every_type_of_time(demo, files):
     ):
         assert to_gps(time) == pytest.approx(MERGER, abs=1e-5, rel=0)
         assert discriminator.score(strain, time)["snr"] == expected
-    assert score(demo, files / "two.hdf5", gps="2015-09-14 09:50:45.42")["snr"] == expected
+    assert score(demo_model, files / "two.hdf5", gps="2015-09-14 09:50:45.42")["snr"] == expected
     for coarse in (np.float32(MERGER), "1.12626e9", "2015-09-14 09:50"):
         with pytest.raises(CampaignError, match="too coarse"):
             discriminator.score(strain, coarse)

@@ -229,8 +229,8 @@ def test_built_in_glitches_match_the_table_of_fits(data, label):
     assert (fits == table.draw(label, rng)).all(axis=1).any()
 
 
-def test_simulated_glitches_are_ones_that_gravity_spy_could_list(demo, tmp_path):
-    with h5py.File(demo / "plan.h5") as file:
+def test_simulated_glitches_are_ones_that_gravity_spy_could_list(demo_model, tmp_path):
+    with h5py.File(demo_model / "plan.h5") as file:
         snr = file["glitches"]["simulation"][:, PARAMETERS.index("snr")]
     assert 7.5 <= snr.min() < 8
     (tmp_path / "fits.csv").write_text(

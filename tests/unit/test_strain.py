@@ -37,13 +37,13 @@ def score(model):
 
 
 @pytest.fixture(scope="module")
-def expected(demo, strain):
-    return Discriminator(demo / "model.h5").score(
+def expected(demo_model, strain):
+    return Discriminator(demo_model / "model.h5").score(
         TimeSeries(strain, t0=START, sample_rate=4096), GPS
     )
 
 
-def test_every_format_gives_the_apis_result(demo, tmp_path, strain, score, expected):
+def test_every_format_gives_the_apis_result(demo_model, tmp_path, strain, score, expected):
     series = TimeSeries(strain, t0=START, sample_rate=4096, name="H1:TEST-STRAIN")
     pycbc = types.TimeSeries(strain, 1 / 4096, epoch=START)
     series.write(tmp_path / "gwpy [1].h5")
@@ -53,7 +53,7 @@ def test_every_format_gives_the_apis_result(demo, tmp_path, strain, score, expec
     halves = [write_gwosc(tmp_path, START + s, strain[s * 4096 :][: 20 * 4096]) for s in (0, 20)]
     (tmp_path / "all.lcf").write_text("".join(f"H T 0 20 file://localhost{p}\n" for p in halves))
     assert expected["status"] == "ok"
-    assert Discriminator(demo / "model.h5").score(pycbc, GPS) == expected
+    assert Discriminator(demo_model / "model.h5").score(pycbc, GPS) == expected
     for name in ("gwpy [1].h5", "pycbc.hdf", "frame [1].gwf", "H-H1*", "all.lcf"):
         assert score(tmp_path / name) == expected, name
 
@@ -142,9 +142,9 @@ def test_an_ambiguous_channel_must_be_named(tmp_path, strain, score, expected):
     assert score(tmp_path / "three.h5", channel="H1:B_STRAIN") == expected
 
 
-def test_the_api_refuses_a_bare_array(demo, strain):
+def test_the_api_refuses_a_bare_array(demo_model, strain):
     with pytest.raises(CampaignError, match="GWpy or PyCBC time series, not Stretch"):
-        Discriminator(demo / "model.h5").score(Stretch(START, 4096, strain), GPS)
+        Discriminator(demo_model / "model.h5").score(Stretch(START, 4096, strain), GPS)
 
 
 def test_gw150914_scores_alike_from_every_format(data, score):
