@@ -12,9 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.workflow import helpers
+    from campaign.workflow import parallel
 
-    helpers.allow(helpers.available_cores())
+    parallel.allow_cores(parallel.available_cores())
     graph = Graph.load(options.folder)
     perform(graph, graph.task(graph.kind.summarising[1]))
     print(options.folder / "report.html")

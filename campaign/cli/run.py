@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.workflow import helpers
+    from campaign.workflow import parallel
     from campaign.workflow.executors import launchers, local, mpi
     from campaign.workflow.executors.stopping import stop_on_signals
 
@@ -43,7 +43,7 @@ def run(options: Namespace) -> int:
         raise CampaignError(f"the launcher started {size} copies. Add --mpi.")
     stop_on_signals()
     graph, pending = _prepare(options)
-    failures = local.run(perform, graph, pending, options.workers or helpers.available_cores())
+    failures = local.run(perform, graph, pending, options.workers or parallel.available_cores())
     return _conclude(graph, failures, options)
 
 

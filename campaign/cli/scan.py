@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.workflow import helpers, yaml_file
+    from campaign.workflow import parallel, yaml_file
     from campaign.workflow.executors import local
     from campaign.workflow.executors.stopping import stop_on_signals
     from campaign.workflow.prepare import prepare
@@ -50,7 +50,9 @@ def run(options: Namespace) -> int:
     config = yaml_file.validated(values, options.set, Path(), "the scan's settings are not valid")
     stop_on_signals()
     graph, pending = prepare(config, options.out)
-    if failures := local.run(perform, graph, pending, options.workers or helpers.available_cores()):
+    if failures := local.run(
+        perform, graph, pending, options.workers or parallel.available_cores()
+    ):
         status = command("status", options.out)
         print(f"Failed: {listing(list(failures))}. For causes and logs: {status}", file=sys.stderr)
         return 1

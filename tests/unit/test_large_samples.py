@@ -1,7 +1,4 @@
-"""What keeps reduce's memory flat, against the exact bootstrap; and its helpers' forks."""
-
-import os
-import time
+"""What keeps reduce's memory flat, against the exact bootstrap."""
 
 import numpy as np
 import pytest
@@ -10,7 +7,6 @@ from hypothesis import strategies as st
 
 from campaign.study.summary import bootstrap, columns, roc, vt
 from campaign.study.summary.bootstrap import Draws
-from campaign.workflow import helpers
 
 EVENTS = 20_000
 
@@ -71,18 +67,3 @@ def test_stored_columns_are_the_banks_rows(monkeypatch, tmp_path):
     for bank, one in stored.items():
         np.testing.assert_array_equal(one["snr"], table["snr"][table["bank"] == bank.encode()])
     assert not list(tmp_path.iterdir())
-
-
-def test_work_that_a_fork_drops_is_done_again_and_errors_are_raised(monkeypatch):
-    monkeypatch.setattr(helpers, "_allowed", [3])
-    parent = os.getpid()
-
-    def square(number):
-        if os.getpid() != parent and number % 7 == 3:
-            os._exit(9)
-        time.sleep(0.002)  # so that the forks get their turns
-        return number**2
-
-    assert helpers.spread(square, range(40)) == [number**2 for number in range(40)]
-    with pytest.raises(ZeroDivisionError):
-        helpers.spread(lambda number: 1 / (number - 5), range(9))

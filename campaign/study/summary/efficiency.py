@@ -9,7 +9,7 @@ from campaign.report.schema import Efficiency, Headline, RocEntry
 from campaign.study.summary import roc
 from campaign.study.summary.roc import Estimate, Ranked
 from campaign.study.summary.study import Study
-from campaign.workflow.helpers import spread
+from campaign.workflow.parallel import parallel_map
 
 FALSE_ALARMS = ("0.1", "0.01", "0.001")
 OWN_CLASS = "class χ²"
@@ -19,7 +19,9 @@ Replicates = dict[str, Array]
 def efficiency(study: Study) -> Efficiency:
     entries = {}
     cells: dict[tuple[str, str], dict[str, Replicates]] = {}
-    for bank, found in zip(study.banks, spread(partial(_of_bank, study), study.banks), strict=True):
+    for bank, found in zip(
+        study.banks, parallel_map(partial(_of_bank, study), study.banks), strict=True
+    ):
         entries[bank] = found[0]
         cells |= {(bank, label): cell for label, cell in found[1].items()}
     return {"roc": entries, "headline": _headline(cells, entries, study)}

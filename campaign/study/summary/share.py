@@ -25,7 +25,7 @@ from campaign.study.summary.roc import Estimate
 from campaign.study.summary.study import Study
 from campaign.study.summary.tuning import Tuning
 from campaign.study.summary.unlisted import unlisted
-from campaign.workflow.helpers import spread
+from campaign.workflow.parallel import parallel_map
 
 _FLOOR_PROBABILITIES = 10.0 ** -np.arange(1, 8.5, 0.5)
 
@@ -42,7 +42,7 @@ class _Measured(NamedTuple):
 
 def search(study: Study) -> Search:
     names = [bank for bank in study.banks if len(study.noise[bank])]
-    banks = dict(zip(names, spread(partial(_measure, study), names), strict=True))
+    banks = dict(zip(names, parallel_map(partial(_measure, study), names), strict=True))
     entries, reach = {name: bank.entries for name, bank in banks.items()}, study.config.tiled_reach
     return {
         "live_time_days": {

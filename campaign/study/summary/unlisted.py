@@ -12,7 +12,7 @@ from campaign.study.summary.bank_search import BankSearch
 from campaign.study.summary.events import unlisted_events
 from campaign.study.summary.headline import BankShares, headline
 from campaign.study.summary.study import Study
-from campaign.workflow.helpers import spread
+from campaign.workflow.parallel import parallel_map
 
 RATES = (0, 3, 10, 30, 100)  # a day
 _WEEK = "7"
@@ -28,7 +28,7 @@ def unlisted(study: Study, entries: dict[str, dict[str, SearchEntry]]) -> Unlist
         return None
     count = len(unlisted_events(study, banks[0], 1).fold)
     cases = list(product([rate for rate in RATES if rate * int(_WEEK) <= count], banks))
-    shares = dict(zip(cases, spread(partial(_shares, study), cases), strict=True))
+    shares = dict(zip(cases, parallel_map(partial(_shares, study), cases), strict=True))
     return {
         "glitches": count,
         "by_rate": {

@@ -10,7 +10,7 @@ from campaign.study.summary import roc
 from campaign.study.summary.events import noise_events
 from campaign.study.summary.roc import Estimate, Ranked
 from campaign.study.summary.study import DAYS_PER_YEAR, Study
-from campaign.workflow.helpers import spread
+from campaign.workflow.parallel import parallel_map
 
 FEWEST_QUIET_TIMES = 50
 _TAIL = 0.1
@@ -66,7 +66,7 @@ def volume_time(study: Study) -> VolumeTime:
     """Return ``vt``, with listed glitches as background, and ``vt_with_noise``, with noise too."""
     louder = roc.louder_grid(len(study.glitch_draws.groups) - 1)
     names = study.banks if len(louder) else []
-    banks = dict(zip(names, spread(partial(_of_bank, study, louder), names), strict=True))
+    banks = dict(zip(names, parallel_map(partial(_of_bank, study, louder), names), strict=True))
     span = study.window_seconds
     return {
         "surveyed_vt_gpc3_yr": roc.rounded(study.volume * study.years),

@@ -11,7 +11,7 @@ from campaign.study.report.figures import FIGURES, FORMATS, draw
 from campaign.study.report.material import Material
 from campaign.workflow import seals, yaml_file
 from campaign.workflow.graph import PARTIAL, Facts, Task
-from campaign.workflow.helpers import spread
+from campaign.workflow.parallel import parallel_map
 from campaign.workflow.state import require_done
 
 
@@ -32,7 +32,7 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
     with seals.read_hdf5(results_path, mark if partial else reduce.fingerprint) as results:
         material = Material(planned.config, summary, results, statistics, vectors)
         figures = dict(
-            zip(FIGURES, spread(lambda name: draw(name, material), FIGURES), strict=True)
+            zip(FIGURES, parallel_map(lambda name: draw(name, material), FIGURES), strict=True)
         )
         made = tables.build(material, _checksums(graph.facts))
     files = {table_folder / f"{n}.csv": table.as_csv(summary).encode() for n, table in made.items()}

@@ -2,16 +2,15 @@
 
 import multiprocessing
 import signal
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from campaign import progress
 from campaign.errors import CampaignError
-from campaign.workflow import helpers, runner
+from campaign.workflow import parallel, runner
 from campaign.workflow.executors.collector import collect_less_often
 from campaign.workflow.executors.stopping import stop, stop_on_signals
 from campaign.workflow.graph import Graph, Task
@@ -48,12 +47,8 @@ class Worker:
         self.pipe, theirs = multiprocessing.Pipe()
         # A fork need not import everything again, but is safe only in a process with one thread.
         alone = len(list(Path("/proc/self/task").glob("*"))) == 1
-        kind = (
-            multiprocessing.get_context("fork").Process
-            if alone and may_fork
-            else multiprocessing.get_context("spawn").Process
-        )
-        self.process = kind(target=_work, args=(perform, graph, cores, theirs))
+        context: Any = multiprocessing.get_context("fork" if alone and may_fork else "spawn")
+        self.process = context.Process(target=_work, args=(perform, graph, cores, theirs))
         self.process.start()
         theirs.close()
 
@@ -83,9 +78,9 @@ class Worker:
 
 def _work(perform: runner.Perform, graph: Graph | None, cores: int, pipe: Connection) -> None:
     collect_less_often()
-    helpers.allow(cores)
+    parallel.allow_cores(cores)
     stop_on_signals(quietly=True)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    parallel.when_parent_ends(lambda: stop(signal.SIGTERM, quietly=True))
     progress.listen(pipe.send)
     with suppress(EOFError, BrokenPipeError):
         while order := pipe.recv():
@@ -102,10 +97,3 @@ def _planned(prepare: Prepare) -> Planned | Finished:
         return Planned(*prepare())
     except (CampaignError, OSError) as error:
         return Finished(str(error))
-
-
-def _follow_parent() -> None:
-    """A worker must not outlive a parent that was killed outright."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        stop(signal.SIGTERM, quietly=True)
