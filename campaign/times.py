@@ -4,7 +4,8 @@ import math
 import re
 import time
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from campaign.errors import CampaignError
@@ -12,7 +13,14 @@ from campaign.errors import CampaignError
 SECONDS_PER_HOUR, SECONDS_PER_DAY = 3600, 86400
 # Unix seconds less GPS seconds, from 2017 on. Earlier it was a leap second or a few more.
 UNIX_OFFSET = 315_964_782
-_WITH_MONTH_NAMES = ("%b %d %Y", "%B %d %Y", "%d %b %Y", "%d %B %Y")
+_DAY = r"(0?[1-9]|[12]\d|3[01])"
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# GWpy would guess at the order of a day and a month in numbers, and at a missing year.
+_DATE = re.compile(
+    rf"(?P<day>\d{{4}}[-/](0[1-9]|1[012])[-/]{_DAY}|({_MONTH} +{_DAY}|{_DAY} +{_MONTH}),? +\d{{4}})"
+    r"([T, ]+(?P<clock>\d[-+\d:.,Z ]*?))? *(UTC|GMT)?",
+    re.IGNORECASE,
+)
 
 
 def to_gps(value: Any) -> float:
@@ -70,20 +78,22 @@ def _from_text(text: str) -> float:
         if significant_digits(text) < 10 and seconds % 10**6:
             raise CampaignError(f"{text} is too coarse for a GPS time. Give all its digits.")
         return seconds
-    date = _date(re.sub(r"\s*(UTC|GMT)$", "", text, flags=re.IGNORECASE))
-    if not re.search(r"\d\d:\d\d:\d\d", text):
+    if not (date := _DATE.fullmatch(text)):
+        raise ValueError
+    if not re.match(r"\d\d:\d\d:\d\d", date["clock"] or ""):
         raise CampaignError(f"{text} is too coarse for an event's time. Give its seconds too.")
-    # LAL holds the leap seconds itself; Astropy may ask a server for them.
-    import lal
+    clock = datetime.fromisoformat(f"2000-01-01 {date['clock'].replace(' ', '')}").timetz()
+    if clock.utcoffset():
+        return _from_date(f"{date['day']} {clock}")
+    # GWpy takes 10 ms for a date, so the rows of a catalogue share that of their midnight.
+    midnight = _from_date(date["day"])
+    return midnight + 3600 * clock.hour + 60 * clock.minute + clock.second + clock.microsecond / 1e6
 
-    utc = date.astimezone(UTC) if date.tzinfo else date
-    return int(lal.UTCToGPS(utc.replace(microsecond=0).timetuple())) + utc.microsecond / 1e6
 
+@lru_cache(10_000)
+def _from_date(text: str) -> float:
+    import gwpy.time
+    from astropy.utils import iers
 
-def _date(text: str) -> datetime:
-    """Never by day and month in numbers, whose order differs between countries."""
-    for form in _WITH_MONTH_NAMES:
-        for clock in ("%H:%M:%S.%f", "%H:%M:%S"):
-            with suppress(ValueError):
-                return datetime.strptime(text.replace(",", ""), f"{form} {clock}")
-    return datetime.fromisoformat(text)
+    with iers.conf.set_temp("auto_download", False):  # of leap seconds; a node may be offline
+        return float(gwpy.time.to_gps(text))

@@ -1,6 +1,5 @@
 """Open users' text files, however an editor or a spreadsheet saved them."""
 
-import codecs
 import gzip
 import io
 import re
@@ -10,15 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+import charset_normalizer
+
 from campaign.errors import CampaignError
 
 _CELL_ERROR = re.compile(r"#(N/A|[A-Z][A-Z/0]+[!?])([,;|\t]|\s+\d|\s*$)")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Code pages are left out: in a short file, a guess between them would change a label silently.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 @contextmanager
@@ -27,7 +24,7 @@ def open_text(path: Path) -> Iterator[TextIO]:
     try:
         with path.open("rb") as raw:
             stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            head = stream.peek(64)[:64]
+            head = stream.peek(256)[:256]
             if head.startswith(b"PK\x03\x04"):
                 raise CampaignError(f"{path} is a workbook or a zip file. Save it as CSV.")
             with io.TextIOWrapper(stream, _encoding(head)) as text:
@@ -42,13 +39,11 @@ def open_text(path: Path) -> Iterator[TextIO]:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if head[1::2].count(0) > len(head) / 4:
-        return "utf-16-le"
-    if head[0::2].count(0) > len(head) / 4:
-        return "utf-16-be"
+    """Only text with zero bytes is in doubt. The library takes some other UTF-8 for UTF-16."""
+    if b"\0" in head:
+        found = charset_normalizer.from_bytes(head, cp_isolation=_ENCODINGS, threshold=1).best()
+        if found and found.encoding != "utf_8":
+            return found.encoding
     return "utf-8-sig"
 
 

@@ -1,13 +1,15 @@
 """Read and write configs: YAML 1.2 scalars, size limits, overrides and readable errors."""
 
+import io
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import yaml
 from pydantic import ValidationError
+from ruamel import yaml
+from ruamel.yaml.error import MarkedYAMLError
 
 from campaign.config.schema import Config, ConfigValues
 from campaign.errors import CampaignError
@@ -25,41 +27,10 @@ HEADER = "# Written by svdchisq: the config of this campaign, with every default
 _MOST_CHARACTERS = 200_000
 _MOST_VALUES = 20_000
 _MOST_DEPTH = 12
-_DECIMAL = r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?$"
-
-
-class _Loader(yaml.SafeLoader):
-    """PyYAML follows YAML 1.1, where 1e-3 is text, 010 is eight and ``no`` is false."""
-
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    None, None, f"{key.value!r} is set twice", key.start_mark
-                )
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-
-for _tag, _pattern in {
-    "null": r"(~|null|Null|NULL|)$",
-    "bool": r"(true|True|TRUE|false|False|FALSE)$",
-    "int": r"[-+]?[0-9]{1,30}$",
-    "float": _DECIMAL,
-    "merge": r"<<$",
-}.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(_pattern), None)
-_Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
-
-
-class _Dumper(yaml.SafeDumper):
-    """Quotes text such as 1e3, which _Loader would read as a number."""
-
-
-_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(_DECIMAL), None)
+# A date stays text: it may be the name of a file.
+yaml.SafeConstructor.add_constructor(
+    "tag:yaml.org,2002:timestamp", yaml.SafeConstructor.construct_yaml_str
+)
 
 
 def load(path: Path, overrides: Iterable[str] = ()) -> Config:
@@ -103,8 +74,11 @@ def read_values(path: Path) -> ConfigValues:
 
 
 def dump(values: ConfigValues) -> str:
-    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True}
-    return HEADER + yaml.dump(values, Dumper=_Dumper, default_flow_style=None, **options)
+    writer, text = yaml.YAML(typ="safe", pure=True), io.StringIO()
+    writer.representer.sort_base_mapping_type_on_output = False
+    writer.width = _MOST_CHARACTERS  # it would break a line between a key and its value
+    writer.dump(values, text)
+    return HEADER + text.getvalue()
 
 
 def _parse(text: str, origin: str) -> Any:
@@ -112,10 +86,12 @@ def _parse(text: str, origin: str) -> Any:
         raise CampaignError(f"{origin} is over the limit of {_MOST_CHARACTERS:,} characters")
     try:
         _check_size(text, origin)
-        return yaml.load(text, _Loader)
-    except (yaml.YAMLError, ValueError) as error:
-        cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-        raise CampaignError(f"{origin} is not valid YAML: {cause}") from None
+        return yaml.YAML(typ="safe", pure=True).load(text)
+    except MarkedYAMLError as error:
+        cause = f"{error.problem} at line {error.problem_mark.line + 1}"
+    except (yaml.YAMLError, ValueError, TypeError, LookupError, AssertionError) as error:
+        cause = str(error)
+    raise CampaignError(f"{origin} is not valid YAML: {cause}")
 
 
 def _check_size(text: str, origin: str) -> None:
@@ -123,7 +99,7 @@ def _check_size(text: str, origin: str) -> None:
     count = 0
     open_nodes: list[tuple[str | None, int]] = []
     sizes: dict[str | None, int] = {}
-    for event in yaml.parse(text, _Loader):
+    for event in yaml.YAML(typ="safe", pure=True).parse(text):
         if isinstance(event, yaml.CollectionEndEvent):
             anchor, before = open_nodes.pop()
             sizes[anchor] = count - before

@@ -48,7 +48,7 @@ def load(tmp_path):
         ("shards: true", "shards cannot be true"),
         ("shards: 20001", "nearest valid value is 20000"),
         ("injections: {per_bin: 1e9}", "nearest valid value is 1000000"),
-        ("seed: 1\nseed: 2", "'seed' is set twice at line 2"),
+        ("seed: 1\nseed: 2", 'duplicate key "seed".* at line 2'),
         ("seed: [1", "not valid YAML.*line 1"),
         ("seed: !!python/object/apply:os.getpid []", "not valid YAML"),
         ("", "must hold"),
