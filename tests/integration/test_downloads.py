@@ -209,3 +209,17 @@ def test_a_job_is_sent_the_kept_strain_in_place_of_its_frames(short_files, tmp_p
     (kept,) = out.glob("staged/.stage-*")
     assert f',staged/{kept.name}"' in (out / "campaign.dag").read_text()
     assert [link.resolve() for link in out.glob("condor/inputs/*")] == [short_files[6]]
+
+
+@pytest.mark.parametrize("ranges", [True, False])
+def test_a_fault_is_tried_again_unless_it_is_final(short_files, ranges):
+    with serving(short_files, ranges=ranges) as server:
+        (expected,) = read(server, short_files[0], [0])
+        server.faults = iter([429, "cut", 503, None, "cut"])
+        np.testing.assert_array_equal(read(server, short_files[0], [0])[0], expected)
+        for status, tries, said in ((503, 7, "failed 7 times.*HTTP 503"), (404, 1, "HTTP 404")):
+            server.faults = repeat(status)
+            server.dealt.clear()
+            with pytest.raises(CampaignError, match=said):
+                read(server, short_files[0], [0])
+            assert server.dealt.total() == tries

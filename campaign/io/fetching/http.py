@@ -1,24 +1,19 @@
 """HTTP that outlasts a flaky server, and fails loudly when the server stays down."""
 
 import logging
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import requests
+from urllib3 import Retry, exceptions
 
 from campaign.errors import CampaignError
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-_TIMEOUT = 60
-_LONGEST_WAIT = 300
+_TIMEOUT, _LONGEST_WAIT = 60, 300  # seconds
 REFUSALS = (401, 403)
-
-
-class Transient(Exception):
-    """A reply that is worth another try."""
 
 
 class Refused(CampaignError):
@@ -30,7 +25,13 @@ class Client(requests.Session):
 
     def __init__(self, retries: int, backoff: float) -> None:
         super().__init__()
-        self.retries, self.backoff = retries, backoff
+        self.policy = Retry(
+            retries,
+            status_forcelist=(408, 429, *range(500, 600)),
+            backoff_factor=backoff,
+            backoff_max=_LONGEST_WAIT,
+            retry_after_max=_LONGEST_WAIT,
+        )
 
     def get(self, url: Any, **options: Any) -> requests.Response:
         return self.retrying(url, lambda: self.attempt(url, **options))
@@ -43,31 +44,23 @@ class Client(requests.Session):
         return response
 
     def retrying(self, url: str, action: Callable[[], Result]) -> Result:
-        failures = 0
+        """Repeat a whole transfer: on an adapter, the policy would miss a body that is cut off."""
+        retry = self.policy
         while True:
             try:
                 return action()
-            except (Transient, requests.RequestException) as error:
-                cause, asked_wait = _worth_another_try(url, error)
-                if failures == self.retries:
-                    raise CampaignError(
-                        f"{url} failed {failures + 1} times, last with: {cause}. "
-                        "Run again when the server is back."
-                    ) from error
-                wait = max(self.backoff * 2**failures, asked_wait)
-                log.info("%s: %s; next try in %g s", url, cause, wait)
-                time.sleep(min(wait, _LONGEST_WAIT))
-                failures += 1
-
-
-def _worth_another_try(url: str, error: Exception) -> tuple[str, int]:
-    """The cause, and the seconds that the server asks us to wait. Raises if no retry can help."""
-    if not isinstance(error, requests.HTTPError) or (response := error.response) is None:
-        return str(error), 0
-    status = f"HTTP {response.status_code} {response.reason}"
-    if response.status_code in REFUSALS:
-        raise Refused(f"{url}: {status}") from error
-    if response.status_code < 500 and response.status_code not in (408, 429):
-        raise CampaignError(f"{url}: {status}") from error
-    wait = response.headers.get("Retry-After", "")
-    return status, int(wait) if wait.isdigit() else 0
+            except requests.RequestException as error:
+                reply = error.response
+                cause = error if reply is None else f"HTTP {reply.status_code} {reply.reason}"
+                if reply is not None and not retry.is_retry("GET", reply.status_code):
+                    kind = Refused if reply.status_code in REFUSALS else CampaignError
+                    raise kind(f"{url}: {cause}") from error
+            log.info("%s: %s", url, cause)
+            try:
+                retry = retry.increment()
+                retry.sleep(None if reply is None else reply.raw)
+            except exceptions.HTTPError as error:
+                raise CampaignError(
+                    f"{url} failed {len(retry.history) + 1} times, last with: {cause}. "
+                    "Run again when the server is back."
+                ) from error

@@ -6,7 +6,7 @@ from urllib.parse import urlparse
 
 import requests
 
-from campaign.io.fetching.http import REFUSALS, Client, Refused, Transient
+from campaign.io.fetching.http import REFUSALS, Client, Refused
 from campaign.io.fetching.tokens import HOW_TO_GET_ONE, bearer_token
 
 # GWOSC's files keep their metadata and data-quality masks ahead of the strain.
@@ -34,10 +34,7 @@ class RemoteFile:
                     size = int(response.headers["Content-Range"].rpartition("/")[2])
                     return _content(response, 0, min(_HEAD_BYTES, size) - 1), size
                 with path.open("wb") as file:
-                    for block in response.iter_content(1 << 20):
-                        file.write(block)
-                    if file.tell() < int(response.headers.get("Content-Length", 0)):
-                        raise Transient("the download was cut short")
+                    file.writelines(response.iter_content(1 << 20))
             return None
 
         try:
@@ -96,7 +93,7 @@ class RemoteFile:
 
 def _content(response: requests.Response, first: int, last: int) -> bytes:
     if not re.match(rf"bytes {first}-{last}/", response.headers.get("Content-Range", "")):
-        raise Transient("the reply is not the range that was asked for")
+        raise requests.ConnectionError("the reply is not the range that was asked for")
     if len(response.content) != last - first + 1:
-        raise Transient("the reply was cut short")
+        raise requests.ConnectionError("the reply was cut short")
     return response.content
