@@ -1,16 +1,25 @@
 """A run's progress on standard error: one changing line on a terminal, plain lines in a log."""
 
 import sys
-import time
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
-from datetime import timedelta
+
+from tqdm import tqdm
 
 from campaign.progress import Notice, Progress
 from campaign.workflow.graph import Task
 
 _SECONDS_ON_A_TERMINAL, _SECONDS_IN_A_LOG = 0.2, 15
-_CLEAR_LINE = "\r\x1b[K"
+tqdm.monitor_interval = 0  # with its thread running, workers could not be forked
+
+
+class _Stderr:
+    def write(self, text: str) -> None:
+        with suppress(OSError):  # a full or closed log must not stop the campaign
+            if sys.stderr.isatty():
+                print(text, end="", file=sys.stderr, flush=True)
+            elif line := text.strip():
+                print(line, file=sys.stderr, flush=True)
 
 
 class Display:
@@ -19,53 +28,42 @@ class Display:
     def __init__(self, pending: list[Task]) -> None:
         self.kinds = {task.id: task.kind for task in pending}
         self.planned = Counter(self.kinds.values())
-        self.finished = 0
-        self.latest: dict[str, Progress] = {}
-        # By kind: the events so far, and how many whole tasks they amount to.
+        # The events so far by task and by kind, and the percent of each kind that they amount to.
+        self.done: Counter[str] = Counter()
         self.events: Counter[str] = Counter()
-        self.tasks_worth = dict.fromkeys(self.planned, 0.0)
-        self.counting = ""
+        self.percent: dict[str, float] = defaultdict(lambda: 1e-6)  # so that a sum reaches 100
         self.said: set[str] = set()
-        self.on_terminal = sys.stderr.isatty()
-        self.began = self.shown = time.monotonic()
+        self.bar = tqdm(
+            total=len(pending),
+            disable=not pending,
+            file=_Stderr(),
+            bar_format="[{elapsed}] {n} of {total} tasks{desc}",
+            mininterval=_SECONDS_ON_A_TERMINAL if sys.stderr.isatty() else _SECONDS_IN_A_LOG,
+            miniters=0,
+            position=0,
+        )
 
     def hear(self, name: str, news: Progress | Notice) -> None:
         if isinstance(news, Notice):
             self.say(f"warning: {news.text}")
             return
-        kind = self.kinds[name]
-        added = news.done - (self.latest[name].done if name in self.latest else 0)
-        tenths = self._percent(kind) // 10
-        self.latest[name] = news
+        kind, added = self.kinds[name], news.done - self.done[name]
+        tenths = self.percent[kind] // 10
+        self.done[name] += added
         self.events[kind] += added
-        self.tasks_worth[kind] += added / max(news.total, 1)
-        self.counting = f"; {kind} {self._percent(kind)}%, {self.events[kind]:,} {news.noun}"
-        self._show(at_once=self._percent(kind) // 10 > tenths)
+        self.percent[kind] += 100 * added / max(news.total, 1) / self.planned[kind]
+        self.bar.desc = f"; {kind} {int(self.percent[kind])}%, {self.events[kind]:,} {news.noun}"
+        if not self.bar.update(0) and self.percent[kind] // 10 > tenths:
+            self.bar.refresh()
 
     def finish(self, *, is_last: bool) -> None:
-        self.finished += 1
-        self._show(at_once=is_last)
-        if is_last and self.on_terminal:
-            self._write("\n")
+        self.bar.update()
+        if is_last:
+            self.bar.close()
 
     def say(self, line: str) -> None:
-        """Each line once, however many tasks have the same to say."""
+        """Print each line once, however many tasks have the same to say."""
         if line not in self.said:
             self.said.add(line)
-            self._write(_CLEAR_LINE * self.on_terminal + line + "\n")
-
-    def _percent(self, kind: str) -> int:
-        return int(100 * self.tasks_worth[kind] / self.planned[kind] + 1e-6)
-
-    def _show(self, *, at_once: bool) -> None:
-        now = time.monotonic()
-        interval = _SECONDS_ON_A_TERMINAL if self.on_terminal else _SECONDS_IN_A_LOG
-        if at_once or now - self.shown > interval:
-            self.shown = now
-            elapsed = timedelta(seconds=round(now - self.began))
-            line = f"[{elapsed}] {self.finished} of {len(self.kinds)} tasks{self.counting}"
-            self._write(_CLEAR_LINE + line if self.on_terminal else line + "\n")
-
-    def _write(self, text: str) -> None:
-        with suppress(OSError):  # a full or closed log must not stop the campaign
-            print(text, end="", file=sys.stderr, flush=True)
+            self.bar.clear()
+            _Stderr().write(line + "\n")
