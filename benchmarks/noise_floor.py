@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.common import trained
 from campaign.cli.printing import print_table
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.numerics.arrays import Array
 from campaign.seeds import generator
 from campaign.simulation.simulator import Simulator

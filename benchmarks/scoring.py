@@ -17,7 +17,7 @@ from campaign import numerics
 from campaign.chisq import optimized, power, sine_gaussian, svd
 from campaign.chisq.scorer import BATCH, Request
 from campaign.cli.printing import print_table
-from campaign.dsp import analysis_segments, search
+from campaign.dsp import conditioning, search
 from campaign.dsp.segment import AnalysisSegment
 from campaign.io.curves import reference_psd
 from campaign.model.model import Model
@@ -34,7 +34,7 @@ from tests.helpers.glitches import Event, glitches
 Scoring = Callable[[list[Event]], object]
 _ROUNDS = 9
 _STAGES: dict[str, list[Any]] = {
-    "conditioning": [(analysis_segments, "condition")],
+    "conditioning": [(conditioning, "condition")],
     "bank search": [(search.Bank, "search")],
     "power χ²": [(power.PowerChisq, "chisq")],
     "sine-Gaussian χ²": [(sine_gaussian.SineGaussianChisq, "chisq")],
@@ -85,7 +85,7 @@ def report_speed(model: Model, baseline: reference.Baseline, events: list[Event]
             numerics.choose(compiled=compiled)
             banks = model.scorer.banks
             return model.scorer.score_together(
-                Request(analysis_segments.condition(stretch, gps, model.config), gps, banks)
+                Request(conditioning.condition(stretch, gps, model.config), gps, banks)
                 for stretch, gps in batch
             )
 
@@ -124,7 +124,7 @@ def report_speed(model: Model, baseline: reference.Baseline, events: list[Event]
 
 
 def report_agreement(model: Model, baseline: reference.Baseline, events: list[Event]) -> None:
-    segments = [(analysis_segments.condition(*event, model.config), event[1]) for event in events]
+    segments = [(conditioning.condition(*event, model.config), event[1]) for event in events]
     found = [reference.disagreement(baseline, *segment) for segment in segments]
     rows = [["against PyCBC", "median", "largest", "within 1%"]]
     for name in [*found[0], "all at once"]:
@@ -151,7 +151,7 @@ def report_detection(
     rng, signals = generator(0, "benchmark signals"), []
     simulator = Simulator(reference_psd(model.config), (20, 2000), 12)
     for row in rng.choice(model.templates[bank], len(segments)):
-        segment = analysis_segments.condition(simulator.stretch(1e9, rng), 1e9, model.config)
+        segment = conditioning.condition(simulator.stretch(1e9, rng), 1e9, model.config)
         signal = segment.whiten(template_strain(row, "IMRPhenomD", 20), 1e9)
         signals.append(
             (segment.plus(signal * np.float32(rng.uniform(4, 8) / np.linalg.norm(signal))), 1e9)

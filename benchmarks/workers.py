@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from benchmarks.common import COMMAND, ROOT, RUNS, measure, trained
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.io.bank_files import write_bank
 from campaign.io.curves import reference_psd
 from campaign.signals.waveforms import TEMPLATE

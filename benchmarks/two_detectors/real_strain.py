@@ -15,7 +15,7 @@ from scipy import fft, ndimage, signal
 from benchmarks.two_detectors.settings import IFOS
 from benchmarks.two_detectors.strain import RATE
 from campaign.dsp.block import PADDING, Block
-from campaign.dsp.blocks import condition_block
+from campaign.dsp.conditioning import condition_block
 from campaign.dsp.segment import STRAIN_SCALE
 from campaign.io.strain import archive, formats
 from campaign.model.model import Model

@@ -19,11 +19,11 @@ _HERTZ = np.arange(BINS // DURATION) + 0.5
 # Advanced LIGO's design, over its best level. No detector yet has had a wider trough.
 _WIDEST_TROUGH = 1 + (40 / _HERTZ) ** 4.7 + (_HERTZ / 1000) ** 2
 _TROUGH = np.unique(np.geomspace(60, 300, 48).astype(int))
-_FILTERED, _RECOVERED, _WALL = 1 / 8, 1 / 2, 1e4  # in power, over the least that is expected
+_FILTERED, _RECOVERED, _SWAMPED = 1 / 8, 1 / 2, 1e4  # in power, over the lowest that is expected
 _QUIETEST = 1e-3  # in power, over the reference curve
 # GWOSC's own resampling cuts in above this, where no template or vector has power.
 _HIGHEST_JUDGED = 1600
-_LEAST_KEPT, _TYPICAL_END = 0.3, 300  # of the SNR² of an inspiral that ends at this frequency
+_MIN_KEPT, _TYPICAL_END = 0.3, 300  # of the SNR² of an inspiral that ends at this frequency
 _FEWEST_OCTAVES = 1.6  # in fewer, a merger looks like a burst, and the odds veto it
 _EDGES_AN_OCTAVE = 16  # few different bands, since vectors are made anew for each
 _MUTING = 1e6
@@ -46,10 +46,10 @@ class Band(NamedTuple):
 
 
 class _Expectation(NamedTuple):
-    """By hertz: a reference curve, and the least noise relative to its trough; and that trough."""
+    """By hertz: a reference curve, and the lowest noise relative to its trough; and that trough."""
 
     curve: Array
-    least: Array
+    lower_bound: Array
     level: float
 
 
@@ -78,26 +78,26 @@ def held_band(power: Array, wanted: Band, lowest: float, reference: Array | None
     UnusableData
         If too little is left.
     """
-    expected, least, usual_level = _expectation(reference)
-    least = least[: len(power)]
-    level = trough_level(power / least)
+    expected, lower_bound, usual_level = _expectation(reference)
+    lower_bound = lower_bound[: len(power)]
+    level = trough_level(power / lower_bound)
     if reference is not None and not level > _QUIETEST * usual_level:
         raise UnusableData("the strain is far quieter at 60-300 Hz than the noise curve allows")
-    ratio = np.convolve(power / (level * least), np.full(3, 1 / 3), "same")
+    ratio = np.convolve(power / (level * lower_bound), np.full(3, 1 / 3), "same")
     first, last = floor(wanted.low), min(floor(wanted.high), _HIGHEST_JUDGED)
     lost = np.zeros(len(power), bool)
     lost[first : ceil(lowest) if lowest > wanted.low else first] = True
     inside = ratio[first:last]
-    if not (lost.any() or inside.min() < _FILTERED or inside[0] > _WALL):
+    if not (lost.any() or inside.min() < _FILTERED or inside[0] > _SWAMPED):
         return wanted
     for start, end in runs(inside < _RECOVERED):
         lost[first + start : first + end] |= inside[start:end].min() < _FILTERED
-    lost[first : first + int(np.argmax(inside < _WALL))] = True
+    lost[first : first + int(np.argmax(inside < _SWAMPED))] = True
     band = _band_without(lost[:last], wanted)
     shares = _inspiral_power()[first:_TYPICAL_END] / expected[first:_TYPICAL_END]
     kept = shares[~_outside(band)[first:_TYPICAL_END]].sum() / shares.sum()
     octaves = log2(band.high / band.low) - sum(log2(high / low) for low, high in band.notches)
-    if not (kept > _LEAST_KEPT and octaves > _FEWEST_OCTAVES):
+    if not (kept > _MIN_KEPT and octaves > _FEWEST_OCTAVES):
         raise UnusableData(f"too narrow a band: the strain holds only {band}"[:96])
     return band
 
@@ -106,8 +106,8 @@ def _expectation(reference: Array | None) -> _Expectation:
     """Return what a reference curve predicts. It is kept, since a campaign has only one."""
     if not (_last and _last[0][0] is reference):
         expected = _WIDEST_TROUGH if reference is None else by_hertz(reference) * STRAIN_SCALE**2
-        least = np.minimum(_WIDEST_TROUGH, expected / trough_level(expected / _WIDEST_TROUGH))
-        _last[:] = [(reference, _Expectation(expected, least, trough_level(expected)))]
+        lower_bound = np.minimum(_WIDEST_TROUGH, expected / trough_level(expected / _WIDEST_TROUGH))
+        _last[:] = [(reference, _Expectation(expected, lower_bound, trough_level(expected)))]
     return _last[0][1]
 
 

@@ -15,12 +15,20 @@ from campaign.numerics import transforms
 from campaign.numerics.arrays import Array, squared, windows_of
 from campaign.numerics.grid import DURATION
 
+# Blocks begin at multiples of this GPS time, so no result depends on how the work is divided.
+BLOCK_SECONDS = 512
+_LEAD, _TRAIL = 40, 24  # seconds of strain that a block reads beyond its own
 # Seconds of zeros at each end of the series, so that no window around a trigger runs off it.
 PADDING = 34
 ROWS_AT_ONCE = 16  # their transforms stay in the processor's cache
 _FILTER_SECONDS = 4
 _LONGEST_KEPT = 4
 _GATHERED_AT_ONCE = 2048
+
+
+def block_span(number: int) -> tuple[int, int]:
+    """Return the GPS span of the strain that a block reads."""
+    return number * BLOCK_SECONDS - _LEAD, (number + 1) * BLOCK_SECONDS + _TRAIL
 
 
 @dataclass(frozen=True)

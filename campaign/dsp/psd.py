@@ -1,16 +1,115 @@
-"""Median-Welch estimates of the PSD, scaled so that matched filters have unit variance."""
+"""Measure a stretch's noise: its median-Welch PSD, and the band in which that can be trusted."""
 
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from campaign import numerics
+from campaign.config.schema import Config
+from campaign.dsp import leakage
+from campaign.dsp.bands import Band, by_hertz, held_band, muted
 from campaign.dsp.segment import STRAIN_SCALE
+from campaign.dsp.stretch import HALF_SPAN, Stretch, VetoSegment
+from campaign.errors import UnusableData
 from campaign.numerics.arrays import Array, hann, windows_of
 from campaign.numerics.grid import DURATION
 
+TOO_LITTLE_NOISE = "too little clean strain beside it for a noise spectrum"
+_USABLE_FRACTION_OF_NYQUIST = 2000 / 2048
 _MOST_BESIDE_AN_EVENT = 62  # Welch segments; a block of continuous strain has hundreds
+# With this much clean strain, longer segments resolve the lines and still scatter little.
+_PLENTY, _LONG_SEGMENT = 128, 4
+
+
+class WelchSegments(NamedTuple):
+    """The first samples of clean segments of so many ``seconds``, for a PSD."""
+
+    starts: Array
+    seconds: int
+    smooth: bool
+
+
+class Noise(NamedTuple):
+    """``stretch`` is the one to whiten by ``psd``: high-passed again, if the PSD leaked."""
+
+    stretch: Stretch
+    psd: Array
+    variance: float
+    band: Band
+
+
+def widest_band(rate: int, config: Config) -> Band:
+    top = rate / 2 * _USABLE_FRACTION_OF_NYQUIST
+    return Band(config.conditioning.f_low, min(config.conditioning.f_high, top))
+
+
+def measure_noise(
+    stretch: Stretch,
+    welch_segments_of: Callable[[Stretch], WelchSegments],
+    config: Config,
+    reference: Array | None,
+) -> Noise:
+    """Return a stretch's PSD and usable band, or raise UnusableData with the reason.
+
+    ``reference`` is the campaign's noise curve.
+    """
+    wanted, segments = widest_band(stretch.rate, config), welch_segments_of(stretch)
+    psd, lowest = estimate_psd(stretch.samples, stretch.rate, *segments), wanted.low
+    if leakage.leaks(power := by_hertz(psd), segments.seconds):
+        stretch, lowest = leakage.high_passed(stretch)
+        segments = welch_segments_of(stretch)
+        power = by_hertz(psd := estimate_psd(stretch.samples, stretch.rate, *segments))
+    band = held_band(power, wanted, lowest, reference)
+    variance = calibration(len(segments.starts), *segments[1:]).variance
+    return Noise(stretch, psd if band == wanted else muted(psd, band), variance, band)
+
+
+def segments_beside(
+    stretch: Stretch, left_out: tuple[float, float], vetoes: list[VetoSegment], config: Config
+) -> WelchSegments:
+    """Return the clean Welch segments that lie nearest to ``left_out``, on either side."""
+    seconds = config.conditioning.psd_segment
+    wanted = 2 * config.conditioning.psd_duration // seconds - 2
+    pairs = _outwards(seconds) + np.array([left_out[0] - seconds, left_out[1]])
+    starts = _clear_of(vetoes, pairs.ravel(), seconds)
+    if len(starts) < wanted / 2:
+        raise UnusableData(TOO_LITTLE_NOISE)
+    firsts = np.sort((starts[:wanted] - stretch.start) * stretch.rate).astype(int)
+    return WelchSegments(firsts, seconds, config.conditioning.psd_smoothing)
+
+
+@cache
+def _outwards(seconds: int) -> Array:
+    """Return how far each half-overlapping segment lies before and after the nearest, (n, 2)."""
+    return np.outer(np.arange(4 * HALF_SPAN // seconds) * seconds / 2, [-1, 1])
+
+
+def segments_throughout(
+    stretch: Stretch, vetoes: list[VetoSegment], config: Config
+) -> WelchSegments:
+    """Return all the clean Welch segments of a long stretch."""
+
+    def clean_starts(seconds: int) -> Array:
+        times = np.arange(stretch.start, stretch.end, seconds / 2)
+        clean = _clear_of(vetoes, times, seconds)
+        return np.rint((clean - stretch.start) * stretch.rate).astype(int)
+
+    if len(starts := clean_starts(_LONG_SEGMENT)) * _LONG_SEGMENT / 2 >= _PLENTY:
+        return WelchSegments(starts, _LONG_SEGMENT, smooth=False)
+    settings = config.conditioning
+    starts = clean_starts(settings.psd_segment)
+    if len(starts) < settings.psd_duration // settings.psd_segment - 1:
+        raise UnusableData(TOO_LITTLE_NOISE)
+    return WelchSegments(starts, settings.psd_segment, settings.psd_smoothing)
+
+
+def _clear_of(vetoes: Iterable[VetoSegment], starts: Array, seconds: float) -> Array:
+    """Return those GPS times from which so many seconds touch no veto segment."""
+    for veto in vetoes:
+        starts = starts[(starts + seconds <= veto.start) | (starts >= veto.end)]
+    return starts
 
 
 def estimate_psd(samples: Array, rate: int, starts: Array, seconds: int, smooth: bool) -> Array:

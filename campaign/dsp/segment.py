@@ -17,6 +17,7 @@ from campaign.numerics.grid import BINS, DELTA_F, DURATION, RATE, delay
 
 STRAIN_SCALE = 2.0**70  # keeps squared strain inside single precision
 PSD_BIN = 16
+STEPS_A_SECOND, _POWER_RATE = 32, 1024  # of ``power_in_steps``
 
 
 @dataclass(frozen=True)
@@ -49,32 +50,13 @@ class AnalysisSegment:
     _for_this_psd: dict[Hashable, Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def from_transform(
-        cls,
-        start: float,
-        strain: Array,
-        psd: Array,
-        band_hz: tuple[float, float],
-        nyquist: float,
-        variance: float = 1.0,
-    ) -> "AnalysisSegment":
-        """Whiten a Fourier transform of strain (1/Hz) with a one-sided PSD (1/Hz).
-
-        Both step by DELTA_F from 0 Hz, and both are of strain times STRAIN_SCALE.
-        """
-        low, high = (int(edge * DURATION) for edge in band_hz)
-        inverse_asd = _inverse_asd(psd, low, high)
-        whitened = np.zeros(BINS, np.complex64)
-        np.multiply(
-            strain[low:high], inverse_asd[low:high], out=whitened[low:high], casting="same_kind"
-        )
-        return cls(start, whitened, inverse_asd, (low, high), nyquist, variance)
-
-    @classmethod
     def from_samples(
         cls, start: float, samples: Array, psd: Array, band_hz: tuple[float, float], variance: float
     ) -> "AnalysisSegment":
-        """Whiten DURATION seconds of unscaled strain, with a PSD as in ``from_transform``."""
+        """Whiten DURATION seconds of unscaled strain.
+
+        ``psd`` is one-sided (1/Hz), of strain times STRAIN_SCALE, and steps by DELTA_F from 0 Hz.
+        """
         rate = len(samples) // DURATION
         low, high = (int(edge * DURATION) for edge in band_hz)
         inverse_asd = _inverse_asd(psd, low, high)
@@ -132,11 +114,14 @@ class AnalysisSegment:
             self._cache[key] = numerics.inverse_transform(values[:length], min(length, BINS))
         return self._cache[key]
 
-    def series_power(self, rate: int, step: int) -> Array:
-        """Return |series|² at that rate, summed over each ``step`` samples."""
-        if ("power", rate, step) not in self._cache:
-            self._cache["power", rate, step] = block_sums(squared(self.series(rate)), step)
-        return self._cache["power", rate, step]
+    @cached_property
+    def power_in_steps(self) -> tuple[Array, float]:
+        """Return the SNR² below 1024 Hz in each step of time, and what noise would give."""
+        power = block_sums(squared(self.series(_POWER_RATE)), _POWER_RATE // STEPS_A_SECOND)
+        bins = min(self.band[1], _POWER_RATE * DURATION) - self.band[0]
+        bins -= sum(high - low for low, high in self.notches if high < _POWER_RATE) * DURATION
+        scale = _POWER_RATE * DURATION * self.variance
+        return power / scale, 2 * bins / (STEPS_A_SECOND * DURATION)
 
     def excerpt(self, first: int, duration: int, rate: int, *, overwhitened: bool = False) -> Array:
         """Return the Fourier transform, below ``rate``, of ``duration`` seconds of the data.
@@ -161,6 +146,6 @@ def _inverse_asd(psd: Array, low: int, high: int) -> Array:
 
 def silent_segment(psd: Array, f_low: float) -> AnalysisSegment:
     """Return a segment of zeros, whitened by the one-sided ``psd`` (1/Hz) of unscaled strain."""
-    return AnalysisSegment.from_transform(
-        0, np.zeros(BINS), psd * STRAIN_SCALE**2, (f_low, 2000), 2048
-    )
+    band = int(f_low * DURATION), 2000 * DURATION
+    inverse_asd = _inverse_asd(psd * STRAIN_SCALE**2, *band)
+    return AnalysisSegment(0, np.zeros(BINS, np.complex64), inverse_asd, band, RATE // 2)

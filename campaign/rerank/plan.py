@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.dsp.blocks import BLOCK_SECONDS, block_span
+from campaign.dsp.block import BLOCK_SECONDS, block_span
 from campaign.errors import CampaignError
 from campaign.io import storage
 from campaign.io.bank_files import read_search_bank

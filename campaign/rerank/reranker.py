@@ -5,16 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from campaign import progress
-from campaign.dsp.block import Block
-from campaign.dsp.blocks import (
-    BLOCK_SECONDS,
-    TAPER,
-    block_span,
-    condition_block,
-    gated_spans,
-    ungated_transients,
-)
-from campaign.dsp.gates import Gate
+from campaign.dsp.block import BLOCK_SECONDS, Block, block_span
+from campaign.dsp.conditioning import BLOCK_TAPER, condition_block
+from campaign.dsp.gates import Gate, gated_spans, ungated_transients
 from campaign.dsp.stretch import Stretch, VetoSegment
 from campaign.errors import UnusableData
 from campaign.io.bank_files import SearchBank
@@ -117,7 +110,7 @@ class Reranker:
             beside = (distances > self.setup.reach.before + _BESIDE[0]) & (distances < _BESIDE[1])
             test(block, rows[~beside])
             if len(rows := rows[beside]):
-                more = [Gate.around(time, _GATE_WIDTH, TAPER) for time in loud]
+                more = [Gate.around(time, _GATE_WIDTH, BLOCK_TAPER) for time in loud]
                 test(*conditioned(gates + more, rows))
         except UnusableData as reason:
             results["status"][rows] = status_of(str(reason))
@@ -128,7 +121,7 @@ class Reranker:
         times = triggers["time"][rows]
         for veto in reversed(vetoes):
             first, last = veto.start - self.setup.reach.after, veto.end + self.setup.reach.before
-            near = (times > first - TAPER) & (times < last + TAPER)
+            near = (times > first - BLOCK_TAPER) & (times < last + BLOCK_TAPER)
             results["status"][rows[near]] = status_of(veto.reason)
         return rows[results["status"][rows] == Status.OK]
 

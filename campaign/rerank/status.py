@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from campaign.dsp.noise import TOO_LITTLE_NOISE
+from campaign.dsp.psd import TOO_LITTLE_NOISE
 from campaign.dsp.stretch import GATED, NO_DATA
 from campaign.errors import CampaignError
 

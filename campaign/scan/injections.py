@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from campaign.dsp.blocks import BLOCK_SECONDS
+from campaign.dsp.block import BLOCK_SECONDS
 from campaign.dsp.stretch import Stretch
 from campaign.errors import UnusableData
 from campaign.numerics.arrays import Array
@@ -61,7 +61,7 @@ class Injector:
         model, place = self.scanner.model, {"distance": np.nan, "weight": 0.0}
         scored: Scored | None = None
         try:
-            site = Site(gps, self.scanner.conditioned(stretch, gps))
+            site = Site(gps, self.scanner.conditioner(stretch)(gps))
             signal = signal_at(site, source, self.settings.approximant, model.config)
             place = weighted.placed(source, signal.distance, self.settings.snr, self.shell)
             segment = site.segment.plus(signal.whitened)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from igwn_segments import segment, segmentlist
 
-from campaign.dsp.blocks import BLOCK_SECONDS, block_span
+from campaign.dsp.block import BLOCK_SECONDS, block_span
 from campaign.errors import CampaignError
 from campaign.io import curves, storage
 from campaign.io.segments import read_segments

@@ -10,7 +10,7 @@ import h5py
 from igwn_segments import segment, segmentlist
 
 from campaign.chisq.statistic import Declaration
-from campaign.dsp.blocks import BLOCK_SECONDS
+from campaign.dsp.block import BLOCK_SECONDS
 from campaign.model.declarations import declarations
 from campaign.model.model import Model
 from campaign.model.model_file import read_model

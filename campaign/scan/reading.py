@@ -6,7 +6,7 @@ from pathlib import Path
 
 from igwn_segments import segment, segmentlist
 
-from campaign.dsp.blocks import block_span
+from campaign.dsp.block import block_span
 from campaign.dsp.stretch import HALF_SPAN, Stretch
 from campaign.io.strain import archive, formats
 from campaign.io.strain.archive import StrainFile

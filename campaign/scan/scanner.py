@@ -1,7 +1,9 @@
 """Scan one stretch of up to a block's length: survey it, then score what can matter."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from math import floor
 from typing import NamedTuple
 
@@ -9,8 +11,7 @@ import numpy as np
 from igwn_segments import segment, segmentlist
 
 from campaign.chisq.statistic import Declaration
-from campaign.dsp.analysis_segments import condition
-from campaign.dsp.blocks import condition_block
+from campaign.dsp.conditioning import Conditioner, condition_block
 from campaign.dsp.segment import AnalysisSegment, silent_segment
 from campaign.dsp.stretch import HALF_SPAN, Stretch, VetoSegment
 from campaign.errors import UnusableData
@@ -22,12 +23,13 @@ from campaign.scan.noise_levels import LEVEL, NoiseLevels
 from campaign.scan.seconds import Seconds
 from campaign.scan.survey import STEPS_A_SECOND, SURVEY_RATE, Survey
 from campaign.scan.transients import TRANSIENT, find_transients
-from campaign.scan.triggers import Scored, TriggerFinder, trigger_columns, trigger_row
+from campaign.scan.triggers import Scored, SegmentAt, TriggerFinder, trigger_columns, trigger_row
 
 # The survey takes its PSD from the segments and this much beside them, where there may be no lock.
 _BESIDE_SEGMENTS = 10  # seconds
 # Where the whitened variance is off by this factor, the block's PSD does not describe the noise.
 _OFF_LEVEL = 1.5
+_KEPT_SECONDS = 3  # windows are tried in time order, and may move into the seconds beside them
 
 
 class Findings(NamedTuple):
@@ -52,9 +54,14 @@ class Scanner:
     def nothing(self) -> Findings:
         return Findings(np.zeros(0, self.columns), np.zeros(0, TRANSIENT), np.zeros(0, LEVEL))
 
-    def conditioned(self, stretch: Stretch, gps: float) -> AnalysisSegment:
-        """Return the analysis segment that `score` would make at this time."""
-        return condition(stretch.around(gps), gps, self.model.config, reference=self.model.psd)
+    def conditioner(self, stretch: Stretch) -> SegmentAt:
+        """Return a function that gives the analysis segment that `score` would make at a time."""
+
+        @lru_cache(_KEPT_SECONDS)
+        def of_second(second: int) -> Conditioner:
+            return Conditioner(stretch.around(second), self.model.config, reference=self.model.psd)
+
+        return lambda gps: of_second(floor(gps)).at(gps)
 
     def scan(self, stretch: Stretch, segments: segmentlist, seconds: Seconds) -> Findings:
         """Scan those ``seconds`` that the stretch holds, and note in them what had to be skipped.
@@ -73,15 +80,15 @@ class Scanner:
         # The middle of each second of the block, which begins on a whole one only as a rule.
         times = stretch.start + 0.5 + np.arange(floor(stretch.end - stretch.start))
         levels, usable = NoiseLevels(block, len(times)), _clear_of_vetoes(trimmed, times)
+        segment_at = _noting_failures(self.conditioner(stretch), seconds)
         for second in _doubtful(stretch, claimed, times[_is_off(levels.variances)]):
-            try:
-                self.conditioned(stretch, second)
-            except (UnusableData, FloatingPointError) as reason:
-                seconds.skip(second, str(reason))
+            with suppress(UnusableData, FloatingPointError):
+                segment_at(second)
         steady = levels.steady(usable)
         peaks = self.finder.peaks(self.survey.run(block, usable.repeat(STEPS_A_SECOND)))
         tried = [*(stretch.start + (peaks + 0.5) / STEPS_A_SECOND), *self._tiled(times, steady)]
-        found = {one.gps: trigger_row(model, one) for one in self._scored(stretch, tried, seconds)}
+        scored = self._scored(segment_at, tried, seconds)
+        found = {one.gps: trigger_row(model, one) for one in scored}
         triggers = np.array([found[gps] for gps in sorted(found)], self.columns)
         transients = find_transients(block, steady, self.settings.transient_snr)
         return Findings(
@@ -96,14 +103,9 @@ class Scanner:
         offsets = np.arange(-0.5, 0.5, windows.before + windows.after) + windows.before
         return (times[_is_off(steady), None] + offsets).ravel()
 
-    def _scored(self, stretch: Stretch, times: list[float], seconds: Seconds) -> Iterator[Scored]:
-        def segment_at(gps: float) -> AnalysisSegment:
-            try:
-                return self.conditioned(stretch, gps)
-            except (UnusableData, FloatingPointError) as reason:
-                seconds.skip(gps, str(reason))
-                raise
-
+    def _scored(
+        self, segment_at: SegmentAt, times: list[float], seconds: Seconds
+    ) -> Iterator[Scored]:
         for gps in sorted(map(float, times)):
             # A window reaches into the seconds beside it, which may be the ones that are scanned.
             if any(seconds.is_scanned(gps + step) for step in (-0.5, 0.5)):
@@ -114,6 +116,19 @@ class Scanner:
                     continue
                 except FloatingPointError as reason:
                     seconds.skip(gps, str(reason))
+
+
+def _noting_failures(segment_at: SegmentAt, seconds: Seconds) -> SegmentAt:
+    """Return ``segment_at``, made to take each second that it refuses out of the live time."""
+
+    def noting(gps: float) -> AnalysisSegment:
+        try:
+            return segment_at(gps)
+        except (UnusableData, FloatingPointError) as reason:
+            seconds.skip(gps, str(reason))
+            raise
+
+    return noting
 
 
 def _trimmed(stretch: Stretch, segments: segmentlist) -> Stretch:

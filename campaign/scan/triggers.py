@@ -23,6 +23,7 @@ _LONG = 1.0  # seconds, of a template
 _MOST_MOVES = 4
 _DECIMALS = 4  # of a trigger's GPS time, which then is the same number when it is printed and read
 _PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
+SegmentAt = Callable[[float], AnalysisSegment]  # from a GPS time
 
 
 class Scored(NamedTuple):
@@ -74,7 +75,7 @@ class TriggerFinder:
         trigger, found = scorer.banks[bank].search(segment, window)
         return trigger, float(max((found.peaks - least).max(), trigger.snr - least[trigger.index]))
 
-    def settle(self, segment_at: Callable[[float], AnalysisSegment], gps: float) -> Scored | None:
+    def settle(self, segment_at: SegmentAt, gps: float) -> Scored | None:
         """Move the window until it is placed by its own trigger's time, and score that trigger.
 
         Wherever the survey pointed, the result is then what `score` gives at that time. If no

@@ -8,9 +8,9 @@ from typing import Any
 from uuid import UUID, uuid4
 
 from campaign.chisq.scorer import Score
-from campaign.dsp.analysis_segments import condition, strain_needed
 from campaign.dsp.bands import Band
-from campaign.dsp.noise import TOO_LITTLE_NOISE, widest_band
+from campaign.dsp.conditioning import condition, strain_needed
+from campaign.dsp.psd import TOO_LITTLE_NOISE, widest_band
 from campaign.dsp.segment import AnalysisSegment
 from campaign.dsp.stretch import NO_DATA, Stretch, span_around
 from campaign.errors import CampaignError, UnusableData

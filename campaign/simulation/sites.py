@@ -6,7 +6,7 @@ import numpy as np
 
 from campaign.config.schema import Config
 from campaign.dsp import bursts
-from campaign.dsp.analysis_segments import condition, core
+from campaign.dsp.conditioning import condition, core
 from campaign.dsp.segment import AnalysisSegment
 from campaign.dsp.stretch import TRANSIENT_REACH, Stretch
 from campaign.errors import UnusableData

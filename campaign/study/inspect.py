@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import AnalysisSegment
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from campaign.dsp.analysis_segments import condition
-from campaign.dsp.noise import widest_band
+from campaign.dsp.conditioning import condition
+from campaign.dsp.psd import widest_band
 from campaign.dsp.segment import AnalysisSegment, silent_segment
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array

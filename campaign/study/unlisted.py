@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from scipy import fft
 
-from campaign.dsp.noise import widest_band
+from campaign.dsp.psd import widest_band
 from campaign.dsp.stretch import Stretch
 from campaign.model.model import Model
 from campaign.seeds import generator

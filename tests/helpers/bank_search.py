@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from campaign.config.schema import Config
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.search import Bank
 from campaign.dsp.segment import AnalysisSegment
 from campaign.io.curves import reference_psd

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.stretch import Stretch, span_around
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array

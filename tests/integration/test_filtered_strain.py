@@ -9,8 +9,7 @@ from gwpy.timeseries import TimeSeries
 from scipy import fft, signal
 
 from campaign import Discriminator
-from campaign.dsp.analysis_segments import condition
-from campaign.dsp.neighbours import power_in_steps
+from campaign.dsp.conditioning import condition
 from campaign.dsp.stretch import Stretch, span_around
 from campaign.errors import CampaignError
 from campaign.io.strain import archive, formats
@@ -166,7 +165,7 @@ def test_the_gate_of_a_neighbour_lets_no_violin_line_leak(model, data):
     loud = replace(quiet, samples=quiet.samples + blip(times, gps + 1.1, 3e-20).astype("f4"))
     usual, gated = (condition(one, gps, model.config) for one in (quiet, loud))
     assert (len(usual.gates), len(gated.gates)) == (0, 1)
-    assert power_in_steps(gated)[0].max() < 1.3 * power_in_steps(usual)[0].max()
+    assert gated.power_in_steps[0].max() < 1.3 * usual.power_in_steps[0].max()
 
 
 def test_an_event_is_never_gated_and_sites_follow_the_same_rule(discriminator, model, simulator):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.model.model_file import write_model
 from campaign.numerics.grid import RATE
 from campaign.odds.constants import USUAL

@@ -14,7 +14,7 @@ from pycbc.vetoes.autochisq import autochisq_from_precomputed
 
 from campaign import CampaignError, Discriminator
 from campaign.config.schema import Config
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import STRAIN_SCALE
 from campaign.model.declarations import declare_own
 from campaign.model.own_statistics import OwnCode, load_statistics, read_code

@@ -5,7 +5,7 @@ import pytest
 
 from campaign.dsp.block import PADDING
 from campaign.dsp.block_levels import BlockLevels, sums_around
-from campaign.dsp.blocks import condition_block
+from campaign.dsp.conditioning import condition_block
 from campaign.dsp.stretch import Stretch
 from campaign.io.bank_files import SearchBank
 from campaign.io.strain.preparation import prepare

@@ -11,9 +11,8 @@ from pycbc.filter import matched_filter
 from pycbc.types import FrequencySeries, TimeSeries, load_timeseries
 from scipy import fft, stats
 
-from campaign.dsp.analysis_segments import condition
 from campaign.dsp.block import Block
-from campaign.dsp.blocks import condition_block
+from campaign.dsp.conditioning import condition, condition_block
 from campaign.dsp.segment import STRAIN_SCALE
 from campaign.dsp.stretch import Stretch
 from campaign.io.bank_files import SearchBank, read_bank, read_search_bank

@@ -9,7 +9,7 @@ from pycbc.filter import match
 from pycbc.types import FrequencySeries
 from pycbc.waveform import get_fd_waveform
 
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import silent_segment
 from campaign.dsp.stretch import span_around
 from campaign.numerics.grid import DELTA_F, delay

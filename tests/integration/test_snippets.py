@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import fft
 
 from campaign.config.schema import Config
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.errors import CampaignError, UnusableData
 from campaign.numerics.grid import FREQUENCIES, delay
 from campaign.study.sources import strain_source

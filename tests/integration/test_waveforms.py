@@ -7,7 +7,7 @@ import pytest
 from scipy import fft, stats
 
 from campaign.config.schema import Config
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.errors import CampaignError, UnusableData
 from campaign.numerics.grid import FREQUENCIES, delay
 from campaign.study.sources import strain_source

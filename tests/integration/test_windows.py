@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import fft, stats
 
 from campaign.config.schema import Config
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.simulation.unlisted import SHAPES, unlisted_glitch
 from campaign.study.tiling import belongs_to_a_neighbour, window_times
 from campaign.study.unlisted import UnlistedSampler

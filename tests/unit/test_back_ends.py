@@ -12,7 +12,7 @@ from campaign import numerics
 from campaign.chisq.scorer import Request
 from campaign.config.method import Banks
 from campaign.dsp import psd as psd_module
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import STRAIN_SCALE, silent_segment
 from campaign.numerics.grid import RATE
 from campaign.numerics.mixture import Coordinates

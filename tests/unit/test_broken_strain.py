@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from campaign.dsp.noise import TOO_LITTLE_NOISE
+from campaign.dsp.psd import TOO_LITTLE_NOISE
 from campaign.dsp.stretch import GATED, NO_DATA, Stretch, span_around
 from campaign.errors import CampaignError
 from campaign.io.strain import archive, formats

@@ -14,7 +14,7 @@ from pycbc.waveform import get_fd_waveform
 from scipy import integrate, special, stats
 
 from campaign.config.schema import Config
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.search import Template, Trigger
 from campaign.dsp.subspace import Subspace, SubspaceSet
 from campaign.errors import CampaignError

@@ -12,7 +12,7 @@ from pycbc.types import TimeSeries
 from campaign.chisq.candidate import Candidate, Event
 from campaign.chisq.psd_variation import PsdVariationRank, mean_squares, psd_variation
 from campaign.config.schema import Config
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import STRAIN_SCALE, AnalysisSegment
 from campaign.numerics.grid import DURATION, RATE
 

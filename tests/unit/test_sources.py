@@ -15,7 +15,7 @@ from scipy import integrate, stats
 from campaign.config.method import Banks
 from campaign.config.schema import Config
 from campaign.config.studies import Injections
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import silent_segment
 from campaign.errors import CampaignError
 from campaign.io.bank_files import read_bank

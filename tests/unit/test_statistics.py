@@ -16,7 +16,7 @@ from scipy import fft, stats
 from campaign import numerics
 from campaign.chisq.power import power_chisq as our_power_chisq
 from campaign.chisq.ranking import reweighted_snr, veto_rank
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.search import Trigger
 from campaign.dsp.segment import silent_segment
 from campaign.dsp.stretch import span_around

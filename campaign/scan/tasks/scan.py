@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 from igwn_segments import segment, segmentlist
 
-from campaign.dsp.blocks import BLOCK_SECONDS
+from campaign.dsp.block import BLOCK_SECONDS
 from campaign.dsp.stretch import Stretch
 from campaign.numerics.arrays import Array
 from campaign.progress import Tally
@@ -62,7 +62,7 @@ def _offer_pictures(best: Best, scanner: Scanner, stretch: Stretch, triggers: Ar
         if len(best.rows) == best.most and candidate["rank_odds"] <= best.rows["rank_odds"][-1]:
             return
         gps = float(candidate["gps"])
-        conditioned = scanner.conditioned(stretch, gps)
+        conditioned = scanner.conditioner(stretch)(gps)
         row = picture(scanner.model, conditioned, scanner.model.scorer.loudest(conditioned, gps)[1])
         columns = np.dtype([("gps", float), ("rank_odds", "f4"), ("picture", row.dtype)])
         best.offer(np.array([(gps, candidate["rank_odds"], row)], columns))

@@ -6,7 +6,7 @@ import numpy as np
 
 from campaign.config.inputs import GLITCH_SETS
 from campaign.config.schema import Config
-from campaign.dsp.analysis_segments import core
+from campaign.dsp.conditioning import core
 from campaign.dsp.stretch import span_around
 from campaign.io.fetching import volumes
 from campaign.io.strain import archive, formats

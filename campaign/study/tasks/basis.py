@@ -9,7 +9,7 @@ import numpy as np
 
 from campaign.config.schema import Config
 from campaign.dsp import bursts
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError, UnusableData
 from campaign.model import learning

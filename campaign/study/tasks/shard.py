@@ -13,7 +13,7 @@ import numpy as np
 from campaign.chisq.ranking import veto_rank
 from campaign.chisq.scorer import BATCH, Request, Score, loudest
 from campaign.chisq.statistic import reduced
-from campaign.dsp.analysis_segments import condition
+from campaign.dsp.conditioning import condition
 from campaign.dsp.search import GRID, Trigger
 from campaign.dsp.segment import AnalysisSegment
 from campaign.dsp.stretch import Stretch

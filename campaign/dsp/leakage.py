@@ -1,4 +1,4 @@
-"""A steep wall of low-frequency noise leaks through a PSD's window, into the band."""
+"""Spectral leakage: very loud low-frequency noise passes a PSD's window, into the band."""
 
 from dataclasses import replace
 from functools import cache
@@ -23,8 +23,8 @@ def leaks(power: Array, seconds: int) -> bool:
     return bool(matters.sum() >= _WIDEST_BESIDE_A_LINE)
 
 
-def above_wall(stretch: Stretch) -> tuple[Stretch, float]:
-    """Return the stretch without the wall, and the frequency from which it is untouched."""
+def high_passed(stretch: Stretch) -> tuple[Stretch, float]:
+    """Return the stretch without that noise, and the frequency from which it is untouched."""
     from scipy import signal
 
     samples, rate = stretch.samples.astype(float), stretch.rate
