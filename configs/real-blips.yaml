@@ -1,5 +1,5 @@
 # Real glitches in simulated noise: low-frequency blips of L1 in O3a, in the paper's mass bins.
-# docs/snippets.md says how to make the two files. Put them beside this one, then:
+# docs/inputs.md says how to get the two files. Put them beside this one, then:
 #   svdchisq run real-blips.yaml --out runs/real-blips
 ifo: L1
 seed: 1

@@ -1,4 +1,4 @@
-# Rerank one detector's triggers from a whole PyCBC search. docs/rerank.md explains each key.
+# Rerank one detector's triggers from a whole PyCBC search. docs/config.md explains each key.
 #   svdchisq run rerank.yaml --out runs/rerank-H1
 rerank:
   model: model.h5

@@ -1,6 +1,6 @@
 # Score every second of a detector's strain. As it stands, this scans two hours of simulated strain:
 #   svdchisq run scan.yaml --out runs/scan
-# docs/scan.md shows how to scan real strain, and docs/scan-config.md explains each key.
+# docs/search.md shows how to scan real strain, and docs/config.md explains each key.
 ifo: H1
 seed: 1
 scan:

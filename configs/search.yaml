@@ -1,5 +1,5 @@
 # One model for all heavier binary black holes, measured as a search would use it: one wide bank,
-# one threshold and a realistic population. The data is simulated; docs/search.md says how to learn
+# one threshold and a realistic population. The data is simulated; docs/study.md says how to learn
 # from real glitches instead.
 ifo: H1
 seed: 1

@@ -28,23 +28,21 @@ html_title = f"{project} {release}"
 html_show_copyright = False
 html_copy_source = False
 
-CONTENTS = """
-
-```{toctree}
-:hidden:
-:glob:
-
-docs/tutorial
-docs/**
-*
-```
-"""
+# The sidebar. A page that is missing here fails the build.
+SECTIONS = {
+    "Tasks": "docs/start docs/study docs/search docs/rerank docs/vet docs/clusters",
+    "Background": "docs/method docs/odds docs/results",
+    "Reference": "docs/config docs/inputs docs/outputs docs/own-statistics docs/api",
+    "Project": "CHANGELOG CONTRIBUTING docs/development",
+}
 
 
 def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
     """List every page in the sidebar, without Sphinx's markup in README.md itself."""
     if page == root_doc:
-        source[0] += CONTENTS
+        for caption, pages in SECTIONS.items():
+            entries = "\n".join(pages.split())
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}\n```\n"
 
 
 def keep_bars(

@@ -237,9 +237,7 @@ def test_the_manuals_recipe_makes_a_set(tmp_path):
     for gps, row in zip(arrays["gps"], arrays["whitened"], strict=True):
         times = gps + (np.arange(2048) - 1024) / 512
         np.save(tmp_path / f"henry/data/external/{gps:.6f}_glitch_whitened.npy", np.c_[times, row])
-    (recipe,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/snippets.md").read_text(), re.DOTALL
-    )
+    (recipe,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/inputs.md").read_text(), re.DOTALL)
     subprocess.run([sys.executable, "-c", recipe], cwd=tmp_path, check=True)
     catalogue = source_of(*tmp_path.glob("*.h5"), ifo="L1").catalogue()
     assert catalogue.time == pytest.approx(arrays["gps"], abs=1e-5)

@@ -119,17 +119,16 @@ def keys(section, prefix=""):
         yield from keys(value, f"{prefix}{name}.") if nested else [prefix + name]
 
 
-def keys_in(page):
-    return re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs" / page).read_text(), re.MULTILINE)
+def keys_in(heading):
+    section = (ROOT / "docs" / "config.md").read_text().split(f"\n## {heading}\n")[1]
+    return re.findall(r"^\| `([\w.]+)` \|", section.split("\n## ")[0], re.MULTILINE)
 
 
 def test_the_manual_lists_every_key():
-    assert sorted(keys_in("config.md")) == sorted(keys(Config()))
+    assert sorted(keys_in("A study")) == sorted(keys(Config()))
 
 
 def test_the_manual_lists_every_key_of_a_scan():
     sections = ("scan.", "simulation.")
     wanted = [key for key in keys(ScanConfig(scan={"model": "m.h5"})) if key.startswith(sections)]
-    assert sorted(key for key in keys_in("scan-config.md") if key.startswith(sections)) == sorted(
-        wanted
-    )
+    assert sorted(keys_in("A scan")) == sorted(wanted)
