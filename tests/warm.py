@@ -21,7 +21,7 @@ _SERVER.set_forkserver_preload(
         *(f"campaign.study.tasks.{name}" for name in ("reduce", "report")),
         *(f"campaign.workflow.executors.{name}" for name in ("condor", "local")),
         "campaign.cli",
-        "campaign.study.driver",
+        "campaign.study.plan.planner",
         "tests.warm",
     ]
 )

@@ -64,7 +64,7 @@ def _check_study(config: "Config") -> int:
 def _check_reranking(config: "RerankConfig") -> int:
     from campaign.rerank.plan import RerankPlan
 
-    plan = RerankPlan(config, Path(os.devnull))
+    plan = RerankPlan(config, Path(os.devnull), {})
     shards = len(plan.graph.of_kind("rerank"))
     print(f"{plan.ifo}: {plan.total} triggers in {len(plan.paths)} files, for {shards} shards")
     for note in plan.graph.facts["notes"]:
@@ -76,18 +76,17 @@ def _check_scan(config: "ScanConfig") -> int:
     from campaign.io.fetching.volumes import readable
     from campaign.io.strain import archive, formats
     from campaign.scan import sizes
-    from campaign.scan.driver import names_a_study
-    from campaign.scan.plan import ScanInputs, ScanPlan
-    from campaign.study.loading import open_model
+    from campaign.scan.plan import ScanInputs, ScanPlan, names_a_study
     from campaign.study.sizes import GWOSC_FILE_MB
     from campaign.workflow import yaml_file
 
-    inputs, model = ScanInputs(config, {}), Path(config.scan.model)
-    if names_a_study(model):
+    if names_a_study(model := Path(config.scan.model)):
+        inputs = ScanInputs(config, {})
         yaml_file.load(model)
         notes = [f"the model is learnt from {model.name} when the campaign is first planned"]
     else:
-        notes = ScanPlan(inputs, open_model(model), Path(os.devnull)).graph.facts["notes"]
+        plan = ScanPlan(config, Path(os.devnull), {})
+        inputs, notes = plan.inputs, plan.graph.facts["notes"]
     asked, seconds = abs(inputs.segments), abs(inputs.covered or inputs.segments)
     print(f"{config.ifo}, strain source: {config.strain.source}\n")
     print(f"{asked:,.0f} s to scan, and {len(inputs.mergers)} known mergers")

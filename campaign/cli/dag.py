@@ -21,7 +21,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from campaign.io.strain.archive import StrainFile
     from campaign.workflow import yaml_file
-    from campaign.workflow.drivers import code_of
     from campaign.workflow.executors import condor
     from campaign.workflow.prepare import prepare
     from campaign.workflow.resources import memory_mb, submit_host_warnings
@@ -33,7 +32,7 @@ def run(options: Namespace) -> int:
         kind: condor.Resources(
             config.condor.request_disk_mb or disk_mb, memory_mb(config.condor, kind)
         )
-        for kind, disk_mb in code_of(graph.kind).disk_mb(graph).items()
+        for kind, disk_mb in graph.kind.module("sizes").disk_mb(graph).items()
     }
     carried = _carried(graph, pending)
     files = [

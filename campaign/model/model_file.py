@@ -59,17 +59,19 @@ def digest(model: Model) -> str:
     return found.hexdigest()
 
 
-def holds_model(file: h5py.File) -> bool:
-    return "settings" in file and "banks" in file
+def read_constants(stored: ConfigValues) -> constants.OddsConstants:
+    """Return the odds' constants that a model or a plan of any release holds."""
+    return constants.from_stored(migrations.odds_constants(stored), constants.USUAL)
 
 
 def read_model(file: h5py.File) -> Model:
-    """Return the file's model. Whatever the file says, it has no code to run."""
+    """Return the file's model, and take up its numerics. It never has code to run."""
     config = Config.model_validate(migrations.study_config(json.loads(file["settings"][()])))
+    config.conditioning.choose_numerics()
     banks = {name: file[f"banks/{name}"] for name in config.banks.names}
     templates = {name: group["templates"][()] for name, group in banks.items()}
     priors = {name: read_signal_prior(group) for name, group in banks.items()}
     rate = float(file["log_glitches_a_day"][()])
     stored = json.loads(file["odds_constants"][()]) if "odds_constants" in file else {}
-    assumed = constants.from_stored(migrations.odds_constants(stored), constants.USUAL)
+    assumed = read_constants(stored)
     return Model(config, read_basis(file), templates, priors, file["psd"][()], rate, (), assumed)

@@ -1,6 +1,7 @@
 """Users' statistics: reading their source, running it, and holding them to the interface."""
 
 import importlib.util
+import json
 import sys
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
+import h5py
 import numpy as np
 
 from campaign.chisq.candidate import Candidate
@@ -52,6 +54,15 @@ def read_code(entry: str) -> OwnCode:
             "Install it, add its folder to PYTHONPATH, or give the path of its .py file."
         )
     return OwnCode(spec.origin or entry, spec.parent or "", source)
+
+
+def write_own_code(plan: h5py.File, codes: Iterable[OwnCode]) -> None:
+    plan["own_code"] = json.dumps([code._asdict() for code in codes])
+
+
+def read_own_code(plan: h5py.File) -> list[OwnCode]:
+    stored = json.loads(plan["own_code"][()]) if "own_code" in plan else []
+    return [OwnCode(**code) for code in stored]
 
 
 def load_statistics(codes: Iterable[OwnCode]) -> list["OwnStatistic"]:

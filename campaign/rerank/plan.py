@@ -3,10 +3,12 @@
 import json
 import re
 from collections import Counter, defaultdict
+from functools import cache
 from itertools import chain
 from math import ceil
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from campaign.dsp.block import BLOCK_SECONDS, block_span
@@ -15,9 +17,7 @@ from campaign.io import storage
 from campaign.io.bank_files import read_search_bank
 from campaign.io.strain import archive, formats
 from campaign.io.strain.archive import StrainFile
-from campaign.model.model import Model
-from campaign.model.model_file import scoring_settings, write_model
-from campaign.model.priors import as_stored
+from campaign.model.model_file import digest, write_model
 from campaign.rerank.config import InjectionOptions, Rerank, RerankConfig
 from campaign.rerank.identity import TemplateFinder
 from campaign.rerank.inputs import injection_request
@@ -25,18 +25,18 @@ from campaign.rerank.locks import Segments
 from campaign.rerank.search_templates import SearchTemplates
 from campaign.rerank.trigger_files import joined, open_triggers
 from campaign.study.loading import open_model
-from campaign.workflow import seals, yaml_file
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
+from campaign.workflow.plans import Planner
 
 # A copy keeps its file's name, which then stands in task ids and submit files.
 _PLAIN_NAME = re.compile(r"\w[\w.-]*\.\w+", re.ASCII)
 
 
-class RerankPlan:
+class RerankPlan(Planner):
     """``counts`` are the triggers of each file; ``uncovered``, those of blocks without strain."""
 
-    def __init__(self, config: RerankConfig, folder: Path) -> None:
+    def __init__(self, config: RerankConfig, folder: Path, answers: dict[str, object]) -> None:
         self.settings = settings = config.rerank
         self.model = open_model(Path(settings.model))
         self.paths = _trigger_paths(settings.triggers, folder)
@@ -67,33 +67,18 @@ class RerankPlan:
             notes.append(f"{self.uncovered} of {self.total} triggers lie far from any strain")
         outside = [name for name in (settings.bank, settings.injection_file) if name]
         self.checksums = {name: storage.checksum(Path(name)) for name in outside}
-        self.identities: dict[StrainFile, str] = {}
-        tasks = self._tasks()
-        facts: Facts = {
-            "checksums": self.checksums,
-            "notes": notes,
-            "cut": {},
-            "volume_gpc3": 0,
-            "strain_files": len(self.index.files),
-            "strain_checksum": "",
-            "answers": {},
-        }
-        self.graph = Graph.planned(folder, config.model_dump(mode="json"), tasks, facts)
+        facts: Facts = {"notes": notes, "answers": answers}
+        self.graph = Graph.planned(folder, config.model_dump(mode="json"), self._tasks(), facts)
 
-    def write(self) -> None:
-        """The model is frozen into the plan, so that jobs need no other campaign's folder."""
-        folder = self.graph.folder
-        storage.write_text(folder / "config.yaml", yaml_file.dump(self.graph.config))
-        with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
-            write_model(file, self.model)
-            file.attrs.update(ifo=self.ifo, shard_seconds=self.shard_seconds)
-            file["trigger_files"] = json.dumps(list(map(str, self.paths)))
-            strain = set(self.index.files)
-            of_signals = {one.location: one in strain for one in self.injection_index.files}
-            file["search"] = json.dumps(
-                {"searched": self.searched, "made_as": self.made_as, "injection_frames": of_signals}
-            )
-        self.graph.save()
+    def store(self, file: h5py.File) -> None:
+        write_model(file, self.model)
+        file.attrs.update(ifo=self.ifo, shard_seconds=self.shard_seconds)
+        file["trigger_files"] = json.dumps(list(map(str, self.paths)))
+        strain = set(self.index.files)
+        of_signals = {one.location: one in strain for one in self.injection_index.files}
+        file["search"] = json.dumps(
+            {"searched": self.searched, "made_as": self.made_as, "injection_frames": of_signals}
+        )
 
     def _coverage(self) -> tuple[int, int]:
         counts = sum(self.blocks.values(), Counter[int]())
@@ -103,9 +88,9 @@ class RerankPlan:
         return counts.total(), uncovered
 
     def _tasks(self) -> list[Task]:
-        settings = self.settings
+        settings, identity = self.settings, cache(archive.identity)
         method = fingerprint(
-            [_learnt(self.model), list(self.checksums.values()), self.ifo],
+            [digest(self.model), list(self.checksums.values()), self.ifo],
             [settings.channel, settings.approximant, settings.min_rank, self.shard_seconds],
             settings.model_dump(include=set(InjectionOptions.model_fields)),
             [bool(self.injection_index.files), self.made_as],
@@ -129,7 +114,7 @@ class RerankPlan:
             mark = fingerprint(
                 method,
                 start,
-                [(f.name, self._identity(f)) for f in files],
+                [(f.name, identity(f)) for f in files],
                 self._searched_in(spans[0][0], spans[-1][1]),
             )
             shards[start] = Task(
@@ -139,7 +124,7 @@ class RerankPlan:
         for path, blocks in self.blocks.items():
             needs = [shards[start] for start in sorted(set(map(self._shard_of, blocks)))]
             mark = fingerprint(
-                [method, self._identity(_outside(path)), [need.fingerprint for need in needs]],
+                [method, identity(_outside(path)), [need.fingerprint for need in needs]],
                 [settings.rank_by, settings.as_sg_chisq, settings.max_unreproduced],
             )
             copies.append(Task(f"copy-{path.name}", mark, [t.id for t in needs], [_outside(path)]))
@@ -153,11 +138,6 @@ class RerankPlan:
     def _shard_of(self, block: int) -> int:
         return block * BLOCK_SECONDS // self.shard_seconds * self.shard_seconds
 
-    def _identity(self, file: StrainFile) -> str:
-        if file not in self.identities:
-            self.identities[file] = archive.identity(file)
-        return self.identities[file]
-
 
 def _injection_frames(settings: Rerank, ifo: str) -> list[StrainFile]:
     if not settings.injection_frame_files:
@@ -169,18 +149,6 @@ def _injection_frames(settings: Rerank, ifo: str) -> list[StrainFile]:
 def _outside(path: Path | str) -> StrainFile:
     """A file that has no GPS span."""
     return StrainFile(0, 0, str(path))
-
-
-def _learnt(model: Model) -> list[object]:
-    """All of a model that reranking reads."""
-    mixtures = [model.basis.glitch_prior, *(p.short for p in model.signal_priors.values())]
-    return [
-        scoring_settings(model.config),
-        [learnt.vectors for learnt in model.basis.tested],
-        [as_stored(mixture) for mixture in mixtures if mixture],
-        model.log_glitches_a_day,
-        model.constants,
-    ]
 
 
 def _trigger_paths(patterns: list[str], folder: Path) -> list[Path]:

@@ -1,22 +1,19 @@
 """A campaign that reranks a search, as its tasks see it."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
-from campaign.model.model import Model
+import h5py
+
 from campaign.model.model_file import read_model
-from campaign.rerank.config import Rerank, RerankConfig
+from campaign.rerank.config import RerankConfig
 from campaign.rerank.locks import Segments
 from campaign.rerank.status import Tally
-from campaign.workflow import seals
 from campaign.workflow.graph import Graph
+from campaign.workflow.plans import Planned
 
 
-@dataclass(frozen=True)
-class PlannedRerank:
+class PlannedRerank(Planned):
     """What the plan fixed for all tasks.
 
     Attributes
@@ -26,35 +23,25 @@ class PlannedRerank:
     injection_frames : for each such file, whether the strain is read from it too.
     """
 
-    graph: Graph
-    settings: Rerank
-    model: Model
-    ifo: str
-    shard_seconds: int
-    trigger_files: frozenset[str]
-    searched: Segments | None
-    made_as: dict[str, str]
-    injection_frames: dict[str, bool]
+    def __init__(self, graph: Graph, plan: h5py.File) -> None:
+        super().__init__(graph, plan)
+        self.settings = RerankConfig.model_validate(graph.config).rerank
+        self.model = read_model(plan)
+        self.ifo, self.shard_seconds = str(plan.attrs["ifo"]), int(plan.attrs["shard_seconds"])
+        self.trigger_files = frozenset(json.loads(plan["trigger_files"][()]))
+        search = json.loads(plan["search"][()])
+        self.searched: Segments | None = search["searched"]
+        self.made_as: dict[str, str] = search["made_as"]
+        self.injection_frames: dict[str, bool] = search["injection_frames"]
 
     def path(self, location: str) -> Path:
         return Path(self.graph.located(location))
-
-
-@contextmanager
-def open_planned(graph: Graph) -> Iterator[PlannedRerank]:
-    settings = RerankConfig.model_validate(graph.config).rerank
-    with seals.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
-        files = frozenset(json.loads(plan["trigger_files"][()]))
-        model, ifo, seconds = read_model(plan), plan.attrs["ifo"], int(plan.attrs["shard_seconds"])
-        search = json.loads(plan["search"][()])
-    model.config.conditioning.choose_numerics()
-    yield PlannedRerank(graph, settings, model, ifo, seconds, files, **search)
 
 
 def overall_tally(graph: Graph) -> Tally:
     """Return how many triggers of a finished campaign have each status."""
     tally = Tally()
     for task in graph.of_kind("copy"):
-        with seals.read_hdf5(graph.paths(task)[0], task.fingerprint) as file:
+        with graph.read(task.id) as file:
             tally.counts.update(dict(file["counts"][()].tolist()))
     return tally

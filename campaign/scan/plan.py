@@ -1,15 +1,15 @@
 """Plan a scan: which seconds, in which files, and one task for each span of time."""
 
-import json
 from functools import cache
 from pathlib import Path
 
+import h5py
 import numpy as np
 from igwn_segments import segment, segmentlist
 
 from campaign.dsp.block import BLOCK_SECONDS, block_span
 from campaign.errors import CampaignError
-from campaign.io import curves, storage
+from campaign.io import curves
 from campaign.io.segments import read_segments
 from campaign.io.strain import archive, formats
 from campaign.io.strain.archive import StrainFile
@@ -18,16 +18,23 @@ from campaign.model.declarations import declare_own
 from campaign.model.mass_limit import mass_limit_warning
 from campaign.model.model import Model
 from campaign.model.model_file import digest, write_model
+from campaign.model.own_statistics import write_own_code
+from campaign.progress import say
 from campaign.scan.config import ScanConfig
 from campaign.scan.planned import blocks_of, noise_draws, shard_seconds
 from campaign.scan.timeline import Timeline
 from campaign.signals import waveforms
 from campaign.signals.shell import Shell, luminosity_distances
 from campaign.simulation.glitch_model import GlitchModel
+from campaign.study.loading import open_model
 from campaign.study.plan.inputs import merger_times, remembering
-from campaign.workflow import seals, yaml_file
+from campaign.workflow import yaml_file
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
+from campaign.workflow.kinds import kinds_until
+from campaign.workflow.plans import Planner
+from campaign.workflow.prepare import prepare
+from campaign.workflow.tasks import perform
 
 _MOST_SHARDS = 100_000
 _LOCATIONS = {"snippets", "noise_curve"}  # these count by their contents
@@ -45,7 +52,7 @@ class ScanInputs:
     """
 
     def __init__(self, config: ScanConfig, answers: dict[str, object]) -> None:
-        self.config, self.answers, self.remember = config, answers, remembering(answers)
+        self.config, self.remember = config, remembering(answers)
         asked = self._asked()
         self.mergers = merger_times(config.scan.known_mergers, config.strain, self.remember)
         self.index = archive.FileIndex(self._files(asked))
@@ -112,10 +119,11 @@ class ScanInputs:
         return shards
 
 
-class ScanPlan:
-    def __init__(self, inputs: ScanInputs, model: Model, folder: Path) -> None:
-        self.inputs, self.model, self.config = inputs, model, inputs.config
-        config, injections = self.config, self.config.scan.injections
+class ScanPlan(Planner):
+    def __init__(self, config: ScanConfig, folder: Path, answers: dict[str, object]) -> None:
+        self.config, self.inputs = config, ScanInputs(config, answers)
+        self.model = model = _model(Path(config.scan.model), folder)
+        injections = config.scan.injections
         self.psd = model.psd
         if curve := config.simulation.noise_curve:
             changed = {"noise_curve": curve, "ifo": config.ifo}
@@ -126,33 +134,23 @@ class ScanPlan:
             waveforms.check_approximant(
                 injections.approximant, key, precessing=injections.precessing
             )
-            cosmology = inputs.remember("cosmology", luminosity_distances)
+            cosmology = self.inputs.remember("cosmology", luminosity_distances)
             self.shell = Shell.between(*injections.distance_mpc, cosmology)
         facts: Facts = {
-            "checksums": {},
             "notes": self._notes(),
-            "cut": {},
-            "volume_gpc3": self.shell.volume if self.shell else 0,
-            "strain_files": len(inputs.index.files),
-            "strain_checksum": "",
-            "answers": inputs.answers,
+            "answers": answers,
             "own_statistics": declare_own(model.config, model.own_code),
         }
         tasks = self._tasks(facts["notes"])
         self.graph = Graph.planned(folder, config.model_dump(mode="json"), tasks, facts)
 
-    def write(self) -> None:
-        """The model is frozen into the plan, so that jobs need no other campaign's folder."""
-        folder = self.graph.folder
-        storage.write_text(folder / "config.yaml", yaml_file.dump(self.graph.config))
-        with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
-            write_model(file, self.model)
-            file["own_code"] = json.dumps([code._asdict() for code in self.model.own_code])
-            file["scan/segments"] = np.array(self.inputs.segments, float)
-            file["scan/known_mergers"], file["scan/psd"] = self.inputs.mergers, self.psd
-            if self.shell:
-                file["scan/shell"] = self.shell.as_rows()
-        self.graph.save()
+    def store(self, file: h5py.File) -> None:
+        write_model(file, self.model)
+        write_own_code(file, self.model.own_code)
+        file["scan/segments"] = np.array(self.inputs.segments, float)
+        file["scan/known_mergers"], file["scan/psd"] = self.inputs.mergers, self.psd
+        if self.shell:
+            file["scan/shell"] = self.shell.as_rows()
 
     def _notes(self) -> list[str]:
         notes = [mass_limit_warning(self.model.templates.values())]
@@ -190,6 +188,22 @@ class ScanPlan:
         merge = Task("merge", mark, [task.id for task in needs], [])
         shown = config.model_dump(mode="json", exclude={"condor"})
         return [*needs, merge, Task("draw", fingerprint(mark, shown), ["merge"], [])]
+
+
+def names_a_study(model: Path) -> bool:
+    """Return whether ``scan.model`` is a study's config, from which the model is still to learn."""
+    return model.suffix in (".yaml", ".yml")
+
+
+def _model(path: Path, folder: Path) -> Model:
+    if not names_a_study(path):
+        return open_model(path)
+    say(f"The model comes from {path.name}, and is learnt in {folder / 'learnt'}.")
+    graph, pending = prepare(yaml_file.load(path), folder / "learnt")
+    for task in pending:
+        if task.kind in kinds_until("bank"):
+            perform(graph, task)
+    return open_model(graph.folder)
 
 
 def _plain(segments: segmentlist) -> list[tuple[float, float]]:

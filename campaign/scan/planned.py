@@ -1,9 +1,6 @@
 """A planned scan as its tasks see it."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import h5py
@@ -14,34 +11,23 @@ from campaign.dsp.block import BLOCK_SECONDS
 from campaign.model.declarations import declarations
 from campaign.model.model import Model
 from campaign.model.model_file import read_model
-from campaign.model.own_statistics import OwnCode
+from campaign.model.own_statistics import read_own_code
 from campaign.numerics.arrays import Array
 from campaign.scan.config import ScanConfig
 from campaign.signals.shell import Shell
-from campaign.workflow import seals
 from campaign.workflow.graph import Graph, Task
+from campaign.workflow.plans import Planned
 
 _NOISE_DRAWS, _SECONDS_A_DRAW = (400, 4000), 10
-_loaded: dict[str, Model] = {}
 
 
-@dataclass(frozen=True)
-class PlannedScan:
-    """``plan`` is the open plan.h5, which holds the model."""
-
-    graph: Graph
-    config: ScanConfig
-    plan: h5py.File
-
-    @property
-    def model(self) -> Model:
-        """The last model is kept, so that a worker builds it once for all its shards."""
-        key = self.graph.tasks["plan"].fingerprint
-        if key not in _loaded:
-            own_code = [OwnCode(**code) for code in json.loads(self.plan["own_code"][()])]
-            _loaded.clear()
-            _loaded[key] = replace(read_model(self.plan), own_code=own_code)
-        return _loaded[key]
+class PlannedScan(Planned):
+    def __init__(self, graph: Graph, plan: h5py.File) -> None:
+        super().__init__(graph, plan)
+        self.config = ScanConfig.model_validate(graph.config)
+        self.model: Model = self.keep_model(
+            lambda: replace(read_model(plan), own_code=read_own_code(plan))
+        )
 
     @property
     def statistics(self) -> list[Declaration]:
@@ -82,11 +68,3 @@ def blocks_of(segments: segmentlist) -> list[int]:
         (int(start // BLOCK_SECONDS), int(-(-end // BLOCK_SECONDS))) for start, end in segments
     )
     return sorted({block for first, last in spans for block in range(first, last)})
-
-
-@contextmanager
-def open_planned(graph: Graph) -> Iterator[PlannedScan]:
-    with seals.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
-        planned = PlannedScan(graph, ScanConfig.model_validate(graph.config), plan)
-        planned.model.config.conditioning.choose_numerics()
-        yield planned

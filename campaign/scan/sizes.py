@@ -1,8 +1,13 @@
 """What a scan costs, for requests and estimates. The figures follow docs/performance.md."""
 
+from campaign.io.fetching.volumes import size_mb
+from campaign.io.strain.archive import StrainFile
 from campaign.scan.config import ScanConfig
-from campaign.study.sizes import FIXED_SECONDS, KB_PER_ROW, PICTURES_MB_PER_SHARD
+from campaign.scan.planned import shard_seconds
+from campaign.study.sizes import FIXED_SECONDS, GWOSC_FILE_MB, KB_PER_ROW, PICTURES_MB_PER_SHARD
 from campaign.times import SECONDS_PER_HOUR
+from campaign.workflow.graph import Graph
+from campaign.workflow.resources import BASE_DISK_MB
 
 _SECONDS_TO_SCAN_AN_HOUR, _SECONDS_TO_INJECT = 27, 0.04
 _TRIGGERS_AN_HOUR, _WINDOWS_AN_HOUR = 200, 7200
@@ -16,6 +21,17 @@ def results_mb(config: ScanConfig, seconds: float) -> float:
     rows = (triggers + config.scan.injections.an_hour) * seconds / SECONDS_PER_HOUR
     shards = seconds / config.scan.shard_seconds + 1
     return rows * KB_PER_ROW / 1000 + shards * PICTURES_MB_PER_SHARD
+
+
+def disk_mb(graph: Graph) -> dict[str, int]:
+    """Return, for each kind, the size of its largest task's files, with room to spare."""
+    config, shards = ScanConfig.model_validate(graph.config), graph.of_kind("scan")
+    strain = max(sum(size_mb(StrainFile(*file)) for file in task.external) for task in shards)
+    strain += 2 * GWOSC_FILE_MB * (config.strain.source == "gwosc")
+    shard = results_mb(config, shard_seconds(config))
+    results = shard * len(shards)
+    needed = {"scan": strain + shard, "floor": 0, "merge": 2 * results, "draw": results}
+    return {kind: BASE_DISK_MB + int(2 * size) for kind, size in needed.items()}
 
 
 def cpu_seconds(config: ScanConfig, seconds: float) -> float:

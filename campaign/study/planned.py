@@ -1,8 +1,7 @@
-"""A planned campaign as a task sees it: the graph, the config and the plan's tables."""
+"""A planned study as a task sees it: the graph, the config and the plan's tables."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager
 from functools import cached_property
 
 import h5py
@@ -11,27 +10,16 @@ import numpy as np
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.io import migrations
-from campaign.workflow import seals
-from campaign.workflow.graph import Graph, Task
+from campaign.workflow.graph import Graph
 from campaign.workflow.kinds import STUDY
+from campaign.workflow.plans import Planned
 
 
-@dataclass(frozen=True)
-class PlannedCampaign:
-    """``plan`` is the open plan.h5."""
-
-    graph: Graph
-    config: Config
-    plan: h5py.File
-
-    def read(self, task: str) -> AbstractContextManager[h5py.File]:
-        """Open a task's output, if it was made from this plan."""
-        found = self.graph.tasks[task]
-        return seals.read_hdf5(self.graph.paths(found)[0], found.fingerprint)
-
-    def write(self, task: Task, mark: str | None = None) -> AbstractContextManager[h5py.File]:
-        main, *companions = self.graph.paths(task)
-        return seals.write_hdf5(main, mark or task.fingerprint, companions)
+class PlannedCampaign(Planned):
+    def __init__(self, graph: Graph, plan: h5py.File) -> None:
+        super().__init__(graph, plan)
+        self.config = Config.model_validate(migrations.study_config(graph.config))
+        self.config.conditioning.choose_numerics()
 
     @cached_property
     def psd(self) -> np.ndarray:
@@ -61,7 +49,5 @@ class PlannedCampaign:
 def open_planned(graph: Graph) -> Iterator[PlannedCampaign]:
     if graph.kind != STUDY:
         raise CampaignError(f"{graph.folder} holds {graph.kind.description}, and no study")
-    with seals.read_hdf5(graph.folder / "plan.h5", graph.tasks["plan"].fingerprint) as plan:
-        config = Config.model_validate(migrations.study_config(graph.config))
-        config.conditioning.choose_numerics()
-        yield PlannedCampaign(graph, config, plan)
+    with graph.read("plan") as plan:
+        yield PlannedCampaign(graph, plan)

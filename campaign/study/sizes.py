@@ -1,12 +1,19 @@
 """What a study's tasks cost, for requests and estimates. The figures follow docs/performance.md."""
 
+from campaign.config.condor import Condor
 from campaign.config.schema import Config
+from campaign.io.fetching.volumes import size_mb
+from campaign.io.strain.archive import StrainFile
+from campaign.study.planned import open_planned
+from campaign.workflow.graph import Graph, Task
+from campaign.workflow.resources import BASE_DISK_MB
 
 STAGED_MB_PER_GLITCH = 0.66
 GWOSC_FILE_MB = 130
 KB_PER_ROW = 0.3
 WINDOWS_PER_GLITCH, WINDOWS_PER_INJECTION = 6, 3
 PICTURES_MB_PER_SHARD = 0.15
+_STRAIN_MARGIN = 1.25
 
 SECONDS_PER_GLITCH = 0.036  # in all its windows
 SECONDS_PER_INJECTION = 0.008
@@ -24,6 +31,37 @@ def results_mb(config: Config, glitches: int, shards: int) -> float:
     rows = (rows + config.quiet_times + config.noise_draws) * len(config.banks.mass_bins)
     rows += config.safety.per_population * len(config.safety.populations)
     return rows * KB_PER_ROW / 1000 + shards * PICTURES_MB_PER_SHARD
+
+
+def disk_mb(graph: Graph) -> dict[str, int]:
+    """Return, for each kind, the size of its largest task's files, with room to spare."""
+    with open_planned(graph) as planned:
+        config, bounds = planned.config, planned.plan["bounds"][()]
+        plan_mb = (graph.folder / "plan.h5").stat().st_size / 1e6
+    per_glitch = 0 if config.simulated else STAGED_MB_PER_GLITCH
+    staged = (bounds[1:] - bounds[:-1]) * per_glitch
+    outside = max(_strain_in_scratch_mb(task, config.condor) for task in graph.of_kind("stage"))
+    results = results_mb(config, int(bounds[-1]), len(staged))
+    needed = {
+        "stage": 2 * staged.max() + GWOSC_FILE_MB * (config.strain.source == "gwosc"),
+        "basis": sum(staged[int(graph.tasks[name].name)] for name in graph.tasks["basis"].needs),
+        "bank": 0,
+        "model": 0,
+        "shard": staged.max() + results / len(staged),
+        "reduce": 2 * results,
+        "report": results,
+    }
+    disk = {kind: BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
+    disk["stage"] += int(_STRAIN_MARGIN * outside)
+    return disk
+
+
+def _strain_in_scratch_mb(task: Task, settings: Condor) -> float:
+    """What HTCondor brings is there all at once. Of downloads, at most two are open."""
+    files = [StrainFile(*row) for row in task.external]
+    brought = [f for f in files if f.remote or settings.copies(f.location, is_strain=True)]
+    downloads = sorted(size_mb(file) for file in brought if file.on_http)
+    return sum(downloads[-2:]) + sum(size_mb(file) for file in brought if not file.on_http)
 
 
 def cpu_seconds(config: Config, glitches: int, shards: int) -> float:

@@ -4,15 +4,20 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, Required, TypedDict
 
 from campaign.errors import CampaignError
 from campaign.io import migrations, storage
 from campaign.names import suggestion
+from campaign.workflow import seals
 from campaign.workflow.fingerprints import METHOD_VERSION, fingerprint
 from campaign.workflow.kinds import KINDS, CampaignKind, campaign_kind
+
+if TYPE_CHECKING:
+    import h5py
 
 GRAPH_FILE = "plan.json"
 PARTIAL = "partial-"
@@ -22,21 +27,21 @@ TRANSFERRED = "SVDCHISQ_TRANSFERRED"
 ExternalFile = tuple[float, float, str]
 
 
-class Facts(TypedDict):
-    """What planning found out about the inputs.
+class Facts(TypedDict, total=False):
+    """What planning found out about the inputs. Only a study has all of these.
 
     ``answers`` are what servers and Astropy said; ``own_statistics``, what users' code declared.
     """
 
+    notes: Required[list[str]]
+    answers: Required[dict[str, object]]
     checksums: dict[str, str]
-    notes: list[str]
     cut: dict[str, int]
     volume_gpc3: float
     strain_files: int
     strain_checksum: str
-    answers: dict[str, object]
-    own_statistics: NotRequired[list[dict[str, object]]]
-    odds_constants: NotRequired[dict[str, object]]
+    own_statistics: list[dict[str, object]]
+    odds_constants: dict[str, object]
 
 
 class Task(NamedTuple):
@@ -132,6 +137,11 @@ class Graph:
 
     def paths(self, task: Task) -> list[Path]:
         return [self.folder / output for output in task.outputs]
+
+    def read(self, name: str) -> AbstractContextManager["h5py.File"]:
+        """Open a task's main output, if it was made from this plan."""
+        task = self.tasks[name]
+        return seals.read_hdf5(self.paths(task)[0], task.fingerprint)
 
     def located(self, location: str) -> str:
         """Where an outside file is for this job."""

@@ -75,7 +75,7 @@ class CampaignKind(NamedTuple):
     Attributes
     ----------
     description : what its folder holds, for messages.
-    schema : the class of its config, as ``module:name``.
+    schema, planner, planned : as ``module:name``, its config's class and those of ``plans``.
     tasks : the kinds of task that it can have.
     folders : those that it writes into.
     final : the kinds of task whose outputs are its results.
@@ -85,6 +85,8 @@ class CampaignKind(NamedTuple):
     name: str
     description: str
     schema: str
+    planner: str
+    planned: str
     tasks: tuple[str, ...]
     folders: tuple[str, ...]
     final: tuple[str, ...]
@@ -107,6 +109,8 @@ STUDY = CampaignKind(
     name="study",
     description="a study",
     schema="campaign.config.schema:Config",
+    planner="campaign.study.plan.planner:Plan",
+    planned="campaign.study.planned:PlannedCampaign",
     tasks=("plan", "stage", "basis", "bank", "model", "shard", "reduce", "report"),
     folders=("staged", "banks", "shards", "logs", "figures", "tables"),
     final=("reduce", "report"),
@@ -116,6 +120,8 @@ RERANK = CampaignKind(
     name="rerank",
     description="the reranking of a search",
     schema="campaign.rerank.config:RerankConfig",
+    planner="campaign.rerank.plan:RerankPlan",
+    planned="campaign.rerank.planned:PlannedRerank",
     tasks=("plan", "rerank", "copy"),
     folders=("shards", "copies", "triggers", "logs"),
     final=("copy",),
@@ -125,6 +131,8 @@ SCAN = CampaignKind(
     name="scan",
     description="a scan",
     schema="campaign.scan.config:ScanConfig",
+    planner="campaign.scan.plan:ScanPlan",
+    planned="campaign.scan.planned:PlannedScan",
     tasks=("plan", "scan", "floor", "merge", "draw"),
     folders=("shards", "logs", "figures"),
     final=("merge", "draw"),

@@ -6,15 +6,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from pkgutil import resolve_name
 
 from campaign import numerics
 from campaign.errors import CampaignError
 from campaign.io import migrations, storage
 from campaign.progress import say
-from campaign.workflow import yaml_file
-from campaign.workflow.drivers import code_of
+from campaign.workflow import seals, yaml_file
 from campaign.workflow.graph import GRAPH_FILE, Graph, NoPlan, Task
 from campaign.workflow.kinds import STUDY, campaign_kind
+from campaign.workflow.plans import Planner
 from campaign.workflow.state import listing, output_state, survey
 
 
@@ -25,7 +26,8 @@ def prepare(config: yaml_file.CampaignConfig, folder: Path) -> tuple[Graph, list
     kind = campaign_kind(type(config).model_fields)
     if earlier and earlier.kind != kind:
         raise CampaignError(f"{folder} holds a campaign of another kind. Choose another --out.")
-    plan = code_of(kind).plan(config, folder, earlier)
+    answers = dict(earlier.facts["answers"]) if earlier else {}
+    plan: Planner = resolve_name(kind.planner)(config, folder, answers)
     graph = plan.graph
     _advise_once()
     for note in graph.facts["notes"]:
@@ -40,10 +42,13 @@ def prepare(config: yaml_file.CampaignConfig, folder: Path) -> tuple[Graph, list
     dropped = [t for t in (earlier.tasks.values() if earlier else ()) if t.id not in graph.tasks]
     _set_aside(graph, [task for task in stale + dropped if task.kind != "plan"], earlier)
     pending = [t for t in graph.tasks.values() if states[t.id].name != "done" and t.kind != "plan"]
-    code_of(kind).salvage(plan, pending, earlier)
+    plan.salvage(pending, earlier)
     same_config = earlier and earlier.config == graph.config and (folder / "config.yaml").exists()
     if not same_config or states["plan"].name != "done" or _marks(earlier) != _marks(graph):
-        plan.write()
+        storage.write_text(folder / "config.yaml", yaml_file.dump(graph.config))
+        with seals.write_hdf5(folder / "plan.h5", graph.tasks["plan"].fingerprint) as file:
+            plan.store(file)
+        graph.save()
     if corrupt := [name for name, state in states.items() if state.name == "corrupt"]:
         say(f"Corrupt, and to be made again: {listing(corrupt)}.")
     left = f"To run: {_by_kind(pending)}." if pending else "Nothing to run."

@@ -1,5 +1,7 @@
 """Run a task with the module that is named after its kind, in its campaign's ``tasks`` folder."""
 
+from pkgutil import resolve_name
+
 from campaign.errors import CampaignError
 from campaign.workflow.fingerprints import METHOD_VERSION
 from campaign.workflow.graph import Graph, Task
@@ -19,7 +21,8 @@ def perform(graph: Graph, task: Task, *, partial: bool = False) -> None:
             "'svdchisq run' or 'svdchisq dag' to compute them again."
         )
     module = graph.kind.module(f"tasks.{task.kind}")
-    with graph.kind.module("planned").open_planned(graph) as planned:
+    with graph.read("plan") as plan:
+        planned = resolve_name(graph.kind.planned)(graph, plan)
         if KINDS[task.kind].accepts_partial:
             module.run(planned, task, partial=partial)
         else:

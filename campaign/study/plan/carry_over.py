@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from campaign.dsp.stretch import Stretch, span_around
 from campaign.errors import CampaignError
 from campaign.io.strain.archive import FileIndex, StrainFile
 from campaign.numerics.arrays import Array
-from campaign.study.plan.planner import Plan
 from campaign.study.planned import open_planned
 from campaign.study.staged import read_stretch
 from campaign.study.tasks.stage import KeptStretches
 from campaign.workflow import seals
 from campaign.workflow.graph import Graph, Task
+
+if TYPE_CHECKING:
+    from campaign.study.plan.planner import Plan
 
 Span = tuple[int, int]
 # Where each stretch is to go: some tasks, and the row of its glitch in each.
@@ -37,7 +40,7 @@ def staged_times(graph: Graph) -> dict[str, Array]:
     return {}
 
 
-def carry_over(plan: Plan, pending: list[Task], earlier: dict[str, Array]) -> int:
+def carry_over(plan: "Plan", pending: list[Task], earlier: dict[str, Array]) -> int:
     """Returns how many stretches were handed on. ``earlier`` is the last plan's staged times."""
     folder = plan.graph.folder
     wanted: Wanted = {}
@@ -73,7 +76,7 @@ def files_still_needed(graph: Graph, task: Task, times: Array) -> set[str]:
 
 
 def _in_file(
-    path: Path, plan: Plan, earlier: dict[str, Array], wanted: Wanted
+    path: Path, plan: "Plan", earlier: dict[str, Array], wanted: Wanted
 ) -> Iterator[tuple[Span, Stretch]]:
     with suppress(CampaignError, OSError), seals.read_hdf5(path) as file:
         mark = file.attrs["fingerprint"]
@@ -85,7 +88,7 @@ def _in_file(
 
 
 def _in_folder(
-    path: Path, plan: Plan, earlier: dict[str, Array], wanted: Wanted
+    path: Path, plan: "Plan", earlier: dict[str, Array], wanted: Wanted
 ) -> Iterator[tuple[Span, Stretch]]:
     kept, times = KeptStretches(path), earlier.get(_mark_of(path))
     if times is not None and _same_source(plan, _mark_of(path), times):
@@ -98,6 +101,6 @@ def _mark_of(kept_folder: Path) -> str:
     return kept_folder.name.rpartition("-")[2]
 
 
-def _same_source(plan: Plan, mark: str, times: Array | None) -> bool:
+def _same_source(plan: "Plan", mark: str, times: Array | None) -> bool:
     """Whether today's plan would give a task with these glitches the same fingerprint."""
     return times is not None and plan.strain_fingerprint(times) == mark

@@ -1,41 +1,47 @@
 """Freeze a config into plan.h5 and plan.json, with a fingerprint for every task."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from campaign.config.schema import Config
 from campaign.dsp.stretch import TRANSIENT_REACH, span_around
-from campaign.io import storage
 from campaign.io.strain import archive
 from campaign.model.glitch_rate import log_glitches_a_day
 from campaign.model.model_file import scoring_settings
+from campaign.model.own_statistics import write_own_code
 from campaign.model.scanned_bursts import bursts_a_day
 from campaign.numerics.arrays import Array
 from campaign.odds.constants import USUAL, as_stored
+from campaign.progress import say
 from campaign.signals.population import expected_sources, richer_approximant
 from campaign.study.loading import read_basis_file
+from campaign.study.plan.carry_over import carry_over, staged_times
 from campaign.study.plan.inputs import Inputs, read_inputs
 from campaign.study.plan.layout import Layout, lay_out
 from campaign.study.sources import strain_source
-from campaign.workflow import seals, yaml_file
+from campaign.study.summary.live_time import live_time_warnings
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task, numbered
+from campaign.workflow.plans import Planner
 
 # Raise this only when a change alters staged strain, since every campaign then fetches it again.
 STAGING_VERSION = 1
 
 
-class Plan:
+class Plan(Planner):
     def __init__(self, config: Config, folder: Path, answers: dict[str, object]) -> None:
         self.config, self.values = config, config.model_dump(mode="json")
         self.values["statistics"]["odds"].pop("scans")  # they count by what they teach
+        config.conditioning.choose_numerics()
         self.inputs: Inputs = read_inputs(config, answers)
         self.layout: Layout = lay_out(config, self.inputs)
+        for warning in live_time_warnings(config, self.layout.glitches["gps"]):
+            say(f"warning: {warning}")
         self.index = archive.FileIndex(self.inputs.files)
         self.identities: dict[archive.StrainFile, str] = {}
         self.psd = fingerprint(self.inputs.psd)
@@ -58,21 +64,24 @@ class Plan:
         }
         self.graph = Graph.planned(folder, config.model_dump(mode="json"), tasks, facts)
 
-    def write(self) -> None:
-        folder = self.graph.folder
-        storage.write_text(folder / "config.yaml", yaml_file.dump(self.graph.config))
-        with seals.write_hdf5(folder / "plan.h5", self.graph.tasks["plan"].fingerprint) as file:
-            file["glitches"], file["bounds"] = self.layout.glitches, self.layout.bounds
-            file["removed"], file["transients"] = self.layout.removed, self.inputs.transients
-            file["psd"], file["shell"] = self.inputs.psd, self.inputs.shell.as_rows()
-            for name, table in self.layout.site_events.items():
-                file[f"hosted/{name}/rows"] = table
-                file[f"hosted/{name}/bounds"] = table["host"].searchsorted(self.layout.bounds)
-            if self.inputs.own_code:
-                file["own_code"] = json.dumps([code._asdict() for code in self.inputs.own_code])
-            for name, templates in self.inputs.banks.items():
-                file[f"banks/{name}"] = templates
-        self.graph.save()
+    def store(self, file: h5py.File) -> None:
+        file["glitches"], file["bounds"] = self.layout.glitches, self.layout.bounds
+        file["removed"], file["transients"] = self.layout.removed, self.inputs.transients
+        file["psd"], file["shell"] = self.inputs.psd, self.inputs.shell.as_rows()
+        for name, table in self.layout.site_events.items():
+            file[f"hosted/{name}/rows"] = table
+            file[f"hosted/{name}/bounds"] = table["host"].searchsorted(self.layout.bounds)
+        write_own_code(file, self.inputs.own_code)
+        for name, templates in self.inputs.banks.items():
+            file[f"banks/{name}"] = templates
+
+    def salvage(self, pending: list[Task], earlier: Graph | None) -> None:
+        """Stage from the earlier plan's files, before the new plan hides what they hold."""
+        unstaged = [task for task in pending if task.kind == "stage"]
+        if not (unstaged and strain_source(self.config).is_far):
+            return
+        if count := carry_over(self, unstaged, staged_times(earlier) if earlier else {}):
+            say(f"The strain of {count} glitches is here already, and will not be fetched again.")
 
     def strain_fingerprint(self, times: Array) -> str:
         """That of a staging task for real glitches at these times."""

@@ -14,7 +14,7 @@ from campaign.report.schema import Counts, Summary
 from campaign.signals.shell import Shell
 from campaign.study import records
 from campaign.study.gallery import best_pictures
-from campaign.study.loading import load_basis, load_signal_priors, load_templates
+from campaign.study.loading import load_model
 from campaign.study.planned import PlannedCampaign
 from campaign.study.sources import strain_source
 from campaign.study.summary.live_time import live_time_warnings
@@ -34,7 +34,8 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
     if not partial or not whole:
         require_done(graph, shards, "Run the campaign again, or go on without them: --partial.")
     missing = sorted({shard.id for shard in shards} - {shard.id for shard in whole})
-    basis, templates = load_basis(planned), load_templates(planned)
+    model = load_model(planned)
+    basis, templates = model.basis, model.templates
     data = strain_source(config).data
     with planned.write(task, PARTIAL + task.fingerprint if missing else None) as file:
         file.attrs.update(simulated=config.simulated, data=data, partial=bool(missing))
@@ -61,7 +62,8 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
 
 def study_of(planned: PlannedCampaign, results: h5py.File) -> Study:
     """Return the study whose merged tables are in ``results``."""
-    config, priors = planned.config, load_signal_priors(planned)
+    config, model = planned.config, load_model(planned)
+    priors = model.signal_priors
     classes = planned.plan["glitches"].fields("class")[()]
     catalogued = np.bincount(classes, minlength=len(config.class_names)).tolist()
     return Study(
@@ -71,10 +73,10 @@ def study_of(planned: PlannedCampaign, results: h5py.File) -> Study:
         volume=planned.graph.facts["volume_gpc3"],
         far_edge=Shell(*planned.shell_rows).far_edge if config.injections.snr else None,
         catalogued=dict(zip(config.class_names, catalogued, strict=True)),
-        trained_until={c.name: float(c.training_gps.max()) for c in load_basis(planned).classes},
+        trained_until={c.name: float(c.training_gps.max()) for c in model.basis.classes},
         templates={
             name: BankTemplates.of(rows, priors[name].templates, config.conditioning.f_low)
-            for name, rows in load_templates(planned).items()
+            for name, rows in model.templates.items()
         },
         scratch=planned.graph.folder,
     )
