@@ -1,6 +1,6 @@
 """A campaign's basis, banks and priors as one object, which can score events."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -88,12 +88,11 @@ class Model:
         return Scorer(banks, [*statistics, *load_statistics(self.own_code)], self.windows)
 
 
-def template_source(templates: Array, config: Config) -> Callable[[int], Array]:
-    approximant, f_low = config.banks.approximant, config.conditioning.f_low
-    return lambda index: waveforms.template_strain(templates[index], approximant, f_low)
-
-
 def build_bank(templates: Array, config: Config, inverse_asd: Array, window: float) -> Bank:
-    durations = waveforms.durations(templates, config.conditioning.f_low)
-    source = template_source(templates, config)
-    return Bank(templates, source, durations, inverse_asd, window, _NEGLIGIBLE_TAIL)
+    approximant, f_low = config.banks.approximant, config.conditioning.f_low
+
+    def waveform(index: int) -> Array:
+        return waveforms.template_strain(templates[index], approximant, f_low)
+
+    durations = waveforms.durations(templates, f_low)
+    return Bank(templates, waveform, durations, inverse_asd, window, _NEGLIGIBLE_TAIL)

@@ -15,7 +15,8 @@ from campaign.model.model import Model
 from campaign.model.priors import read_signal_prior, write_signal_prior
 from campaign.odds import constants
 
-# What scoring reads of a config. Paths are left out, and so are a user's own statistics.
+# What scoring reads of a config. Paths are left out, and so are a user's own statistics and what
+# acts only in learning.
 _KEPT = {
     "ifo": True,
     "catalog": {"classes"},
@@ -23,15 +24,13 @@ _KEPT = {
     "conditioning": True,
     "windows": True,
     "banks": {"mass_bins", "spins", "minimal_match", "approximant"},
-    "statistics": set(Config().statistics.model_dump()) - {"own"},
+    "statistics": True,
 }
+_LEFT_OUT = {"statistics": {"own": True, "odds": {"scans", "denoise"}}}
 
 
 def scoring_settings(config: Config) -> ConfigValues:
-    settings = config.model_dump(mode="json", include=_KEPT)  # type: ignore[arg-type]
-    del settings["statistics"]["odds"]["scans"]
-    del settings["statistics"]["odds"]["denoise"]  # it acts in learning, and the basis holds that
-    return settings
+    return config.model_dump(mode="json", include=_KEPT, exclude=_LEFT_OUT)  # type: ignore[arg-type]
 
 
 def write_model(file: h5py.File, model: Model) -> None:

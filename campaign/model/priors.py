@@ -5,7 +5,6 @@ from typing import TypeVar
 
 import h5py
 
-from campaign.numerics.arrays import Array
 from campaign.odds.glitches import GlitchPrior
 from campaign.odds.short_signals import ShortSignals
 from campaign.odds.signals import SignalPrior
@@ -16,14 +15,10 @@ _TEMPLATES, _SHORT = "svdchisq_prior", "svdchisq_short_signals"
 STORED_VECTORS = "kernels"  # what every release calls a set of vectors in its files
 
 
-def as_stored(mixture: GlitchPrior | ShortSignals) -> dict[str, Array]:
-    """Return a mixture's arrays under the names that they have in files and in fingerprints."""
-    return {_stored(part.name): getattr(mixture, part.name) for part in fields(mixture)}
-
-
 def write_mixture(group: h5py.Group, name: str, mixture: Mixture | None) -> None:
     if mixture:
-        group.create_group(name).update(as_stored(mixture))
+        arrays = {_stored(part.name): getattr(mixture, part.name) for part in fields(mixture)}
+        group.create_group(name).update(arrays)
 
 
 def read_mixture(group: h5py.Group, name: str, kind: type[Mixture]) -> Mixture | None:

@@ -1,8 +1,8 @@
 """How often a background reached a rank: a study's, or the one that a scan measured."""
 
 import json
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from campaign.io import migrations
 from campaign.model.measured import LOWER_LIMIT, UPPER_LIMIT, MeasuredBackground
-from campaign.report.schema import FalseAlarms, Summary, data_name
+from campaign.report.schema import Summary, data_name
 from campaign.workflow import seals
 from campaign.workflow.fingerprints import METHOD_VERSION
 from campaign.workflow.graph import Graph
@@ -38,61 +38,70 @@ class FalseAlarmRate(TypedDict):
     is_lower_limit: NotRequired[bool]
 
 
-@dataclass(frozen=True)
-class StudyBackground:
-    """``curves`` are by bank and statistic; ``data`` says what kind they were measured on."""
+class Background(ABC):
+    """False alarms that were ranked with one ``method_version``, in some ``data`` of one detector.
 
-    curves: dict[str, dict[str, FalseAlarms]]
-    days: float
-    data: str
-    ifo: str
-    has_other_odds: bool
+    ``caveat`` says what their rates take for granted, if anything.
+    """
 
-    @property
-    def warning(self) -> str | None:
-        return _warning(_GAUSSIAN.format("catalogue's glitches"), self.has_other_odds)
+    description: str
 
-    @property
-    def description(self) -> str:
-        return (
+    def __init__(self, data: str, ifo: str, method_version: int, caveat: str) -> None:
+        self.data, self.ifo = data, ifo
+        self.has_other_odds = method_version != METHOD_VERSION
+        warnings = filter(None, [caveat, _OTHER_ODDS if self.has_other_odds else ""])
+        self.warning = " Also, ".join(warnings) or None
+
+    def rates(self, bank: str, ranks: Mapping[str, float]) -> dict[str, FalseAlarmRate]:
+        """Return the rate of each rank that the background can be compared with."""
+        return {
+            name: rate
+            for name, rank in ranks.items()
+            if not (name == "odds" and self.has_other_odds)
+            if (rate := self._rate(bank, name, rank))
+        }
+
+    @abstractmethod
+    def _rate(self, bank: str, statistic: str, rank: float) -> FalseAlarmRate | None:
+        """Return the rate of one rank, or None if the statistic has no false alarms here."""
+
+
+class StudyBackground(Background):
+    """The false alarms that a study measured, in each bank's own search."""
+
+    def __init__(self, summary: Summary, method_version: int) -> None:
+        caveat = _GAUSSIAN.format("catalogue's glitches")
+        super().__init__(summary["data"], summary["ifo"], method_version, caveat)
+        self.curves, self.days = summary["false_alarms"], summary["live_time_days"]["background"]
+        self.description = (
             "False alarms are those of one bank in one detector, measured on "
             f"{self.days:.3g} days of {self.ifo}: {data_name(self.data)}."
         )
 
-    def rates(self, bank: str, ranks: Mapping[str, float]) -> dict[str, FalseAlarmRate]:
-        """Return the rate of each statistic's rank, in this bank's search."""
-        curves = self.curves.get(bank, {})
-        ranks = _comparable(ranks, self.has_other_odds)
-        return {name: self._rate(curves[name], ranks[name]) for name in ranks if name in curves}
-
-    def _rate(self, curve: FalseAlarms, rank: float) -> FalseAlarmRate:
+    def _rate(self, bank: str, statistic: str, rank: float) -> FalseAlarmRate | None:
+        if not (curve := self.curves.get(bank, {}).get(statistic)):
+            return None
         if not curve["rank"] or rank > curve["rank"][-1]:
             return {"per_day": 1 / self.days, "is_upper_limit": True}
         per_day = np.exp(np.interp(rank, curve["rank"], np.log(curve["per_day"])))
         return {"per_day": float(per_day), "is_upper_limit": False}
 
 
-class ScanBackground:
+class ScanBackground(Background):
     """The false alarms that a scan counted, over all its banks together."""
 
-    def __init__(self, measured: MeasuredBackground, *, has_other_odds: bool) -> None:
-        self.measured, self.data, self.ifo = measured, measured.data, measured.ifo
-        gaussian = "" if self.data == "real" else _GAUSSIAN.format("simulated transients")
-        self.has_other_odds, self.warning = has_other_odds, _warning(gaussian, has_other_odds)
+    def __init__(self, measured: MeasuredBackground, method_version: int) -> None:
+        caveat = "" if measured.data == "real" else _GAUSSIAN.format("simulated transients")
+        super().__init__(measured.data, measured.ifo, method_version, caveat)
+        self.measured = measured
         self.description = (
             f"False alarms are those that a scan counted in {measured.seconds:,} s "
             f"of {self.ifo}: {data_name(self.data)}."
         )
 
-    def rates(self, bank: str, ranks: Mapping[str, float]) -> dict[str, FalseAlarmRate]:
-        """Return the rate of each statistic's rank."""
-        return {
-            name: self._rate(name, rank)
-            for name, rank in _comparable(ranks, self.has_other_odds).items()
-            if name in self.measured.alarms
-        }
-
-    def _rate(self, statistic: str, rank: float) -> FalseAlarmRate:
+    def _rate(self, bank: str, statistic: str, rank: float) -> FalseAlarmRate | None:
+        if statistic not in self.measured.alarms:
+            return None
         per_day, kind = self.measured.rate(statistic, rank)
         return {
             "per_day": per_day,
@@ -101,34 +110,16 @@ class ScanBackground:
         }
 
 
-def _comparable(ranks: Mapping[str, float], has_other_odds: bool) -> dict[str, float]:
-    """Return the ranks that mean what they meant in the background."""
-    return {name: rank for name, rank in ranks.items() if not (has_other_odds and name == "odds")}
-
-
-def _warning(about_noise: str, has_other_odds: bool) -> str | None:
-    return " Also, ".join(filter(None, [about_noise, _OTHER_ODDS * has_other_odds])) or None
-
-
-Background = StudyBackground | ScanBackground
-
-
 def background_of(path: Path) -> Background | None:
     """Return that of a scan or its model.h5, or of a finished study that sampled the noise."""
     if path.is_file():
         with seals.read_hdf5(path) as file:
-            if not (measured := MeasuredBackground.read(file)):
-                return None
-            has_other_odds = migrations.method_version(file.attrs) != METHOD_VERSION
-            return ScanBackground(measured, has_other_odds=has_other_odds)
+            measured, version = MeasuredBackground.read(file), migrations.method_version(file.attrs)
+        return ScanBackground(measured, version) if measured else None
     graph = Graph.load(path)
     if graph.kind == SCAN:
         return background_of(path / "model.h5")
     if output_state(graph, reduce := graph.tasks["reduce"]).name != "done":
         return None
     summary: Summary = json.loads(graph.paths(reduce)[1].read_bytes())
-    if not (curves := summary.get("false_alarms")):
-        return None
-    has_other_odds = graph.method_version != METHOD_VERSION
-    days = summary["live_time_days"]["background"]
-    return StudyBackground(curves, days, summary["data"], summary["ifo"], has_other_odds)
+    return StudyBackground(summary, graph.method_version) if summary.get("false_alarms") else None

@@ -39,9 +39,12 @@ def template_prior(
     """
     count = int(np.clip(_SIGNALS_PER_TEMPLATE * bank.size, _FEWEST_SIGNALS, _MOST_SIGNALS))
     sources = isotropic(population, count, rng)[0][list(TEMPLATE.names or ())]
-    snrs, likelihoods = template_likelihoods(bank, silence, sources, waveform)
+    snrs, likelihoods = _template_likelihoods(bank, silence, sources, waveform)
     volumes = rough_volume(REFERENCE_DISTANCE * _MEAN_REACH * snrs / _THRESHOLD_SNR)
-    return mixture_weights(volumes / volumes.sum(), likelihoods, _FLAT_SHARE)
+    shares, weights = volumes / volumes.sum(), np.full(bank.size, 1 / bank.size)
+    for _ in range(_PASSES):  # of expectation maximisation
+        weights *= (shares / (likelihoods @ weights)) @ likelihoods
+    return (1 - _FLAT_SHARE) * weights + _FLAT_SHARE / bank.size
 
 
 def rough_volume(distances: Array) -> Array:
@@ -54,7 +57,7 @@ def rough_volume(distances: Array) -> Array:
     return np.asarray(np.interp(distances, comoving * (1 + z), enclosed))
 
 
-def template_likelihoods(
+def _template_likelihoods(
     bank: Bank, silence: AnalysisSegment, sources: Array, waveform: Waveform
 ) -> tuple[Array, Array]:
     """Return each source's SNR, and each template's relative likelihood were it at the threshold.
@@ -69,11 +72,3 @@ def template_likelihoods(
         peaks = bank.survey(silence.plus(scaled), _WINDOW).peaks_squared
         likelihoods.append(np.exp((peaks - peaks.max()) / 2))
     return np.array(snrs), np.array(likelihoods, float)
-
-
-def mixture_weights(shares: Array, likelihoods: Array, flat_share: float) -> Array:
-    templates = likelihoods.shape[1]
-    weights = np.full(templates, 1 / templates)
-    for _ in range(_PASSES):
-        weights *= (shares / (likelihoods @ weights)) @ likelihoods
-    return (1 - flat_share) * weights + flat_share / templates
