@@ -62,7 +62,6 @@ class Scorer:
     ) -> None:
         self.banks, self.windows = banks, windows
         self.statistics = {statistic.name: statistic for statistic in statistics}
-        self.reach = max(statistic.reach for statistic in self.statistics.values())
 
     def score(self, segment: AnalysisSegment, gps: float, banks: Iterable[str]) -> dict[str, Score]:
         """Return each bank's score. ``gps`` places the trigger window, and nothing else sees it."""
@@ -99,8 +98,8 @@ class Scorer:
 
     def _candidates(self, segment: AnalysisSegment, gps: float, found: _Found) -> list[Candidate]:
         samples = [trigger.sample for trigger, _ in found.values()]
-        first = self.windows.glitch_window(min(samples))[0] - self.reach
-        last = self.windows.glitch_window(max(samples))[1] + self.reach
+        first = self.windows.glitch_window(min(samples))[0]
+        last = self.windows.glitch_window(max(samples))[1]
         event, candidates = Event(segment, (first, last)), []
         for name, (trigger, bank_snr) in found.items():
             parameters = self.banks[name].parameters[trigger.index]

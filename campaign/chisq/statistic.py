@@ -58,8 +58,6 @@ class Statistic(ABC):
     description: ClassVar[str] = ""
     colour: ClassVar[str | None] = None
     line: ClassVar[str] = "-"
-    # How many samples beyond the candidate's ``glitch_window`` it reads from shared filters.
-    reach: int = 0
     _reweights_snr: ClassVar[bool] = False
     _standard_columns: ClassVar[tuple[Column, ...]] = (Column("rank"),)
 

@@ -20,6 +20,7 @@ from campaign.study.planned import PlannedCampaign
 
 Values = Mapping[str, object]
 Columns = dict[str, DTypeLike]
+PICTURES = "portraits"  # the table of the events that the report draws
 
 
 def text_type(values: Iterable[bytes]) -> np.dtype:
@@ -59,7 +60,7 @@ def table_types(planned: PlannedCampaign, robustness_bases: int) -> dict[str, np
         "robustness": event | {"rank": ("f4", bases), "trained": (bool, bases)},
         "training": event,
         "skipped": event | {"kind": text_type([bytes(12)]), "reason": text_type([bytes(96)])},
-        "portraits": {**event, "kind": "S20", "merit": float, **picture_columns(statistics)},
+        PICTURES: {**event, "kind": "S20", "merit": float, **picture_columns(statistics)},
     }
     if config.noise_draws:
         tables["noise"] = scored | {"number": "i4", "spectrum": "i4", "weight": float}

@@ -84,12 +84,12 @@ def study_of(planned: PlannedCampaign, results: h5py.File) -> Study:
 
 def _merge(planned: PlannedCampaign, shards: list[Task], results: h5py.File, bases: int) -> None:
     waiting = {name: records.Rows(t) for name, t in records.table_types(planned, bases).items()}
-    pictures = waiting.pop("portraits")
+    pictures = waiting.pop(records.PICTURES)
     for name, rows in waiting.items():
         results.create_dataset(name, (0,), rows.dtype, maxshape=(None,), chunks=(256,))
     for shard in shards:
         with planned.read(shard.id) as file:
-            pictures.read(file["portraits"])
+            pictures.read(file[records.PICTURES])
             pictures.extend(best_pictures(pictures.take()))
             for name, rows in waiting.items():
                 rows.read(file[name])
@@ -99,7 +99,7 @@ def _merge(planned: PlannedCampaign, shards: list[Task], results: h5py.File, bas
                 table, stored = rows.take(), results[name]
                 stored.resize(len(stored) + len(table), axis=0)
                 stored[len(stored) - len(table) :] = table
-    results["portraits"] = pictures.take()
+    results[records.PICTURES] = pictures.take()
 
 
 def _counts(

@@ -13,7 +13,7 @@ import numpy as np
 from campaign.chisq.ranking import veto_rank
 from campaign.chisq.scorer import BATCH, Request, Score, loudest
 from campaign.chisq.statistic import reduced
-from campaign.dsp.conditioning import condition
+from campaign.dsp.conditioning import Conditioner
 from campaign.dsp.search import GRID, Trigger
 from campaign.dsp.segment import AnalysisSegment
 from campaign.dsp.stretch import Stretch
@@ -40,7 +40,7 @@ from campaign.workflow.graph import Task
 log = logging.getLogger(__name__)
 # The row of each table that uses one site.
 SiteEvents = dict[SiteTable, np.void]
-_OF_ONE_EVENT = UnusableData, FloatingPointError, np.linalg.LinAlgError
+_EVENT_ERRORS = UnusableData, FloatingPointError, np.linalg.LinAlgError
 
 
 class _Job(NamedTuple):
@@ -69,17 +69,18 @@ def run(planned: PlannedCampaign, task: Task) -> None:
     draws = sum(map(len, noise.values())) * draws_per_group + sum(map(len, unlisted.values()))
     tally = Tally(len(glitches) + site_events + draws, "events")
     stretches = staged_stretches(planned, shard, np.arange(len(glitches)))
-    for row, (stretch, scored) in enumerate(worker.score_ahead(glitches["gps"], stretches)):
-        worker.glitch(glitches[row], stretch, scored)
+    for row, (strain, scored) in enumerate(worker.score_ahead(glitches["gps"], stretches)):
+        gps, stretch = float(glitches[row]["gps"]), strain.stretch
+        worker.glitch(glitches[row], strain, scored)
         tally.add()
         for number, events in sorted(sites[first + row].items()):
-            worker.site(stretch, glitches[row]["gps"], number, events)
+            worker.site(stretch, gps, number, events)
             tally.add(len(events))
         for group in noise[first + row]:
-            worker.noise(group, float(glitches[row]["gps"]), stretch.rate)
+            worker.noise(group, gps, stretch.rate)
             tally.add(draws_per_group)
         for number in unlisted[first + row]:
-            worker.unlisted(number, float(glitches[row]["gps"]), stretch.rate)
+            worker.unlisted(number, gps, stretch.rate)
             tally.add()
     with planned.write(task) as file:
         file.attrs.update(
@@ -128,29 +129,32 @@ class _Worker:
 
     def score_ahead(
         self, times: Array, stretches: Iterator[Stretch]
-    ) -> Iterator[tuple[Stretch, _Scored | None]]:
-        """The glitches, scored in batches. None leaves one to ``glitch``, which records why."""
-        events = zip(times.tolist(), stretches, strict=True)
+    ) -> Iterator[tuple[Conditioner, _Scored | None]]:
+        """Yield each glitch's strain, and its scores, which are computed in batches.
+
+        A glitch that could not be scored has None, and ``glitch`` records the reason.
+        """
+        events = zip(times.tolist(), map(self._conditioner, stretches), strict=True)
         while batch := list(islice(events, BATCH)):
             requests = {}
-            for row, (gps, stretch) in enumerate(batch):
+            for row, (gps, strain) in enumerate(batch):
                 if not self._was_trained_on(gps):
-                    with suppress(*_OF_ONE_EVENT):
-                        requests[row] = self._glitch_request(stretch, gps)
+                    with suppress(*_EVENT_ERRORS):
+                        requests[row] = self._in_all_banks(strain, gps)
             scored = self._score_unless_one_fails(requests)
-            yield from ((stretch, scored.get(row)) for row, (_, stretch) in enumerate(batch))
+            yield from ((strain, scored.get(row)) for row, (_, strain) in enumerate(batch))
 
-    def glitch(self, glitch: np.void, stretch: Stretch, scored: _Scored | None) -> None:
+    def glitch(self, glitch: np.void, strain: Conditioner, scored: _Scored | None) -> None:
         label = self.config.class_names[glitch["class"]]
         event = EventName(glitch["id"].decode(), label, "", float(glitch["gps"]))
         if not scored and self._was_trained_on(event.gps):
             self._add("training", event)
             return
         with self._handling_failure("glitch", event):
-            segment, scores = scored or self._score(self._glitch_request(stretch, event.gps))
+            segment, scores = scored or self._score(self._in_all_banks(strain, event.gps))
             self._add_each_bank("glitches", event, segment, scores)
             if reach := self.config.tiled_reach:
-                self._glitch_windows(event, stretch, reach, _Scored(segment, scores))
+                self._glitch_windows(event, strain, reach, _Scored(segment, scores))
             bank = max(scores, key=lambda name: scores[name].results["generic"]["rank"])
             self.shortlist.offer_glitch(
                 event._replace(bank=bank), segment, scores[bank], example=glitch["class"] == 0
@@ -211,17 +215,17 @@ class _Worker:
         stretch, snr = self.unlisted_sampler.draw(number, gps, rate)
         reach = self.config.tiled_reach
         times = window_times(self.config, event.id, gps, reach) if reach else [gps]
-        windows = self._windows(event, times, partial(self._glitch_request, stretch))
+        request = partial(self._in_all_banks, self._conditioner(stretch))
         columns = {"number": number, "shape": shape_of(number).encode(), "optimal_snr": snr}
-        self._add_windows("unlisted", event, windows, columns)
+        self._add_windows("unlisted", event, self._windows(event, times, request), columns)
 
     def _glitch_windows(
-        self, event: EventName, stretch: Stretch, reach: tuple[float, float], centred: _Scored
+        self, event: EventName, strain: Conditioner, reach: tuple[float, float], centred: _Scored
     ) -> None:
         def request(time: float) -> Request:
             if belongs_to_a_neighbour(self.config, time, event.gps, self.transients):
                 raise UnusableData("it lies nearer to another listed transient")
-            return self._glitch_request(stretch, time)
+            return self._in_all_banks(strain, time)
 
         times = window_times(self.config, event.id, event.gps, reach)
         self._add_windows("glitch_windows", event, self._windows(event, times, request, centred))
@@ -272,10 +276,10 @@ class _Worker:
                 yield job, *loudest(scored.scores)
 
     def _score_unless_one_fails(self, requests: dict[int, Request]) -> dict[int, _Scored]:
-        """Otherwise each is left to be scored alone, so that the failure is put down to it."""
+        """Score a batch. If it fails, return nothing: each event is then scored alone."""
         try:
             together = self.scorer.score_together(requests.values())
-        except (*_OF_ONE_EVENT, StatisticError):
+        except (*_EVENT_ERRORS, StatisticError):
             return {}
         pairs = zip(requests.items(), together, strict=True)
         return {key: _Scored(request.segment, scores) for (key, request), scores in pairs}
@@ -287,7 +291,9 @@ class _Worker:
         for kind, entries in self.shortlist.kinds.items():
             for priority, event, segment, score in entries:
                 values = picture_values(self.model, segment, score)
-                self._add("portraits", event, {"kind": kind.encode(), "merit": priority}, values)
+                self._add(
+                    records.PICTURES, event, {"kind": kind.encode(), "merit": priority}, values
+                )
         return {name: rows.take() for name, rows in self.tables.items()}
 
     def _add(self, table: str, event: EventName, *parts: records.Values) -> None:
@@ -300,7 +306,7 @@ class _Worker:
     def _handling_failure(self, kind: str, event: EventName) -> Iterator[None]:
         try:
             yield
-        except _OF_ONE_EVENT as reason:
+        except _EVENT_ERRORS as reason:
             self._skip(kind, event, reason)
         except StatisticError as error:
             raise StatisticError(f"event {event.id}: {error}") from error
@@ -310,9 +316,11 @@ class _Worker:
         tolerance = 1e-6 if self.config.simulated else 0.999 * self.config.catalog.separation
         return bool(near(np.array([gps]), self.training, tolerance)[0])
 
-    def _glitch_request(self, stretch: Stretch, gps: float) -> Request:
-        segment = condition(stretch, gps, self.config, reference=self.model.psd)
-        return Request(segment, gps, self.scorer.banks)
+    def _conditioner(self, stretch: Stretch) -> Conditioner:
+        return Conditioner(stretch, self.config, reference=self.model.psd)
+
+    def _in_all_banks(self, strain: Conditioner, gps: float) -> Request:
+        return Request(strain.at(gps), gps, self.scorer.banks)
 
     def _add_each_bank(
         self,
