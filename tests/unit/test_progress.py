@@ -43,7 +43,7 @@ def test_a_slow_task_gets_lines_between_its_tenths(capsys, clock, tally):
     for _ in range(50):
         clock.now += 1
         tally.add()
-    assert events_in(capsys.readouterr().err.splitlines()) == [16, 32, 48]
+    assert events_in(capsys.readouterr().err.splitlines()) == [15, 30, 45]
 
 
 def test_a_terminal_gets_one_line_that_a_warning_does_not_spoil(capsys, clock, monkeypatch):
