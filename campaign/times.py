@@ -11,6 +11,7 @@ from typing import Any
 from campaign.errors import CampaignError
 
 SECONDS_PER_HOUR, SECONDS_PER_DAY = 3600, 86400
+GPS_RANGE = (6e8, 3e9)  # from 1999 to 2075
 # Unix seconds less GPS seconds, from 2017 on. Earlier it was a leap second or a few more.
 UNIX_OFFSET = 315_964_782
 _DAY = r"(0?[1-9]|[12]\d|3[01])"

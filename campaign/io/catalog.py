@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from campaign.errors import CampaignError
 from campaign.io.tables import Chunk, read_table
 from campaign.names import class_key
 from campaign.numerics.arrays import Array
-from campaign.times import lies_ahead, significant_digits, to_gps
+from campaign.times import GPS_RANGE, lies_ahead, significant_digits, to_gps
 
 _TIME = ("event_time", "GPStime", "gps", "peakGPS", "peak_time", "time", "utc")
 COLUMNS: dict[str, tuple[str, ...]] = {
@@ -27,7 +27,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
 # Gravity Spy's volunteers give the first. Each label has a confidence of its own.
 _OTHER_LABELS = ("final_label", "true_label", "label", "class")
 _SCORES = {"ml_label": "ml_confidence", "final_label": "final_score", "label": "confidence"}
-_GPS_RANGE = (6e8, 3e9)
+_FIELDS = ("time", "ifo", "label", "confidence", "id")
 # The digits that a time needs: a glitch's must place a window, and a merger's only mark it.
 _TO_A_HUNDREDTH, _TO_A_SECOND = 12, 10
 
@@ -47,8 +47,7 @@ class Catalogue:
         return len(self.time)
 
     def take(self, rows: Array) -> "Catalogue":
-        names = ("time", "ifo", "label", "confidence", "id")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        return replace(self, **{name: getattr(self, name)[rows] for name in _FIELDS})
 
 
 def read_catalogue(
@@ -56,11 +55,9 @@ def read_catalogue(
 ) -> Catalogue:
     """Return the rows of all the files. The two columns are found by their usual names if unset."""
     wanted = _wanted_columns(label_column, confidence_column)
-    parts = []
-    for path in paths:
-        chunks = read_table(path, wanted, bare=("time", "label"))
-        parts.append(catalogue_of(path, _having(chunks, label_column, confidence_column)))
-    return joined(parts)
+    required = ("label", "confidence") if confidence_column else ("label",)
+    bare = "time", "label"
+    return joined([catalogue_of(path, read_table(path, wanted, bare, required)) for path in paths])
 
 
 def _wanted_columns(label: str | None, confidence: str | None) -> dict[str, tuple[str, ...]]:
@@ -73,23 +70,9 @@ def _wanted_columns(label: str | None, confidence: str | None) -> dict[str, tupl
     return wanted | ({"confidence": (confidence,)} if confidence else {})
 
 
-def _having(chunks: Iterable[Chunk], label: str | None, confidence: str | None) -> Iterator[Chunk]:
-    for chunk in chunks:
-        for column, heading in (("label", label), ("confidence", confidence)):
-            if heading and column not in chunk.columns:
-                raise CampaignError(f"{chunk.path} has no column named {heading}")
-        yield chunk
-
-
 def joined(parts: Sequence[Catalogue]) -> Catalogue:
-    return Catalogue(
-        time=np.concatenate([part.time for part in parts]),
-        ifo=np.concatenate([part.ifo for part in parts]),
-        label=np.concatenate([part.label for part in parts]),
-        confidence=np.concatenate([part.confidence for part in parts]),
-        id=np.concatenate([part.id for part in parts]),
-        notes=tuple(note for part in parts for note in part.notes),
-    )
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _FIELDS}
+    return Catalogue(**columns, notes=tuple(note for part in parts for note in part.notes))
 
 
 def read_times(path: Path) -> Array:
@@ -127,8 +110,6 @@ def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
     """One file's rows, checked."""
     parts, fractional, disputed = [], False, 0
     for chunk in chunks:
-        if "label" not in chunk.columns:
-            raise CampaignError(f"{path} has no column named {' or '.join(COLUMNS['label'])}")
         times = _times(chunk, _TO_A_HUNDREDTH)
         fractional |= bool((times % 1).any()) or any("." in t for t in chunk.strings("time"))
         part = Catalogue(
@@ -172,7 +153,7 @@ def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
 
 def _times(chunk: Chunk, digits: int) -> Array:
     times = _seconds(chunk)
-    if (bad := np.flatnonzero(~((times > _GPS_RANGE[0]) & (times < _GPS_RANGE[1])))).size:
+    if (bad := np.flatnonzero(~((times > GPS_RANGE[0]) & (times < GPS_RANGE[1])))).size:
         raise chunk.fail(bad[0], "time", "is not a GPS time")
     cells = chunk.columns["time"]
     if getattr(cells, "dtype", None) == np.float32:

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,13 +12,12 @@ import numpy as np
 from campaign.errors import CampaignError
 from campaign.io.strain.formats.base import detectors_in
 from campaign.io.strain.units import DYN_RANGE_FAC
-from campaign.io.text import open_text
+from campaign.io.tables import NumberTable, open_numbers
 from campaign.names import suggestion
 from campaign.numerics.arrays import Array
 
 # The frequencies and values of each curve in a file, by its heading or its name.
 Curves = dict[str, tuple[Array, Array]]
-_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|inf)", re.IGNORECASE)
 _AXES = (("x0", "dx"), ("f0", "df"), ("f0", "delta_f"))
 
 
@@ -67,7 +67,7 @@ def _choose(curves: Curves, path: Path, column: int | str | None, ifo: str) -> t
 
 def _curves(path: Path) -> Curves:
     head = b""
-    with suppress(OSError, EOFError), path.open("rb") as file:  # open_text will say what is wrong
+    with suppress(OSError, EOFError), path.open("rb") as file:  # the reader will say what is wrong
         head = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(64)
     if head.startswith(b"\x93NUMPY"):
         read = _npy_curves
@@ -76,13 +76,24 @@ def _curves(path: Path) -> Curves:
     elif re.search(rb"<\?xml|<LIGO_LW", head):
         read = _xml_curves
     else:
-        return _text_curves(path)
+        with open_numbers(path) as table:
+            return _in_columns(table.array(_without_nan(table)), path, table.headings())
     try:
         return read(path)
     except CampaignError:
         raise
     except Exception as error:  # three libraries, which raise many unrelated types
         raise CampaignError(f"cannot read the noise curve in {path}: {error}") from error
+
+
+def _without_nan(table: NumberTable) -> Iterator[str]:
+    """Yield a table's rows. Only its first ones, below the detector's band, may hold a NaN."""
+    has_begun = False
+    for row in table.rows():
+        if (has_nan := "nan" in row.lower()) and has_begun:
+            raise table.fail("a frequency and its values")
+        has_begun = not has_nan
+        yield row
 
 
 def _in_columns(table: Array, path: Path, headings: list[str]) -> Curves:
@@ -133,31 +144,3 @@ def _xml_curves(path: Path) -> Curves:
         for ifo, psd in series.read_psd_xmldoc(document, root_name=None).items()
         if psd is not None
     }
-
-
-def _text_curves(path: Path) -> Curves:
-    rows: list[list[float]] = []
-    headings: list[str] = []
-    with open_text(path) as file:
-        for number, line in enumerate(file, 1):
-            cells = _cells(line.partition("#")[0])
-            numeric = bool(cells) and all(_NUMBER.fullmatch(cell) for cell in cells)
-            if numeric and len(cells) == len(rows[0] if rows else cells) > 1:
-                rows.append([float(cell.replace(",", ".")) for cell in cells])
-            elif cells and (rows or numeric):
-                raise CampaignError(
-                    f"{path}, line {number}: expected a frequency and "
-                    f"{f'{len(rows[0]) - 1} values' if rows and rows[0][2:] else 'one value'}, "
-                    f"found {line.strip()!r:.80}"
-                )
-            elif not rows and line.strip():
-                headings = _cells(line.lstrip("# "))
-    return _in_columns(np.array(rows), path, headings)
-
-
-def _cells(line: str) -> list[str]:
-    if quoted := re.fullmatch(r'\s*"([^"]*)"\s*,\s*"([^"]*)"\s*', line):
-        return list(quoted.groups())
-    line = line.replace('"', "").strip().strip(",;|")
-    cells = re.split(r"\s*[;|]\s*|\s*,\s+|\s+,\s*|\s+", line.strip())
-    return [cell for cell in (cells if len(cells) > 1 else line.split(",")) if cell]

@@ -3,22 +3,20 @@
 import io
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from igwn_segments import segment, segmentlist
 
 from campaign.errors import CampaignError
-from campaign.io.tables import read_table
-from campaign.io.text import is_comment, open_text
-from campaign.names import class_key, suggestion
-from campaign.times import significant_digits
+from campaign.io.tables import MissingColumn, open_numbers, read_table
+from campaign.io.text import open_text
+from campaign.names import suggestion
+from campaign.times import GPS_RANGE, significant_digits
 
-_GPS_RANGE = (6e8, 3e9)
 _DURATION_TOLERANCE = 0.01  # seconds
 _GPS_DIGITS = 10
-_FIELD = re.compile(r'[^\s,;"]+')
-_LAST_COMMENT = re.compile(r"(?<=.)#.*")
 _COLUMNS = {
     "start": ("start", "start_time", "gps_start", "begin"),
     "end": ("end", "stop", "end_time", "stop_time", "gps_end", "gps_stop"),
@@ -39,57 +37,47 @@ def read_segments(path: Path, ifo: str, name: str | None = None) -> segmentlist:
     elif text.startswith(("{", "[")):
         pairs = _from_json(text, path, ifo)
     else:
-        pairs = _from_text(text, path, ifo)
+        pairs = _from_text(path, ifo)
     if not (found := segmentlist(map(segment, _checked(pairs, path))).coalesce()):
-        raise CampaignError(f"{path} holds no segment")
+        raise CampaignError(f"{path} holds no segment in GPS seconds")
     return found
 
 
 def _checked(pairs: Pairs, path: Path) -> Pairs:
     for start, end in pairs:
-        if not _GPS_RANGE[0] <= start <= end <= _GPS_RANGE[1]:
+        if not GPS_RANGE[0] <= start <= end <= GPS_RANGE[1]:
             raise CampaignError(f"{path}: {start:.15g} to {end:.15g} is not a span of GPS time")
     return pairs
 
 
-def _from_text(text: str, path: Path, ifo: str) -> Pairs:
+def _from_text(path: Path, ifo: str) -> Pairs:
     """Read the field's usual columns, whatever their headings; or else a table, by its headings."""
-    lines = text.splitlines()
     try:
-        return _checked(_by_position(lines, path), path)
+        return _checked(_by_position(path), path)
     except CampaignError:
-        if not any(map(_names_both_ends, lines)):
-            raise
-    return _from_table(path, ifo)
+        with suppress(MissingColumn):
+            return _by_heading(path, ifo)
+        raise
 
 
-def _by_position(lines: list[str], path: Path) -> Pairs:
-    pairs: Pairs = []
-    numbered = [(n, line.strip()) for n, line in enumerate(lines, 1) if _FIELD.search(line)]
-    for row, (number, line) in enumerate(entry for entry in numbered if not is_comment(entry[1])):
-        fields = _FIELD.findall(_LAST_COMMENT.sub("", line))
-        if row == 0 and not any(re.match(r"[-+.#\d]", field) for field in fields):
-            continue  # headings
-        try:
-            pairs.append(_start_and_end(list(map(_number, fields))))
-        except ValueError:
+def _by_position(path: Path) -> Pairs:
+    with open_numbers(path) as table:
+        if any(re.match(r"[^#]*\d{9}", title) for title in table.titles):
             raise CampaignError(
-                f"{path}, line {number}: expected a start and an end in unrounded GPS seconds, "
-                f"and perhaps an index before and the duration after, not {line!r}"
+                f"{path} has other columns than a start and an end, and no headings"
+            )
+        try:
+            return [_start_and_end(list(map(_number, row.split()))) for row in table.rows()]
+        except ValueError:
+            raise table.fail(
+                "a start and an end in unrounded GPS seconds, "
+                "and perhaps an index before and the duration after"
             ) from None
-    return pairs
 
 
-def _names_both_ends(line: str) -> bool:
-    headings = {class_key(cell) for cell in (*_FIELD.findall(line), *re.split(r"[,;\t]", line))}
-    return all(headings & set(map(class_key, _COLUMNS[end])) for end in ("start", "end"))
-
-
-def _from_table(path: Path, ifo: str) -> Pairs:
+def _by_heading(path: Path, ifo: str) -> Pairs:
     pairs: Pairs = []
-    for chunk in read_table(path, _COLUMNS):
-        if "end" not in chunk.columns:
-            raise CampaignError(f"{path} has no column named end")
+    for chunk in read_table(path, _COLUMNS, required=["end"]):
         for end in ("start", "end"):
             for row, cell in enumerate(chunk.strings(end)):
                 if significant_digits(cell) < _GPS_DIGITS:
@@ -102,13 +90,13 @@ def _from_table(path: Path, ifo: str) -> Pairs:
 
 def _number(field: str) -> float:
     """Raise for a GPS time that a spreadsheet has rounded."""
-    if (value := float(field)) > _GPS_RANGE[0] and significant_digits(field) < _GPS_DIGITS:
+    if (value := float(field)) > GPS_RANGE[0] and significant_digits(field) < _GPS_DIGITS:
         raise ValueError
     return value
 
 
 def _start_and_end(values: list[float]) -> tuple[float, float]:
-    has_index = len(values) == 4 or (len(values) == 3 and values[0] < _GPS_RANGE[0])
+    has_index = len(values) == 4 or (len(values) == 3 and values[0] < GPS_RANGE[0])
     start, end, *duration = values[has_index:]
     if len(duration) > 1 or (duration and abs(end - start - duration[0]) > _DURATION_TOLERANCE):
         raise ValueError

@@ -1,29 +1,46 @@
-"""Read named columns from delimited text or HDF5, as strings or as the file's own numbers."""
+"""The one reader of users' tables: catalogues, lists of times, segments, curves and text strain.
+
+``read_table`` gives named columns, and ``open_numbers`` the rows of a table that is all numbers.
+Both take for the separator the one that makes most sense of a line.
+"""
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TextIO
 
 import h5py
 import numpy as np
 
 from campaign.errors import CampaignError
-from campaign.io.text import is_comment, open_text
+from campaign.io.text import open_text
 from campaign.names import class_key
 from campaign.numerics.arrays import Array
 
 Wanted = Mapping[str, Sequence[str]]
-_DELIMITERS = ("\t", ";", ",", "|", " ")
+_SEPARATORS = ("\t", ";", "|", " ", ",")  # a space stands for any run of white space
 _MOST_TITLE_LINES = 200
-_CHUNK = 50_000
-_GPS = re.compile(r"\d{9,10}([.,]\d*)?|\d[.,]\d+[eE]\+?0*[89]")
+_CHUNK, _LINES_AT_ONCE = 50_000, 1000
+_GPS = re.compile(r"\d{9,10}([.,]\d+|\.)?|\d[.,]\d+[eE]\+?0*[89]")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d:?\d\d)?")
-_TIME = re.compile(f"{_GPS.pattern}|{_DATE.pattern}")
+_NUMBER = re.compile(r"[-+]?((\d+([.,]\d+|\.)?|[.,]\d+)(e[-+]?\d+)?|inf|nan)", re.IGNORECASE)
+_START_OF_A_ROW = re.compile(r"[-+]?[.,]?\d|#|(inf|nan)$", re.IGNORECASE)
+_QUOTED_COMMA = re.compile(r'("[-+]?\d+),')
+_CELL_ERROR = re.compile(r"#(N/A|[A-Z][A-Z/0]+[!?])( *[,;|\t]|\s+[-+]?\d|\s*$)")
+
+
+class MissingColumn(CampaignError):
+    """A table lacks a column that is needed."""
+
+
+def _missing_column(path: Path, headings: Sequence[str], more: str = "") -> MissingColumn:
+    return MissingColumn(f"{path} has no column named {' or '.join(headings)}{more}")
 
 
 @dataclass(frozen=True)
@@ -61,23 +78,151 @@ class Chunk:
         return [str(cell).strip() for cell in self.columns[column]]
 
 
-def read_table(path: Path, wanted: Wanted, bare: Sequence[str] = ()) -> Iterator[Chunk]:
+def read_table(
+    path: Path, wanted: Wanted, bare: Sequence[str] = (), required: Iterable[str] = ()
+) -> Iterator[Chunk]:
     """Yield the ``wanted`` columns, each found under the first of its headings that the file has.
 
-    The first wanted column is required. A text file with no headings is read as the columns
-    ``bare``, with the GPS time wherever it stands.
+    The first wanted column must be there, and so must the ``required`` ones. A text file with no
+    headings is read as the columns ``bare``, with the GPS time wherever it stands.
     """
-    if path.is_file() and h5py.is_hdf5(path):
-        yield _read_hdf5(path, wanted)
-        return
+    is_hdf5 = path.is_file() and h5py.is_hdf5(path)
+    for chunk in [_read_hdf5(path, wanted)] if is_hdf5 else _read_text(path, wanted, bare):
+        for name in required:
+            if name not in chunk.columns:
+                raise _missing_column(path, wanted[name])
+        yield chunk
+
+
+class NumberTable:
+    """A text table of numbers, below ``titles`` such as comments and headings."""
+
+    def __init__(self, path: Path, file: TextIO) -> None:
+        self.path, self.titles, self._separator, self._width = path, _head(file), " ", 0
+        first_rows: list[str] = []
+        for number, line in enumerate(self.titles):
+            if split := _best_split(_plain(line), _count_numbers):
+                self._separator, self._width = split.separator, len(split.filled)
+                self.titles, first_rows = self.titles[:number], self.titles[number:]
+                break
+        self._lines = chain(first_rows, file)
+        self._line_number, self._line = len(self.titles), ""
+
+    def headings(self) -> list[str]:
+        """Return the cells of the last title, if it has one for each column."""
+        line = "".join(self.titles).rstrip().rpartition("\n")[2].lstrip("# ")
+        split = _best_split(line, lambda cells: len(list(filter(None, cells))) == self._width)
+        return split.filled if split else []
+
+    def rows(self) -> Iterator[str]:
+        """Yield each row as numbers with decimal points, between white space."""
+        while lines := list(islice(self._lines, _LINES_AT_ONCE)):
+            text = "".join(lines)
+            # Most blocks need no work line by line, which would take as long as parsing them.
+            if "#" in text or '"' in text or ("," in text and self._separator != ","):
+                text = "\n".join(map(_plain, lines))
+            rows = text.replace(self._separator, " ").replace(",", ".").split("\n")
+            for line, row in zip(lines, rows, strict=False):
+                self._line_number, self._line = self._line_number + 1, line
+                if row.strip():
+                    yield row
+
+    def array(self, rows: Iterable[str] | None = None) -> Array:
+        """Return the numbers as (rows, columns). ``rows`` may be a filter of this table's own."""
+        if not self._width:
+            raise CampaignError(f"{self.path} holds no rows of numbers")
+        try:
+            return np.loadtxt(rows or self.rows(), comments=None, ndmin=2)
+        except UnicodeError:
+            raise
+        except ValueError:
+            raise self.fail("numbers, as many as in the first row") from None
+
+    def fail(self, expected: str) -> CampaignError:
+        """Return an error that names the row that was last read."""
+        place = f"{self.path}, line {self._line_number}"
+        return CampaignError(f"{place}: expected {expected}, found {self._line.strip()!r:.80}")
+
+
+@contextmanager
+def open_numbers(path: Path) -> Iterator[NumberTable]:
     with open_text(path) as file:
-        head = list(islice(file, _MOST_TITLE_LINES))
-        skip, delimiter, headings = _find_header(path, head, wanted, bare)
+        yield NumberTable(path, file)
+
+
+class _Split(NamedTuple):
+    separator: str
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell not in ("", "#")]
+
+
+def _best_split(line: str, score: Callable[[list[str]], int]) -> _Split | None:
+    """Return the split with the highest score above zero, and of those the fewest cells.
+
+    So the comma of "1238167042,5 Blip" is a decimal mark, and "Koi Fish" stays in one piece.
+    """
+    splits = [_Split(separator, _cells(line, separator)) for separator in _SEPARATORS]
+    best = max(splits, key=lambda split: (score(split.cells), -len(split.filled)))
+    return best if score(best.cells) else None
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = re.sub(r"^#+ ", "", " ".join(line.split()))
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _count(pattern: re.Pattern[str], cells: list[str]) -> int:
+    return sum(bool(pattern.fullmatch(cell)) for cell in cells)
+
+
+def _count_numbers(cells: list[str]) -> int:
+    """A title may hold a number. A row begins with one, and is at least half numbers."""
+    cells = list(filter(None, cells))
+    count = _count(_NUMBER, cells) + _count(_CELL_ERROR, cells)
+    return count if cells and _START_OF_A_ROW.match(cells[0]) and 2 * count >= len(cells) else 0
+
+
+def _head(file: TextIO) -> list[str]:
+    """Return the first lines, among which the first row must be. Comments do not count."""
+    head, count = [], 0
+    while count < _MOST_TITLE_LINES and (line := file.readline()):
+        head.append(line)
+        count += not line.startswith("#")
+    return head
+
+
+def _plain(line: str) -> str:
+    """Return a line of numbers without its comment, its quotes and a comma at its end."""
+    if "#" in line and _is_comment(line[(mark := line.index("#")) :]):
+        line = line[:mark]
+    if '"' in line:
+        # Beside a decimal point, a comma is no decimal mark.
+        line = (line if "." in line else _QUOTED_COMMA.sub(r"\1.", line)).replace('"', "")
+    return line.rstrip(" \t\n,")
+
+
+def _is_comment(line: str) -> bool:
+    """A spreadsheet's error, such as #N/A, is a cell and no comment."""
+    return line.startswith("#") and not _CELL_ERROR.match(line)
+
+
+def _read_text(path: Path, wanted: Wanted, bare: Sequence[str]) -> Iterator[Chunk]:
+    with open_text(path) as file:
+        head = _head(file)
+        skip, (separator, headings) = _find_headings(path, head, wanted, bare)
         places = _match(headings, wanted)
         pick = itemgetter(*places.values(), 0)
-        named = {name: headings[place].strip() for name, place in places.items()}
+        named = {name: headings[place] for name, place in places.items()}
         rows = _rows(
-            path, chain(head[skip:], file), skip, delimiter, headings, max(places.values()) + 1
+            path, chain(head[skip:], file), skip, separator, headings, max(places.values()) + 1
         )
         while chunk := [(line, *pick(row)) for line, row in islice(rows, _CHUNK)]:
             lines, *columns = zip(*chunk, strict=True)
@@ -93,83 +238,62 @@ def _match(headings: Iterable[str], wanted: Wanted) -> dict[str, int]:
     return places
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return line.split()
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-
-
-def _find_header(
+def _find_headings(
     path: Path, head: list[str], wanted: Wanted, bare: Sequence[str]
-) -> tuple[int, str, list[str]]:
-    """The number of lines before the data, the delimiter and the headings."""
-    required = next(iter(wanted))
-    header = None
+) -> tuple[int, _Split]:
+    """Return the number of lines before the rows, and the headings."""
+    first = next(iter(wanted))
+
+    def count_wanted(cells: list[str]) -> int:
+        return len(found) if first in (found := _match(cells, wanted)) else 0
+
+    row = _first_row(head, _GPS)
+    titles = head[: row[0] if row else None]
+    splits = [(n, _best_split(line, count_wanted)) for n, line in enumerate(titles, 1)]
+    # A title may mention "time"; the headings are the line that names the most columns.
+    if candidates := [(number, split) for number, split in splits if split]:
+        return max(candidates, key=lambda candidate: count_wanted(candidate[1].cells))
+    if not (bare and (row := row or _first_row(head, _DATE))):
+        raise _missing_column(path, wanted[first])
+    number, (separator, cells) = row
+    is_time = [bool(_GPS.fullmatch(cell) or _DATE.fullmatch(cell)) for cell in cells]
+    if sum(is_time) != 1 or len(cells) > len(bare) or _count(_NUMBER, cells) > _count(_GPS, cells):
+        more = f", and is not a bare list of {' and '.join(bare)}"
+        raise _missing_column(path, wanted[first], more)
+    names = list(bare[1 : len(cells)])
+    names.insert(is_time.index(True), bare[0])
+    return number, _Split(separator, [wanted[name][0] for name in names])
+
+
+def _first_row(head: list[str], time: re.Pattern[str]) -> tuple[int, _Split] | None:
+    """Return the first line that holds a time, and the number of lines before it."""
     for number, line in enumerate(head):
-        splits = [(d, _split(line, d)) for d in _DELIMITERS]
-        if not is_comment(line) and any(_GPS.fullmatch(c.strip()) for _, s in splits for c in s):
-            if header is None and bare:
-                return number, *_bare_headings(path, splits, wanted, bare)
-            break
-        for delimiter, cells in splits:
-            if delimiter == " ":
-                cells = line.lstrip("# ").split()
-            found = _match(cells, wanted)
-            # A title may mention "time"; the header is the line that names the most columns.
-            if required in found and (header is None or len(found) > header[0]):
-                header = len(found), number + 1, delimiter, cells
-    if header is None and bare:
-        for number, line in enumerate(head):
-            splits = [(d, _split(line, d)) for d in _DELIMITERS]
-            if not is_comment(line) and any(_DATE.fullmatch(c) for _, s in splits for c in s):
-                return number, *_bare_headings(path, splits, wanted, bare)
-    if header is None:
-        raise CampaignError(f"{path} has no column named {' or '.join(wanted[required])}")
-    return header[1:]
-
-
-def _bare_headings(
-    path: Path, splits: list[tuple[str, list[str]]], wanted: Wanted, bare: Sequence[str]
-) -> tuple[str, list[str]]:
-    for delimiter, cells in splits:
-        times = [i for i, cell in enumerate(cells) if _TIME.fullmatch(cell.strip())]
-        others = [cell for i, cell in enumerate(cells) if i not in times]
-        # In "1238167042,5 Blip" the comma is a decimal mark, not the delimiter.
-        textual = all(re.match(r"(?!\d+([\s,]|$))", cell.strip()) for cell in others)
-        if len(times) == 1 and len(cells) <= len(bare) and textual:
-            names = list(bare[1 : len(cells)])
-            names.insert(times[0], bare[0])
-            return delimiter, [wanted[name][0] for name in names]
-    raise CampaignError(
-        f"{path} has no column named {' or '.join(wanted[bare[0]])}, "
-        f"and is not a bare list of {' and '.join(bare)}"
-    )
+        if not _is_comment(line) and (split := _best_split(line, partial(_count, time))):
+            return number, split
+    return None
 
 
 def _rows(
-    path: Path, lines: Iterator[str], number: int, delimiter: str, headings: list[str], needed: int
+    path: Path, lines: Iterator[str], number: int, separator: str, headings: list[str], needed: int
 ) -> Iterator[tuple[int, list[str]]]:
     """Line numbers, counted on from ``number``, with at least the first ``needed`` fields."""
-    if delimiter == " ":
+    if separator == " ":
         lines = (" ".join(line.split()) for line in lines)
-    width, repeated, blank = len(headings), headings[:needed], delimiter + ' \t\n"'
-    while width and not headings[width - 1].strip():
+    width, repeated, blank = len(headings), headings[:needed], separator + ' \t\n"'
+    while width and not headings[width - 1]:
         width -= 1
     try:
         for line in lines:
             number += 1
-            if is_comment(line):
+            if _is_comment(line):
                 continue
             # Most lines need no CSV parser, and most of their dozens of fields are not wanted.
-            regular = '"' not in line and line.count(delimiter) == len(headings) - 1
+            regular = '"' not in line and line.count(separator) == len(headings) - 1
             if regular:
-                row = line.rstrip("\n").split(delimiter, needed)
+                row = line.rstrip("\n").split(separator, needed)
             else:
                 reader = csv.reader(
-                    chain([line], lines), delimiter=delimiter, skipinitialspace=True, strict=True
+                    chain([line], lines), delimiter=separator, skipinitialspace=True, strict=True
                 )
                 row = next(reader)
                 number += reader.line_num - 1

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +12,6 @@ import charset_normalizer
 
 from campaign.errors import CampaignError
 
-_CELL_ERROR = re.compile(r"#(N/A|[A-Z][A-Z/0]+[!?])([,;|\t]|\s+\d|\s*$)")
 # Code pages are left out: in a short file, a guess between them would change a label silently.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
@@ -45,11 +43,6 @@ def _encoding(head: bytes) -> str:
         if found and found.encoding != "utf_8":
             return found.encoding
     return "utf-8-sig"
-
-
-def is_comment(line: str) -> bool:
-    """Say whether a line is a comment, and not a row whose first cell is a spreadsheet's error."""
-    return line.startswith("#") and not _CELL_ERROR.match(line)
 
 
 def spreadsheet_safe(value: object) -> object:

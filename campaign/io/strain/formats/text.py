@@ -1,8 +1,6 @@
 """Strain in columns: times and values as GWpy and PyCBC save them, or GWOSC's text files."""
 
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +8,11 @@ import numpy as np
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError
 from campaign.io.strain.formats.base import Request, indices, require_detector, whole_rate
-from campaign.io.text import open_text
+from campaign.io.tables import open_numbers
 from campaign.numerics.arrays import Array
 
 _GWOSC_START = re.compile(r"starting GPS (\d+(?:\.\d+)?)")
 _GWOSC_RATE = re.compile(r"(\d+) samples per second")
-_NUMBER = re.compile(r'\s*"?[-+]?(\.?\d|nan\b)', re.IGNORECASE)
-_QUOTED_COMMA = re.compile(r'("[-+]?\d+),')
-_LONGEST_HEADER = 200
 
 
 class ColumnReader:
@@ -52,41 +47,13 @@ def _read(path: Path) -> tuple[str, Array]:
                 table = np.load(path, allow_pickle=False).astype(float)
                 table = table.reshape(len(table), -1)
                 return "", table.T if len(table) == 2 else table
-        with open_text(path) as text:
-            header = []
-            while (line := text.readline()) and not _NUMBER.match(line):
-                header.append(line)
-                if len(header) > _LONGEST_HEADER:
-                    break
-            if not _NUMBER.match(line):
-                raise ValueError("it holds no rows of numbers")
-            delimiter = _delimiter(line)
-            rows = _plain_rows(chain([line], text), delimiter)
-            return "".join(header), np.loadtxt(rows, delimiter=delimiter, ndmin=2)
+        with open_numbers(path) as text:
+            return "".join(text.titles), text.array()
     except (ValueError, TypeError, EOFError, CampaignError) as error:
         cause = "it is not text" if isinstance(error.__cause__, UnicodeError) else error
         raise CampaignError(
             f"{path} is not whole GWF, HDF5, NPY or text strain: {cause}"
         ) from error
-
-
-def _delimiter(line: str) -> str | None:
-    """Return what separates a row's cells, or None for white space."""
-    unquoted = re.sub(r'"[^"]*"', "0", line)
-    if re.search(r"\d\s+[-+\d]", unquoted):
-        return None
-    return next((mark for mark in ";|," if mark in unquoted), None)
-
-
-def _plain_rows(lines: Iterable[str], delimiter: str | None) -> Iterator[str]:
-    """Yield the rows that are not blank, with decimal points, no quotes and no last separator."""
-    for line in lines:
-        if delimiter != ",":
-            row = line.replace(",", ".")
-        else:
-            row = _QUOTED_COMMA.sub(r"\1.", line) if '"' in line else line
-        if row := row.replace('"', "").rstrip(f"{delimiter or ''} \t\n"):
-            yield row
 
 
 def _time_axis(times: Array, path: Path) -> tuple[float, int]:
