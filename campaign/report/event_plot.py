@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from campaign.chisq.svd import GenericChisq
 from campaign.errors import CampaignError
 from campaign.io import storage
-from campaign.numerics.arrays import Array
 from campaign.report import style
-from campaign.report.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
+from campaign.report.pictures import HALF_SPAN, SERIES_RATE, STRAIN_RATE
 from campaign.times import keep_astropy_offline
 
 _SHOWN = 0.35
@@ -32,7 +31,8 @@ def event_figure(pictures: list[np.void], titles: list[str]) -> Figure:
     figure, axes = style.grid(len(pictures), 2, height=2.8)
     for (scan, series), picture, title in zip(axes, pictures, titles, strict=True):
         q_scan(scan, picture, title)
-        times = _times(picture, len(picture["snr_series"]), SERIES_RATE)
+        start = picture["start"] - picture["sv_time"]
+        times = start + np.arange(len(picture["snr_series"])) / SERIES_RATE
         series.plot(times, picture["snr_series"], color=_TEMPLATE["color"], label="template SNR")
         series.plot(
             times, picture["sv_series"], color=_VECTORS["color"], label="singular-vector SNR"
@@ -85,7 +85,3 @@ def q_scan(axes: Axes, picture: np.void, title: str) -> None:
     axes.set_yticks([32, 64, 128, 256], ["32", "64", "128", "256"])
     axes.minorticks_off()
     axes.set(xlabel="time from the singular-vector time [s]", title=style.plain(title))
-
-
-def _times(picture: np.void, count: int, rate: int) -> Array:
-    return picture["start"] - picture["sv_time"] + np.arange(count) / rate

@@ -11,8 +11,9 @@ from campaign.dsp.segment import AnalysisSegment
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import DURATION, RATE, SAMPLES
-from campaign.report.event_series import HALF_SPAN, SERIES_RATE, STRAIN_RATE
 
+HALF_SPAN = 1  # seconds
+STRAIN_RATE, SERIES_RATE = 2048, 1024  # Hz, of the whitened strain and of the SNR series
 _LARGEST_HALF_FLOAT = 6e4
 
 
@@ -35,7 +36,7 @@ def picture_columns(statistics: list[Declaration]) -> dict[str, DTypeLike]:
 def picture_values(
     model: Model, segment: AnalysisSegment, score: Score
 ) -> dict[str, float | Array]:
-    """The series are centred on the generic vectors' time."""
+    """Return an event's columns. The series are centred on the generic vectors' time."""
     trigger, generic = score.trigger, score.results["generic"]
     first = segment.sample(generic["sv_time"]) // GRID * GRID - HALF_SPAN * RATE
     last = first + 2 * HALF_SPAN * RATE
@@ -62,7 +63,7 @@ def picture_values(
 
 
 def picture(model: Model, segment: AnalysisSegment, score: Score) -> np.void:
-    """One row with the columns that the event plots read."""
+    """Return one row with the columns that the event plots read."""
     row = np.zeros(1, list(picture_columns([]).items()))
     values = picture_values(model, segment, score)
     for name in row.dtype.names or ():

@@ -36,7 +36,7 @@ class TunedHalf(TypedDict):
 
 
 class Shares(TypedDict):
-    """Keyed by days; ``share_by_mass`` by the band of total mass first."""
+    """Relative sensitive volumes, keyed by days; ``share_by_mass`` by the band of mass first."""
 
     share: dict[str, Interval | None]
     share_by_mass: NotRequired[dict[str, dict[str, Interval | None]]]
@@ -255,8 +255,13 @@ def forms(entries: dict[str, SearchEntry]) -> dict[str, Shares]:
     return found
 
 
+def means_with_ceiling(headline: SearchHeadline) -> dict[str, Interval]:
+    """Return each form's mean relative volume and, if it was measured, CEILING's."""
+    return headline["mean"] | ({CEILING: headline["ceiling"]} if "ceiling" in headline else {})
+
+
 def share_columns(summary: Summary, days: str) -> dict[str, dict[str, Interval | None]]:
-    """Return the share of each form of each statistic, in every bank or band of total mass.
+    """Return each form's relative volume, in every bank or band of total mass.
 
     Their ceiling is under the name CEILING, if it was measured.
     """

@@ -58,11 +58,15 @@ class Palette:
     def band(
         self, axes: Axes, x: Sequence[float], estimate: Band, statistic: str, **line: Any
     ) -> None:
-        """A curve with its interval."""
+        """Draw a curve with its interval."""
         marker = "o" if len(x) == 1 else ""
         axes.plot(x, estimate["value"], **{"marker": marker, **self.line(statistic), **line})
         colour = self.colour(statistic)
         axes.fill_between(x, estimate["low"], estimate["high"], color=colour, alpha=0.13, lw=0)
+
+    def points(self, axes: Axes, x: Array, estimates: Sequence[Interval], statistic: str) -> None:
+        """Draw joined points with their error bars."""
+        axes.errorbar(x, *error_bars(estimates), marker=".", lw=1, **self.line(statistic))
 
     def legend(
         self,
@@ -78,23 +82,31 @@ class Palette:
 
 
 def plain(text: str) -> str:
-    """Matplotlib reads text between two dollar signs as mathematics."""
+    """Escape dollar signs, since Matplotlib reads the text between two as mathematics."""
     return text.replace("$", r"\$")
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """The user's matplotlibrc, and GWpy's changes to it, stay out of the report."""
+    """Keep the user's matplotlibrc, and GWpy's changes to it, out of the report."""
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def grid(rows: int, columns: int, height: float = 1.9, **shared: Any) -> tuple[Figure, Array]:
-    """A figure, and its panels as an array of (rows, columns)."""
+    """Return a figure, and its panels as an array of (rows, columns)."""
     figure = Figure((max(WIDTH, 1.8 * columns), 1.1 + rows * height), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Axes}, **shared)
     return figure, axes
+
+
+def panels(count: int, columns: int, height: float) -> tuple[Figure, Array]:
+    """Return a figure, and a flat array of so many panels, which fill its rows in turn."""
+    figure, axes = grid(-(-count // columns), columns, height)
+    for unused in axes.flat[count:]:
+        unused.set_visible(False)
+    return figure, axes.flat[:count]
 
 
 def label_edges(axes: Array, x: str, y: str | Sequence[str], titles: Sequence[str] = ()) -> None:
@@ -107,7 +119,7 @@ def label_edges(axes: Array, x: str, y: str | Sequence[str], titles: Sequence[st
 
 
 def logarithmic(panel: Axes, *names: str) -> None:
-    """Plain tick labels: typesetting powers of ten takes most of a figure's time."""
+    """Make axes logarithmic, with plain tick labels: powers of ten are slow to typeset."""
     for name in names:
         panel.set(**{f"{name}scale": "log"})
         axis = getattr(panel, f"{name}axis")
@@ -115,9 +127,9 @@ def logarithmic(panel: Axes, *names: str) -> None:
         axis.set_minor_locator(NullLocator())
 
 
-def offsets(count: int) -> list[float]:
-    """To set that many points side by side around one tick."""
-    return [0.7 * ((number + 0.5) / count - 0.5) for number in range(count)]
+def side_by_side(names: Sequence[str]) -> Iterator[tuple[float, str]]:
+    """Yield each name with a shift, which sets its point beside the others around one tick."""
+    return ((0.7 * ((place + 0.5) / len(names) - 0.5), name) for place, name in enumerate(names))
 
 
 def error_bars(estimates: Sequence[Interval]) -> tuple[Array, Array]:
@@ -126,7 +138,7 @@ def error_bars(estimates: Sequence[Interval]) -> tuple[Array, Array]:
 
 
 def render(figure: Figure, title: str, mark: str, suffixes: Sequence[str]) -> dict[str, bytes]:
-    """The same bytes every time: no dates go in."""
+    """Return the figure's files by suffix. They hold no date, so they are reproducible."""
     figure.suptitle(plain(f"{title} ({mark})" if mark else title), fontsize=11)
     # Lay out once, not again for each format.
     if engine := figure.get_layout_engine():

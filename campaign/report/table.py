@@ -1,30 +1,34 @@
-"""One table of the report, for the page and as CSV."""
+"""Tables of results, for a report's page and as CSV."""
 
 import csv
-import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
+from campaign.io import storage
 from campaign.io.text import spreadsheet_safe
-from campaign.report.schema import Band, Interval, Summary, data_mark
+from campaign.report.schema import Band, Interval, Provenance, data_mark
 
 INTERVAL = ["value", "low", "high"]
 Row = Sequence[object]
-Unbuilt = tuple[list[str], Iterator[Row]]  # the headings, and the rows to come
 
 
 class Table(NamedTuple):
     headings: list[str]
     rows: list[Row]
 
-    def as_csv(self, summary: Summary) -> str:
-        """Every row ends with the kind of data and the format version."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([*self.headings, "data", "format_version"])
-        ending = [data_mark(summary), summary["format_version"]]
-        writer.writerows([*map(spreadsheet_safe, row), *ending] for row in self.rows)
-        return text.getvalue()
+
+@contextmanager
+def csv_rows(
+    path: Path, headings: Sequence[str], provenance: Provenance
+) -> Iterator[Callable[[Iterable[Row]], None]]:
+    """Yield a way to add rows. Each ends with the kind of data and the format version."""
+    ending = data_mark(provenance), provenance["format_version"]
+    with storage.atomic(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*headings, "data", "format_version"])
+        yield lambda rows: writer.writerows([*map(spreadsheet_safe, row), *ending] for row in rows)
 
 
 def cells(estimate: Interval | None) -> Row:

@@ -5,8 +5,8 @@ import json
 
 from campaign.io import storage
 from campaign.report import style
+from campaign.report.page import template
 from campaign.report.schema import data_mark
-from campaign.report.templates import template
 from campaign.scan.planned import PlannedScan
 from campaign.scan.plots import FIGURES
 from campaign.scan.schema import ScanSummary

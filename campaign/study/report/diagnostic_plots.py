@@ -1,9 +1,9 @@
-"""What the statistics see: vectors, single events, lags, χ² against SNR and calibration."""
+"""Figures of the singular vectors, single events, lags, χ² against SNR and calibration."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy import fft, special
+from scipy import fft, stats
 
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
@@ -24,20 +24,20 @@ def vectors(material: Material) -> Figure:
             times = 1000 * (np.arange(len(series)) - len(series) // 2) / RATE
             panel.plot(times, series.real, color=colour)
             panel.plot(times, series.imag, color=colour, lw=0.7, alpha=0.5)
-        share = values[:10] ** 2 / np.sum(values**2)
-        row[3].bar(np.arange(1, len(share) + 1), share, color=colour)
-        row[3].set_xticks(range(1, len(share) + 1, 2))
+        power = values[:10] ** 2 / np.sum(values**2)
+        row[3].bar(np.arange(1, len(power) + 1), power, color=colour)
+        row[3].set_xticks(range(1, len(power) + 1, 2))
         held = material.summary["captured"][name]
         lines = [f"{k.replace('_', ' ')}: {v[0]:.2f} ({v[1]:.2f})" for k, v in held.items()]
         row[3].text(0.98, 0.95, "\n".join(lines), ha="right", va="top", transform=row[3].transAxes)
-    titles = ["first vector", "second", "third", "share of power, σ²/Σσ²"]
+    titles = ["first vector", "second", "third", "fraction of power, σ²/Σσ²"]
     style.label_edges(axes, "time [ms]", list(material.vectors), titles)
     axes[-1, 3].set_xlabel("vector")
     return figure
 
 
 def _analytic(vector: Array) -> Array:
-    """The part of a vector that the filter uses: its positive frequencies."""
+    """Return the part of a vector that the filter uses: its positive frequencies."""
     transform = fft.fft(vector, 2 * RATE)
     transform[RATE:] = 0
     return fft.ifft(transform)[: len(vector)]
@@ -128,8 +128,8 @@ def calibration(material: Material) -> Figure | None:
         return None
     names = [f"{quantity}_{name}" for name in entries for quantity in ("chisq_r", "dof")]
     blind, quiet = (material.columns(table, *names) for table in ("calibration", "quiet"))
-    figure, axes = style.grid(-(-len(entries) // 4), 4, height=2.1)
-    for panel, (name, entry) in zip(axes.flat, entries.items(), strict=False):
+    figure, panels = style.panels(len(entries), 4, height=2.1)
+    for panel, (name, entry) in zip(panels, entries.items(), strict=True):
         dof, colour = entry["dof"], material.palette.colour(name)
         edges = np.linspace(0, 1 + 10 * np.sqrt(2 / dof), 36)
         for table, options in (
@@ -140,16 +140,9 @@ def calibration(material: Material) -> Figure | None:
             density = np.histogram(values, edges)[0] / len(values) / edges[1]
             panel.stairs(density, edges, lw=1.3, **options)
         x = np.linspace(0, edges[-1], 200)
-        panel.plot(x, _reduced_chisq_density(x, dof), color="black", lw=0.7)
+        panel.plot(x, stats.chi2.pdf(x, dof, scale=1 / dof), color="black", lw=0.7)
         title = f"{name}\n{dof} dof, mean {entry['mean']['value']:.2f}"
         panel.set(title=style.plain(title), xlabel="χ²/dof")
-    for panel in axes.flat[len(entries) :]:
-        panel.set_visible(False)
-    for panel in axes[:, 0]:
+    for panel in panels[::4]:
         panel.set_ylabel("density")
     return figure
-
-
-def _reduced_chisq_density(x: Array, dof: int) -> Array:
-    half = dof / 2
-    return half * np.exp(special.xlogy(half - 1, half * x) - half * x - special.gammaln(half))

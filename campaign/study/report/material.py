@@ -11,6 +11,7 @@ from campaign.config.schema import Config
 from campaign.numerics.arrays import Array
 from campaign.report.schema import Summary
 from campaign.report.style import Palette
+from campaign.study.records import PICTURES
 
 
 @dataclass(frozen=True)
@@ -25,25 +26,25 @@ class Material:
 
     @property
     def classes(self) -> list[str]:
-        return list(self.summary["classes"])
+        return self.summary["classes"]
 
     @property
     def banks(self) -> list[str]:
-        return list(self.summary["banks"])
+        return self.summary["banks"]
 
     @property
     def general(self) -> list[str]:
-        """The statistics that do not belong to one glitch class."""
+        """Return the statistics that do not belong to one glitch class."""
         return [name for name in self.summary["statistics"] if name not in self.classes]
 
     @property
     def contenders(self) -> list[str]:
-        """Return those that are at their strongest. The tuned ``sg`` stands for ``sg_psdvar``."""
+        """Return ``general`` without ``sg_psdvar``, which is one of the tuned ``sg``'s forms."""
         return [name for name in self.general if name != PsdVariationRank.name]
 
     @property
     def own(self) -> list[str]:
-        """The user's statistics."""
+        """Return the user's statistics."""
         return [statistic.name for statistic in self.declarations if statistic.is_own]
 
     @cached_property
@@ -51,9 +52,9 @@ class Material:
         return Palette(self.declarations)
 
     def columns(self, table: str, *names: str) -> Array:
-        """A large campaign's whole tables do not fit in memory."""
+        """Return some columns of a table. A large campaign's whole tables do not fit in memory."""
         return self.results[table].fields(list(dict.fromkeys(names)))[()]
 
     def pictures(self, kind: str) -> Array:
-        rows = self.results["portraits"][()]
+        rows = self.results[PICTURES][()]
         return rows[rows["kind"] == kind.encode()]

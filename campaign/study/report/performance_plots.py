@@ -18,11 +18,6 @@ _HARMS: dict[Literal["lowered", "missed"], str] = {
 }
 
 
-def _applying(material: Material, label: str) -> list[str]:
-    others = set(material.classes) - {label}
-    return [name for name in material.summary["statistics"] if name not in others]
-
-
 def _roc_curve(panel: Axes, material: Material, entry: RocEntry, statistic: str) -> None:
     if curve := entry["curve"]:
         material.palette.band(panel, curve["false_alarm"], curve, statistic)
@@ -34,8 +29,9 @@ def roc(material: Material) -> Figure:
     figure, axes = style.grid(len(banks), len(classes), sharex="col", sharey="row")
     for row, bank in zip(axes, banks, strict=True):
         for panel, label in zip(row, classes, strict=True):
-            for name in _applying(material, label):
-                _roc_curve(panel, material, material.summary["roc"][bank][label][name], name)
+            for name, entry in material.summary["roc"][bank][label].items():
+                if name == label or name not in classes:
+                    _roc_curve(panel, material, entry, name)
         row[0].set_ylim(max(row[0].get_ylim()[0], -0.02), 1.02)
     style.label_edges(
         axes, _FALSE_ALARM, [f"{b} M☉\ndetection probability" for b in banks], classes
@@ -51,16 +47,13 @@ def volume_time(material: Material) -> Figure | None:
 def _vt_curves(material: Material, curves: dict[str, dict[str, VtCurve]]) -> Figure | None:
     if not curves:
         return None
-    columns = min(len(curves), 3)
-    figure, axes = style.grid(-(-len(curves) // columns), columns, height=2.5)
-    for panel, (bank, by_statistic) in zip(axes.flat, curves.items(), strict=False):
+    figure, panels = style.panels(len(curves), min(len(curves), 3), height=2.5)
+    for panel, (bank, by_statistic) in zip(panels, curves.items(), strict=True):
         for name, curve in by_statistic.items():
             material.palette.band(panel, curve["ifar_yr"], curve, name)
         panel.set(title=f"{bank} M☉", xlabel="iFAR [yr]", ylabel="VT [Gpc³ yr]")
         panel.set_ylim(bottom=0)
         style.logarithmic(panel, "x")
-    for panel in axes.flat[len(curves) :]:
-        panel.set_visible(False)
     material.palette.legend(figure, material.summary["statistics"])
     return figure
 
@@ -71,7 +64,7 @@ def volume_time_with_noise(material: Material) -> Figure | None:
 
 def _quoted_false_alarm(material: Material) -> str | None:
     headline = material.summary["headline"]
-    return None if not headline or headline["measure"] == "auc" else str(headline["measure"])
+    return None if not headline or headline["measure"] == "auc" else headline["measure"]
 
 
 def gain(material: Material) -> Figure | None:
@@ -79,14 +72,11 @@ def gain(material: Material) -> Figure | None:
         return None
     figure, axes = style.grid(1, len(material.classes), height=2.8, sharey=True)
     for panel, label in zip(axes[0], material.classes, strict=True):
-        names = [label, "generic", *material.own]
-        for shift, name in zip(style.offsets(len(names)), names, strict=True):
+        for shift, name in style.side_by_side([label, "generic", *material.own]):
             for place, bank in enumerate(material.banks):
                 if estimate := material.summary["roc"][bank][label][name]["gain_over_sg"][key]:
-                    colour = material.palette.colour(name)
-                    panel.errorbar(
-                        place + shift, *style.error_bars([estimate]), fmt="o", color=colour
-                    )
+                    bars, colour = style.error_bars([estimate]), material.palette.colour(name)
+                    panel.errorbar(place + shift, *bars, fmt="o", color=colour)
         panel.axhline(0, **material.palette.line("sg"))
         panel.set_xticks(range(len(material.banks)), material.banks)
     y = f"gain in detection probability\nat {_FALSE_ALARM} {key}"
@@ -121,7 +111,7 @@ def cross_class(material: Material) -> Figure | None:
     figure, axes = style.grid(1, len(material.classes), height=2.8, sharey=True)
     names = [*material.classes, "generic", *material.own]
     for panel, label in zip(axes[0], material.classes, strict=True):
-        for shift, name in zip(style.offsets(len(names)), names, strict=True):
+        for shift, name in style.side_by_side(names):
             for place, bank in enumerate(material.banks):
                 entry = material.summary["roc"][bank][label][name]
                 value, ends = entry["dp"][key], entry["dp_interval"][key]
@@ -161,11 +151,10 @@ def safety(material: Material) -> Figure | None:
     for column, bands in zip(axes.T, found.values(), strict=True):
         keys = [key for key in bands if key != "all"]
         for panel, harm in zip(column, harms, strict=True):
-            for shift, name in zip(style.offsets(len(names)), names, strict=True):
+            for shift, name in style.side_by_side(names):
                 if harm == "missed" or name in tests:
-                    bars = style.error_bars([bands[key][harm][name] for key in keys])
-                    x = np.arange(len(keys)) + shift
-                    panel.errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
+                    fractions = [bands[key][harm][name] for key in keys]
+                    material.palette.points(panel, np.arange(len(keys)) + shift, fractions, name)
             panel.set_xticks(range(len(keys)), keys)
     rows = [_HARMS[harm] for harm in harms]
     style.label_edges(axes, "optimal SNR", rows, list(found))
@@ -185,11 +174,7 @@ def overview(material: Material) -> Figure | None:
         if name in headline.get("quiet_passing", {}):
             axes[0, 0].plot(headline["quiet_passing"][name], place, "x", color=colour)
     axes[0, 0].set_yticks(range(len(names)), names)
-    axes[0, 0].set_xlabel(measure_name(headline["measure"]) + ", mean over mass bins and classes")
+    measure = f"detection probability at {_FALSE_ALARM} {headline['measure']}"
+    measure = "area under the ROC curve" if headline["measure"] == "auc" else measure
+    axes[0, 0].set_xlabel(f"{measure}, mean over mass bins and classes")
     return figure
-
-
-def measure_name(measure: str) -> str:
-    if measure == "auc":
-        return "area under the ROC curve"
-    return f"detection probability at {_FALSE_ALARM} {measure}"

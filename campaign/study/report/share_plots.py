@@ -1,4 +1,4 @@
-"""What a search would gain: the share of the glitch-free volume, and the noise floor under it."""
+"""Figures of the relative sensitive volume, and of the Gaussian noise floor."""
 
 from typing import Any
 
@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from campaign.report import style
-from campaign.report.schema import CEILING, TUNED, share_columns
+from campaign.report.schema import CEILING, TUNED, Interval, means_with_ceiling, share_columns
 from campaign.study.report.material import Material
 
 RATE_NAMES = {"7": "a week", "30": "a month", "365": "a year"}
-_CEILING_LINE: dict[str, Any] = {"color": "#0077BB", "lw": 1, "ls": (0, (6, 2))}
+_CEILING_COLOUR = "#0077BB"
+_CEILING_LINE: dict[str, Any] = {"color": _CEILING_COLOUR, "lw": 1, "ls": (0, (6, 2))}
 
 
 def share(material: Material) -> Figure | None:
@@ -24,9 +25,7 @@ def share(material: Material) -> Figure | None:
     for panel, headline in zip(axes[0], headlines.values(), strict=True):
         if ceiling := headline.get("ceiling"):
             panel.axvline(ceiling["value"], **_CEILING_LINE)
-            panel.axvspan(
-                ceiling["low"], ceiling["high"], color=_CEILING_LINE["color"], alpha=0.1, lw=0
-            )
+            panel.axvspan(ceiling["low"], ceiling["high"], color=_CEILING_COLOUR, alpha=0.1, lw=0)
         for place, name in enumerate(names):
             colour = material.palette.colour(name)
             for form, shift, fill in ((name, 0.16, colour), (name + TUNED, -0.16, "white")):
@@ -36,11 +35,11 @@ def share(material: Material) -> Figure | None:
                     panel.errorbar(value, place + shift, xerr=errors, **options)
     axes[0, 0].set_yticks(range(len(names)), map(style.plain, names))
     titles = [f"one false alarm {RATE_NAMES[days]}" for days in headlines]
-    style.label_edges(axes, "share of the glitch-free volume, mean over the banks", "", titles)
+    style.label_edges(axes, "relative sensitive volume, mean over the banks", "", titles)
     marks = [
         Line2D([], [], ls="", marker="o", color="grey", mfc=fill) for fill in ("grey", "white")
     ]
-    labels = ["as ranked in the results", "in its strongest form", CEILING]
+    labels = ["as ranked in the results", "tuned", CEILING]
     figure.legend(
         [*marks, Line2D([], [], **_CEILING_LINE)], labels, loc="outside lower center", ncols=3
     )
@@ -48,49 +47,38 @@ def share(material: Material) -> Figure | None:
 
 
 def share_by_bank(material: Material) -> Figure | None:
-    """Or by band of total mass, if the campaign has those."""
-    every = share_columns(material.summary, "7") if material.summary.get("search") else {}
-    if (
-        len(columns := {heading: shares for heading, shares in every.items() if shares["power"]})
-        < 2
-    ):
-        return None
-    figure, axes = style.grid(1, 1, height=2.6)
-    if ceilings := [found for column in columns.values() if (found := column.get(CEILING))]:
-        axes[0, 0].plot([found["value"] for found in ceilings], **_CEILING_LINE)
-    for shift, name in zip(
-        style.offsets(len(material.contenders)), material.contenders, strict=True
-    ):
-        shares = [column.get(name + TUNED, column[name]) for column in columns.values()]
-        bars = style.error_bars([found for found in shares if found])
-        x = np.arange(len(columns)) + shift / 2
-        axes[0, 0].errorbar(x, *bars, marker=".", lw=1, **material.palette.line(name))
-    axes[0, 0].set_xticks(range(len(columns)), columns)
+    """Draw the volume in each bank or, if the campaign has those, in each band of total mass."""
+    columns = share_columns(material.summary, "7") if material.summary.get("search") else {}
+    measured = {
+        heading: {name: share for name, share in shares.items() if share}
+        for heading, shares in columns.items()
+        if shares["power"]
+    }
     by_mass = material.config.summary.mass_bands
     label = "total mass in the detector's frame [M☉]" if by_mass else "mass bin [M☉]"
-    style.label_edges(axes, label, "share at one false alarm a week")
-    material.palette.legend(figure, material.contenders, {CEILING: _CEILING_LINE})
-    return figure
+    return _across(material, measured, label)
 
 
 def unlisted(material: Material) -> Figure | None:
     found = material.summary.get("search_unlisted")
-    by_rate = {rate: one for rate, one in found["by_rate"].items() if one} if found else {}
-    if len(by_rate) < 2:
+    by_rate = found["by_rate"] if found else {}
+    measured = {rate: means_with_ceiling(one) for rate, one in by_rate.items() if one}
+    return _across(material, measured, "simulated glitches a day that no catalogue listed")
+
+
+def _across(material: Material, cases: dict[str, dict[str, Interval]], label: str) -> Figure | None:
+    """Draw each statistic's volume, tuned if it is a χ², across two or more cases."""
+    if len(cases) < 2:
         return None
     figure, axes = style.grid(1, 1, height=2.6)
-    panel, places = axes[0, 0], np.arange(len(by_rate))
-    panel.plot([one["ceiling"]["value"] for one in by_rate.values()], **_CEILING_LINE)
-    for shift, name in zip(
-        style.offsets(len(material.contenders)), material.contenders, strict=True
-    ):
-        form = name if name in by_rate["0"]["mean"] else name + TUNED
-        bars = style.error_bars([one["mean"][form] for one in by_rate.values()])
-        panel.errorbar(places + shift / 2, *bars, marker=".", lw=1, **material.palette.line(name))
-    panel.set_xticks(places, by_rate)
-    style.label_edges(
-        axes, "simulated glitches a day that no catalogue listed", "share at one false alarm a week"
-    )
+    panel, places = axes[0, 0], np.arange(len(cases))
+    if ceilings := [case[CEILING]["value"] for case in cases.values() if CEILING in case]:
+        panel.plot(ceilings, **_CEILING_LINE)
+    for shift, name in style.side_by_side(material.contenders):
+        shares = [case.get(name + TUNED) or case[name] for case in cases.values()]
+        material.palette.points(panel, places + shift / 2, shares, name)
+    panel.set_xticks(places, cases)
+    style.label_edges(axes, label, "relative volume at one false alarm a week")
     material.palette.legend(figure, material.contenders, {CEILING: _CEILING_LINE})
     return figure
 

@@ -7,18 +7,20 @@ from importlib import metadata
 import h5py
 
 from campaign.report.schema import Band, Counts, RocEntry, Summary
-from campaign.report.table import INTERVAL, Row, Table, Unbuilt, cells, points
+from campaign.report.table import INTERVAL, Row, Table, cells, points
+from campaign.study.records import PICTURES
 from campaign.study.report.material import Material
 from campaign.study.report.share_tables import share_tables
 from campaign.study.summary.efficiency import FALSE_ALARMS
 from campaign.version import __version__
+from campaign.workflow.graph import Facts
 
 _LIBRARIES = ("numpy", "scipy", "h5py", "lalsuite", "astropy", "gwpy", "matplotlib")
 _CHECKS = ["ks_p_value", "mean_at_trigger", "above_4_at_trigger"]
 _SCORES = ["snr", "chisq_r_generic", "rank_power", "rank_generic"]
 
 
-def build(material: Material, checksums: dict[str, str]) -> dict[str, Table]:
+def all_tables(material: Material, facts: Facts) -> dict[str, Table]:
     summary, results = material.summary, material.results
     scores = [*_SCORES, *(f"rank_{name}" for name in material.own)]
     gain = ["gain_over_sg", "gain_low", "gain_high"]
@@ -26,7 +28,7 @@ def build(material: Material, checksums: dict[str, str]) -> dict[str, Table]:
     harm = [
         f"{kind}{end}" for kind in ("lowered", "lost", "missed") for end in ("", "_low", "_high")
     ]
-    tables: dict[str, Unbuilt] = {
+    tables = {
         "overview": (["statistic", *INTERVAL, *gain, "quiet_passing"], _overview(summary)),
         "events": (["events", "kind or reason", "count"], _events(summary["counts"])),
         "detection": ([*place, "measure", *INTERVAL, *gain, "quiet_passing"], _detection(summary)),
@@ -46,23 +48,17 @@ def build(material: Material, checksums: dict[str, str]) -> dict[str, Table]:
         "gallery": (["kind", "id", "class", "bank", "gps", *scores], _gallery(results, scores)),
         "safety": (["population", "snr", "signals", "statistic", *harm], _safety(summary)),
         "skipped": (["id", "class", "gps", "reason"], _skipped(results)),
-        "provenance": (["item", "value"], _provenance(checksums)),
+        "provenance": (["item", "value"], _provenance(facts)),
     }
     every = share_tables(summary) | tables
     return {name: Table(headings, list(rows)) for name, (headings, rows) in every.items()}
 
 
 def _overview(summary: Summary) -> Iterator[Row]:
-    headline = summary["headline"]
-    if not headline:
-        return
-    for name in headline["order"]:
-        yield [
-            name,
-            *cells(headline["mean"][name]),
-            *cells(headline["difference"][name]["sg"]),
-            headline.get("quiet_passing", {}).get(name),
-        ]
+    if headline := summary["headline"]:
+        for name in headline["order"]:
+            mean, gain = headline["mean"][name], headline["difference"][name]["sg"]
+            yield [name, *cells(mean), *cells(gain), headline.get("quiet_passing", {}).get(name)]
 
 
 def _events(counts: Counts) -> Iterator[Row]:
@@ -145,7 +141,7 @@ def _drift(summary: Summary) -> Iterator[Row]:
 
 
 def _gallery(results: h5py.File, scores: list[str]) -> Iterator[Row]:
-    for row in results["portraits"][()]:
+    for row in results[PICTURES][()]:
         names = [row[column].decode() for column in ("kind", "id", "label", "bank")]
         yield [*names, f"{row['gps']:.3f}", *(float(row[column]) for column in scores)]
 
@@ -162,15 +158,11 @@ def _safety(summary: Summary) -> Iterator[Row]:
 def _skipped(results: h5py.File) -> Iterator[Row]:
     for table in ("removed", "skipped"):
         for row in results[table][()]:
-            yield [
-                row["id"].decode(),
-                row["label"].decode(),
-                float(row["gps"]),
-                row["reason"].decode(),
-            ]
+            name, label, reason = (row[column].decode() for column in ("id", "label", "reason"))
+            yield [name, label, float(row["gps"]), reason]
 
 
-def _provenance(checksums: dict[str, str]) -> Iterator[Row]:
+def _provenance(facts: Facts) -> Iterator[Row]:
     yield ["svdchisq", __version__]
     yield ["Python", platform.python_version()]
     for library in _LIBRARIES:
@@ -178,4 +170,6 @@ def _provenance(checksums: dict[str, str]) -> Iterator[Row]:
             yield [library, metadata.version(library)]
         except metadata.PackageNotFoundError:  # conda splits LALSuite into its parts
             yield [library, "not recorded"]
-    yield from map(list, checksums.items())
+    yield from ([f"SHA-256 of {path}", digest] for path, digest in facts["checksums"].items())
+    if count := facts["strain_files"]:
+        yield [f"sampled checksum of {count} strain files", facts["strain_checksum"]]
