@@ -64,13 +64,17 @@ def coloured(white: Array, noise: SnippetNoise, curve: Path) -> Array:
     return fft.irfft((real * share**0.5 + filler * (1 - share) ** 0.5) * asd * np.sqrt(RATE / 2))
 
 
-def main() -> None:
-    model, snippets, curve = map(Path, sys.argv[1:])
+def write_strain(snippets: Path, curve: Path) -> Path:
     (folder := RUNS / "beside-blips").mkdir(parents=True, exist_ok=True)
     with open_snippets(snippets, IFO) as rows:
         noise = SnippetNoise(rows, f_low=20, high_pass=15)
         strain = coloured(joined(sides_of_blips(noise)), noise, curve)
-    path = write_gwosc(folder, START, strain, RATE, ifo=IFO)
+    return write_gwosc(folder, START, strain, RATE, ifo=IFO)
+
+
+def main() -> None:
+    model, snippets, curve = map(Path, sys.argv[1:])
+    folder = (path := write_strain(snippets, curve)).parent
     words = ["scan", model, "--ifo", IFO, "--strain", path, "--out", folder / "scan"]
     command = [*COMMAND, *map(str, words), "--set=scan.noise_draws=2000"]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)

@@ -18,7 +18,8 @@ from campaign.model.burst_rates import Scanned, taught_rates
 from campaign.model.measured import FalseAlarms, GaussianFloor, MeasuredBackground
 from campaign.model.scanned_bursts import read_scan
 from campaign.numerics.arrays import Array
-from campaign.odds.constants import RARE_BURSTS, USUAL
+from campaign.odds.constants import USUAL
+from campaign.odds.runs import RARE_BURSTS
 from campaign.scan import plots
 from campaign.times import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
@@ -26,7 +27,7 @@ FOLDERS = ("o1o2", "o3a", "gwosc", "recoloured")
 DETECTORS = ("H1", "L1")
 PERIODS = {"hour": SECONDS_PER_HOUR, "day": SECONDS_PER_DAY, "week": 7 * SECONDS_PER_DAY}
 # The files in gwosc/ come with no lists.
-_GWOSC_MERGERS = [
+GWOSC_MERGERS = [
     ("H1", 1126259462.4, "GW150914"),
     ("H1", 1167559936.6, "GW170104"),
     ("L1", 1186741861.5, "GW170814"),
@@ -119,7 +120,7 @@ def print_glitches(glitches: list[Event], transients: dict[str, Array]) -> None:
 
 
 def print_burst_rates(scans: list[Scanned]) -> None:
-    rare = np.full(np.shape(USUAL.bursts_a_day), RARE_BURSTS)
+    rare = np.full(np.shape(USUAL.bursts.a_day), RARE_BURSTS)
     print("Faint transients a day beyond the rare ones, by width (rows) and band:")
     print((taught_rates(scans, rare.tolist()) - rare).round().astype(int))
 
@@ -131,7 +132,7 @@ def main() -> None:
     parser.add_argument("--figure", type=Path)
     options = parser.parse_args()
     model = options.model or trained("search", config="search").folder
-    mergers = listed(options.folders, "events.csv", _GWOSC_MERGERS)
+    mergers = listed(options.folders, "events.csv", GWOSC_MERGERS)
     backgrounds, candidates, transients, known = [], {}, {}, []
     folders = {ifo: scan(model, options.folders, ifo, mergers) for ifo in DETECTORS}
     for ifo, folder in folders.items():

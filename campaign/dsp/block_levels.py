@@ -11,39 +11,41 @@ from campaign.dsp.levels import COLUMNS_A_SECOND, PIXELS, SwellPrior
 from campaign.numerics.arrays import Array, squared
 
 # A heavy merger lies within so many columns of its end. They say nothing of that moment's noise.
-_OWN_REACH = 1
-_GATED, _TAPER_COLUMNS = 0.25, 2  # a column with less of the usual power holds a gate
+OWN_REACH = 1
+GATED, TAPER_COLUMNS = 0.25, 2  # a column with less of the usual power holds a gate
 
 
 class BlockLevels:
     """A block's cells, and its levels as (columns, bands).
 
-    Within a second of a transient whose SNR is above ``ringing_snr``, the levels are 1.
+    Within a second of a transient whose SNR is above the prior's ``ringing_snr``, the levels are 1.
     """
 
-    def __init__(self, block: Block, prior: SwellPrior, ringing_snr: float) -> None:
+    def __init__(self, block: Block, prior: SwellPrior) -> None:
         self.block, self.length = block, block.rate // COLUMNS_A_SECOND
         pieces = block.series[: len(block.series) // self.length * self.length]
         self._pixels = fft.fft(pieces.reshape(-1, self.length), norm="ortho")
         power = squared(self._pixels[:, :PIXELS]) / np.float32(2 * block.variance)
         held, clear = levels.pixels_within(block.band, (), block.inverse_asd**2)
         totals = power @ clear.astype(np.float32)
-        usable = ~ndimage.maximum_filter1d(totals < _GATED * clear.sum(), 2 * _TAPER_COLUMNS + 1)
+        usable = ~ndimage.maximum_filter1d(totals < GATED * clear.sum(), 2 * TAPER_COLUMNS + 1)
         self.cells = levels.Cells.of(power, held, clear, usable)
-        reaches = [int(seconds * COLUMNS_A_SECOND / 2) + _OWN_REACH for seconds in prior.seconds]
+        reaches = [int(seconds * COLUMNS_A_SECOND / 2) + OWN_REACH for seconds in prior.seconds]
         powers, counts = (
             np.stack([sums_around(values, reach) for reach in reaches], axis=1)
             for values in self.cells.of_noise(prior)
         )
         logs = levels.posterior(powers, counts, prior).logs
-        rings = ndimage.maximum_filter1d(totals > ringing_snr**2 / 2, 2 * COLUMNS_A_SECOND + 1)
+        rings = ndimage.maximum_filter1d(
+            totals > prior.ringing_snr**2 / 2, 2 * COLUMNS_A_SECOND + 1
+        )
         self.is_levelled = (np.abs(logs).max(axis=1) > prior.steady) & ~rings
         self._levelled_so_far = self.is_levelled.cumsum()
         self.variances = np.exp(logs * self.is_levelled[:, None])
 
     def has_changed(self, columns: Array, seconds: int) -> Array:
         """Return whether levelling alters the ``seconds`` before some of the block's columns."""
-        last = columns // self.length + _OWN_REACH
+        last = columns // self.length + OWN_REACH
         return (
             self._levelled_so_far[last] > self._levelled_so_far[last - seconds * COLUMNS_A_SECOND]
         )
@@ -64,4 +66,4 @@ def sums_around(values: Array, reach: int) -> Array:
     def within(rows: int) -> Array:
         return totals[reach + 1 + rows :][: len(values)] - totals[reach - rows :][: len(values)]
 
-    return within(reach) - within(_OWN_REACH)
+    return within(reach) - within(OWN_REACH)

@@ -4,6 +4,7 @@ A level is the noise's variance over what the PSD says. It is 1 as a rule, but m
 some seconds, in one band or in all. Each such history is weighed by its evidence.
 """
 
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ _POOLED_LESS_OWN = np.array([[-1.0]] * BANDS + [[1.0]])
 _SWELLS = (-3, -2)  # the axes of their sizes and lengths
 _NO_PIXELS = 1e-6  # keeps an empty band at its prior
 _PSD_STEP = 8  # bins; as a rule a PSD has no finer detail
-_LINE_DEPTH = 0.4  # of the inverse PSD, against the pixels on both sides
+LINE_DEPTH = 0.4  # of the inverse PSD, against the pixels on both sides
 
 
 def band_of(frequencies: Array) -> Array:
@@ -36,7 +37,8 @@ def band_of(frequencies: Array) -> Array:
 BAND_OF_PIXEL = band_of(_CENTRES)
 
 
-class SwellPrior(NamedTuple):
+@dataclass(frozen=True)
+class SwellPrior:
     """How often the noise leaves its usual level, by how much, and for how long.
 
     Attributes
@@ -46,6 +48,8 @@ class SwellPrior(NamedTuple):
     in_one_band, in_all_bands : for each size, the probability of one such swell of each length.
     outlier : the power of a pixel, in units of the noise's, that marks a transient and no swell.
     steady : levels whose logarithms are all below this are taken as 1, which saves a search.
+    ringing_snr : a louder transient rings on above the noise, and would pass for a swell. A real
+        swell is then less than the mismatch that any signal is allowed, so the level is taken as 1.
     """
 
     seconds: tuple[float, ...] = (1, 2, 4, 8, 16)
@@ -54,6 +58,7 @@ class SwellPrior(NamedTuple):
     in_all_bands: tuple[float, ...] = (0.01, 0.004)
     outlier: float = 13
     steady: float = 0.05
+    ringing_snr: float = 60
 
 
 class Cells(NamedTuple):
@@ -113,7 +118,7 @@ def _clear_of_lines(inverse_psd: Array) -> Array:
     values = inverse_psd[width // 2 :: _PSD_STEP][: (PIXELS - 1) * width // _PSD_STEP]
     by_pixel = values.reshape(PIXELS - 1, -1).T.copy()
     highest, clear = by_pixel.max(axis=0), np.zeros(PIXELS, bool)
-    clear[2:-1] = by_pixel.min(axis=0)[1:-1] > _LINE_DEPTH * np.minimum(highest[:-2], highest[2:])
+    clear[2:-1] = by_pixel.min(axis=0)[1:-1] > LINE_DEPTH * np.minimum(highest[:-2], highest[2:])
     return clear
 
 

@@ -73,8 +73,11 @@ def method_version(stored: Mapping[str, Any]) -> int:
 
 
 def odds_constants(stored: Values) -> Values:
-    """Return the stored constants of the odds under today's names. Absent ones take the default."""
-    return stored
+    """Return the stored constants of the odds under today's names. Absent ones take the default.
+
+    Before the odds listed their hypotheses, all that a model could choose was the bursts' rates.
+    """
+    return {"bursts": {"a_day": stored["bursts_a_day"]}} if "bursts_a_day" in stored else stored
 
 
 def training_snrs(basis: "h5py.Group", vectors: int) -> "Array":

@@ -15,7 +15,7 @@ from campaign.model.glitch_space import with_surroundings
 from campaign.model.priors import STORED_VECTORS, read_mixture, write_mixture
 from campaign.names import class_key, statistic_name, suggestion
 from campaign.numerics.arrays import Array, power_of_two
-from campaign.odds.glitches import GlitchPrior
+from campaign.odds.hypotheses.glitches import GlitchPrior
 from campaign.seeds import generator
 
 # For 'training' and 'held_out' glitches, the two fractions that ``learning.captured`` gives.

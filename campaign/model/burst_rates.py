@@ -10,8 +10,8 @@ from campaign.dsp.bursts import BURST_RATE
 from campaign.dsp.levels import BANDS, band_of
 from campaign.numerics.amplitude import LEAST_SNR
 from campaign.numerics.arrays import Array
-from campaign.odds.bursts import LENGTHS, Shares
-from campaign.odds.constants import RARE_BURSTS
+from campaign.odds.hypotheses.sinusoids import LENGTHS, Shares
+from campaign.odds.runs import RARE_BURSTS
 from campaign.times import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 # Fainter ones are too often Gaussian noise. Louder ones need no prior to be told from signals.

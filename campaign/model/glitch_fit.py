@@ -13,7 +13,14 @@ from scipy.special import softmax
 
 from campaign.numerics.arrays import Array, squared
 from campaign.numerics.mixture import Coordinates
-from campaign.odds.glitches import AMPLITUDES, SIGNS, SIZES, TAIL_FACTORS, TAILS, GlitchPrior
+from campaign.odds.hypotheses.glitches import (
+    AMPLITUDES,
+    SIGNS,
+    SIZES,
+    TAIL_FACTORS,
+    TAILS,
+    GlitchPrior,
+)
 
 _PASSES = 40
 # The number of shapes grows as the square root of the number of glitches.

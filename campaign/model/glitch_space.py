@@ -8,7 +8,7 @@ from campaign.model.denoising import denoised
 from campaign.model.glitch_fit import fit_prior
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
-from campaign.odds.glitches import GlitchPrior
+from campaign.odds.hypotheses.glitches import GlitchPrior
 
 _SURROUNDING_VECTORS = 16
 _HALF_WINDOW = 0.16

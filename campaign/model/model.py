@@ -15,7 +15,7 @@ from campaign.model.own_statistics import OwnCode, load_statistics
 from campaign.model.statistics import Parts, built_in
 from campaign.numerics.arrays import Array
 from campaign.odds.constants import USUAL, OddsConstants
-from campaign.odds.signals import SignalPrior
+from campaign.odds.hypotheses.templates import SignalPrior
 from campaign.signals import waveforms
 
 _NEGLIGIBLE_TAIL = 1e-4

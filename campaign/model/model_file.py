@@ -60,7 +60,7 @@ def digest(model: Model) -> str:
 
 def read_constants(stored: ConfigValues) -> constants.OddsConstants:
     """Return the odds' constants that a model or a plan of any release holds."""
-    return constants.from_stored(migrations.odds_constants(stored), constants.USUAL)
+    return constants.from_stored(migrations.odds_constants(stored))
 
 
 def read_model(file: h5py.File) -> Model:

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import h5py
 
-from campaign.odds.glitches import GlitchPrior
-from campaign.odds.short_signals import ShortSignals
-from campaign.odds.signals import SignalPrior
+from campaign.odds.hypotheses.glitches import GlitchPrior
+from campaign.odds.hypotheses.short_signals import ShortSignals
+from campaign.odds.hypotheses.templates import SignalPrior
 
 Mixture = TypeVar("Mixture", GlitchPrior, ShortSignals)
 # These also lie in a PyCBC bank, so their names say whose they are.

@@ -10,7 +10,7 @@ from campaign.errors import CampaignError
 from campaign.model import learning
 from campaign.numerics.arrays import Array, squared
 from campaign.numerics.grid import DURATION, RATE
-from campaign.odds.short_signals import ShortSignals
+from campaign.odds.hypotheses.short_signals import ShortSignals
 from campaign.signals import waveforms
 from campaign.signals.population import REFERENCE_DISTANCE, Sources, isotropic
 

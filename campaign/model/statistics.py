@@ -20,8 +20,9 @@ from campaign.model.basis import Basis
 from campaign.numerics.arrays import Array, power_of_two
 from campaign.numerics.grid import DURATION
 from campaign.odds.constants import OddsConstants
-from campaign.odds.signals import SignalPrior
-from campaign.odds.window import TransientPriors, WindowOdds
+from campaign.odds.hypotheses.templates import SignalPrior
+from campaign.odds.hypothesis import Rates
+from campaign.odds.window import WindowOdds
 from campaign.signals.power_bins import power_bins
 from campaign.times import SECONDS_PER_DAY
 
@@ -96,29 +97,24 @@ def _of_class(name: str, parts: Parts) -> Statistic:
     return ClassChisq(parts.vectors, name)
 
 
-def transient_priors(
-    config: Config, log_glitches_a_day: float, constants: OddsConstants
-) -> TransientPriors:
-    """Return ln of the probability that one window holds each kind of transient: rate × length."""
+def transient_rates(config: Config, log_glitches_a_day: float, constants: OddsConstants) -> Rates:
+    """Return the usual rates. A penalty counts in nats from its default."""
     window = math.log((config.windows.before + config.windows.after) / SECONDS_PER_DAY)
     settings, usual = config.statistics.odds, OddsSettings()
-    glitches = log_glitches_a_day + math.log(constants.glitches_per_listed)
-    return TransientPriors(
-        glitch=glitches + window - (settings.glitch_penalty - usual.glitch_penalty),
-        burst=math.log(sum(map(sum, constants.bursts_a_day)))
-        + window
-        - (settings.burst_penalty - usual.burst_penalty),
-        impostor=math.log(constants.impostors_a_day) + window,
-    )
+    log_days = {
+        "glitch": window - (settings.glitch_penalty - usual.glitch_penalty),
+        "burst": window - (settings.burst_penalty - usual.burst_penalty),
+        "impostor": window,
+    }
+    return Rates(log_days, math.exp(log_glitches_a_day), sum(map(sum, constants.bursts.a_day)))
 
 
 def _odds(parts: Parts) -> Statistic:
-    priors = transient_priors(parts.config, parts.log_glitches_a_day, parts.constants)
     return WindowOdds(
         parts.basis.glitch_prior,
         parts.basis.rate,
         parts.signal_priors,
-        priors,
+        transient_rates(parts.config, parts.log_glitches_a_day, parts.constants),
         PowerChisq(parts.power_bins),
         parts.constants,
     )

@@ -1,5 +1,6 @@
 """The odds of a signal against a glitch or noise. docs/odds.md derives them.
 
-``window`` ranks a window of time with a whole bank, and ``trigger`` lowers the SNR of one trigger
-that a search found. The other modules hold the evidence for each hypothesis, which both share.
+Each module of ``hypotheses`` explains the data in one way, ``constants`` lists them, and
+``combine`` sums them. They read the data through a ``View``: ``window`` gives the one of `score`,
+`scan` and a study, and ``block`` the one of `rerank`.
 """

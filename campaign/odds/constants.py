@@ -1,218 +1,159 @@
-"""Every number that the odds assume, apart from what they learn from glitches and signals.
+"""The list of hypotheses, and every number that the odds assume apart from what they learn.
 
 A model's file holds them all, so its ranks do not change with these defaults.
 """
 
-from typing import Any, NamedTuple, TypeVar, cast
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
-from campaign.dsp.levels import SwellPrior
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from campaign.dsp import block_levels, levels
 from campaign.errors import CampaignError
-
-T = TypeVar("T")
-RARE_BURSTS = 20 / 48  # a day, for each width and band
-# What ``python -m benchmarks.real_strain --folders o1o2`` finds beyond those, in O1 and O2 strain.
-_FAINT_BURSTS = (
-    *[(0, 0, 0, 0, 0, 0)] * 4,
-    (0, 0, 7, 30, 7, 0),
-    (0, 0, 13, 61, 13, 0),
-    (100, 135, 33, 30, 7, 0),
-    (300, 404, 78, 0, 0, 0),
+from campaign.numerics.amplitude import LEAST_SNR
+from campaign.numerics.reference.odds import IGNORED_TEMPLATES
+from campaign.odds import fit, surroundings
+from campaign.odds.hypotheses import (
+    glitches,
+    impostors,
+    noise,
+    short_signals,
+    sinusoids,
+    templates,
+    unmodelled,
 )
-_USUAL_BURSTS = tuple(tuple(RARE_BURSTS + rate for rate in by_band) for by_band in _FAINT_BURSTS)
+from campaign.odds.hypothesis import Hypothesis
+from campaign.odds.runs import BurstPrior
+
+# Each may read the likelihood ratios of those before it.
+HYPOTHESES: tuple[Hypothesis, ...] = (
+    templates.TemplateSignal(),
+    short_signals.ShortSignal(),
+    noise.GaussianNoise(),
+    noise.Leftover(),
+    glitches.Glitch(),
+    sinusoids.Sinusoid(),
+    unmodelled.Unmodelled(),
+    impostors.TemplateImpostor(),
+    impostors.FamilyImpostor(),
+    impostors.BriefSwell(),
+)
+# The grids of the averages, and where they are cut off. Learnt priors and the C rest on these, so a
+# model cannot choose them. It stores them, and is refused if they are not this release's.
+_GRIDS: dict[str, Any] = {
+    "least_snr": LEAST_SNR,
+    "templates": (IGNORED_TEMPLATES, templates.NARROW_PEAK),
+    "short_signals": (*short_signals.SNRS, short_signals.SNR_REACH, short_signals.IGNORED_POWER),
+    "glitches": (*glitches.SIZES, *glitches.SIGNS, *glitches.TAILS, *glitches.SIZE_REACH),
+    "sinusoids": (*sinusoids.LENGTHS, sinusoids.WINDOWS_PER_LENGTH, sinusoids.TOP),
+    "unmodelled": (unmodelled.WAVELET_RATE, unmodelled.TOP),
+    "excess_power": fit.BOX_RATE,
+    "pixels": (*levels.BAND_EDGES, levels.COLUMNS_A_SECOND, levels.LINE_DEPTH),
+    "level_sigmas": noise.LEVEL_SIGMAS,
+    "block_levels": (block_levels.OWN_REACH, block_levels.GATED, block_levels.TAPER_COLUMNS),
+    "pulses": (surroundings.PULSE_TOP, surroundings.STEPS_A_SECOND, surroundings.STEPS),
+}
 
 
-class Mismatch(NamedTuple):
-    """A prior on the power that a template leaves, over its SNR²: values and probabilities."""
-
-    values: tuple[float, ...]
-    probabilities: tuple[float, ...]
-
-
-class FitPrior(NamedTuple):
-    """What signals, impostors and glitches leave when a model of them is taken out.
-
-    Attributes
-    ----------
-    of_signals : from the bank's spacing, up to strong precession and higher modes.
-    of_impostors : anything else that rings a template, and fits it worse than any signal.
-    common_snr : glitches are loud more often than signals. Above it, impostors gain by SNR³.
-    rare_snr : above it, some glitches fit a heavy template to a few percent. So the power that
-        marks an impostor grows no further.
-    glitch_mismatch : of the glitch prior's vectors. It matters only above an SNR of 100.
-    glitch_model_error : a loud real glitch has detail that no training set taught. So a signal must
-        explain this fraction of the power more than the glitch prior does.
-    """
-
-    of_signals: Mismatch = Mismatch((0.01, 0.03, 0.1, 0.3), (0.35, 0.35, 0.22, 0.08))
-    of_impostors: Mismatch = Mismatch((0.6, 2, 6, 20, 60, 200), (1 / 6,) * 6)
-    common_snr: float = 10
-    rare_snr: float = 60
-    glitch_mismatch: float = 3e-4
-    glitch_model_error: float = 0.008
-
-
-class FamilyFitPrior(NamedTuple):
-    """The fit test of short signals: the share of power in directions that a family lacks.
-
-    Attributes
-    ----------
-    of_signals : a family holds its own members better than a template does.
-    of_impostors : so less of it marks an impostor than in a template's tests.
-    impostors_a_day : a family is more supple than a template, and so has more impostors.
-    least_match : a short signal rings some template with this share of its SNR.
-    """
-
-    of_signals: Mismatch = Mismatch((0.003, 0.01, 0.03, 0.1), (0.35, 0.35, 0.22, 0.08))
-    of_impostors: Mismatch = Mismatch((0.06, 0.2, 0.6, 2, 6, 20), (1 / 6,) * 6)
-    impostors_a_day: float = 0.1
-    least_match: float = 0.6
-
-
-class NeighbourPrior(NamedTuple):
-    """What counts as a glitch beside a trigger, and what it implies.
+@dataclass(frozen=True)
+class WindowConstants:
+    """How a window of time is judged.
 
     Attributes
     ----------
-    own : the seconds before and after a merger's peak in which it may leave a mismatch.
-    least_snr, least_share : of a pulse, in 1/16 s below 256 Hz; the share is of the trigger's SNR².
-    apart : in seconds. What lies nearer to the trigger is a part of the same transient.
-    concentration : a glitch has this share of its power in 1/16 s. A whistle has less.
-    repeats : the probability that such a glitch has another, or a burst, at the trigger.
-    leftover : the fraction of its SNR² that may still ring a template once it is taken out.
-    """
-
-    own: tuple[float, float] = (0.1, 0.04)
-    least_snr: float = 6.6
-    least_share: float = 0.03
-    apart: float = 0.25
-    concentration: float = 0.75
-    repeats: float = 0.01
-    leftover: float = 0.001
-
-
-class RunPrior(NamedTuple):
-    """Faint transients come in runs, each in a band of its own.
-
-    Attributes
-    ----------
-    share : of the time, for which a band has a run.
-    a_second : the transients of a run.
-    snr : the typical one of their loudest pixel.
-    """
-
-    share: float = 0.01
-    a_second: float = 0.3
-    snr: float = 4.5
-
-
-class FastScatteringPrior(NamedTuple):
-    """Runs of short pulses at low frequency, which ring the heaviest templates.
-
-    Their shapes are those that ``python -m benchmarks.beside_blips`` finds in O3a strain.
-
-    Attributes
-    ----------
-    share : of the time. With ``a_second``, it gives the rate of Gravity Spy's class in O3.
-    a_second : the pulses of a run.
-    snr : the typical one of a pulse.
-    widths, bands : the pulses' shares of ``bursts.LENGTHS`` and of ``BAND_EDGES``.
-    unmodelled : for each pulse, a run has so many unmodelled bursts. Loud pulses are no sinusoids.
-    """
-
-    share: float = 0.04
-    a_second: float = 0.3
-    snr: float = 5.5
-    widths: tuple[float, ...] = (0.07, 0.09, 0.1, 0.18, 0.3, 0.26, 0, 0)
-    bands: tuple[float, ...] = (0.78, 0.22, 0, 0, 0, 0)
-    unmodelled: float = 0.03
-
-
-class UnmodelledPrior(NamedTuple):
-    """Bursts of any shape that are compact in time and frequency: see ``unmodelled``.
-
-    Attributes
-    ----------
-    a_day : from an SNR of 5. A higher rate gains little, and vetoes mergers of few cycles.
-    snr_index : their density falls as this power of the SNR. Glitches are often loud.
-    qualities : of their centres; each is as likely.
-    frequencies : the centres lie between these, in Hz, evenly in the logarithm.
-    widest : the largest σ of a centre, in seconds. No merger is like a longer tone.
-    spreads : the power along one order of wavelet over that along the last. Each is as likely,
-        and the areas 1 / (1 − spread) that they fill are about even in the logarithm.
-    orders : how many wavelets a centre has.
-    sought : the seconds before and after a template's peak in which a burst could have rung it.
-    """
-
-    a_day: float = 6
-    snr_index: float = -2
-    qualities: tuple[float, ...] = (1.4, 2, 2.8, 4, 5.6, 8, 11)
-    frequencies: tuple[float, float] = (22, 400)
-    widest: float = 0.07
-    spreads: tuple[float, ...] = (0.2, 0.5, 0.7, 0.8, 0.88, 0.92)
-    orders: int = 24
-    sought: tuple[float, float] = (0.2, 0.08)
-
-
-class OddsConstants(NamedTuple):
-    """All of them.
-
-    Attributes
-    ----------
-    glitches_per_listed : a catalogue lists only the loud ones that earn a confident label.
-    bursts_a_day : above an SNR of 4, by width (``bursts.LENGTHS``) and by band (``BAND_EDGES``).
-    settled : a glitch that leads a signal by so many nats is ranked without its surroundings.
+    glitch_lead : a glitch that leads a signal by so many nats is ranked without its surroundings.
     faint_snr : and so is a trigger below this SNR.
-    least_rank : a window that ranks lower is not tried against unmodelled bursts, nor against
-        the impostors of short signals.
-    worth_snr : above it, a signal counts in proportion to its SNR. Loud ones are too rare to add
+    costly_rank : a window that ranks lower is not tried against the costly hypotheses.
+    loudness_snr : above it, a signal counts in proportion to its SNR. Loud ones are too rare to add
         volume, but they are the ones that a search can least afford to lose.
-    occam, occam_snr : a bank's averaged likelihood ratio lies so many nats below that of its
-        loudest trigger, for a heavy signal of that SNR.
-    convincing : one detector's background reaches this SNR about once a month. Above it, what a
-        search's trigger loses fades out.
+    boxes : the bands, in Hz, in which the excess power is tested.
+    short_rate : at which the short signals' times are tried.
     """
 
-    glitches_per_listed: float = 5
-    impostors_a_day: float = 0.05
-    bursts_a_day: tuple[tuple[float, ...], ...] = _USUAL_BURSTS
-    settled: float = 5
+    glitch_lead: float = 5
     faint_snr: float = 4.5
-    least_rank: float = 2.5
-    worth_snr: float = 8
+    costly_rank: float = 2.5
+    loudness_snr: float = 8
+    boxes: fit.Boxes = ((0, 128), (0, 500), (128, 1000))
+    short_rate: int = 1024
+
+
+@dataclass(frozen=True)
+class BlockConstants:
+    """How the triggers of a search are judged.
+
+    Attributes
+    ----------
+    occam, occam_snr, occam_index : a bank's averaged likelihood ratio lies so many nats below that
+        of its loudest trigger, for a heavy signal of that SNR. Beyond it, it falls by this power.
+    convincing : one detector's background reaches this SNR about once a month. Above it, what a
+        trigger loses fades out.
+    negligible : a transient that is this much less likely than noise changes no rank.
+    screen_sigmas : times with less power along the glitch vectors hold no evidence that matters.
+    fallen : the costly evidence is found for a trigger that would keep less of its SNR.
+    short_reach : the seconds around the glitch prior's best time in which short signals are sought.
+    """
+
     occam: float = 12
     occam_snr: float = 6
+    occam_index: float = 5
     convincing: float = 7.5
-    fit: FitPrior = FitPrior()
-    swells: SwellPrior = SwellPrior()
-    neighbours: NeighbourPrior = NeighbourPrior()
-    runs: RunPrior = RunPrior()
-    unmodelled: UnmodelledPrior = UnmodelledPrior()
-    family_fit: FamilyFitPrior = FamilyFitPrior()
-    fast_scattering: FastScatteringPrior = FastScatteringPrior()
+    negligible: float = 0.01
+    screen_sigmas: float = 2.8
+    fallen: float = 0.99
+    short_reach: float = 0.06
+
+
+@dataclass(frozen=True)
+class OddsConstants:
+    """All of them. ``signal_mismatch`` spans the bank's spacing, precession and higher modes."""
+
+    signal_mismatch: fit.Mismatch = fit.Mismatch((0.01, 0.03, 0.1, 0.3), (0.35, 0.35, 0.22, 0.08))
+    swells: levels.SwellPrior = levels.SwellPrior()
+    neighbours: surroundings.NeighbourPrior = surroundings.NeighbourPrior()
+    bursts: BurstPrior = BurstPrior()
+    window: WindowConstants = WindowConstants()
+    block: BlockConstants = BlockConstants()
+    hypotheses: tuple[Any, ...] = HYPOTHESES
 
 
 USUAL = OddsConstants()
 
 
-def as_stored(constants: Any) -> Any:
+def as_stored(constants: OddsConstants) -> dict[str, Any]:
     """Return them as JSON takes them, each by its name."""
-    if hasattr(constants, "_asdict"):
-        return {name: as_stored(value) for name, value in constants._asdict().items()}
-    return constants
+    hypotheses = {one.name: asdict(one) for one in constants.hypotheses}
+    return asdict(constants) | {"hypotheses": hypotheses, "grids": _stored_grids()}
 
 
-def from_stored(stored: Any, defaults: T) -> T:
-    """Return what ``as_stored`` was given. A constant that the file predates has its default."""
-    usual: Any = defaults
-    if isinstance(stored, dict):
-        if unknown := sorted(stored.keys() - set(usual._fields)):
-            raise CampaignError(
-                f"the model's odds have a constant {unknown[0]!r} that this release does not know. "
-                "Use the release that made the model, or a later one."
-            )
-        stored = usual._replace(
-            **{name: from_stored(value, getattr(usual, name)) for name, value in stored.items()}
-        )
-    elif isinstance(stored, list):
-        stored = tuple(from_stored(value, None) for value in stored)
-    return cast("T", stored)
+def from_stored(stored: dict[str, Any]) -> OddsConstants:
+    """Return what ``as_stored`` was given. Whatever is absent has its default."""
+    stored, known = as_stored(USUAL) | stored, {one.name: type(one) for one in HYPOTHESES}
+    grids, hypotheses = stored.pop("grids"), stored.pop("hypotheses")
+    if grids != _stored_grids():
+        raise _refusal("other grids than this release has")
+    if unknown := sorted(hypotheses.keys() - known.keys()):
+        raise _refusal(f"a hypothesis {unknown[0]!r} that this release does not know")
+    listed = tuple(_validated(known[name], values) for name, values in hypotheses.items())
+    return replace(_validated(OddsConstants, stored), hypotheses=listed)
+
+
+def _stored_grids() -> dict[str, Any]:
+    return {name: np.round(values, 6).tolist() for name, values in _GRIDS.items()}
+
+
+def _validated(kind: Any, values: object) -> Any:
+    # A dataclass takes no config of its own, but obeys that of a tuple around it.
+    adapter = TypeAdapter(tuple[kind], config=ConfigDict(extra="forbid"))
+    try:
+        return adapter.validate_python([values])[0]
+    except ValidationError as error:
+        name = error.errors()[0]["loc"][-1]
+        raise _refusal(f"a constant {name!r} that this release cannot use") from None
+
+
+def _refusal(cause: str) -> CampaignError:
+    return CampaignError(
+        f"the model's odds have {cause}. Use the release that made the model, or a later one."
+    )

@@ -1,20 +1,19 @@
 """What lies around a trigger once its template is taken out: the noise level, and pulses."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from campaign.dsp import levels
-from campaign.dsp.levels import BAND_EDGES, COLUMNS_A_SECOND, PIXELS
+from campaign.dsp.levels import BAND_EDGES, COLUMNS_A_SECOND, PIXELS, SwellPrior
 from campaign.dsp.search import Trigger
 from campaign.dsp.segment import AnalysisSegment
 from campaign.numerics.arrays import Array, block_sums, squared
 from campaign.numerics.grid import BINS, DURATION, RATE
-from campaign.odds.constants import OddsConstants
 
 _RATE = BAND_EDGES[-1]
 _LENGTH = _RATE * DURATION
@@ -22,11 +21,38 @@ _OWN_COLUMN = DURATION * COLUMNS_A_SECOND // 2
 _OFFSETS = (np.arange(2 * _OWN_COLUMN) - _OWN_COLUMN) / COLUMNS_A_SECOND
 # The merger lies late in its column, which then holds all that its mismatch leaves.
 _MERGER = _OWN_COLUMN * PIXELS + 3 * PIXELS // 4
-_GATE_REACH = 0.25  # seconds, of a taper or an echo
 # Pulses are sought below this frequency, in runs of so many steps.
-_PULSE_TOP, _STEPS_A_SECOND, _STEPS = 256, 64, 4
-_SOUGHT = (4, 1)  # seconds before and after the trigger: as far as a template or a fit test reaches
-_EDGE_SIGMAS, _SKIRT = 2, 0.002  # a pulse ends this near the noise, or at this share of its peak
+PULSE_TOP, STEPS_A_SECOND, STEPS = 256, 64, 4
+
+
+@dataclass(frozen=True)
+class NeighbourPrior:
+    """What counts as a glitch beside a trigger, and what it implies.
+
+    Attributes
+    ----------
+    own : the seconds before and after a merger's peak in which it may leave a mismatch.
+    sought : the seconds before and after it to which a template or a fit test reaches.
+    most : how many are taken out, one after another.
+    least_snr, least_share : of a pulse, in 1/16 s below 256 Hz; the share is of the trigger's SNR².
+    edge_sigmas, edge_share : a pulse ends this near the noise, or at this share of its peak.
+    apart : in seconds. What lies nearer to the trigger is a part of the same transient.
+    concentration : a glitch has this share of its power in 1/16 s. A whistle has less.
+    repeats : the probability that such a glitch has another, or a burst, at the trigger.
+    gate_reach : the seconds beside a gate that hold its taper or its echo.
+    """
+
+    own: tuple[float, float] = (0.1, 0.04)
+    sought: tuple[int, int] = (4, 1)
+    most: int = 3
+    least_snr: float = 6.6
+    least_share: float = 0.03
+    edge_sigmas: float = 2
+    edge_share: float = 0.002
+    apart: float = 0.25
+    concentration: float = 0.75
+    repeats: float = 0.01
+    gate_reach: float = 0.25
 
 
 class Pulse(NamedTuple):
@@ -41,9 +67,13 @@ class Surroundings:
     """A segment's residual, as a series that is centred on the trigger's merger and as pixels."""
 
     def __init__(
-        self, segment: AnalysisSegment, trigger: Trigger, constants: OddsConstants
+        self,
+        segment: AnalysisSegment,
+        trigger: Trigger,
+        swells: SwellPrior,
+        neighbours: NeighbourPrior,
     ) -> None:
-        self.segment, self.trigger, self._prior = segment, trigger, constants.neighbours
+        self.segment, self.trigger, self._prior = segment, trigger, neighbours
         self._merger = trigger.peak_sample(segment)
         self._shift = self._merger * _RATE // RATE - _MERGER
         own_column = trigger.sample * _RATE // RATE - self._shift
@@ -54,10 +84,8 @@ class Surroundings:
         self._pixels *= np.float32((2 * _LENGTH * PIXELS * segment.variance) ** -0.5)
         self._held, clear = levels.pixels_of(segment)
         self.cells = levels.Cells.of(squared(self._pixels), self._held, clear, self._usable())
-        self.levels = levels.levels_at(self.cells, _OFFSETS, constants.swells)
-        # So loud a transient rings on above the noise, and would pass for a swell. A real swell
-        # is then less than the mismatch that any signal is allowed.
-        if trigger.snr > constants.fit.rare_snr:
+        self.levels = levels.levels_at(self.cells, _OFFSETS, swells)
+        if trigger.snr > swells.ringing_snr:
             self.levels = levels.Levels(*np.zeros((2, levels.BANDS)))
 
     @property
@@ -80,10 +108,10 @@ class Surroundings:
 
     def error_between(self, low: float, high: float) -> float:
         """Return the uncertainty of ln(level), averaged between two frequencies in Hz."""
-        widths = np.diff(np.clip(BAND_EDGES, low, high))
-        return float(widths @ self.levels.errors / widths.sum())
+        widths = _widths_between(low, high)
+        return float(widths @ self.levels.errors)
 
-    def levelled(self) -> AnalysisSegment:
+    def drift_corrected(self) -> AnalysisSegment:
         """Return the segment as the noise at the trigger's time would whiten it."""
         widths = np.diff([*BAND_EDGES[:-1], BINS // DURATION]) * DURATION
         gains = np.repeat(self.levels.variances.astype(np.float32) ** -0.5, widths)
@@ -92,17 +120,21 @@ class Surroundings:
 
     def pulses(self) -> Iterator[Pulse]:
         """Yield the short transients that lie clear of the trigger's own span, loudest first."""
-        prior, first = self._prior, _OWN_COLUMN - _SOUGHT[0] * COLUMNS_A_SECOND
-        excess, noise = self._excess(slice(first, _OWN_COLUMN + _SOUGHT[1] * COLUMNS_A_SECOND + 1))
+        prior, first = self._prior, _OWN_COLUMN - self._prior.sought[0] * COLUMNS_A_SECOND
+        excess, noise = self._excess(
+            slice(first, _OWN_COLUMN + prior.sought[1] * COLUMNS_A_SECOND + 1)
+        )
         least = max(prior.least_snr**2, prior.least_share * self.trigger.snr**2) / 2
         origin = (first * PIXELS - _MERGER) / _RATE
         while (peak := float(excess[at := excess.argmax()])) > least:
-            quiet = np.flatnonzero(excess < max(_EDGE_SIGMAS * noise**0.5, _SKIRT * peak))
+            quiet = np.flatnonzero(
+                excess < max(prior.edge_sigmas * noise**0.5, prior.edge_share * peak)
+            )
             before = int(quiet[quiet < at].max(initial=-1))
             after = int(quiet[quiet > at].min(initial=len(excess)))
-            is_short = peak >= prior.concentration * excess[before + 1 : after].sum() / _STEPS
+            is_short = peak >= prior.concentration * excess[before + 1 : after].sum() / STEPS
             excess[before + 1 : after] = 0
-            start, end = (origin + step / _STEPS_A_SECOND for step in (before, after))
+            start, end = (origin + step / STEPS_A_SECOND for step in (before, after))
             is_clear = end < -prior.own[0] or start > prior.own[1]
             if is_short and is_clear and abs(start + end) / 2 >= prior.apart:
                 merger = self._merger
@@ -126,22 +158,29 @@ class Surroundings:
 
     def _usable(self) -> Array:
         """Return which columns hold noise that is neither tapered, gated nor the trigger's own."""
-        segment = self.segment
+        segment, reach = self.segment, self._prior.gate_reach
         starts = (self._shift + PIXELS * np.arange(2 * _OWN_COLUMN)) % _LENGTH / _RATE
         ends = starts + 1 / COLUMNS_A_SECOND
         usable = (starts >= segment.untapered[0]) & (ends <= segment.untapered[1])
         for gate in segment.gates:
             first, last = (time - segment.start for time in gate)
-            usable &= (ends < first - _GATE_REACH) | (starts > last + _GATE_REACH)
+            usable &= (ends < first - reach) | (starts > last + reach)
         usable[_OWN_COLUMN] = False
         return usable
 
     def _excess(self, columns: slice) -> tuple[Array, float]:
         """Return the power beyond the noise's in each run of steps, and the noise's own."""
-        count = _PULSE_TOP // COLUMNS_A_SECOND
+        count = PULSE_TOP // COLUMNS_A_SECOND
         held = self._held[:count]
         gains = held * self.levels.variances[levels.BAND_OF_PIXEL[:count]].astype("f4") ** -0.5
         series = fft.ifft(self._pixels[columns, :count] * gains, norm="ortho").ravel()
-        steps = block_sums(squared(series), _PULSE_TOP // _STEPS_A_SECOND)
-        noise = _STEPS * _PULSE_TOP / _STEPS_A_SECOND * float(held.sum()) / count
-        return np.convolve(steps, np.ones(_STEPS), "same") - noise, noise
+        steps = block_sums(squared(series), PULSE_TOP // STEPS_A_SECOND)
+        noise = STEPS * PULSE_TOP / STEPS_A_SECOND * float(held.sum()) / count
+        return np.convolve(steps, np.ones(STEPS), "same") - noise, noise
+
+
+@cache
+def _widths_between(low: float, high: float) -> Array:
+    """Return each band's share of the frequencies between two, in Hz."""
+    widths = np.diff(np.clip(BAND_EDGES, low, high))
+    return widths / widths.sum()

@@ -10,7 +10,7 @@ from campaign.numerics.arrays import Array, squared
 from campaign.numerics.grid import DURATION
 from campaign.numerics.projection import orthogonal_chisq
 from campaign.odds import fit
-from campaign.odds.trigger import BlockEvidence, Fit
+from campaign.odds.block import BlockEvidence, Fit
 from campaign.rerank.reproduction import withdraw_loud_failures
 from campaign.rerank.setup import RerankSetup
 from campaign.rerank.status import Status
@@ -86,7 +86,7 @@ class BlockTester:
         self.setup, self.block, self.gated = setup, block, gated
         self.groups, self.vectors = list(setup.vectors.rows.values()), block.vectors(setup.vectors)
         self.power = block.power(self.vectors, self.groups)
-        self.odds = BlockEvidence(setup.odds, block) if setup.odds else None
+        self.odds = BlockEvidence(setup.odds, block)
         grid = np.arange(block.rate * DURATION)
         self.weights = {
             seconds: np.interp(
@@ -101,7 +101,7 @@ class BlockTester:
         results = np.zeros(count, result_dtype(setup.model))
         columns, ranks = block.columns(triggers["time"]), ranking_of(triggers).reweighted_snr
         peaks = [peak_columns(power, columns - setup.early, setup.window) for power in self.power]
-        judge = _Judge(self.odds, columns, triggers) if self.odds else None
+        judge = _Judge(self.odds, columns, triggers)
         template_z = np.zeros(count, np.complex64)
         overlaps = np.zeros((count, len(self.vectors)), np.complex64)
         for rows in _groups(2 * triggers["template"] + (ranks >= _CANDIDATE)):
@@ -116,11 +116,10 @@ class BlockTester:
             samples = match.peaks.samples
             for group, peak in zip(self.groups, peaks, strict=True):
                 overlaps[rows, group] = match.end.overlaps(self.vectors[group], peak[rows], samples)
-            if judge:
-                judge.add(rows, match)
+            judge.add(rows, match)
         self._add_chisqs(results, peaks, overlaps, template_z)
         results["odds"], results["band"] = 1, np.array(block.band) // DURATION
-        if judge and len(judge.suspects.rows):
+        if len(judge.suspects.rows):
             results["odds"][judge.suspects.rows] = judge.evidence.kept(judge.suspects, judge.found)
         withdraw_loud_failures(results, triggers["snr"], ranks)
         return results

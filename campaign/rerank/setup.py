@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from campaign.dsp.subspace import SubspaceSet
 from campaign.io.bank_files import SearchBank
 from campaign.model.model import Model
-from campaign.model.statistics import transient_priors
+from campaign.model.statistics import transient_rates
 from campaign.numerics.grid import RATE
-from campaign.odds.trigger import TriggerOdds
+from campaign.odds.block import TriggerOdds
 from campaign.rerank.search_templates import SearchTemplates
 from campaign.rerank.template_end import TIME_ERROR, Reach
 
@@ -20,7 +20,6 @@ class RerankSetup:
     Attributes
     ----------
     early, window : how many columns before a trigger its glitch window begins, and its length.
-    odds : absent if the model holds no glitch prior.
     reach : the seconds around a trigger that the tests read.
     """
 
@@ -36,17 +35,14 @@ class RerankSetup:
         self.vectors = SubspaceSet([learnt.subspace for learnt in basis.tested], self.rate)
         fallback, f_low = config.banks.approximant, config.conditioning.f_low
         self.templates = SearchTemplates(bank, approximants, fallback, f_low, self.rate, made_as)
-        # The glitch window, in columns: how far before a trigger it begins, and its length.
         self.early = round(config.windows.after * self.rate)
         self.window = self.early + round(config.windows.before * self.rate) + 1
-        self.odds, margin = None, self.vectors.margin
-        if prior := basis.glitch_prior:
-            short = [signals.short for signals in model.signal_priors.values() if signals.short]
-            priors = transient_priors(config, model.log_glitches_a_day, model.constants)
-            self.odds = TriggerOdds(
-                prior, short, priors, model.constants, self.rate, self.early, self.window
-            )
-            margin = max(margin, self.odds.glitch_space.margin)
+        short = [signals.short for signals in model.signal_priors.values() if signals.short]
+        rates = transient_rates(config, model.log_glitches_a_day, model.constants)
+        self.odds = TriggerOdds(
+            basis.glitch_prior, short, rates, model.constants, self.rate, self.early, self.window
+        )
+        margin = max(self.vectors.margin, self.odds.glitch_space.margin)
         beyond = margin / RATE + TIME_ERROR + 2 / self.rate
         self.reach = Reach(
             config.windows.after + beyond, max(config.windows.before + beyond, _RINGDOWN)

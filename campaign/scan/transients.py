@@ -7,7 +7,7 @@ from campaign.dsp.block import PADDING, Block
 from campaign.dsp.bursts import BURST_RATE, gaussian_window
 from campaign.numerics.arrays import Array, squared, windows_of
 from campaign.numerics.grid import DURATION
-from campaign.odds import bursts
+from campaign.odds.hypotheses import sinusoids
 
 # ``width`` is the sigma of the best window, in seconds.
 TRANSIENT = np.dtype([("gps", float), ("snr", "f4"), ("frequency", "f4"), ("width", "f4")])
@@ -24,12 +24,12 @@ def find_transients(block: Block, noise_levels: Array, min_snr: float) -> Array:
     ``noise_levels`` hold the whitened variance around each second, from the padding's end.
     """
     transform = fft.fft(block.series)
-    transform[bursts.TOP * len(transform) // BURST_RATE :] = 0
+    transform[sinusoids.TOP * len(transform) // BURST_RATE :] = 0
     # In the scale of an analysis segment's series, which the windows expect.
     scale = np.float32(np.sqrt(DURATION * BURST_RATE / block.variance))
     series = fft.ifft(transform, overwrite_x=True) * scale
     tiles = np.concatenate(
-        [_loud_tiles(block, series, length, min_snr) for length in bursts.LENGTHS]
+        [_loud_tiles(block, series, length, min_snr) for length in sinusoids.LENGTHS]
     )
     seconds = (tiles["gps"] - block.start - PADDING).astype(int).clip(0, len(noise_levels) - 1)
     tiles["snr"] /= np.sqrt(np.maximum(noise_levels[seconds], 1))
@@ -40,9 +40,9 @@ def _loud_tiles(block: Block, series: Array, length: int, min_snr: float) -> Arr
     """Return the best frequency of each window of one length that may reach ``min_snr``."""
     first = PADDING * BURST_RATE - length // 2
     starts = range(first, first + len(series) - 2 * PADDING * BURST_RATE, length // 8)
-    logs = bursts.burst_logs(series, block.band, length, starts)
+    logs = sinusoids.burst_logs(series, block.band, length, starts)
     loud = first + starts.step * np.flatnonzero(logs > min_snr**2 / 2 - _AVERAGING_COST)
-    columns, scales, _ = bursts.tiles_within(block.band, length)
+    columns, scales, _ = sinusoids.tiles_within(block.band, length)
     pieces = windows_of(series, length)[loud] * gaussian_window(length)
     power = squared(fft.fft(pieces)[:, columns] * scales)
     tiles = np.empty(len(loud), TRANSIENT)

@@ -1,6 +1,5 @@
 """The odds where the noise moves, and beside glitches. All of it is simulated."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from campaign.odds.surroundings import Surroundings
 from campaign.score.discriminator import score_stretch
 from campaign.study.loading import open_model
 from campaign.workflow import seals
+from tests.helpers.odds import changed
 from tests.helpers.unsteady_noise import GPS, Trials
 from tests.support import summary
 
@@ -56,7 +56,7 @@ def test_a_signal_does_not_raise_the_level_that_judges_it(trials, model):
     def level(stretch):
         segment = condition(stretch, GPS, model.config, reference=model.psd)
         trigger = model.scorer.loudest(segment, GPS)[1].trigger
-        return Surroundings(segment, trigger, USUAL).levels.logs[:3]
+        return Surroundings(segment, trigger, USUAL.swells, USUAL.neighbours).levels.logs[:3]
 
     noises = [trials.noise() for _ in range(30)]
     changes = [level(trials.with_signal(noise)) - level(noise) for noise in noises]
@@ -93,31 +93,32 @@ def test_a_faint_pulse_ranks_lower_among_others_like_it(trials):
     assert np.median(gains) > 3
 
 
-@pytest.mark.parametrize("worth_snr", [2, 8, 100])
-def test_a_loud_signal_counts_in_proportion_to_its_snr(model, trials, worth_snr):
+@pytest.mark.parametrize("loudness_snr", [2, 8, 100])
+def test_a_loud_signal_counts_in_proportion_to_its_snr(model, trials, loudness_snr):
     """Only the signal gains, although an impostor's evidence is a multiple of the signal's."""
     segment = condition(trials.with_signal(trials.noise()), GPS, model.config, reference=model.psd)
     weighted, plain = (
-        replace(model, constants=USUAL._replace(worth_snr=snr)).scorer.loudest(segment, GPS)[1]
-        for snr in (worth_snr, np.inf)
+        replace(model, constants=changed("window.loudness_snr", snr)).scorer.loudest(segment, GPS)[
+            1
+        ]
+        for snr in (loudness_snr, np.inf)
     )
     gains = {
         part: weighted.results["odds"][part] - plain.results["odds"][part]
         for part in ("log_signal", "log_glitch", "log_burst", "log_impostor")
     }
-    expected = np.log(max(plain.trigger.snr / worth_snr, 1))
+    expected = np.log(max(plain.trigger.snr / loudness_snr, 1))
     assert gains.pop("log_signal") == pytest.approx(expected, abs=0.05)
     assert not any(gains.values())
 
 
 def test_a_model_ranks_by_the_constants_in_its_file(model, trials, tmp_path):
-    stretch, constants = trials.with_signal(trials.noise()), USUAL._replace(impostors_a_day=500)
+    stretch, constants = trials.with_signal(trials.noise()), changed("template_impostor.a_day", 500)
     for name in ("changed.h5", "earlier.h5"):
         with seals.write_hdf5(tmp_path / name, "any") as file:
             write_model(file, replace(model, constants=constants))
-            assert list(json.loads(file["odds_constants"][()])) == list(USUAL._fields)
             if name == "earlier.h5":
                 del file["odds_constants"]
-    changed, earlier = (open_model(tmp_path / name) for name in ("changed.h5", "earlier.h5"))
-    assert (changed.constants, earlier.constants) == (constants, USUAL)
-    assert Trials(changed, 0).rank(stretch) < trials.rank(stretch) - 0.5
+    stored, earlier = (open_model(tmp_path / name) for name in ("changed.h5", "earlier.h5"))
+    assert (stored.constants, earlier.constants) == (constants, USUAL)
+    assert Trials(stored, 0).rank(stretch) < trials.rank(stretch) - 0.5

@@ -19,7 +19,7 @@ from campaign.io.bank_files import SearchBank, read_bank, read_search_bank
 from campaign.io.strain.preparation import prepare
 from campaign.numerics.grid import FREQUENCIES, RATE
 from campaign.numerics.projection import orthogonal_chisq
-from campaign.odds.trigger import BlockEvidence
+from campaign.odds.block import BlockEvidence
 from campaign.rerank.reranker import Reranker
 from campaign.rerank.status import Status
 from campaign.score.discriminator import score_stretch

@@ -21,6 +21,7 @@ from campaign.signals.population import Sources, at_chosen_snr
 from campaign.simulation.sites import Site, signal_at
 from campaign.simulation.unlisted import SHAPES, unlisted_glitch
 from campaign.study.loading import open_model
+from tests.helpers.odds import without
 from tests.helpers.unsteady_noise import Trials
 from tests.support import (
     ROOT,
@@ -233,11 +234,7 @@ def test_loud_sine_gaussians_pass_only_without_unmodelled_bursts(wide, weekly, s
 
     The glitch prior catches some too, so the bursts are also tried without it.
     """
-    usual = wide.constants
-    never = usual._replace(
-        unmodelled=usual.unmodelled._replace(a_day=1e-300),
-        fast_scattering=usual.fast_scattering._replace(unmodelled=0),
-    )
+    never = without("unmodelled")
     bursts_alone = replace(wide, log_glitches_a_day=-1e4)
     models = wide, bursts_alone, replace(bursts_alone, constants=never)
     rng, ranks = np.random.default_rng(2), []

@@ -16,7 +16,7 @@ from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import STRAIN_SCALE, silent_segment
 from campaign.numerics.grid import RATE
 from campaign.numerics.mixture import Coordinates
-from campaign.odds.glitches import sizes_near
+from campaign.odds.hypotheses.glitches import sizes_near
 from campaign.signals.placement import place
 from campaign.signals.waveforms import template_strain
 

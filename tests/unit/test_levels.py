@@ -1,5 +1,7 @@
 """The noise level near a moment, from pixels of known power."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from campaign.dsp.levels import BAND_OF_PIXEL, BANDS, PIXELS, Cells, levels_at
-from campaign.odds import fit
 from campaign.odds.constants import USUAL
+from campaign.odds.hypotheses.noise import GaussianNoise
 
 OFFSETS = (np.arange(64) - 32) / 4
 EVERY = np.ones(PIXELS, bool)
@@ -61,5 +63,7 @@ def test_noise_of_an_uncertain_level_is_the_average_over_levels():
         return power * stats.norm.pdf(log_level, 0, 0.12)
 
     expected = np.log(integrate.quad(density, -1, 2, epsabs=0)[0]) + 6.5**2 / 2
-    assert fit.noise_evidence(6.5, 0.12) == pytest.approx(expected, abs=1e-3)
-    assert fit.noise_evidence(30.0, 0) == pytest.approx(0, abs=1e-3)
+    uncertain = SimpleNamespace(snr=6.5, level_error=0.12)
+    known = SimpleNamespace(snr=30.0, level_error=1e-9)
+    assert GaussianNoise().log_ratio(uncertain) == pytest.approx(expected, abs=1e-3)
+    assert GaussianNoise().log_ratio(known) == pytest.approx(0, abs=1e-3)

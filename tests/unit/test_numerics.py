@@ -15,8 +15,8 @@ from campaign.numerics import builds, native, reference
 from campaign.numerics.filters import Filters
 from campaign.numerics.grid import BINS, ROW
 from campaign.odds import fit
-from campaign.odds.constants import USUAL
-from campaign.odds.glitches import AMPLITUDES, GlitchPrior
+from campaign.odds.hypotheses.glitches import AMPLITUDES, GlitchPrior
+from campaign.odds.hypotheses.impostors import TemplateImpostor
 
 pytestmark = pytest.mark.usefixtures("build")
 # For each function: what draws its arguments, and the error allowed, relative to the largest value.
@@ -203,7 +203,7 @@ def residual_power(rng):
 @case()
 def mismatch_evidence(rng):
     tests = [fit.Test(rng.uniform(0, 900), between(rng, 0, 200)) for _ in range(between(rng, 1, 5))]
-    return *map(np.array, USUAL.fit.of_impostors), tests, rng.uniform(3, 300)
+    return *map(np.array, TemplateImpostor().mismatch), tests, rng.uniform(3, 300)
 
 
 @case()

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cache
 from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -24,10 +23,12 @@ from campaign.model.glitch_rate import log_glitches_a_day
 from campaign.model.model import build_bank
 from campaign.numerics.amplitude import log_mean_ratios
 from campaign.numerics.grid import BINS, DURATION, FREQUENCIES, RATE, ramp
-from campaign.odds import bursts, fit, glitches, short_signals, trigger
-from campaign.odds.constants import USUAL, Mismatch, from_stored
-from campaign.odds.signals import template_evidence
-from campaign.odds.window import Evidence, TransientPriors, rank
+from campaign.odds import fit
+from campaign.odds.constants import USUAL
+from campaign.odds.hypotheses import glitches, short_signals, sinusoids
+from campaign.odds.hypotheses.impostors import FamilyImpostor, TemplateImpostor
+from campaign.odds.hypotheses.short_signals import ShortSnrs
+from campaign.odds.hypotheses.templates import template_evidence
 from campaign.signals.population import Sources, at_chosen_snr
 from campaign.signals.waveforms import TEMPLATE, as_mapping, detector_strain, template_strain
 
@@ -139,26 +140,28 @@ def test_the_burst_evidence_is_an_average_over_tiles(noise, snr):
     segment = noise.draw(np.random.default_rng(3))
     segment = segment.plus(placed(tile(segment, 128, 9), TIMES[64], snr))
     logs = []
-    for length in bursts.LENGTHS:
-        columns = np.arange(length)[bursts.tiles_within(segment.band, length).columns]
+    for length in sinusoids.LENGTHS:
+        columns = np.arange(length)[sinusoids.tiles_within(segment.band, length).columns]
         data = np.array([segment.whitened * ramp(time, BINS) for time in tile_times(length)])
         z = np.abs([data @ tile(segment, length, column).astype(np.float32) for column in columns])
         weights = 1 / (columns + 0.5) / np.sum(1 / (columns + 0.5)) / len(data)
         logs.append(special.logsumexp(direct_log_ratios(z), b=weights[:, None]))
     for span in (WINDOW, (WINDOW[0] - 777, WINDOW[1] + 2000)):
-        found = bursts.BurstScan.of(segment, span).evidence(WINDOW)
+        found = sinusoids.BurstScan.of(segment, span).evidence(WINDOW)
         assert found == pytest.approx(special.logsumexp(logs, b=1 / len(logs)), abs=0.1)
 
 
 def test_the_bursts_likelihood_ratio_averages_one_in_noise(noise):
     rng, logs = np.random.default_rng(4), []
     for _ in range(500):
-        plain, length = noise.draw(rng), int(rng.choice(bursts.LENGTHS))
-        tiles = bursts.tiles_within(plain.band, length)
+        plain, length = noise.draw(rng), int(rng.choice(sinusoids.LENGTHS))
+        tiles = sinusoids.tiles_within(plain.band, length)
         column = rng.choice(np.arange(length)[tiles.columns], p=tiles.weights)
         burst = placed(tile(plain, length, column), rng.choice(tile_times(length)), signal_snr(rng))
         segments = plain, plain.plus(burst)
-        logs.append([bursts.BurstScan.of(segment, WINDOW).evidence(WINDOW) for segment in segments])
+        logs.append(
+            [sinusoids.BurstScan.of(segment, WINDOW).evidence(WINDOW) for segment in segments]
+        )
     assert mean_ratio(*np.transpose(logs)) == pytest.approx(1, abs=0.06)
 
 
@@ -270,16 +273,16 @@ def test_the_short_signals_evidence_is_a_sum_of_complex_gaussians():
             for weight, covariance in zip(prior.weights, covariances, strict=True)
             for size, probability in zip(short_signals.SNRS, short_signals.SNR_PRIOR, strict=True)
         ]
-        assert prior.evidence(z.T) == pytest.approx(special.logsumexp(logs), abs=0.02)
+        assert ShortSnrs(prior, z.T, 1).evidence == pytest.approx(special.logsumexp(logs), abs=0.02)
     sizes = rng.choice(short_signals.SNRS, 2000, p=short_signals.SNR_PRIOR)
     drawn = [(draw(0, 0), draw(rng.choice(2, p=prior.weights), size)) for size in sizes]
-    logs = [[prior.evidence(z[:, None]) for z in pair] for pair in drawn]
+    logs = [[ShortSnrs(prior, z[:, None], 1).evidence for z in pair] for pair in drawn]
     assert mean_ratio(*np.transpose(logs)) == pytest.approx(1, abs=0.06)
 
 
 @given(st.integers(0, 1000), st.floats(5, 100), st.sampled_from([0, 0.03, 0.3, 3]))
 def test_a_familys_misfit_is_a_ratio_of_sums_of_complex_gaussians(seed, snr, stray):
-    rng, strays = np.random.default_rng(seed), USUAL.family_fit
+    rng, strays = np.random.default_rng(seed), FamilyImpostor()
     factors = complex_noise(rng, 2, 6, 2) / 24**0.5
     shapes = factors @ factors.conj().mT
     prior = short_signals.ShortSignals(
@@ -300,7 +303,8 @@ def test_a_familys_misfit_is_a_ratio_of_sums_of_complex_gaussians(seed, snr, str
         return special.logsumexp(logs)
 
     direct = log_density(strays.of_impostors) - log_density(strays.of_signals)
-    assert prior.misfit(z[:, None], strays) == pytest.approx(direct, abs=0.05)
+    found = ShortSnrs(prior, z[:, None], 1).misfit(strays.of_signals, strays.of_impostors)
+    assert found == pytest.approx(direct, abs=0.05)
 
 
 def test_learnt_short_signals_hold_new_ones_and_not_their_reverse(silence, monkeypatch):
@@ -312,7 +316,8 @@ def test_learnt_short_signals_hold_new_ones_and_not_their_reverse(silence, monke
         spectrum = silence.whiten(detector_strain(source, "IMRPhenomXPHM", 18), 8)
         spectrum *= 30 / np.linalg.norm(spectrum)
         segments = silence.plus(spectrum), silence.plus(spectrum.conj())
-        logs.append([prior.evidence(space.filter(f, (7 * RATE, 9 * RATE)).z) for f in segments])
+        outputs = (space.filter(one, (7 * RATE, 9 * RATE)).z for one in segments)
+        logs.append([ShortSnrs(prior, z, 1).evidence for z in outputs])
     forwards, backwards = np.median(logs, axis=0)
     assert forwards > 0.85 * 30**2 / 2
     assert forwards > backwards + 10
@@ -338,7 +343,7 @@ def test_short_signals_need_only_their_own_population_to_be_in_a_models_range(si
 
 @given(st.floats(0.2, 20), st.integers(2, 200), st.floats(4, 100))
 def test_a_fit_tests_evidence_is_a_ratio_of_chisq_densities(reduced, dof, snr):
-    for prior in (USUAL.fit.of_signals, USUAL.fit.of_impostors):
+    for prior in (USUAL.signal_mismatch, TemplateImpostor().mismatch):
         logs = stats.chi2.logpdf(
             reduced * dof, dof, scale=1 + np.array(prior.values) * snr**2 / dof
         )
@@ -353,20 +358,11 @@ def test_the_excess_power_is_that_of_noise_however_loud_the_signal(noise, bank, 
     rng, tests = np.random.default_rng(9), []
     for _ in range(100):
         segment = noise.draw(rng).plus(placed(waves[0], TIMES[7] + 1, 50))
-        tests.append(
-            fit.excess_power(segment, Trigger.at(segment, 0, bank.template(0), TIMES[7] + 1))
-        )
+        trigger = Trigger.at(segment, 0, bank.template(0), TIMES[7] + 1)
+        tests.append(fit.excess_power(segment, trigger, USUAL.window.boxes))
     chisq, dof = np.mean(tests, axis=0).T
     assert dof.tolist() == [216, 960, 1744]
     assert chisq == pytest.approx(dof - 2, abs=3 * np.sqrt(2 * 1744 / 100))
-
-
-def test_the_rank_is_the_root_of_twice_the_log_odds():
-    priors = TransientPriors(-8, -9, -15)
-    assert rank(Evidence(18, -5, -5, -5), priors) == pytest.approx(6, 1e-4)
-    assert rank(Evidence(5000, 5010, 0, 0), priors) == pytest.approx(-2)
-    with pytest.raises(FloatingPointError):
-        rank(Evidence(np.inf, 0, 0, 0), priors)
 
 
 def test_the_glitch_rate_comes_from_the_catalogue_unless_it_is_given():
@@ -390,45 +386,3 @@ def test_a_penalty_counts_in_nats(tiny_model, simulator, key, other):
         found = scorer.loudest(segment, 1e9)[1].results["odds"]["rank"]
         logs.append(found * abs(found) / 2)
     assert logs[1] - logs[0] == pytest.approx(3, 1e-3)
-
-
-@given(st.floats(5, 30), st.floats(-20, 20), st.floats(-20, 20), st.floats(0.5, 4))
-def test_a_searchs_trigger_is_lowered_as_the_manual_says(snr, glitch, burst, reduced):
-    """Three vectors of one sample each, clear of the template, stand for the glitch prior's."""
-    series, priors = np.array([0, 0, 2 + 1j, -3, 1j, 0, 0], np.complex64), (-8.0, -9.0, -15.0)
-    glitch, burst = (snr**2 / 2 - 12 + nats for nats in (glitch, burst))
-    evidence = object.__new__(trigger.BlockEvidence)
-    evidence.odds = SimpleNamespace(priors=TransientPriors(*priors), constants=USUAL, rate=1024)
-    evidence.block, evidence.vectors = SimpleNamespace(series=series), np.eye(3, dtype="c8")
-    evidence._short_signal = lambda _: -np.inf
-    suspect = trigger.Suspects(*(np.array([value]) for value in (0, glitch, burst, [3, 3], 3)))
-    power = fit.Test(np.array([30 * reduced]), np.array([30]))
-    found = trigger.Fit(np.array([snr]), np.array([snr + 0j]), np.zeros((1, 2, 3), "c8"), power)
-
-    def ratio(prior, chisq, dof):
-        scales = 1 + np.array(prior.values) * snr**2 / dof
-        return (
-            stats.chi2.pdf(chisq, dof, scale=scales)
-            @ prior.probabilities
-            / stats.chi2.pdf(chisq, dof)
-        )
-
-    tests = (15, 6), (30 * reduced, 30)
-    signals, impostors = (
-        np.array([ratio(prior, *test) for test in tests])
-        for prior in (USUAL.fit.of_signals, Mismatch((0.6, 2, 6, 20, 60, 200), (1 / 6,) * 6))
-    )
-    exact = np.exp(snr**2 / 2 - 12) / max(snr / 6, 1) ** 5
-    signal, excess = exact * signals[0], 3e-4 * snr**2 / 2
-    forgiven = np.exp(snr**2 / 2 * (0.008 + excess / (1 + excess))) / (1 + excess)
-    impostor = signal * np.mean(impostors / signals) * max(snr / 10, 1) ** 3
-    against = np.exp(priors) @ [np.exp(glitch) * forgiven, np.exp(burst), impostor]
-    loss = 2 * np.log1p(against * (exact / signal))
-    expected = snr**2 - loss * special.expit((7.5**2 - snr**2 + loss) / 2)
-    (kept,) = evidence.kept(suspect, found)
-    assert snr**2 * kept * abs(kept) == pytest.approx(expected, abs=1e-3)
-
-
-def test_a_constant_of_a_later_release_is_refused_by_name():
-    with pytest.raises(CampaignError, match="'novelty'"):
-        from_stored({"fit": {"novelty": 1}}, USUAL)

@@ -7,12 +7,14 @@ from scipy import stats
 
 from campaign.dsp.levels import BANDS, Cells
 from campaign.odds.constants import USUAL
-from campaign.odds.runs import BurstPrior
+from campaign.odds.hypotheses.unmodelled import Unmodelled
+from campaign.odds.hypothesis import Rates
+from campaign.odds.runs import BurstPrior, Runs
 from campaign.times import SECONDS_PER_DAY
 from tests.unit.test_levels import EVERY, OFFSETS, measured, noise, seeds
 
-PRIOR, SCATTERING = BurstPrior(USUAL), USUAL.fast_scattering
-USUAL_RATES = np.array(USUAL.bursts_a_day) / SECONDS_PER_DAY
+PRIOR, SCATTERING = Runs(USUAL.bursts), USUAL.bursts.scattering
+USUAL_RATES = np.array(USUAL.bursts.a_day) / SECONDS_PER_DAY
 SHORT_AND_LOW = np.s_[:6, :2]
 COLUMNS = [5, 17, 28, 40, 52]
 
@@ -22,13 +24,17 @@ def rates(power):
     return np.array(PRIOR.rates_now(*measured(power)).sinusoids) * USUAL_RATES.sum()
 
 
+def unmodelled_a_day(now):
+    return Unmodelled().rate(Rates({}, 0, 0, pulses_a_day=now.pulses_a_day))
+
+
 def test_a_run_of_low_tones_raises_the_long_bursts_of_its_band_alone():
     """The longest bursts show it, since fast scattering adds none of those."""
     power = noise(1)
     power[COLUMNS, 7] = 16
     raised = (rates(power) / USUAL_RATES)[-1]
     in_a_run = raised[0] * USUAL_RATES[:, 0].sum()
-    assert np.log(in_a_run / USUAL.runs.a_second) == pytest.approx(0, abs=0.5)
+    assert np.log(in_a_run / USUAL.bursts.tones.a_second) == pytest.approx(0, abs=0.5)
     assert raised[1:].max() < raised[0] / 5
 
 
@@ -36,7 +42,7 @@ def test_a_run_of_tones_raises_the_rate_of_its_band_alone():
     power = noise(1)
     power[COLUMNS, 30] = 18
     found = rates(power).sum(axis=0)
-    assert np.log(found[2] / USUAL.runs.a_second) == pytest.approx(0, abs=0.5)
+    assert np.log(found[2] / USUAL.bursts.tones.a_second) == pytest.approx(0, abs=0.5)
     assert np.delete(found, 2).max() < found[2] / 10
 
 
@@ -54,8 +60,9 @@ def test_a_glitch_that_was_taken_out_counts_as_much_as_one_that_is_left():
     power[COLUMNS[:2], 5:13] += 50
     left = PRIOR.rates_now(*measured(power))
     taken_out = PRIOR.rates_now(*measured(noise(1)), removed=2)
-    assert taken_out.unmodelled == left.unmodelled
-    assert left.unmodelled > 10 * PRIOR.rates_now(*measured(noise(1))).unmodelled
+    assert taken_out.pulses_a_day == left.pulses_a_day
+    quiet = PRIOR.rates_now(*measured(noise(1)))
+    assert unmodelled_a_day(left) > 10 * unmodelled_a_day(quiet)
 
 
 def test_steady_noise_counts_against_fast_scattering():
@@ -65,9 +72,9 @@ def test_steady_noise_counts_against_fast_scattering():
 
 @pytest.mark.parametrize("times_usual", [50, 1000])
 def test_quiet_noise_is_no_sign_of_a_run_where_bursts_are_very_common(times_usual):
-    taught = np.multiply(USUAL.bursts_a_day, times_usual).tolist()
+    learnt = np.multiply(USUAL.bursts.a_day, times_usual).tolist()
     cells, levels = measured(noise(1))
-    evidence = BurstPrior(USUAL._replace(bursts_a_day=taught)).run_evidence(cells, levels.variances)
+    evidence = Runs(BurstPrior(learnt)).run_evidence(cells, levels.variances)
     assert evidence[:, -1].sum() <= 0
 
 
@@ -81,8 +88,8 @@ def test_without_data_fast_scattering_has_its_mean_rate():
     pulses = np.array(found.sinusoids)[SHORT_AND_LOW].sum() * USUAL_RATES.sum()
     mean = SCATTERING.share * SCATTERING.a_second
     assert np.log(pulses / mean) == pytest.approx(0, abs=0.5)
-    expected = USUAL.unmodelled.a_day / SECONDS_PER_DAY + SCATTERING.unmodelled * pulses
-    assert found.unmodelled * USUAL_RATES.sum() == pytest.approx(expected, rel=0.01)
+    expected = Unmodelled().a_day + Unmodelled().per_pulse * pulses * SECONDS_PER_DAY
+    assert unmodelled_a_day(found) == pytest.approx(expected, rel=0.01)
 
 
 @given(seeds)

@@ -1,5 +1,7 @@
 """The evidence for an unmodelled burst, against a sum over all its cases on the whole segment."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,14 +9,19 @@ from hypothesis import strategies as st
 from scipy import special
 
 from campaign.numerics.grid import BINS, DURATION, FREQUENCIES, RATE, ramp
-from campaign.odds.constants import USUAL
-from campaign.odds.glitches import SIZES
-from campaign.odds.unmodelled import Centre, UnmodelledBursts
+from campaign.odds.hypotheses.glitches import SIZES
+from campaign.odds.hypotheses.unmodelled import Centre, Unmodelled, Wavelets
 
 SAMPLE = 8 * RATE
 WINDOW = (SAMPLE - RATE // 4, SAMPLE + RATE // 4)
 # Few enough centres for a direct sum, and clear of the band's edge.
-FEW = USUAL.unmodelled._replace(qualities=(5.6,), frequencies=(90, 200), orders=8)
+FEW = Unmodelled(qualities=(5.6,), frequencies=(90, 200), orders=8)
+
+
+def evidence(wavelets, segment):
+    spectrum = segment.excerpt(SAMPLE - RATE // 2, 1, 1024) / np.float32(np.sqrt(DURATION))
+    excerpt = SimpleNamespace(spectrum=spectrum, band=segment.band)
+    return wavelets.evidence(excerpt, (WINDOW[1] - WINDOW[0]) / RATE)
 
 
 def morse_wavelets(centre, orders):
@@ -49,19 +56,19 @@ def direct_evidence(segment, bursts):
 
 @pytest.mark.parametrize(("snr", "spread"), [(9, 0.03), (14, 0.3), (40, 0.3)])
 def test_the_evidence_is_the_average_over_all_cases(noise, snr, spread):
-    rng, bursts = np.random.default_rng(snr), UnmodelledBursts(FEW)
+    rng, bursts = np.random.default_rng(snr), Wavelets(FEW)
     amplitudes = rng.standard_normal((8, 2)) @ [1, 1j] * spread ** (np.arange(8) / 2)
     shape = amplitudes @ morse_wavelets(Centre(131, 5.6), 8)
     segment = noise.draw(rng).plus(at_sample(shape, snr, SAMPLE - 70))
     direct = direct_evidence(segment, bursts)
     assert direct > snr**2 / 4
-    assert bursts.evidence(segment, SAMPLE, WINDOW) == pytest.approx(direct, abs=0.5)
+    assert evidence(bursts, segment) == pytest.approx(direct, abs=0.5)
 
 
 def test_noise_seldom_favours_a_burst(noise):
     """A likelihood ratio averages 1 in noise, and this one leaves some of its cases out."""
-    rng, bursts = np.random.default_rng(1), UnmodelledBursts(USUAL.unmodelled)
-    logs = np.array([bursts.evidence(noise.draw(rng), SAMPLE, WINDOW) for _ in range(200)])
+    rng, bursts = np.random.default_rng(1), Unmodelled().wavelets
+    logs = np.array([evidence(bursts, noise.draw(rng)) for _ in range(200)])
     assert np.mean(np.exp(logs)) < 1
 
 
@@ -69,12 +76,12 @@ def test_noise_seldom_favours_a_burst(noise):
 def test_a_loud_sine_gaussian_off_the_grid_keeps_its_power(silence, frequency, sigma):
     shape = np.exp(-((2 * np.pi * sigma * (FREQUENCIES - frequency)) ** 2).clip(max=100) / 2)
     segment = silence.plus(at_sample(shape * silence.inverse_asd, 80, SAMPLE + 5))
-    found = UnmodelledBursts(USUAL.unmodelled).evidence(segment, SAMPLE, WINDOW)
+    found = evidence(Unmodelled().wavelets, segment)
     assert 0.97 < found / (80**2 / 2) < 1
 
 
 @given(
-    st.sampled_from(UnmodelledBursts(USUAL.unmodelled).centres),
+    st.sampled_from(Unmodelled().wavelets.centres),
     st.floats(10, 120),
     st.floats(200, 2000),
 )

@@ -1,7 +1,7 @@
 """Freeze a config into plan.h5 and plan.json, with a fingerprint for every task."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -47,9 +47,10 @@ class Plan(Planner):
         self.psd = fingerprint(self.inputs.psd)
         self.source = self._source()
         self.glitch_rate = log_glitches_a_day(config, self.layout.glitches["gps"])
-        self.constants = USUAL
+        bursts = USUAL.bursts
         if scans := config.statistics.odds.scans:
-            self.constants = USUAL._replace(bursts_a_day=bursts_a_day(scans, config.ifo))
+            bursts = replace(bursts, a_day=bursts_a_day(scans, config.ifo))
+        self.constants = as_stored(replace(USUAL, bursts=bursts))
         tasks = self._tasks()
         facts: Facts = {
             "checksums": self.inputs.checksums,
@@ -60,7 +61,7 @@ class Plan(Planner):
             "strain_checksum": fingerprint(sorted(self.identities.values())),
             "answers": answers,
             "own_statistics": self.inputs.own_statistics,
-            "odds_constants": as_stored(self.constants),
+            "odds_constants": self.constants,
         }
         self.graph = Graph.planned(folder, config.model_dump(mode="json"), tasks, facts)
 

@@ -7,7 +7,7 @@ from campaign.model.model import build_bank
 from campaign.model.priors import write_signal_prior
 from campaign.model.signal_fit import learn_short_signals
 from campaign.numerics.arrays import Array
-from campaign.odds.signals import SignalPrior
+from campaign.odds.hypotheses.templates import SignalPrior
 from campaign.seeds import generator
 from campaign.signals.placement import place
 from campaign.signals.population import expected_sources, richer_approximant

@@ -25,7 +25,7 @@ from campaign.model.basis import (
 from campaign.model.glitch_space import denoised_vectors, learn_prior
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
-from campaign.odds.glitches import GlitchPrior
+from campaign.odds.hypotheses.glitches import GlitchPrior
 from campaign.seeds import generator
 from campaign.study.loading import read_basis_file, staged_stretches
 from campaign.study.planned import PlannedCampaign

@@ -1,5 +1,6 @@
-"""The evidence for a burst of any other shape: an average over Gaussian-windowed sinusoids."""
+"""A burst that is a Gaussian-windowed sinusoid, of any of eight widths."""
 
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from campaign.dsp.levels import BANDS, band_of
 from campaign.dsp.segment import AnalysisSegment
 from campaign.numerics.arrays import Array, squared
 from campaign.numerics.grid import DURATION, RATE
+from campaign.odds.fit import Each
+from campaign.odds.hypothesis import Hypothesis, Rates, View
 
 # In samples at BURST_RATE. A window's sigma is an eighth of it: from 2 ms to 250 ms.
 LENGTHS = tuple(16 << doubling for doubling in range(8))
@@ -22,6 +25,19 @@ TOP = 768
 
 # The probability that a burst has each length and lies in each band of ``levels.BAND_EDGES``.
 Shares = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Sinusoid(Hypothesis):
+    """The view's average weighs each width and band by its rate just now, over the usual total."""
+
+    name, kind = "sinusoid", "burst"
+
+    def rate(self, rates: Rates) -> float:
+        return rates.sinusoids_a_day
+
+    def log_ratio(self, view: View) -> Each:
+        return view.sinusoids
 
 
 class Tiles(NamedTuple):

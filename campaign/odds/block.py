@@ -6,13 +6,14 @@ docs/odds.md has the formula.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 from scipy.special import expit
 
 from campaign.dsp.block import PADDING, Block, outputs_at, peak_columns
@@ -24,19 +25,16 @@ from campaign.numerics.arrays import Array, squared, windows_of
 from campaign.numerics.grid import DURATION
 from campaign.numerics.projection import orthogonal_chisq
 from campaign.odds import fit
-from campaign.odds.bursts import LENGTHS, WINDOWS_PER_LENGTH, Shares, burst_logs
+from campaign.odds.combine import combine, log_priors
 from campaign.odds.constants import OddsConstants
-from campaign.odds.glitches import GlitchPrior, sizes_near
-from campaign.odds.runs import BurstPrior
-from campaign.odds.short_signals import ShortSignals
-from campaign.odds.window import TransientPriors
+from campaign.odds.hypotheses.glitches import GlitchPrior, sizes_near
+from campaign.odds.hypotheses.short_signals import ShortSignals, ShortSnrs
+from campaign.odds.hypotheses.sinusoids import LENGTHS, WINDOWS_PER_LENGTH, Shares, burst_logs
+from campaign.odds.hypotheses.unmodelled import WAVELET_RATE
+from campaign.odds.hypothesis import Excerpt, Hypothesis, Rates, View
+from campaign.odds.runs import Runs
 
-_NEGLIGIBLE = math.log(0.01)  # a transient this much less likely than noise changes no rank
-# Quieter times hold none of the evidence that matters, and are 99% of all.
-_SCREEN_SIGMAS = 2.8
 _AT_ONCE = 512
-_UNCHANGED = 0.99  # of an SNR
-_SHORT_SIGNAL_REACH = 0.06  # seconds around the glitch prior's best time
 
 
 class Fit(NamedTuple):
@@ -75,7 +73,7 @@ class TriggerOdds:
 
     glitches: GlitchPrior
     short_signals: list[ShortSignals]
-    priors: TransientPriors
+    rates: Rates
     constants: OddsConstants
     rate: int
     early: int
@@ -87,7 +85,45 @@ class TriggerOdds:
             SubspaceSet([Subspace("short", short.vectors)], self.rate)
             for short in self.short_signals
         ]
-        self.bursts = BurstPrior(self.constants)
+        self.runs = Runs(self.constants.bursts)
+        self.hypotheses = [one for one in self.constants.hypotheses if one.in_rerank]
+
+
+@dataclass
+class BlockView(View):
+    """Some triggers of a block. Only those that are ``tried`` have the costly evidence."""
+
+    constants: OddsConstants
+    rates: Rates
+    seconds: float
+    excerpt_at: Callable[[int], Excerpt]
+    columns: Array
+    tried: Array
+    snr: Array
+    glitch: Array
+    sinusoids: Array
+    outside: Array
+    tests: list[fit.Test]
+    neighbours: fit.Each = 0.0
+    ratios: dict[str, Array] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        """Estimate the templates' evidence from the SNR, since there is no bank to average over."""
+        block, self.residual = self.constants.block, self.tests[0]
+        loudness = np.log(np.maximum(self.snr / block.occam_snr, 1))
+        self.templates = self.snr**2 / 2 - block.occam - block.occam_index * loudness
+
+    def each(self, log_ratio: Callable[[Excerpt, float], float]) -> Array:
+        found = np.full(len(self.snr), -np.inf)
+        excerpts = map(self.excerpt_at, self.columns[self.tried].tolist())
+        found[self.tried] = list(map(log_ratio, excerpts, self.snr[self.tried].tolist()))
+        return found
+
+    def squared_ranks(self, hypotheses: list[Hypothesis]) -> Array:
+        """Return ρ² − 2 ln(1 + S₀ / odds), for the evidence S₀ of a template that fits exactly."""
+        snr, convincing = self.snr, self.constants.block.convincing
+        loss = 2 * np.logaddexp(0, self.templates - combine(hypotheses, self).log_odds)
+        return snr**2 - loss * expit((convincing**2 - (snr**2 - loss)) / 2)
 
 
 class BlockEvidence:
@@ -98,21 +134,22 @@ class BlockEvidence:
 
     def __init__(self, odds: TriggerOdds, block: Block) -> None:
         self.odds, constants = odds, odds.constants
-        self.levels = BlockLevels(block, constants.swells, constants.fit.rare_snr)
+        self.levels = BlockLevels(block, constants.swells)
         self.block = self.levels.levelled()
         self.vectors = block.vectors(odds.glitch_space)
         self.glitches, self.heights = self._scan_for_glitches()
         self.bursts = self._scan_for_bursts()
         short_vectors = [block.vectors(space).conj() for space in odds.signal_spaces]
         # A cached method would tie this object to itself, and keep every block in memory.
-        self._short_signal = cache(partial(_short_signal_at, odds, self.block, short_vectors))
+        self._excerpt_at = cache(partial(_BlockExcerpt, odds, self.block, short_vectors))
 
     def suspects(self, columns: Array) -> Suspects:
         """Return the suspects among the triggers at these columns."""
         odds, firsts = self.odds, columns - self.odds.early
         glitch, burst = (one.within(firsts, odds.window) for one in (self.glitches, self.bursts))
-        matters = np.maximum(glitch + odds.priors.glitch, burst + odds.priors.burst) > _NEGLIGIBLE
-        rows = np.flatnonzero(matters)
+        priors = log_priors(odds.hypotheses, odds.rates)
+        highest = np.maximum(glitch + priors["glitch"], burst + priors["burst"])
+        rows = np.flatnonzero(highest > math.log(odds.constants.block.negligible))
         before, after = (round(side * odds.rate) for side in odds.constants.neighbours.own)
         before, after = min(before, odds.early), min(after, odds.window - odds.early - 1)
         best = (
@@ -127,20 +164,41 @@ class BlockEvidence:
         Where the glitch prior's best time lies apart from the trigger, the data may hold both a
         glitch and a signal. The rank is then the higher of the two accounts'.
         """
-        priors, constants, snr = self.odds.priors, self.odds.constants, found.snr.astype(float)
+        odds, constants, snr = self.odds, self.odds.constants, found.snr.astype(float)
         (_, outside), (left, own_outside) = (self._left(suspects, found, place) for place in (0, 1))
-        glitch = suspects.glitch + fit.forgiven(outside, snr, constants.fit) + priors.glitch
-        others, tests = np.logaddexp(glitch, suspects.burst + priors.burst), [left, found.power]
-        # Short signals are costly and only raise a rank, so they are tried where it has fallen.
-        short = np.full(len(snr), -np.inf)
-        has_fallen = self._squared_ranks(snr, tests, short, others) < (_UNCHANGED * snr) ** 2
-        short[has_fallen] = list(map(self._short_signal, suspects.columns[has_fallen, 1].tolist()))
-        squares = self._squared_ranks(snr, tests, short, others)
-        apart = np.abs(suspects.columns[:, 0] - suspects.triggers) / self.odds.rate
+        view = BlockView(
+            constants,
+            odds.rates,
+            odds.window / odds.rate,
+            self._excerpt_at,
+            columns=suspects.columns[:, 1],
+            tried=np.zeros(len(snr), bool),
+            snr=snr,
+            glitch=suspects.glitch,
+            sinusoids=suspects.burst,
+            outside=outside,
+            tests=[left, found.power],
+        )
+        has_fallen = view.squared_ranks(odds.hypotheses) < (constants.block.fallen * snr) ** 2
+        view = replace(view, tried=has_fallen)
+        squares = view.squared_ranks(odds.hypotheses)
+        apart = np.abs(suspects.columns[:, 0] - suspects.triggers) / odds.rate
         if (is_beside := apart >= constants.neighbours.apart).any():
             remaining = np.sqrt(np.clip(outside, 1, np.maximum(snr**2, 1)))
-            others = self._beside_a_glitch(suspects, remaining, own_outside)
-            with_glitch = self._squared_ranks(remaining, [left], short, others)
+            length = round(constants.neighbours.apart * odds.rate)
+            firsts = suspects.triggers - length // 2
+            beside = replace(
+                view,
+                rates=odds.rates._replace(repeats=constants.neighbours.repeats),
+                tried=has_fallen & is_beside,
+                snr=remaining,
+                glitch=self.glitches.within(firsts, length),
+                sinusoids=self.bursts.within(firsts, length),
+                outside=np.minimum(own_outside, remaining**2),
+                tests=[left],
+                neighbours=2 * np.maximum(suspects.glitch, 0),
+            )
+            with_glitch = beside.squared_ranks(odds.hypotheses)
             squares = np.where(is_beside, np.maximum(squares, with_glitch), squares)
         share = 1 - (snr**2 - squares) / np.maximum(snr, 1) ** 2
         return np.sign(share) * np.sqrt(np.abs(share))
@@ -152,39 +210,6 @@ class BlockEvidence:
         left = fit.Test(*orthogonal_chisq(z, found.overlaps[:, place], found.z))
         return left, found.snr.astype(float) ** 2 + left.chisq - squared(z).sum(axis=1)
 
-    def _squared_ranks(
-        self, snr: Array, tests: list[fit.Test], short: Array, others: Array
-    ) -> Array:
-        """Return ρ² − 2 ln(1 + Λ_template Λ_against / Λ_signal).
-
-        Λ_against sums the likelihood ratios of an impostor and of ``others``, each times its prior.
-        """
-        constants = self.odds.constants
-        allowance, misfit = fit.verdict(tests, snr, constants.fit)
-        plain = snr**2 / 2 - constants.occam - 5 * np.log(np.maximum(snr / constants.occam_snr, 1))
-        signal = np.logaddexp(plain + allowance, short)
-        against = np.logaddexp(others, signal + misfit + self.odds.priors.impostor)
-        loss = 2 * np.logaddexp(0, plain + against - signal)
-        return snr**2 - loss * expit((constants.convincing**2 - (snr**2 - loss)) / 2)
-
-    def _beside_a_glitch(self, suspects: Suspects, snr: Array, outside: Array) -> Array:
-        """Return the log odds of a second transient at the trigger, or of the glitch's leftover."""
-        odds, beside = self.odds, self.odds.constants.neighbours
-        length, repeats = round(beside.apart * odds.rate), math.log(beside.repeats)
-        glitch, burst = (
-            found.within(suspects.triggers - length // 2, length)
-            for found in (self.glitches, self.bursts)
-        )
-        glitch += fit.forgiven(np.minimum(outside, snr**2), snr, odds.constants.fit)
-        power = 2 * np.maximum(suspects.glitch, 0)
-        return np.logaddexp.reduce(
-            [
-                glitch + max(repeats, odds.priors.glitch),
-                burst + max(repeats, odds.priors.burst),
-                repeats + fit.leftover_evidence(snr, beside.leftover * power),
-            ]
-        )
-
     def _scan_for_glitches(self) -> tuple["_Sparse", Array]:
         """Return the glitch evidence where it matters, and a height for every column.
 
@@ -192,8 +217,8 @@ class BlockEvidence:
         """
         prior, block = self.odds.glitches, self.block
         (heights,) = block.power(self.vectors, [slice(prior.fitted)])
-        dof = 2 * prior.fitted
-        columns = np.flatnonzero(heights > dof + _SCREEN_SIGMAS * math.sqrt(2 * dof))
+        dof, sigmas = 2 * prior.fitted, self.odds.constants.block.screen_sigmas
+        columns = np.flatnonzero(heights > dof + sigmas * math.sqrt(2 * dof))
         z = outputs_at(block.series, self.vectors, columns)
         power, logs = squared(z).sum(axis=1), np.zeros(len(columns))
         order = np.argsort(power)
@@ -234,7 +259,7 @@ class BlockEvidence:
 
     def _spans_of_one_prior(self) -> Iterator[tuple[int, int, Shares]]:
         """Yield spans of samples at BURST_RATE, each with the shares that its runs give bursts."""
-        prior, levels = self.odds.bursts, self.levels
+        prior, levels = self.odds.runs, self.levels
         evidence = prior.run_evidence(levels.cells, levels.variances)
         evidence = sums_around(evidence, DURATION * COLUMNS_A_SECOND // 2)
         raised = prior.raised(evidence)
@@ -248,14 +273,29 @@ class BlockEvidence:
             yield first * length, last * length, prior.rates(raised[first]).sinusoids
 
 
-def _short_signal_at(odds: TriggerOdds, block: Block, filters: list[Array], column: int) -> float:
-    """Return the log evidence for a short signal at a column. Each prior has its ``filters``."""
-    reach, logs = int(_SHORT_SIGNAL_REACH * block.rate), []
-    for short, vectors in zip(odds.short_signals, filters, strict=True):
-        pieces = windows_of(block.series, vectors.shape[1])
-        first = column - reach - vectors.shape[1] // 2
-        logs.append(short.evidence(vectors @ pieces[first : first + 2 * reach + 1].T.copy()))
-    return max(logs, default=-np.inf) + math.log((2 * reach + 1) / odds.window)
+class _BlockExcerpt:
+    """The data around one column. Each of the odds' short signals has its ``filters``."""
+
+    def __init__(self, odds: TriggerOdds, block: Block, filters: list[Array], column: int) -> None:
+        self.odds, self.block, self.filters, self.column = odds, block, filters, column
+        self.band = block.band
+
+    @property
+    def spectrum(self) -> Array:
+        second = self.block.series[self.column - self.block.rate // 2 :][: self.block.rate]
+        return fft.fft(second, norm="ortho")[:WAVELET_RATE]
+
+    @cached_property
+    def short(self) -> ShortSnrs | None:
+        """Return the SNRs of the bank whose short signals explain the data best."""
+        reach, found = int(self.odds.constants.block.short_reach * self.block.rate), []
+        for prior, vectors in zip(self.odds.short_signals, self.filters, strict=True):
+            first = self.column - reach - vectors.shape[1] // 2
+            pieces = windows_of(self.block.series, vectors.shape[1])[first:][: 2 * reach + 1]
+            found.append(
+                ShortSnrs(prior, vectors @ pieces.T.copy(), len(pieces) / self.odds.window)
+            )
+        return max(found, key=lambda one: one.evidence, default=None)
 
 
 class _Sparse(NamedTuple):

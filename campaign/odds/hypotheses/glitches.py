@@ -1,4 +1,4 @@
-"""The evidence for a glitch like those of the training set, under a Gaussian mixture.
+"""A glitch like those of the training set, under a Gaussian mixture.
 
 A glitch's coordinates are the real and imaginary parts of its SNR along some complex vectors. With
 the amplitude a and the tail factor τ, shape k has the mean a μ and the covariance a² τ Σ there.
@@ -16,6 +16,8 @@ import numpy as np
 from campaign import numerics
 from campaign.numerics.arrays import Array
 from campaign.numerics.mixture import Mixture
+from campaign.odds.fit import Each
+from campaign.odds.hypothesis import Hypothesis, Rates, View
 
 SIZES = 5 * 1.5 ** np.arange(17)
 SIGNS = np.array([1, -1])
@@ -27,13 +29,40 @@ _SIZE_LIST = SIZES.tolist()
 _PER_SIZE = len(SIGNS) * len(TAILS)
 _LOUDEST_IN_SINGLE = 100  # up to this SNR, single precision is good to 0.01 nats
 # Sizes beyond these multiples of the data's own add nothing. With a broad tail, small ones do.
-_SIZE_REACH = (1 / 6, 2.5)
+SIZE_REACH = (1 / 6, 2.5)
+
+
+@dataclass(frozen=True)
+class Glitch(Hypothesis):
+    """The mixture's evidence, with allowances because the mixture is only a model.
+
+    Attributes
+    ----------
+    per_listed : a catalogue lists only the loud glitches that earn a confident label.
+    mismatch : of the prior's vectors. It matters only above an SNR of 100.
+    model_error : a loud real glitch has detail that no training set holds. So a signal must
+        explain this fraction of the power more than the mixture does.
+    """
+
+    per_listed: float = 5
+    mismatch: float = 3e-4
+    model_error: float = 0.008
+
+    name, kind = "glitch", "glitch"
+
+    def rate(self, rates: Rates) -> float:
+        return self.per_listed * rates.glitches_a_day
+
+    def log_ratio(self, view: View) -> Each:
+        excess, outside = self.mismatch * view.snr**2 / 2, view.outside
+        along_template = (outside + abs(outside)) / 4 * excess / (1 + excess) - np.log1p(excess)
+        return view.glitch + along_template + self.model_error * view.snr**2 / 2
 
 
 def sizes_near(power: float) -> tuple[int, int]:
     """Return the range of SIZES that matters if Σ |z|² along the vectors is at most ``power``."""
     size = math.sqrt(power)
-    first, last = (bisect_left(_SIZE_LIST, size * factor) for factor in _SIZE_REACH)
+    first, last = (bisect_left(_SIZE_LIST, size * factor) for factor in SIZE_REACH)
     return min(first, len(SIZES) - 1), max(last, 4)
 
 

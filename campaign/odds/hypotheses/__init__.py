@@ -1,0 +1,1 @@
+"""The explanations of a trigger, each with a rate and a likelihood ratio against Gaussian noise."""

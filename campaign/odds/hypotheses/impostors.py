@@ -1,0 +1,99 @@
+"""Impostors: transients that look like a signal, but leave more power than a signal would."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from campaign.odds.fit import Each, Mismatch, mismatch_evidence
+from campaign.odds.hypotheses.short_signals import ShortSignal
+from campaign.odds.hypotheses.templates import TemplateSignal
+from campaign.odds.hypothesis import Excerpt, Hypothesis, Rates, View
+
+
+@dataclass(frozen=True)
+class _Impostor(Hypothesis):
+    """
+    Attributes
+    ----------
+    loud_snr, loud_index : glitches are loud more often than signals, so above that SNR an impostor
+        gains as this power of the SNR.
+    """
+
+    a_day: float
+    loud_snr: float = 10
+    loud_index: float = 3
+
+    kind = "impostor"
+
+    def rate(self, rates: Rates) -> float:
+        return self.a_day
+
+    def log_loudness(self, snr: Each) -> Each:
+        return self.loud_index * np.log(np.maximum(snr / self.loud_snr, 1))
+
+
+@dataclass(frozen=True)
+class TemplateImpostor(_Impostor):
+    """Anything that rings a template but fails one of the view's χ² tests. Any test is as likely.
+
+    Attributes
+    ----------
+    mismatch : the power that it leaves, which is more than any signal does.
+    largest_snr : above it, some glitches fit a heavy template to a few percent. So the power that
+        marks an impostor grows no further.
+    """
+
+    a_day: float = 0.05
+    mismatch: Mismatch = Mismatch((0.6, 2, 6, 20, 60, 200), (1 / 6,) * 6)
+    largest_snr: float = 60
+
+    name = "template_impostor"
+
+    def log_ratio(self, view: View) -> Each:
+        snr, tests = view.snr, view.tests
+        as_signal = mismatch_evidence(view.constants.signal_mismatch, tests, snr)
+        as_impostor = mismatch_evidence(self.mismatch, tests, np.minimum(snr, self.largest_snr))
+        misfit = np.logaddexp.reduce(as_impostor - as_signal) - math.log(len(tests))
+        return view.ratios[TemplateSignal.name] + misfit + self.log_loudness(snr)
+
+
+@dataclass(frozen=True)
+class FamilyImpostor(_Impostor):
+    """Anything that is like a short signal, but has power in directions that its family lacks.
+
+    The templates' tests cannot judge a short signal, since what a template leaves may be the very
+    modes that a family holds.
+
+    Attributes
+    ----------
+    a_day : a family is more flexible than a template, and so has more impostors.
+    of_signals, of_impostors : the share of the power that lies in those directions.
+    """
+
+    a_day: float = 0.1
+    of_signals: Mismatch = Mismatch((0.003, 0.01, 0.03, 0.1), (0.35, 0.35, 0.22, 0.08))
+    of_impostors: Mismatch = Mismatch((0.06, 0.2, 0.6, 2, 6, 20), (1 / 6,) * 6)
+
+    name, is_costly = "family_impostor", True
+
+    def log_ratio(self, view: View) -> Each:
+        misfit = view.each(self._misfit) + self.log_loudness(view.snr)
+        return view.ratios[ShortSignal.name] + misfit
+
+    def _misfit(self, excerpt: Excerpt, _: float) -> float:
+        return excerpt.short.misfit(self.of_signals, self.of_impostors) if excerpt.short else 0.0
+
+
+@dataclass(frozen=True)
+class BriefSwell(Hypothesis):
+    name, kind, in_rerank = "brief_swell", "impostor", False
+
+    def rate(self, rates: Rates) -> float:
+        return 0.05
+
+    def log_ratio(self, view: View) -> Each:
+        if view.brief <= 0:
+            return -math.inf
+        signal = np.logaddexp(view.ratios[TemplateSignal.name], view.ratios[ShortSignal.name])
+        return signal + math.log(math.expm1(view.brief))
