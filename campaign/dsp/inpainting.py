@@ -10,7 +10,8 @@ from itertools import accumulate, pairwise
 from math import ceil
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
+from scipy.linalg.blas import daxpy, ddot
 
 from campaign.numerics.arrays import Array, rise
 from campaign.numerics.grid import DURATION
@@ -117,14 +118,14 @@ def _fill(excerpt: Array, holes: list[Array], weights: Array) -> Array:
 
 
 def toeplitz_solver(column: Array) -> Callable[[Array], Array]:
-    """Return a function that solves T x = y, for the symmetric Toeplitz T with this first column.
+    """Return a function that solves T x = y, for the positive Toeplitz T with this first column.
 
     Levinson's recursion is slow, so it runs only once, for the first column u of T⁻¹. Then
     T⁻¹ = (A Aᵀ − B Bᵀ) / u₀ (Gohberg and Semencul), where A and B are the lower triangular Toeplitz
     matrices of (u₀, u₁, u₂, ...) and (0, ..., u₂, u₁). An FFT multiplies by them.
     """
     count, size = len(column), fft.next_fast_len(2 * len(column), real=True)
-    first = linalg.solve_toeplitz(column, np.eye(1, count)[0])
+    first = _levinson(column)
     factors = fft.rfft([first, np.append(0, first[:0:-1])], size)
 
     def solve(values: Array) -> Array:
@@ -133,3 +134,22 @@ def toeplitz_solver(column: Array) -> Callable[[Array], Array]:
         return fft.irfft(added - subtracted, size)[:count] / first[0]
 
     return solve
+
+
+def _levinson(column: Array) -> Array:
+    """Return the first column of T⁻¹: the prediction filter, over its mean square error.
+
+    SciPy's recursion allows for any Toeplitz matrix, and takes over twice as long.
+    """
+    count, error = len(column), float(column[0])
+    # The filter grows from the start of ``forward``. Its mirror image, over the error, grows from
+    # the end of ``backward``. BLAS takes a length, and then an offset and a step for each array.
+    forward, backward = np.zeros((2, count))
+    forward[0], backward[-1] = 1, 1 / error
+    for order in range(1, count):
+        first = count - order - 1
+        reflection = -ddot(backward, column, order, first + 1, 1, 1, 1)
+        daxpy(backward, forward, order + 1, reflection * error, first, 1, 0, 1)
+        error *= 1 - reflection**2
+        daxpy(forward, backward, order + 1, reflection / error, 0, 1, first, 1)
+    return forward / error
