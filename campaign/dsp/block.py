@@ -10,9 +10,11 @@ from math import sqrt
 import numpy as np
 from scipy import fft
 
+from campaign import numerics
 from campaign.dsp.subspace import SubspaceSet
 from campaign.numerics import transforms
-from campaign.numerics.arrays import Array, squared, windows_of
+from campaign.numerics.arrays import Array, windows_of
+from campaign.numerics.filters import Filters
 from campaign.numerics.grid import DURATION
 
 # Blocks begin at multiples of this GPS time, so no result depends on how the work is divided.
@@ -59,27 +61,28 @@ class Block:
         """Return the vectors at this rate, orthonormal in this band, centred on their middle."""
         return spaces.vectors(self.band) * np.float32(sqrt(DURATION * self.rate))
 
+    def pieces(self, first: int, seconds: int, hop: int) -> Array:
+        """Return a view of so many seconds from the column ``first``, and from each ``hop`` on."""
+        return windows_of(self.series[first:], seconds * self.rate)[::hop]
+
     def power(self, vectors: Array, groups: list[slice]) -> Array:
         """Return the summed |SNR|² of each group of vectors, as (groups, columns)."""
         size, half = _FILTER_SECONDS * self.rate, vectors.shape[1] // 2
-        hop = size - 2 * half
-        filters = fft.fft(vectors, size, norm="forward").conj()
-        # The padding is left out, but for the zeros that fill up the last batch.
+        hop, members = size - 2 * half, [vectors[rows] for rows in groups]
+        owners = np.repeat(np.arange(len(groups)), list(map(len, members)))
+        filters = Filters(fft.fft(np.concatenate(members), size, norm="forward").conj(), owners)
+        # The padding is left out, but for the zeros that fill up the last piece.
         skipped = (PADDING - 1) * self.rate
-        pieces = windows_of(self.series[skipped:], size)[::hop]
-        pieces = pieces[: (len(self.series) - 2 * skipped) // hop + 1]
+        firsts = range(skipped + half, len(self.series) - skipped + half + 1, hop)
         power = np.zeros((len(groups), len(self.series)), np.float32)
-        for first in range(0, len(pieces), ROWS_AT_ONCE):
-            batch = transforms.forward(pieces[first : first + ROWS_AT_ONCE])
-            place = power[:, skipped + half + first * hop :][:, : len(batch) * hop]
-            for total, rows in zip(place, groups, strict=True):
-                for response in filters[rows]:
-                    total += squared(transforms.backward(batch, response)[:, :hop]).ravel()
+        for first, piece in zip(firsts, self.pieces(skipped, _FILTER_SECONDS, hop), strict=False):
+            data = transforms.forward(piece)
+            power[:, first : first + hop] = numerics.filter_outputs(filters, data, 0, hop, 1)[1]
         return power
 
     def excerpts(self, seconds: int, halves: Array) -> Array:
         """Return the Fourier transforms of pieces that begin so many half seconds in."""
-        pieces = windows_of(self.series, seconds * self.rate)[:: self.rate // 2]
+        pieces = self.pieces(0, seconds, self.rate // 2)
         if seconds > _LONGEST_KEPT or not self.keeps_excerpts:
             return _unitary_transforms(pieces[halves])
         if seconds not in self._excerpts:

@@ -19,7 +19,7 @@ from campaign.numerics.grid import DURATION
 # Two times in seconds, from the first sample.
 Span = tuple[float, float]
 
-_LEAST_WEIGHT = 1e-10  # of the largest; it keeps the equations solvable in double precision
+_MIN_WEIGHT = 1e-10  # of the largest; it keeps the equations solvable in double precision
 _JOINED = 0.1  # seconds; gates that lie closer are filled as one
 # Of a longer gate only so many seconds at each end are filled, in which the lines fade.
 _FILLED_END = 1.5
@@ -84,7 +84,7 @@ def _weights(psd: Array, band: Span, seconds: int, rate: int) -> Array:
     levels[high - 1 :] = np.maximum.accumulate(levels[high - 1 :])
     bins = np.arange(seconds * rate // 2 + 1) * (DURATION / seconds)
     weights = 2 / rate / np.interp(bins, np.arange(len(levels)), levels)
-    return np.maximum(weights, _LEAST_WEIGHT * weights.max())
+    return np.maximum(weights, _MIN_WEIGHT * weights.max())
 
 
 def _fill(excerpt: Array, holes: list[Array], weights: Array) -> Array:

@@ -20,7 +20,7 @@ from campaign.numerics.grid import DURATION, RATE, ROW
 
 GRID = 8  # window edges are multiples of this many samples, so every coarse grid holds them
 KEPT_TEMPLATES = 768  # of about 150 kB each
-_BLOCK = 128
+_TEMPLATES_A_BLOCK = 128
 _DISCARDED_POWER = 1e-5
 _RINGDOWN = 0.06
 _SLOWEST_RATE = 1024
@@ -28,7 +28,7 @@ _SAMPLING_LOSS = 0.9
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.003, 0.05  # of the coarse pass, in SNR
 _MOST_CANDIDATES, _MOST_WITH_RECHECKS = 8, 32
 _UNRECOVERED_LOSS = 0.75  # of a template's sampling loss; interpolation very seldom leaves more
-_LEAST_IN_BAND = 0.05
+_MIN_IN_BAND = 0.05
 _PEAK_RATE = 1024
 _PEAK_LAGS = np.arange(-_PEAK_RATE // 8, _PEAK_RATE // 8 + 1)
 _snr = attrgetter("snr")
@@ -54,6 +54,15 @@ class Template:
         """Return how many frequencies, from zero up, hold this fraction of its whitened power."""
         held = np.cumsum(self.power * inverse_asd[: len(self.power)] ** 2, dtype=float)
         return int(held.searchsorted(fraction * held[-1])) + 1
+
+
+def as_filters(templates: list[Template], seconds: int, rate: int) -> Array:
+    """Return each template's h*, on the frequencies of so many seconds of a complex series."""
+    conjugates = np.zeros((len(templates), seconds * rate), np.complex64)
+    for row, template in zip(conjugates, templates, strict=True):
+        thinned = template.conjugate[: rate * DURATION : DURATION // seconds]
+        row[: len(thinned)] = thinned
+    return conjugates
 
 
 @dataclass(frozen=True)
@@ -129,7 +138,7 @@ class Trigger:
         return self.sample + _PEAK_LAGS.item(np.abs(near).argmax()) * (RATE // _PEAK_RATE)
 
 
-class _Block:
+class _TemplateBlock:
     """Templates of like duration, as combinations of a few filters."""
 
     def __init__(
@@ -145,15 +154,12 @@ class _Block:
         length = max(len(template.power) for template in templates)
         needed = max(template.bins_holding(1 - tail, inverse_asd) for template in templates)
         self.rate = max(_SLOWEST_RATE, power_of_two((needed if tail else length) / DURATION))
-        stride = DURATION // self.duration
-        coarse = np.zeros((len(templates), self.duration * self.rate), complex)
+        coarse = as_filters(templates, self.duration, self.rate).astype(complex)
         self.power = np.zeros((len(templates), length // PSD_BIN), np.float32)
         for row, template in enumerate(templates):
-            thinned = template.conjugate[: self.rate * DURATION : stride]
-            coarse[row, : len(thinned)] = thinned
             binned = template.power.reshape(-1, PSD_BIN).mean(axis=1)
             self.power[row, : len(binned)] = binned
-        whitened = coarse * inverse_asd[::stride][: coarse.shape[1]]
+        whitened = coarse * inverse_asd[:: DURATION // self.duration][: coarse.shape[1]]
         norms = np.linalg.norm(whitened, axis=1)
         whitened /= norms[:, None]
         values, vectors = np.linalg.eigh(whitened @ whitened.conj().T)
@@ -173,7 +179,7 @@ class _Block:
             @ self.usual_inverse_psd[inside]
             / (self.power @ self.usual_inverse_psd)
         )
-        return np.sqrt((shares / _LEAST_IN_BAND).clip(1e-12, 1))
+        return np.sqrt((shares / _MIN_IN_BAND).clip(1e-12, 1))
 
     def sampling_losses(self) -> Array:
         """Return the part of its SNR that each template loses if it peaks between two samples."""
@@ -254,14 +260,14 @@ class Bank:
         self._last: tuple[AnalysisSegment, tuple[int, int], BankSnr] | None = None
         order = np.argsort(durations, kind="stable")
         self.blocks = [
-            _Block(
+            _TemplateBlock(
                 part,
                 [self.template(int(i)) for i in part],
                 durations[part].max() + window,
                 inverse_asd,
                 tail,
             )
-            for part in np.array_split(order, -(-self.size // _BLOCK))
+            for part in np.array_split(order, -(-self.size // _TEMPLATES_A_BLOCK))
         ]
 
     @cached_property

@@ -63,15 +63,6 @@ def orthonormal_within(transforms: Array, band: tuple[int, int], stride: int = 1
     return np.linalg.inv(np.linalg.cholesky(gram)) @ transforms
 
 
-def excerpt_around(
-    segment: AnalysisSegment, first: int, last: int, rate: int
-) -> tuple[int, int, Array]:
-    """Return the first sample, duration and transform of an excerpt that holds two samples."""
-    first = first // _EXCERPT_GRID * _EXCERPT_GRID
-    duration = next(d for d in (1, 2, 4, 8, DURATION) if first + d * RATE > last)
-    return first, duration, segment.excerpt(first, duration, rate)
-
-
 class SubspaceSet:
     """Several subspaces, filtered together.
 
@@ -106,9 +97,10 @@ class SubspaceSet:
     def filter(self, segment: AnalysisSegment, span: tuple[int, int]) -> "SubspaceSeries":
         """Return every vector's complex SNR over at least the samples ``span``."""
         begin = span[0] // self.step * self.step
-        first, duration, data = excerpt_around(
-            segment, begin - self.margin, span[1] + self.margin, self.rate
-        )
+        first = (begin - self.margin) // _EXCERPT_GRID * _EXCERPT_GRID
+        last = span[1] + self.margin
+        duration = next(d for d in (1, 2, 4, 8, DURATION) if first + d * RATE > last)
+        data = segment.excerpt(first, duration, self.rate)
         start, end = (begin - first) // self.step, (span[1] - first) // self.step + 1
         filters, scale = self.filters(segment.band, duration), segment.variance**-0.5
         z, power = numerics.filter_outputs(filters, data, start, end - start, scale)

@@ -20,7 +20,7 @@ class NoiseLevels:
 
     def __init__(self, block: Block, seconds: int) -> None:
         self.block = block
-        pieces = block.series[PADDING * block.rate :][: seconds * block.rate].reshape(seconds, -1)
+        pieces = block.pieces(PADDING * block.rate, 1, block.rate)[:seconds]
         self._by_hertz = squared(fft.fft(pieces, norm="ortho")) / 2
         self._held = (-(-block.band[0] // DURATION), min(block.band[1] // DURATION, block.rate))
         self.variances = self._by_hertz[:, slice(*self._held)].mean(axis=1)

@@ -21,7 +21,7 @@ from campaign.numerics.grid import DURATION
 from campaign.scan.config import Scan
 from campaign.scan.noise_levels import LEVEL, NoiseLevels
 from campaign.scan.seconds import Seconds
-from campaign.scan.survey import STEPS_A_SECOND, SURVEY_RATE, Survey
+from campaign.scan.survey import SURVEY_RATE, Survey
 from campaign.scan.transients import TRANSIENT, find_transients
 from campaign.scan.triggers import Scored, SegmentAt, TriggerFinder, trigger_columns, trigger_row
 
@@ -85,8 +85,8 @@ class Scanner:
             with suppress(UnusableData, FloatingPointError):
                 segment_at(second)
         steady = levels.steady(usable)
-        peaks = self.finder.peaks(self.survey.run(block, usable.repeat(STEPS_A_SECOND)))
-        tried = [*(stretch.start + (peaks + 0.5) / STEPS_A_SECOND), *self._tiled(times, steady)]
+        peaks = stretch.start + self.survey.peaks(block, usable, model.windows)
+        tried = [*peaks, *self._tiled(times, steady)]
         scored = self._scored(segment_at, tried, seconds)
         found = {one.gps: trigger_row(model, one) for one in scored}
         triggers = np.array([found[gps] for gps in sorted(found)], self.columns)

@@ -14,14 +14,15 @@ import numpy as np
 from scipy import fft, ndimage
 
 from campaign import numerics
+from campaign.chisq.scorer import Windows
 from campaign.dsp.block import PADDING, Block
-from campaign.dsp.search import Template
-from campaign.numerics.arrays import Array, power_of_two, squared, windows_of
+from campaign.dsp.search import Template, as_filters
+from campaign.numerics.arrays import Array, power_of_two, squared
 from campaign.numerics.filters import Filters
 from campaign.numerics.grid import DURATION, FREQUENCIES
 
 SURVEY_RATE = 1024  # Hz, of the blocks that it takes
-STEPS_A_SECOND = 16
+_STEPS_A_SECOND = 16
 _RATES = (256, 512, SURVEY_RATE)
 _MOST_LOSS = 0.07  # of a template's SNR, if it peaks between two of the times that are tried
 _MARGIN = 0.25  # seconds at each end of a piece, for the ringdown and the whitening
@@ -29,6 +30,8 @@ _SHORTEST_PIECE = 4  # seconds
 # The noise level is taken over about the seconds from which exact scoring takes its PSD.
 _LEVEL_SECONDS = 20
 _LOWEST_LEVEL = 0.6  # beside a gap, the zeros would make it 0
+# The survey has another PSD than exact scoring, and samples coarsely, so it may read this low.
+_SLACK = 0.94
 
 
 class SurveyTemplate(NamedTuple):
@@ -36,40 +39,29 @@ class SurveyTemplate(NamedTuple):
 
     template: Template
     duration: float
-    least_snr: float
-
-
-class Surveyed(NamedTuple):
-    """For each step: the largest SNR, and the largest of SNR over its template's least."""
-
-    snr: Array
-    of_least: Array
+    threshold: float
 
 
 class _Group:
-    """Templates that share a length of piece in seconds, a sample rate and a least SNR."""
+    """Templates that share a length of piece in seconds, a sample rate and an SNR threshold."""
 
     def __init__(self, seconds: int, rate: int, members: list[SurveyTemplate]) -> None:
-        self.seconds, self.rate, self.least_snr = seconds, rate, members[0].least_snr
+        self.seconds, self.rate, self.threshold = seconds, rate, members[0].threshold
         self._bins = slice(0, rate * DURATION, DURATION // seconds)
-        conjugates = np.zeros((len(members), seconds * rate), np.complex64)
-        for row, member in zip(conjugates, members, strict=True):
-            thinned = member.template.conjugate[self._bins]
-            row[: len(thinned)] = thinned
+        conjugates = as_filters([member.template for member in members], seconds, rate)
         self._filters, self._power = Filters(conjugates), squared(conjugates)
         longest = max(member.duration for member in members)
-        self._lead = ceil((longest + _MARGIN) * STEPS_A_SECOND) / STEPS_A_SECOND
+        self._lead = ceil((longest + _MARGIN) * _STEPS_A_SECOND) / _STEPS_A_SECOND
 
     def loudest_power(self, block: Block, steps: int) -> Array:
         """Return the largest SNR² of any of them, in each step."""
         inverse_asd = block.inverse_asd[self._bins] / block.inverse_asd.max()
         weights, turns = self._scales(inverse_asd)
-        per_piece = round((self.seconds - self._lead - _MARGIN) * STEPS_A_SECOND)
-        series = block.series[round((PADDING - self._lead) * block.rate) :]
-        hop, count = per_piece * block.rate // STEPS_A_SECOND, -(-steps // per_piece)
-        pieces = windows_of(series, self.seconds * block.rate)[::hop][:count]
+        per_piece = round((self.seconds - self._lead - _MARGIN) * _STEPS_A_SECOND)
+        hop, count = per_piece * block.rate // _STEPS_A_SECOND, -(-steps // per_piece)
+        pieces = block.pieces(round((PADDING - self._lead) * block.rate), self.seconds, hop)[:count]
         overwhitened = fft.fft(pieces, norm="ortho")[:, : len(inverse_asd)] * inverse_asd
-        first, step = round(self._lead * self.rate), self.rate // STEPS_A_SECOND
+        first, step = round(self._lead * self.rate), self.rate // _STEPS_A_SECOND
         parts = [
             numerics.loudest_outputs(self._filters, weights, turns, data, first, per_piece, step)
             for data in overwhitened
@@ -97,24 +89,30 @@ class Survey:
         members: dict[tuple[int, int, float], list[SurveyTemplate]] = defaultdict(list)
         for one in templates:
             seconds = min(max(power_of_two(4 * one.duration), _SHORTEST_PIECE), DURATION)
-            members[seconds, _slowest_rate(one.template, inverse_asd), one.least_snr].append(one)
+            members[seconds, _slowest_rate(one.template, inverse_asd), one.threshold].append(one)
         self._groups = [_Group(seconds, rate, own) for (seconds, rate, _), own in members.items()]
 
-    def run(self, block: Block, usable: Array) -> Surveyed:
-        """Return the SNRs in each step of a block, against the noise around that step.
+    def peaks(self, block: Block, usable: Array, windows: Windows) -> Array:
+        """Return the times that may hold the loudest trigger of their window, if it can matter.
 
-        The steps begin where the block's padding ends. ``usable`` marks those that hold data, from
-        which the block's usual noise level is taken.
+        They are in seconds from the end of the block's padding. ``usable`` marks the seconds that
+        hold data, which give the usual noise level. An SNR is against the noise around its time.
         """
-        found = Surveyed(np.zeros(len(usable)), np.zeros(len(usable)))
+        usable = usable.repeat(_STEPS_A_SECOND)
+        snrs, over_threshold = np.zeros((2, len(usable)))
         for group in self._groups:
             power = group.loudest_power(block, len(usable))
-            nearby = ndimage.median_filter(power, _LEVEL_SECONDS * STEPS_A_SECOND + 1)
+            nearby = ndimage.median_filter(power, _LEVEL_SECONDS * _STEPS_A_SECOND + 1)
             if usual := np.median(power[usable]):
                 snr = np.sqrt(power / np.maximum(nearby / usual, _LOWEST_LEVEL))
-                np.maximum(found.snr, snr, out=found.snr)
-                np.maximum(found.of_least, snr / group.least_snr, out=found.of_least)
-        return found
+                np.maximum(snrs, snr, out=snrs)
+                np.maximum(over_threshold, snr / group.threshold, out=over_threshold)
+        before, after = (int(reach * _STEPS_A_SECOND) for reach in (windows.before, windows.after))
+        size = before + 1 + after
+        loudest, highest = ndimage.maximum_filter1d(
+            [snrs, over_threshold], size, origin=before - size // 2
+        )
+        return (np.flatnonzero((snrs == loudest) & (highest >= _SLACK)) + 0.5) / _STEPS_A_SECOND
 
 
 def _slowest_rate(template: Template, inverse_asd: Array) -> int:
