@@ -21,7 +21,7 @@ from campaign.io.curves import reference_psd
 from campaign.numerics.grid import RATE
 from campaign.scan.config import ScanConfig
 from campaign.scan.simulated_strain import ContinuousStrain
-from campaign.scan.transient_labels import PULSE
+from campaign.scan.transients import PULSE
 from campaign.study.summary.bank_search import BankSearch, Share
 from campaign.study.summary.roc import Estimate
 from tests.helpers.studies import finished_study

@@ -1,6 +1,7 @@
 """A stretch of strain, with what is wrong in it and why."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import floor, inf
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ HALF_SPAN = 20
 TRANSIENT_REACH = HALF_SPAN + 2
 NO_DATA = "no strain: a gap or a segment's edge"
 GATED = "zeroed or gated strain"
+Segments = Sequence[tuple[float, float]]  # of GPS time, sorted and disjoint
 
 
 class VetoSegment(NamedTuple):
@@ -46,6 +48,16 @@ class Stretch:
         """Return veto segments for all time that lies outside the samples, or outside a span."""
         before = VetoSegment(-inf, max(first, self.start), NO_DATA)
         return [before, VetoSegment(min(last, self.end), inf, NO_DATA)]
+
+    def outside(self, segments: Segments, reason: str = NO_DATA) -> list[VetoSegment]:
+        """Return veto segments for the parts of the stretch that lie in none of some segments."""
+        inside = [(start, end) for start, end in segments if start < self.end and end > self.start]
+        edges = [self.start, *(edge for segment in inside for edge in segment), self.end]
+        gaps = zip(edges[::2], edges[1::2], strict=True)
+        return [VetoSegment(start, end, reason) for start, end in gaps if start < end]
+
+    def vetoed(self, vetoes: Sequence[VetoSegment]) -> "Stretch":
+        return replace(self, vetoes=(*self.vetoes, *vetoes))
 
     @property
     def all_vetoes(self) -> list[VetoSegment]:

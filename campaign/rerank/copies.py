@@ -14,7 +14,7 @@ from campaign.chisq.ranking import VETO_THRESHOLD, veto_ranks
 from campaign.io import storage
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
-from campaign.rerank.pycbc_rankings import LEAST_RANK, noise_variance
+from campaign.rerank.pycbc_rankings import MIN_RANK, noise_variance
 from campaign.rerank.status import LOUD, MEANINGS, Status, Tally
 from campaign.rerank.trigger_files import TriggerFile
 
@@ -63,7 +63,7 @@ def _sg_chisq_for(rank_by: str, columns: dict[str, Array], own: Array) -> Array:
     negligible one is left out.
     """
     ours = columns["svd_rank"] if rank_by == "generic" else columns["svd_rank_odds"]
-    ratio = columns["svd_power_rank"] / np.maximum(ours, LEAST_RANK)
+    ratio = columns["svd_power_rank"] / np.maximum(ours, MIN_RANK)
     is_lowered = (columns["svd_chisq_dof"] > 0) & (ratio > 1 + _NEGLIGIBLE)
     return np.where(is_lowered, np.fmax(own, VETO_THRESHOLD * ratio**2), own).astype(np.float32)
 

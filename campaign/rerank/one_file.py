@@ -11,10 +11,10 @@ from campaign.io.strain import archive, formats
 from campaign.model.model import Model
 from campaign.rerank.config import InjectionOptions
 from campaign.rerank.copies import Layout, write_copy
-from campaign.rerank.identity import names_rows_alone
-from campaign.rerank.inputs import StrainSources, injection_request, read_triggers, strain_reader
 from campaign.rerank.reranker import Reranker
 from campaign.rerank.status import Tally
+from campaign.rerank.strain import SearchStrain, find_injection_frames
+from campaign.rerank.template_lookup import names_rows_alone, read_triggers
 from campaign.rerank.trigger_files import open_triggers
 
 
@@ -36,17 +36,16 @@ class Search:
 def rerank(
     model: Model, search: Search, target: Path, layout: Layout, min_rank: float | None = None
 ) -> tuple[Tally, list[str]]:
-    """Write the copy. Returns what became of the triggers, and notes for the user."""
+    """Write the copy, and return what became of the triggers, and notes for the user."""
     with open_triggers(search.triggers, search.ifo) as file:
-        sources = _strain_sources(model, search, file.ifo)
-        frames = (one.location for one in (*sources.frames, *(sources.injection_frames or ())))
+        strain = _strain_of(model, search, file.ifo)
+        frames = (one.location for one in (*strain.frames, *(strain.injection_frames or ())))
         inputs = [search.triggers, search.bank, search.injection_file, *search.strain, *frames]
         _protect(target, [Path(path) for path in inputs if path])
         bank = read_search_bank(search.bank)
         triggers = read_triggers(file, bank)[0]
         reranker = Reranker(model, bank, search.approximants)
-        read = strain_reader(model, sources)
-        results = reranker.run(triggers, file.gates(), read, min_rank, file.searched())
+        results = reranker.run(triggers, file.gates(), strain.read, min_rank, file.searched())
         reranker.check_blocks(triggers, results)
         del triggers
         with storage.atomic(target) as draft:
@@ -56,17 +55,13 @@ def rerank(
     return tally, reranker.setup.templates.notes
 
 
-def _strain_sources(model: Model, search: Search, ifo: str) -> StrainSources:
-    request = formats.Request(ifo, search.channel, model.config.strain.require_flags, "--channel")
-    frames, options, signals = (
-        archive.find_files(search.strain, request),
-        search.injection_options,
-        None,
-    )
-    if search.injection_frames:
-        of_signals = injection_request(ifo, options, "--injection-channel-name")
-        signals = archive.find_files(search.injection_frames, of_signals)
-    return StrainSources(request, frames, signals, search.injection_file, options)
+def _strain_of(model: Model, search: Search, ifo: str) -> SearchStrain:
+    settings, options = model.config.strain, search.injection_options
+    request = formats.Request(ifo, search.channel, settings.require_flags, "--channel")
+    frames = archive.find_files(search.strain, request)
+    flag, file = "--injection-channel-name", search.injection_file
+    signals = find_injection_frames(search.injection_frames, ifo, options, flag) or None
+    return SearchStrain(request, frames, signals, file, options, settings.high_pass)
 
 
 def _protect(target: Path, inputs: list[Path]) -> None:

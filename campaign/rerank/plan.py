@@ -12,17 +12,17 @@ import h5py
 import numpy as np
 
 from campaign.dsp.block import BLOCK_SECONDS, block_span
+from campaign.dsp.stretch import Segments
 from campaign.errors import CampaignError
 from campaign.io import storage
 from campaign.io.bank_files import read_search_bank
 from campaign.io.strain import archive, formats
 from campaign.io.strain.archive import StrainFile
 from campaign.model.model_file import digest, write_model
-from campaign.rerank.config import InjectionOptions, Rerank, RerankConfig
-from campaign.rerank.identity import TemplateFinder
-from campaign.rerank.inputs import injection_request
-from campaign.rerank.locks import Segments
+from campaign.rerank.config import InjectionOptions, RerankConfig
 from campaign.rerank.search_templates import SearchTemplates
+from campaign.rerank.strain import find_injection_frames
+from campaign.rerank.template_lookup import TemplateFinder
 from campaign.rerank.trigger_files import joined, open_triggers
 from campaign.study.loading import open_model
 from campaign.workflow.fingerprints import fingerprint
@@ -61,7 +61,9 @@ class RerankPlan(Planner):
         request = formats.Request(self.ifo, settings.channel, channel_option="rerank.channel")
         self.index = archive.FileIndex(archive.find_files(settings.strain, request))
         self.searched = None if None in segments else joined(chain(*filter(None, segments)))
-        self.injection_index = archive.FileIndex(_injection_frames(settings, self.ifo))
+        key = "rerank.injection_channel_name"
+        signals = find_injection_frames(settings.injection_frame_files, self.ifo, settings, key)
+        self.injection_index = archive.FileIndex(signals)
         self.total, self.uncovered = self._coverage()
         if self.uncovered:
             notes.append(f"{self.uncovered} of {self.total} triggers lie far from any strain")
@@ -137,13 +139,6 @@ class RerankPlan(Planner):
 
     def _shard_of(self, block: int) -> int:
         return block * BLOCK_SECONDS // self.shard_seconds * self.shard_seconds
-
-
-def _injection_frames(settings: Rerank, ifo: str) -> list[StrainFile]:
-    if not settings.injection_frame_files:
-        return []
-    request = injection_request(ifo, settings, "rerank.injection_channel_name")
-    return archive.find_files(settings.injection_frame_files, request)
 
 
 def _outside(path: Path | str) -> StrainFile:

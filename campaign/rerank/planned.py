@@ -5,9 +5,9 @@ from pathlib import Path
 
 import h5py
 
+from campaign.dsp.stretch import Segments
 from campaign.model.model_file import read_model
 from campaign.rerank.config import RerankConfig
-from campaign.rerank.locks import Segments
 from campaign.rerank.status import Tally
 from campaign.workflow.graph import Graph
 from campaign.workflow.plans import Planned

@@ -18,7 +18,7 @@ Triggers = Any
 RankingFunction = Callable[..., Array]
 
 # For odds that are against a signal. PyCBC takes a negative rank for a cut.
-LEAST_RANK = 0.1
+MIN_RANK = 0.1
 
 
 def noise_variance(psd_variation: Array) -> Array:
@@ -56,7 +56,7 @@ def _by_generic(base: RankingFunction, needs: list[str], found: Triggers, **opti
 def _by_odds(base: RankingFunction, needs: list[str], found: Triggers, **options: Any) -> Array:
     """Return the lower of the base ranking, and of what it gives the odds' SNR with perfect χ²."""
     columns = {name: found[name][:] for name in needs}
-    snr = np.maximum(_ours(found, "svd_odds_snr"), LEAST_RANK)
+    snr = np.maximum(_ours(found, "svd_odds_snr"), MIN_RANK)
     perfect = {"snr": snr, "chisq": np.zeros(len(snr)), "sg_chisq": np.ones(len(snr))}
     return np.minimum(base(columns, **options), base(columns | perfect, **options))
 

@@ -8,16 +8,16 @@ from campaign import progress
 from campaign.dsp.block import BLOCK_SECONDS, Block, block_span
 from campaign.dsp.conditioning import BLOCK_TAPER, condition_block
 from campaign.dsp.gates import Gate, gated_spans, ungated_transients
-from campaign.dsp.stretch import Stretch, VetoSegment
+from campaign.dsp.stretch import Segments, Stretch, VetoSegment
 from campaign.errors import UnusableData
 from campaign.io.bank_files import SearchBank
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.rerank.block_tester import BlockTester, ranking_of, result_dtype
-from campaign.rerank.locks import Segments, unsearched_time, without_lost_lock
 from campaign.rerank.reproduction import withdraw_failed_block
 from campaign.rerank.setup import RerankSetup
 from campaign.rerank.status import Status, status_of
+from campaign.rerank.strain import without_lost_lock
 
 Read = Callable[[list[tuple[int, int]]], Iterator[Stretch]]
 
@@ -64,7 +64,7 @@ class Reranker:
         stretches = read([block_span(number) for number in blocks])
         tally = progress.Tally(sum(map(len, blocks.values())), "triggers")
         for rows, stretch in zip(blocks.values(), stretches, strict=True):
-            unsearched = unsearched_time(stretch, searched)
+            unsearched = [] if searched is None else stretch.outside(searched)
             locked = without_lost_lock(stretch, unsearched)
             self._run_block(locked, gates, unsearched, triggers, results, rows)
             tally.add(len(rows))

@@ -143,7 +143,7 @@ def _lal_name(name: str) -> str:
 
 
 def _in_lal(name: str) -> str | None:
-    """Return whether LALSimulation can make a model. Some need a data file, so each is tried."""
+    """Return a model's name in LALSimulation, if that can make it here. Some need a data file."""
     name = _lal_name(name)
     with suppress(RuntimeError, CampaignError), waveforms.lal_silenced():
         number = lalsimulation.GetApproximantFromString(name)

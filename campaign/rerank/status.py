@@ -48,7 +48,7 @@ MEANINGS = {
 
 
 def status_of(reason: str) -> Status:
-    """For the reason of a veto, or of unusable data."""
+    """Return the status for the reason of a veto, or of unusable data."""
     return next((s for s, text in MEANINGS.items() if reason.startswith(text)), Status.UNUSABLE)
 
 

@@ -12,9 +12,9 @@ from igwn_segments import segment, segmentlist
 
 from campaign.chisq.ranking import reweighted_snrs
 from campaign.dsp.gates import Gate
+from campaign.dsp.stretch import Segments
 from campaign.errors import CampaignError
 from campaign.numerics.arrays import Array
-from campaign.rerank.locks import Segments
 
 _COLUMNS = ("end_time", "snr", "chisq", "chisq_dof")
 _LIVE_GATE = ("center_time", "zero_half_width", "taper_width")
@@ -31,7 +31,7 @@ class Ranking(NamedTuple):
 
     @property
     def reweighted_snr(self) -> Array:
-        """NaN where a number is not finite."""
+        """Return the reweighted SNR, or NaN where a number is not finite."""
         finite = np.isfinite(self.snr) & np.isfinite(self.reduced_chisq)
         with np.errstate(invalid="ignore"):
             return np.where(finite, reweighted_snrs(self.snr, self.reduced_chisq, 1), np.nan)
@@ -71,7 +71,7 @@ class TriggerFile:
         return Ranking(snr, np.where(dof > 0, chisq / np.maximum(dof, 1), 1), dof)
 
     def sg_chisq(self, rows: slice) -> Array | None:
-        """The search's own, even if an earlier rerank replaced it."""
+        """Return the search's own column, even if an earlier rerank replaced it."""
         names = [name for name in ("svd_original_sg_chisq", "sg_chisq") if name in self.group]
         return self.group[names[0]][rows] if names else None
 

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from campaign.chisq.statistic import Declaration
-from campaign.model.measured import GaussianFloor, MeasuredBackground
+from campaign.model.measured import KNOWN_MERGER, GaussianFloor, MeasuredBackground
 from campaign.numerics.arrays import Array
 from campaign.report import event_plot, style
-from campaign.scan import transient_labels
 from campaign.scan.schema import LEVEL_BANDS, SCANNED
+from campaign.scan.transients import HIGH_TONE, LIKELY_MERGER, LOW_TONE, PULSE
 from campaign.times import SECONDS_PER_HOUR
 
 _SHOWN = ("odds", "generic", "sg")
@@ -22,11 +22,11 @@ _COUNTED: dict[str, Any] = {"color": "#332288", "zorder": 3}
 _MERGER = {"color": "#EE7733", "marker": "*", "markersize": 6, "linestyle": ""}
 _BAND_COLOURS = ("#882255", "#117733", "#88CCEE")
 _LABEL_MARKS: dict[str, dict[str, Any]] = {
-    transient_labels.PULSE: {"color": "#332288", "marker": "."},
-    transient_labels.LOW_TONE: {"color": "#882255", "marker": "v", "markersize": 3},
-    transient_labels.HIGH_TONE: {"color": "#44AA99", "marker": "^", "markersize": 3},
-    transient_labels.LIKELY_MERGER: {**_MERGER, "fillstyle": "none"},
-    transient_labels.KNOWN_MERGER: _MERGER,
+    PULSE: {"color": "#332288", "marker": "."},
+    LOW_TONE: {"color": "#882255", "marker": "v", "markersize": 3},
+    HIGH_TONE: {"color": "#44AA99", "marker": "^", "markersize": 3},
+    LIKELY_MERGER: {**_MERGER, "fillstyle": "none"},
+    KNOWN_MERGER: _MERGER,
 }
 
 

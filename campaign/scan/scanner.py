@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache
 from math import floor
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from igwn_segments import segment, segmentlist
 from campaign.chisq.statistic import Declaration
 from campaign.dsp.conditioning import Conditioner, condition_block
 from campaign.dsp.segment import AnalysisSegment, silent_segment
-from campaign.dsp.stretch import HALF_SPAN, Stretch, VetoSegment
+from campaign.dsp.stretch import HALF_SPAN, Stretch
 from campaign.errors import UnusableData
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
@@ -134,9 +133,7 @@ def _noting_failures(segment_at: SegmentAt, seconds: Seconds) -> SegmentAt:
 def _trimmed(stretch: Stretch, segments: segmentlist) -> Stretch:
     """Return the stretch with a veto on all that lies far from the segments."""
     near = segmentlist(part.protract(_BESIDE_SEGMENTS) for part in segments).coalesce()
-    far = segmentlist([segment(stretch.start, stretch.end)]) - near
-    vetoes = (VetoSegment(start, end, "outside the segments") for start, end in far)
-    return replace(stretch, vetoes=(*stretch.vetoes, *vetoes))
+    return stretch.vetoed(stretch.outside(near, "outside the segments"))
 
 
 def _veto_of(stretch: Stretch, second: int) -> str | None:

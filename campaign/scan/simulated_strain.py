@@ -12,10 +12,9 @@ from math import ceil, floor
 from pathlib import Path
 
 import numpy as np
-from igwn_segments import segment, segmentlist
 
 from campaign.config.schema import Config
-from campaign.dsp.stretch import HALF_SPAN, NO_DATA, Stretch, VetoSegment, span_around
+from campaign.dsp.stretch import HALF_SPAN, Stretch, span_around
 from campaign.errors import CampaignError
 from campaign.io.selection import of_detector
 from campaign.io.strain.snippet_files import open_snippets
@@ -94,10 +93,10 @@ class ContinuousStrain:
         first, last = (bisect_left(transients, (t,)) for t in (start - HALF_SPAN, end + HALF_SPAN))
         for transient in transients[first:last]:
             _add(samples, start, self._waveform(transient), span_around(transient.gps)[0])
-        gaps = segmentlist([segment(start, end)]) - self.timeline.observing
-        for begin, finish in gaps:
-            samples[int(begin - start) * RATE : int(finish - start) * RATE] = 0
-        return Stretch(start, RATE, samples, tuple(VetoSegment(a, b, NO_DATA) for a, b in gaps))
+        stretch = Stretch(start, RATE, samples)
+        for gap in (gaps := stretch.outside(self.timeline.observing)):
+            samples[stretch.index(gap.start) : stretch.index(gap.end)] = 0
+        return stretch.vetoed(gaps)
 
     def _place_snippets(self, ifo: str) -> dict[int, tuple[Transient, Path, int]]:
         """Spread the snippets evenly, in their order. Those that find no cell are not used."""
@@ -129,10 +128,8 @@ class ContinuousStrain:
             shape = np.pad(strain, (0, len(simulator.frequencies) - len(strain)))
             snr = float(source["target_snr"])
         elif label == SCATTERING:
-            shape, snr = (
-                unlisted.SHAPES["arch"](simulator, rng),
-                unlisted.log_uniform(rng, *_ARCH_SNR),
-            )
+            shape = unlisted.SHAPES["arch"](simulator, rng)
+            snr = unlisted.log_uniform(rng, *_ARCH_SNR)
         elif label in unlisted.SHAPES:
             shape = unlisted.SHAPES[label](simulator, rng)
             snr = unlisted.log_uniform(rng, *unlisted.SNR_RANGE)

@@ -14,7 +14,7 @@ from campaign.numerics.arrays import Array
 from campaign.report.schema import Provenance, data_mark
 from campaign.report.table import Row
 from campaign.scan.schema import Candidate
-from campaign.scan.transient_labels import GLITCH_LABELS
+from campaign.scan.transients import GLITCH_LABELS
 
 SPAN_HEADINGS = ("start", "end", "status")
 TRANSIENT_HEADINGS = (

@@ -1,13 +1,16 @@
-"""Find whatever is not noise in a block, with Gaussian-windowed sinusoids and no template."""
+"""Find whatever is not noise in a block, with Gaussian-windowed sinusoids, and label it."""
 
 import numpy as np
 from scipy import fft
 
 from campaign.dsp.block import PADDING, Block
 from campaign.dsp.bursts import BURST_RATE, gaussian_window
+from campaign.io.selection import near
+from campaign.model.measured import KNOWN_MERGER
 from campaign.numerics.arrays import Array, squared, windows_of
 from campaign.numerics.grid import DURATION
 from campaign.odds.hypotheses import sinusoids
+from campaign.scan.clusters import CLUSTER_SECONDS
 
 # ``width`` is the sigma of the best window, in seconds.
 TRANSIENT = np.dtype([("gps", float), ("snr", "f4"), ("frequency", "f4"), ("width", "f4")])
@@ -16,6 +19,16 @@ _AVERAGING_COST = 13
 _SEPARATION = 1.0  # seconds, within which only the loudest counts
 # Whitening spreads a transient: a few percent of its SNR rings on in the lines for seconds.
 _ECHO, _ECHO_SECONDS = 0.05, 4
+
+# The labels come from the best tile's shape alone.
+PULSE, LOW_TONE, HIGH_TONE = "Scan_Pulse", "Scan_Low_Tone", "Scan_High_Tone"
+LIKELY_MERGER = "Likely_Merger"
+GLITCH_LABELS = (PULSE, LOW_TONE, HIGH_TONE)
+_FEW_CYCLES = 1.2  # within one sigma of the tile's window
+_LOW = 64  # Hz; scattered light lies below
+# The odds' rank from which a trigger may be a merger. Gaussian noise reaches it every few minutes.
+_LIKELY_RANK = 3.0
+_EXPLAINED = 0.8  # of a transient's SNR, by its trigger's
 
 
 def find_transients(block: Block, noise_levels: Array, min_snr: float) -> Array:
@@ -61,6 +74,18 @@ def _loudest_of_each(tiles: Array) -> Array:
         if not taken[index]:
             kept.append(index)
             for reach, share in ((_SEPARATION, 1), (_ECHO_SECONDS, _ECHO)):
-                near = slice(*times.searchsorted([times[index] - reach, times[index] + reach]))
-                taken[near] |= snrs[near] <= share * snrs[index]
+                close = slice(*times.searchsorted([times[index] - reach, times[index] + reach]))
+                taken[close] |= snrs[close] <= share * snrs[index]
     return tiles[sorted(kept)]
+
+
+def labels_of(transients: Array, triggers: Array, mergers: Array, window: float) -> Array:
+    """Return each transient's label. ``mergers`` are sorted GPS times, known within ``window``."""
+    is_pulse = transients["frequency"] * transients["width"] < _FEW_CYCLES
+    tones = np.where(transients["frequency"] < _LOW, LOW_TONE, HIGH_TONE)
+    found = np.where(is_pulse, PULSE, tones).astype(object)
+    for trigger in triggers[triggers["rank_odds"] >= _LIKELY_RANK]:
+        is_close = np.abs(transients["gps"] - trigger["gps"]) <= CLUSTER_SECONDS
+        found[is_close & (trigger["snr"] >= _EXPLAINED * transients["snr"])] = LIKELY_MERGER
+    found[near(transients["gps"], mergers, window) > 0] = KNOWN_MERGER
+    return found

@@ -43,16 +43,9 @@ class _Distribution:
     def draw(self, rng: np.random.Generator) -> Array:
         mixing, logs, cumulative, angles = self._tables
         scores = mixing @ rng.standard_normal(5)
-        return np.array(
-            [
-                *(
-                    np.exp(np.interp(score, _SCORES, log))
-                    for score, log in zip(scores, logs, strict=False)
-                ),
-                np.interp(ndtr(scores[3]), cumulative, angles),
-                np.interp(scores[4], _SCORES, self.offsets) / 1000,
-            ]
-        )
+        sizes = [np.exp(np.interp(scores[n], _SCORES, log)) for n, log in enumerate(logs)]
+        phase = np.interp(ndtr(scores[3]), cumulative, angles)
+        return np.array([*sizes, phase, np.interp(scores[4], _SCORES, self.offsets) / 1000])
 
     @cached_property
     def _tables(self) -> tuple[Array, Array, Array, Array]:
@@ -118,8 +111,8 @@ class GlitchModel:
         """Return the values of PARAMETERS for one glitch."""
         # A table that has only fainter rows of this class was made to have them.
         rows = self.rows.get(class_key(label), ())
-        least = self.min_snr if not rows or any(row[_SNR] >= self.min_snr for row in rows) else 0
-        while (values := self._draw_any(label, rng))[_SNR] < least:
+        lowest = self.min_snr if not rows or any(row[_SNR] >= self.min_snr for row in rows) else 0
+        while (values := self._draw_any(label, rng))[_SNR] < lowest:
             pass
         return values
 

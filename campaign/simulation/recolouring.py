@@ -23,10 +23,10 @@ class Recolourer:
     """
 
     def __init__(
-        self, noise: SnippetNoise, psd: Array, high_pass: float, least_rate: int = 1024
+        self, noise: SnippetNoise, psd: Array, high_pass: float, min_rate: int = 1024
     ) -> None:
         self.noise, snippets = noise, noise.snippets
-        self.rate = min(max(least_rate, power_of_two(2 * noise.band[1])), RATE)
+        self.rate = min(max(min_rate, power_of_two(2 * noise.band[1])), RATE)
         self.frequencies = fft.rfftfreq(_SECONDS * self.rate, 1 / self.rate)
         self.colour = high_passed_asd(psd, self.frequencies, high_pass) * np.sqrt(self.rate / 2)
         self.row_times = (np.arange(snippets.rows.shape[1]) - snippets.peak) / snippets.rate

@@ -73,12 +73,7 @@ class Simulator:
         self.inverse_variance = in_band * 2 / HALF_SPAN / asd**2
 
     def stretch(
-        self,
-        gps: float,
-        rng: np.random.Generator,
-        transient: Array | None = None,
-        snr: float = 0,
-        start: int | None = None,
+        self, gps: float, rng: np.random.Generator, transient: Array | None = None, snr: float = 0
     ) -> Stretch:
         """Return noise around ``gps``, plus a transient at that time with the optimal SNR ``snr``.
 
@@ -86,7 +81,7 @@ class Simulator:
         """
         if transient is not None:  # the squares of real strain underflow in single precision
             transient = transient / np.abs(transient).max()
-        return self._draw(gps, rng, transient, snr, span_around(gps)[0] if start is None else start)
+        return self._draw(gps, rng, transient, snr, span_around(gps)[0])
 
     def alone(self, transient: Array, snr: float, offset: float) -> Array:
         """Return the samples of a transient with no noise, ``offset`` seconds into a stretch."""

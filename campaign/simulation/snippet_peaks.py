@@ -13,7 +13,7 @@ _TOP = 2048  # Hz
 _ABOVE_NOISE = 3  # a cell's power counts from this many times its mean
 _CLEAR = 40  # that power, summed over frequency: an SNR near 7
 _TOLERANCE = 0.1  # seconds, as far as a trigger's window reaches back
-_LEAST_SHARE = 1 / 3  # of the rows with a clear transient
+_MIN_FRACTION = 1 / 3  # of the rows with a clear transient
 _FEWEST_ROWS = 3
 
 
@@ -32,14 +32,14 @@ def require_glitches_at_peak(snippets: Snippets, rows: Array, held: Array) -> in
     # A long glitch, or one with a second beside it, need not be loudest at its time.
     is_loud = loudness > loudness.max(axis=1, keepdims=True) / 2
 
-    def share_at(time: float) -> float:
+    def fraction_at(time: float) -> float:
         return float(is_loud[:, np.abs(times - time) <= _TOLERANCE].any(axis=1).mean())
 
-    if len(loudness) < _FEWEST_ROWS or share_at(snippets.peak / snippets.rate) >= _LEAST_SHARE:
+    if len(loudness) < _FEWEST_ROWS or fraction_at(snippets.peak / snippets.rate) >= _MIN_FRACTION:
         return len(loudness)
     usual = float(np.median(times[loudness.argmax(axis=1)]))
     found = "at a different sample in each row. Cut the rows so that they share one"
-    if share_at(usual) >= _LEAST_SHARE:
+    if fraction_at(usual) >= _MIN_FRACTION:
         found = f"near sample {usual * snippets.rate:.0f}"
     raise CampaignError(
         f"{snippets.path}: the glitches are not at sample {snippets.peak:g}, but {found}. "

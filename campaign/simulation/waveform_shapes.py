@@ -9,7 +9,7 @@ from campaign.io.strain.waveform_files import WaveformSet
 from campaign.numerics.arrays import Array
 
 _TAPERED = 0.1  # of a row, at both ends together
-_LEAST_IN_BAND = 0.01  # of a row's power; scaled to an SNR, less would make the rest enormous
+_MIN_IN_BAND = 0.01  # of a row's power; scaled to an SNR, less would make the rest enormous
 _ROWS_JUDGED = 64
 _LARGEST_STRAIN = 1e-15
 _NOISE_BAND, _NOISE_WINDOW = (20, 250), 1 / 16  # Hz, and seconds
@@ -33,7 +33,7 @@ def whitened_shape(waveforms: WaveformSet, row: int, frequencies: Array, band: A
     samples = (samples - np.median(samples)) * signal.windows.tukey(len(samples), _TAPERED)
     own = fft.rfft(samples, round(2 * HALF_SPAN * waveforms.rate))[: len(frequencies)]
     shape = np.pad(own, (0, len(frequencies) - len(own)))
-    if not np.linalg.norm(shape[band]) ** 2 > _LEAST_IN_BAND * np.linalg.norm(own) ** 2:
+    if not np.linalg.norm(shape[band]) ** 2 > _MIN_IN_BAND * np.linalg.norm(own) ** 2:
         raise UnusableData("the waveform holds next to nothing in the band")
     envelope = np.abs(fft.ifft((shape * band)[:-1]))
     peak = 2 * HALF_SPAN * envelope.argmax() / len(envelope)
@@ -44,10 +44,8 @@ def require_whitened_without_noise(waveforms: WaveformSet) -> None:
     """Raise if the rows are strain, or hold noise, which would be scaled as part of the glitch."""
     judged = np.unique(np.linspace(0, len(waveforms.rows) - 1, _ROWS_JUDGED).astype(int))
     rows = np.array([waveforms.rows[row] for row in judged.tolist()], float)
-    rows, path = (
-        rows[np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)],
-        waveforms.file.path,
-    )
+    rows = rows[np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)]
+    path = waveforms.file.path
     if not len(rows):
         raise CampaignError(f"{path}: the rows are empty, or hold NaN")
     if (size := np.median(np.ptp(rows, axis=1))) < _LARGEST_STRAIN:

@@ -1,4 +1,4 @@
-"""A conditioner shares its work between times, and still gives each what it would get alone."""
+"""Which strain is conditioned, and that sharing the work between times changes no segment."""
 
 import numpy as np
 from hypothesis import given, settings
@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from campaign.config.schema import Config
 from campaign.dsp.conditioning import Conditioner, condition
+from campaign.dsp.stretch import Stretch
 
 GLITCH = 1e9 + 0.05
 
@@ -30,3 +31,13 @@ def test_times_in_one_second_share_a_segment_unless_their_gates_differ(simulator
     own, beside = conditioner.at(GLITCH), conditioner.at(GLITCH + 0.9)
     assert conditioner.at(GLITCH + 0.01) is own
     assert (len(own.gates), len(beside.gates)) == (0, 1)
+
+
+@given(st.sets(st.integers(-5, 25)))
+def test_each_second_of_a_stretch_lies_in_the_segments_or_outside_them(edges):
+    edges = sorted(edges)
+    segments = list(zip(edges[::2], edges[1::2], strict=False))
+    outside = [veto[:2] for veto in Stretch(0, 4, np.zeros(80)).outside(segments)]
+    assert all(0 <= start < end <= 20 for start, end in outside)
+    for second in range(20):
+        assert sum(start <= second < end for start, end in segments + outside) == 1

@@ -11,12 +11,11 @@ from campaign.config.schema import Config
 from campaign.model.measured import FalseAlarms, MeasuredBackground
 from campaign.numerics.grid import RATE
 from campaign.scan import rates as scan_rates
-from campaign.scan import transient_labels
 from campaign.scan.clusters import Best, is_peak
 from campaign.scan.config import ScanConfig
 from campaign.scan.seconds import Seconds
 from campaign.scan.simulated_strain import ContinuousStrain
-from campaign.scan.transients import TRANSIENT
+from campaign.scan.transients import TRANSIENT, labels_of
 
 START = 1_240_000_000
 
@@ -81,7 +80,7 @@ def test_what_may_be_a_merger_gets_no_label_of_a_glitch():
     transients = np.array([(10 * n, 12, *shape) for n, shape in enumerate(shapes)], TRANSIENT)
     columns = [("gps", float), ("snr", "f4"), ("rank_odds", "f4")]
     triggers = np.array([(0, 12, -4), (30.1, 13, 6), (40.5, 6, 4)], columns)
-    assert transient_labels.labels(transients, triggers, np.array([50.2]), 1).tolist() == [
+    assert labels_of(transients, triggers, np.array([50.2]), 1).tolist() == [
         *("Scan_Pulse", "Scan_Low_Tone", "Scan_High_Tone"),
         *("Likely_Merger", "Scan_Pulse", "Known_Merger"),
     ]

@@ -10,8 +10,8 @@ from campaign.io import storage
 from campaign.numerics.arrays import Array
 from campaign.rerank.block_tester import result_dtype
 from campaign.rerank.copies import Layout, write_copy
-from campaign.rerank.identity import names_rows_alone
 from campaign.rerank.planned import PlannedRerank
+from campaign.rerank.template_lookup import names_rows_alone
 from campaign.rerank.trigger_files import open_triggers
 from campaign.workflow import seals
 from campaign.workflow.graph import Task

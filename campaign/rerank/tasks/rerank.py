@@ -7,9 +7,10 @@ import numpy as np
 from campaign.io.bank_files import read_search_bank
 from campaign.io.strain import formats
 from campaign.io.strain.archive import StrainFile
-from campaign.rerank.inputs import StrainSources, read_triggers, strain_reader
 from campaign.rerank.planned import PlannedRerank
 from campaign.rerank.reranker import Reranker
+from campaign.rerank.strain import SearchStrain
+from campaign.rerank.template_lookup import read_triggers
 from campaign.rerank.trigger_files import open_triggers
 from campaign.workflow import seals
 from campaign.workflow.graph import Task
@@ -26,7 +27,7 @@ def run(planned: PlannedRerank, task: Task) -> None:
             triggers, rows[Path(location).name] = read_triggers(file, bank, span)
             parts.append(triggers)
             gates += file.gates()
-    read = strain_reader(model, _strain_sources(planned, task))
+    read = _strain_of(planned, task).read
     triggers = np.concatenate(parts)
     del parts
     reranker = Reranker(model, bank, settings.approximant, planned.made_as)
@@ -38,18 +39,19 @@ def run(planned: PlannedRerank, task: Task) -> None:
             output[f"{name}/rows"], output[f"{name}/results"] = rows[name], own
 
 
-def _strain_sources(planned: PlannedRerank, task: Task) -> StrainSources:
+def _strain_of(planned: PlannedRerank, task: Task) -> SearchStrain:
     settings, of_signals = planned.settings, planned.injection_frames
     files = {
         at: StrainFile(start, end, planned.graph.located(at))
         for start, end, at in task.external
         if end
     }
-    flags = planned.model.config.strain.require_flags
-    return StrainSources(
-        formats.Request(planned.ifo, settings.channel, flags, "rerank.channel"),
+    strain = planned.model.config.strain
+    return SearchStrain(
+        formats.Request(planned.ifo, settings.channel, strain.require_flags, "rerank.channel"),
         [file for at, file in files.items() if of_signals.get(at, True)],
         [file for at, file in files.items() if at in of_signals] if of_signals else None,
         planned.path(settings.injection_file) if settings.injection_file else None,
         settings,
+        strain.high_pass,
     )

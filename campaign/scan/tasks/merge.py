@@ -18,12 +18,11 @@ from campaign.numerics.arrays import Array
 from campaign.report.schema import Provenance
 from campaign.scan import rates as scan_rates
 from campaign.scan import tables as scan_tables
-from campaign.scan import transient_labels
 from campaign.scan.clusters import CLUSTER_SECONDS, Best, is_peak
 from campaign.scan.planned import PlannedScan
 from campaign.scan.schema import SCANNED, SPAN, ScanSummary
 from campaign.scan.tasks.scan import PICTURES
-from campaign.scan.transients import TRANSIENT
+from campaign.scan.transients import TRANSIENT, labels_of
 from campaign.workflow import seals
 from campaign.workflow.graph import PARTIAL, Task
 from campaign.workflow.state import output_state, require_done
@@ -77,7 +76,7 @@ class _Merger:
                 own = slice(len(before), len(triggers) - len(after))
                 self._cluster(triggers, own)
                 transients = tables.pop("transients")
-                labels = transient_labels.labels(transients, triggers, self.mergers, self.window)
+                labels = labels_of(transients, triggers, self.mergers, self.window)
                 add_transients(scan_tables.transient_rows(transients, labels, self.config.ifo))
                 self.labels.update(labels.tolist())
                 self._append("transients", _labelled(transients, labels))

@@ -1,18 +1,37 @@
-"""Which of the bank's templates each trigger has, and whether it is the search's bank at all."""
+"""Read triggers with their templates' rows in a bank, and check that it is the search's bank."""
 
 import numpy as np
 
 from campaign.errors import CampaignError
 from campaign.io.bank_files import PARAMETERS, SearchBank
 from campaign.numerics.arrays import Array
-from campaign.rerank.trigger_files import TriggerFile
+from campaign.rerank.block_tester import TRIGGER
+from campaign.rerank.trigger_files import Ranking, TriggerFile
 from campaign.signals import waveforms
 
 _SAMPLED = 200
 
 
+def read_triggers(
+    file: TriggerFile, bank: SearchBank, span: tuple[float, float] = (-np.inf, np.inf)
+) -> tuple[Array, Array]:
+    """Return the triggers in a GPS span, and their rows in the file."""
+    finder = TemplateFinder(file, bank)
+    parts, places = [np.zeros(0, TRIGGER)], [np.zeros(0, np.int64)]
+    for chunk in file.chunks():
+        times = file.times(chunk)
+        if len(inside := np.flatnonzero((times >= span[0]) & (times < span[1]))):
+            part = np.zeros(len(inside), TRIGGER)
+            part["time"], part["template"] = times[inside], finder.rows(chunk)[inside]
+            for name, values in zip(Ranking._fields, file.ranking(chunk), strict=True):
+                part[name] = np.nan_to_num(values[inside]) if name == "dof" else values[inside]
+            parts.append(part)
+            places.append(chunk.start + inside)
+    return np.concatenate(parts), np.concatenate(places)
+
+
 def names_rows_alone(file: TriggerFile) -> bool:
-    """Whether nothing in the file can show that a bank is its own."""
+    """Return whether nothing in the file can show that a bank is its own."""
     telling = {"mass1", "template_boundaries"} & set(file.group)
     return "template_id" in file.group and not telling
 
@@ -95,7 +114,7 @@ class TemplateFinder:
 
 
 def _keys(columns: list[Array]) -> Array:
-    """One sortable value a row. Adding 0 makes −0 equal to 0."""
+    """Return one sortable value a row. Adding 0 makes −0 equal to 0."""
     table = np.stack(columns, axis=1).astype(np.float32) + np.float32(0)
     return table.view(f"S{table.shape[1] * table.itemsize}").ravel()
 
