@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from campaign.errors import CampaignError
+from campaign.io.storage import reading
 from campaign.numerics.arrays import Array
 from campaign.signals.waveforms import TEMPLATE
 
@@ -87,11 +88,8 @@ def read_search_bank(path: Path) -> SearchBank:
 
 
 def _hdf_columns(path: Path) -> dict[str, Array]:
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            return {name: np.atleast_1d(file[name][()]) for name in _READ if name in file}
-    except OSError as error:
-        raise CampaignError(f"cannot read {path}: {error}") from error
+    with reading(path), h5py.File(path, "r", locking=False) as file:
+        return {name: np.atleast_1d(file[name][()]) for name in _READ if name in file}
 
 
 def _has_compressed_waveforms(path: Path) -> bool:

@@ -6,6 +6,7 @@ import re
 import shutil
 import socket
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,12 +18,19 @@ _TEMPORARY = re.compile(r"\.(.+)\.(\d+)\.\w{8}\.tmp")
 _unfinished: set[Path] = set()
 
 
-def checksum(path: Path) -> str:
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn a failure to read, unpack or decode a file into an error that names it."""
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise CampaignError(f"cannot read {path}: {error.strerror}") from error
+        yield
+    except (OSError, EOFError, UnicodeError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise CampaignError(f"cannot read {path}: {cause}") from error
+
+
+def checksum(path: Path) -> str:
+    with reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager

@@ -19,6 +19,7 @@ import h5py
 import numpy as np
 
 from campaign.errors import CampaignError
+from campaign.io.storage import reading
 from campaign.io.text import open_text
 from campaign.names import class_key
 from campaign.numerics.arrays import Array
@@ -316,20 +317,17 @@ def _read_hdf5(path: Path, wanted: Wanted) -> Chunk:
         if required in _match(names or (), wanted):
             tables.append((node, list(names or ())))
 
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            consider("", file)
-            file.visititems(consider)
-            if len(tables) != 1:
-                raise CampaignError(
-                    f"{path} holds {len(tables)} tables with a column named "
-                    f"{' or '.join(wanted[required])}; expected one. If pandas wrote it, use CSV."
-                )
-            node, names = tables[0]
-            headings = {name: names[place] for name, place in _match(names, wanted).items()}
-            columns = {name: _decoded(node[heading][()]) for name, heading in headings.items()}
-    except (OSError, UnicodeError) as error:
-        raise CampaignError(f"cannot read {path}: {error}") from error
+    with reading(path), h5py.File(path, "r", locking=False) as file:
+        consider("", file)
+        file.visititems(consider)
+        if len(tables) != 1:
+            raise CampaignError(
+                f"{path} holds {len(tables)} tables with a column named "
+                f"{' or '.join(wanted[required])}; expected one. If pandas wrote it, use CSV."
+            )
+        node, names = tables[0]
+        headings = {name: names[place] for name, place in _match(names, wanted).items()}
+        columns = {name: _decoded(node[heading][()]) for name, heading in headings.items()}
     if len({len(column) for column in columns.values()}) > 1:
         raise CampaignError(f"{path}: the columns differ in length")
     return Chunk(path, columns, headings, range(1, len(columns[required]) + 1))

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,29 +10,33 @@ from typing import TextIO
 import charset_normalizer
 
 from campaign.errors import CampaignError
+from campaign.io.storage import reading
 
 # Code pages are left out: in a short file, a guess between them would change a label silently.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 @contextmanager
+def open_unpacked(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
+    """Open a file as bytes, and unpack it if it is gzipped."""
+    with reading(path), path.open("rb") as raw:
+        yield gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+
+
+@contextmanager
 def open_text(path: Path) -> Iterator[TextIO]:
-    """UTF-8, UTF-16 or UTF-32, gzipped or not, with any line ends."""
-    try:
-        with path.open("rb") as raw:
-            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            head = stream.peek(256)[:256]
-            if head.startswith(b"PK\x03\x04"):
-                raise CampaignError(f"{path} is a workbook or a zip file. Save it as CSV.")
+    """Open UTF-8, UTF-16 or UTF-32, gzipped or not, with any line ends."""
+    with open_unpacked(path) as stream:
+        head = stream.peek(256)[:256]
+        if head.startswith(b"PK\x03\x04"):
+            raise CampaignError(f"{path} is a workbook or a zip file. Save it as CSV.")
+        try:
             with io.TextIOWrapper(stream, _encoding(head)) as text:
                 yield text
-    except UnicodeError as error:
-        raise CampaignError(
-            f"{path} is not UTF-8 or UTF-16 text ({error}). Save it as UTF-8."
-        ) from error
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise CampaignError(f"cannot read {path}: {cause}") from error
+        except UnicodeError as error:
+            raise CampaignError(
+                f"{path} is not UTF-8 or UTF-16 text ({error}). Save it as UTF-8."
+            ) from error
 
 
 def _encoding(head: bytes) -> str:

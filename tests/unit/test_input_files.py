@@ -21,8 +21,7 @@ from campaign import Discriminator
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.io.catalog import read_times
-from campaign.io.curve_files import read_curve
-from campaign.io.curves import reference_psd
+from campaign.io.curves import read_curve, reference_psd
 from campaign.times import to_gps
 from tests.support import TINY, run, settings, svdchisq
 

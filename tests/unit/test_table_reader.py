@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from campaign.errors import CampaignError
 from campaign.io import tables
 from campaign.io.catalog import read_catalogue, read_times
-from campaign.io.curve_files import read_curve
+from campaign.io.curves import read_curve
 from campaign.io.segments import read_segments
 from campaign.io.strain.formats import Request, open_file
 
@@ -86,7 +86,7 @@ def test_a_spoilt_cell_is_refused_by_its_line(path, kind, values, separator, dat
     errors = ["#N/A", "#DIV/0!"] * (kind != "catalogue" or bool(separator.strip(" ")))
     rows[row][0] = data.draw(st.sampled_from(["n/a", "12x", *errors]))
     path.write_text("\n".join(map(separator.join, rows)))
-    with pytest.raises(CampaignError, match=rf"table\.txt, line {row + 1}:"):
+    with pytest.raises(CampaignError, match=rf"table\.txt.* line {row + 1}:"):
         read(path)
 
 

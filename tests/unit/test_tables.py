@@ -14,7 +14,7 @@ from campaign.config.inputs import Catalog
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.io.catalog import read_catalogue, read_times
-from campaign.io.curve_files import read_curve
+from campaign.io.curves import read_curve
 from campaign.io.selection import select
 from campaign.study.sources import strain_source
 from tests.support import svdchisq

@@ -13,8 +13,9 @@ from urllib.parse import unquote, urlparse
 
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError
-from campaign.io.strain.formats import OtherStrain, Reader, Request, open_file
-from campaign.io.strain.formats.base import OtherChannel, other_detectors
+from campaign.io.storage import reading
+from campaign.io.strain.formats import Reader, Request, open_file
+from campaign.io.strain.formats.base import OtherChannel, OtherStrain, other_detectors
 from campaign.io.strain.formats.gwf_checks import require_whole
 from campaign.io.strain.formats.hdf5 import spans_of
 from campaign.io.strain.overlaps import require_agreement
@@ -106,9 +107,7 @@ def _listed(path: Path, depth: int = 0) -> Iterator[Path]:
     if path.suffix.lower() in (".lcf", ".cache"):
         yield from _cached(path)
     elif path.suffix.lower() == ".ffl":
-        with open_text(path) as file:
-            lines = [line.strip() for line in file if line.strip() and not line.startswith("#")]
-        for line in lines:
+        for _, line in _entries(path):
             # The path, then its start, duration and times of events.
             name = re.sub(r"(\s+[-+\d.eE]+){0,4}$", "", line)
             yield from _listed(path.parent / name, depth + 1)
@@ -117,16 +116,21 @@ def _listed(path: Path, depth: int = 0) -> Iterator[Path]:
 
 
 def _cached(cache: Path) -> Iterator[Path]:
-    with open_text(cache) as file:
-        for number, line in enumerate(file, 1):
-            if line.strip() and not line.startswith("#"):
-                fields = line.strip().split(maxsplit=4)
-                if len(fields) not in (1, 5):
-                    raise CampaignError(f"{cache}, line {number}: a LAL cache line has 5 fields")
-                url = urlparse(fields[-1])
-                if url.scheme not in ("", "file"):
-                    raise CampaignError(f"{cache}, line {number}: {fields[-1]} is not a local file")
-                yield cache.parent / (unquote(url.path) if url.scheme else fields[-1])
+    for number, line in _entries(cache):
+        fields = line.split(maxsplit=4)
+        if len(fields) not in (1, 5):
+            raise CampaignError(f"{cache}, line {number}: a LAL cache line has 5 fields")
+        url = urlparse(fields[-1])
+        if url.scheme not in ("", "file"):
+            raise CampaignError(f"{cache}, line {number}: {fields[-1]} is not a local file")
+        yield cache.parent / (unquote(url.path) if url.scheme else fields[-1])
+
+
+def _entries(path: Path) -> list[tuple[int, str]]:
+    """Return the numbered lines of a list of files, without blank ones and comments."""
+    with open_text(path) as file:
+        lines = enumerate(map(str.strip, file), 1)
+        return [(number, line) for number, line in lines if line and not line.startswith("#")]
 
 
 def _describe(paths: list[Path], request: Request, refusals: list[OtherStrain]) -> list[StrainFile]:
@@ -191,15 +195,12 @@ def identity(file: StrainFile) -> str:
     """Changes when the file does. Hashing terabytes is not an option, so this samples it."""
     if file.remote:
         return file.name
-    try:
-        with Path(file.location).open("rb") as stream:
-            size = stream.seek(0, 2)
-            digest = hashlib.sha256(str(size).encode())
-            for offset in range(0, size, max(size // 16, _SAMPLED_BYTES)):
-                stream.seek(offset)
-                digest.update(stream.read(_SAMPLED_BYTES))
-    except OSError as error:
-        raise CampaignError(f"cannot read {file.location}: {error.strerror}") from error
+    with reading(path := Path(file.location)), path.open("rb") as stream:
+        size = stream.seek(0, 2)
+        digest = hashlib.sha256(str(size).encode())
+        for offset in range(0, size, max(size // 16, _SAMPLED_BYTES)):
+            stream.seek(offset)
+            digest.update(stream.read(_SAMPLED_BYTES))
     return digest.hexdigest()
 
 

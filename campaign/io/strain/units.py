@@ -8,7 +8,7 @@ from campaign.numerics.arrays import Array
 DYN_RANGE_FAC = 2.0**69  # PyCBC's
 _STRAIN_SIZES = (1e-27, 1e-15)
 # In power, at 20-46 Hz over 130-200 Hz. A band-pass can leave whitened data with 2.5.
-_LEAST_RISE = 4
+_MIN_LOW_FREQUENCY_EXCESS = 4
 
 
 def to_strain_units(samples: Array, rate: int) -> None:
@@ -23,7 +23,7 @@ def to_strain_units(samples: Array, rate: int) -> None:
         np.median(power[(frequencies >= low) & (frequencies <= high)])
         for low, high in ((20, 26), (26, 34), (34, 46), (130, 200))
     )
-    if not (1e-4 < size < 1e4 and max(rising) > _LEAST_RISE * trough):
+    if not (1e-4 < size < 1e4 and max(rising) > _MIN_LOW_FREQUENCY_EXCESS * trough):
         raise CampaignError(
             f"the data's typical size is {size:.1e}; strain is near 1e-21, or near 1 with PyCBC's "
             "DYN_RANGE_FAC, and far louder at 25 Hz than at 150. Is it whitened or scaled?"

@@ -79,7 +79,7 @@ class Plan(Planner):
     def salvage(self, pending: list[Task], earlier: Graph | None) -> None:
         """Stage from the earlier plan's files, before the new plan hides what they hold."""
         unstaged = [task for task in pending if task.kind == "stage"]
-        if not (unstaged and strain_source(self.config).is_far):
+        if not (unstaged and strain_source(self.config).is_remote):
             return
         if count := carry_over(self, unstaged, staged_times(earlier) if earlier else {}):
             say(f"The strain of {count} glitches is here already, and will not be fetched again.")

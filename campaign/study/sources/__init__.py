@@ -2,8 +2,7 @@
 
 from campaign.config.schema import Config
 from campaign.study.sources.base import StrainSource
-from campaign.study.sources.files import LocalFiles
-from campaign.study.sources.servers import Datafind, Gwosc
+from campaign.study.sources.files import Datafind, Gwosc, LocalFiles
 from campaign.study.sources.simulated import Simulated
 from campaign.study.sources.snippets import RecolouredSnippets
 from campaign.study.sources.waveforms import ColouredWaveforms

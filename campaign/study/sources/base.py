@@ -23,12 +23,12 @@ class StrainSource(ABC):
     ----------
     data : what outputs call this kind of data.
     is_staged : false if a stretch is quicker to make again than to store.
-    is_far : true if a stretch costs so much to fetch that a new plan takes over the old one's.
+    is_remote : true if a stretch costs so much to fetch that a new plan takes over the old one's.
     """
 
     data: ClassVar[str] = "real"
     is_staged: ClassVar[bool] = True
-    is_far: ClassVar[bool] = False
+    is_remote: ClassVar[bool] = False
 
     def __init__(self, config: Config) -> None:
         self.config = config

@@ -23,9 +23,9 @@ from campaign.simulation.simulator import Simulator
 from campaign.study.sources.base import GlitchSets, Remember
 from campaign.times import SECONDS_PER_DAY
 
-# From Gravity Spy's least SNR. With the usual index the median is 10, as that of real blips is.
+# From Gravity Spy's SNR threshold. With the usual index the median is 10, as that of real blips is.
 _USUAL_SNRS = (7.5, 1000)
-_FIRST_TIME, _LEAST_SPACING = 1_000_000_000, 2 * HALF_SPAN + 4
+_FIRST_TIME, _MIN_SPACING = 1_000_000_000, 2 * HALF_SPAN + 4
 
 
 class ColouredWaveforms(GlitchSets):
@@ -104,7 +104,7 @@ class ColouredWaveforms(GlitchSets):
     def _spread_in_time(self, catalogue: Catalogue) -> Catalogue:
         """Return the rows at times that fill the live time, in an order that the seed gives."""
         count, rng = len(catalogue), generator(self.config.seed, "glitch times")
-        spacing = max(self.config.summary.live_time_days * SECONDS_PER_DAY / count, _LEAST_SPACING)
+        spacing = max(self.config.summary.live_time_days * SECONDS_PER_DAY / count, _MIN_SPACING)
         times = _FIRST_TIME + spacing * rng.permutation(count) + rng.random(count)
         return replace(catalogue, time=times.round(4))
 

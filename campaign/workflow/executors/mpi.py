@@ -18,7 +18,7 @@ from campaign.workflow import runner
 from campaign.workflow.executors.launchers import launched_size
 from campaign.workflow.executors.schedule import Schedule
 from campaign.workflow.executors.stopping import leave, stop_on_signals
-from campaign.workflow.executors.watch import Watch, patience
+from campaign.workflow.executors.watch import Watch, rank_timeout
 from campaign.workflow.executors.worker import Finished, News, Planned, Prepare, Worker
 from campaign.workflow.graph import Graph
 
@@ -28,11 +28,11 @@ if TYPE_CHECKING:
 _POLL = 0.01
 # The launcher kills every rank once one has exited, so each gives the others time to clean up.
 _LINGER = 1.0
-# In units of the patience with a silent rank. Thousands of ranks can take minutes to meet.
+# In units of a silent rank's time-out. Thousands of ranks can take minutes to meet.
 _TO_START, _TO_END = 20, 4
 
 
-class _Word(Enum):
+class _Control(Enum):
     """Other messages are a pickled graph or a task's id one way, and a worker's news the other."""
 
     ALIVE, DONE, ABANDON = range(3)
@@ -40,7 +40,7 @@ class _Word(Enum):
 
 def run(perform: runner.Perform, prepare: Prepare) -> tuple[Graph, dict[str, str]] | None:
     """On rank 0, the graph and the cause of each failure; on the others, None."""
-    seconds = patience()
+    seconds = rank_timeout()
     worker = Worker(perform)  # before MPI starts, since not every library survives a fork
     try:
         with _within(_TO_START * seconds):
@@ -123,12 +123,12 @@ class _Rank:
         """What has come from other ranks, with the sender of each."""
         self.sending = [request for request in self.sending if not request.Test()]
         for rank in self.others if self.watch.beat_is_due() else ():
-            self.send(_Word.ALIVE, rank)
+            self.send(_Control.ALIVE, rank)
         # Twice, as one probe may only move the message along inside the library.
         while self.world.iprobe() or self.world.iprobe():
             rank, message = self.world.recv()
             self.watch.heard(rank)
-            if message is not _Word.ALIVE:
+            if message is not _Control.ALIVE:
                 yield rank, message
 
     def begin(self, order: Prepare | str) -> None:
@@ -152,9 +152,9 @@ class _Follower(_Rank):
     def run(self, _: Prepare) -> None:
         while self.watch.lost is None:
             for _rank, message in self.messages():
-                if message is _Word.DONE:
+                if message is _Control.DONE:
                     return
-                if message is _Word.ABANDON:
+                if message is _Control.ABANDON:
                     leave(1, linger=_LINGER)
                 if isinstance(message, bytes):
                     self.graph = pickle.loads(message)
@@ -180,7 +180,7 @@ class _Leader(_Rank):
         else:
             outcome = CampaignError(f"{'planning failed: ' * plan.died}{plan.failure}")
         for rank in self.others:
-            self.world.send((0, _Word.DONE), rank)
+            self.world.send((0, _Control.DONE), rank)
         return outcome
 
     def _hand_out(self, schedule: Schedule) -> dict[str, str]:
@@ -212,6 +212,6 @@ class _Leader(_Rank):
                 task = self.graph.tasks[self.tasks[lost]]
                 runner.record_failure(self.graph, task, self.silence(lost))
             for rank in set(self.others) - {lost}:
-                self.world.send((0, _Word.ABANDON), rank)
+                self.world.send((0, _Control.ABANDON), rank)
             self.give_up(lost)
         return list(self.messages())

@@ -8,16 +8,16 @@ from collections.abc import Callable, Iterable
 from campaign.errors import CampaignError
 
 SECONDS_BETWEEN_BEATS = 1
-_PATIENCE = "SVDCHISQ_RANK_TIMEOUT"
-_USUAL_PATIENCE = 15
+_TIMEOUT_VARIABLE = "SVDCHISQ_RANK_TIMEOUT"
+_DEFAULT_TIMEOUT = 15
 _SECONDS_TO_ACT = 3
 
 
-def patience() -> int:
-    """For how many seconds a rank may be silent."""
-    text = os.environ.get(_PATIENCE, str(_USUAL_PATIENCE))
+def rank_timeout() -> int:
+    """Return for how many seconds a rank may be silent."""
+    text = os.environ.get(_TIMEOUT_VARIABLE, str(_DEFAULT_TIMEOUT))
     if not text.isdecimal() or int(text) < 3:
-        raise CampaignError(f"{_PATIENCE} is {text!r}. It must be 3 or more whole seconds.")
+        raise CampaignError(f"{_TIMEOUT_VARIABLE} is {text!r}. It must be 3 or more whole seconds.")
     return int(text)
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import h5py
 
 from campaign.errors import CampaignError
-from campaign.io.strain.formats.base import OtherStrain, Reader, Request, indices, whole_rate
+from campaign.io.storage import reading
+from campaign.io.strain.formats.base import Reader, Request, indices, whole_rate
 from campaign.io.strain.formats.flags import INJECTION_BITS, QUALITY_BITS
 from campaign.io.strain.formats.gwf import GwfReader
 from campaign.io.strain.formats.hdf5 import open_hdf5
@@ -16,7 +17,6 @@ from campaign.io.strain.formats.text import ColumnReader
 __all__ = [
     "INJECTION_BITS",
     "QUALITY_BITS",
-    "OtherStrain",
     "Reader",
     "Request",
     "indices",
@@ -28,11 +28,8 @@ __all__ = [
 
 @contextmanager
 def open_file(path: Path, request: Request) -> Iterator[Reader]:
-    try:
-        with path.open("rb") as file:
-            magic = file.read(4)
-    except OSError as error:
-        raise CampaignError(f"cannot read {path}: {error.strerror}") from error
+    with reading(path), path.open("rb") as file:
+        magic = file.read(4)
     if len(magic) < 4:
         raise CampaignError(f"{path} is empty or truncated")
     if magic == b"IGWD":

@@ -103,8 +103,8 @@ def only_series(fitting: Sequence[str], origin: str, request: Request) -> str:
 
 
 @contextmanager
-def blaming(name: object, form: str) -> Iterator[None]:
-    """The libraries raise many types for a damaged file."""
+def reporting_damage(name: object, form: str) -> Iterator[None]:
+    """Name the file in place of the many types of error that libraries raise for damage."""
     try:
         yield
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, MemoryError) as error:

@@ -10,10 +10,10 @@ from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError
 from campaign.io.strain.formats.base import (
     Request,
-    blaming,
     fitting_series,
     indices,
     only_series,
+    reporting_damage,
     whole_rate,
 )
 from campaign.io.strain.formats.flags import INJECTION_BITS, QUALITY_BITS, flagged
@@ -32,7 +32,7 @@ class GwfReader:
 
         self.path, self.request = path, request
         require_whole(path)
-        with blaming(path, "GWF"):
+        with reporting_damage(path, "GWF"):
             file = lalframe.FrameUFrFileOpen(str(path), "r")
             toc = lalframe.FrameUFrTOCRead(file)
             self.channels = [
@@ -89,7 +89,7 @@ class GwfReader:
         """
         import lalframe
 
-        with blaming(self.path, "GWF"), lal_silenced():
+        with reporting_damage(self.path, "GWF"), lal_silenced():
             self._file = self._file or lalframe.FrFileOpenURL(str(self.path.resolve()))
             for kind in self._types.get(channel, _TYPES):
                 try:

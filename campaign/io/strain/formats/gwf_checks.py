@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO, Literal
 
 from campaign.errors import CampaignError
+from campaign.io.storage import reading
 
 Order = Literal["little", "big"]
 _HEADER, _SHORTEST_STRUCTURE = 40, 14
@@ -20,11 +21,9 @@ _ALL_ONES = 0xFFFFFFFF
 
 def require_whole(path: Path, *, checksum: bool = True) -> None:
     """Without ``checksum``, only its end is read, which shows whether it was cut short."""
-    try:
+    with reading(path):
         status = path.stat()
         fault = _fault(path.resolve(), status.st_size, status.st_mtime_ns, checksum)
-    except OSError as error:
-        raise CampaignError(f"cannot read {path}: {error.strerror}") from error
     if fault:
         raise CampaignError(f"{path} is {fault}. Copy or download it again.")
 

@@ -13,11 +13,11 @@ from campaign.errors import CampaignError
 from campaign.io.strain.formats.base import (
     Reader,
     Request,
-    blaming,
     fitting_series,
     indices,
     is_strain_rate,
     only_series,
+    reporting_damage,
     require_detector,
     whole_rate,
 )
@@ -36,10 +36,10 @@ _MASKS = (
 
 @contextmanager
 def open_hdf5(source: Path | RangeFile, name: str, request: Request) -> Iterator[Reader]:
-    with blaming(name, "HDF5"):
+    with reporting_damage(name, "HDF5"):
         file = h5py.File(source, "r", locking=False)
     with file:
-        with blaming(name, "HDF5"):
+        with reporting_damage(name, "HDF5"):
             reader = Hdf5Reader(file, name, request, None if isinstance(source, Path) else source)
         yield reader
 
@@ -125,7 +125,7 @@ class Hdf5Reader:
         dataset, origin, rate = series
         first, last = indices(origin, series.end, rate, start, end)
         vetoes = []
-        with blaming(self.name, "HDF5"):
+        with reporting_damage(self.name, "HDF5"):
             with self.remote.expecting(dataset, first, last) if self.remote else nullcontext():
                 samples = dataset[first:last]
             for mask, names in _MASKS:

@@ -40,7 +40,7 @@ class ColumnReader:
 
 
 def _read(path: Path) -> tuple[str, Array]:
-    """What precedes the numbers, and their table."""
+    """Return what precedes the numbers, and their table."""
     try:
         with path.open("rb") as file:
             if file.read(6) == b"\x93NUMPY":
@@ -51,6 +51,8 @@ def _read(path: Path) -> tuple[str, Array]:
             return "".join(text.titles), text.array()
     except (ValueError, TypeError, EOFError, CampaignError) as error:
         cause = "it is not text" if isinstance(error.__cause__, UnicodeError) else error
+        # The table's own errors begin with its name.
+        cause = str(cause).removeprefix(f"{path}, ").replace(str(path), "it")
         raise CampaignError(
             f"{path} is not whole GWF, HDF5, NPY or text strain: {cause}"
         ) from error
