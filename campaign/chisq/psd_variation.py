@@ -1,6 +1,8 @@
 """PyCBC's correction for drifting noise (Mozzon et al., arXiv:2002.09407).
 
 The PSD variation is the variance of an inspiral's SNR in the last 8 s, over what the PSD predicts.
+For some triggers a segment holds only 7 of those seconds. In simulated non-stationary noise, the
+value here follows PyCBC's to 7%.
 """
 
 import math

@@ -4,6 +4,7 @@ import math
 import re
 import sys
 from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from campaign.times import to_gps
 
 
 class Repeatable(Action):
-    """What a flag does by default, so that repeating one drops no value in silence."""
+    """The default action of a flag. Repeating one extends its list, or warns of the value lost."""
 
     def __call__(
         self, parser: ArgumentParser, options: Namespace, values: Any, flag: str | None = None
@@ -108,31 +109,27 @@ def gps_time(text: str) -> float:
         raise ArgumentTypeError(str(error)) from error
 
 
-def finite_number(text: str) -> float:
-    if not math.isfinite(value := float(text)):
-        raise ArgumentTypeError(f"expected a number, not {text!r}")
+def _number(text: str, expected: str, is_valid: Callable[[float], bool]) -> float:
+    if not (math.isfinite(value := float(text)) and is_valid(value)):
+        raise ArgumentTypeError(f"expected {expected}, not {text!r}")
     return value
+
+
+def finite_number(text: str) -> float:
+    return _number(text, "a number", math.isfinite)
 
 
 def not_negative(text: str) -> float:
-    if (value := finite_number(text)) < 0:
-        raise ArgumentTypeError(f"expected a number of at least 0, not {text!r}")
-    return value
+    return _number(text, "a number of at least 0", lambda value: value >= 0)
 
 
 def positive_number(text: str) -> float:
-    if (value := finite_number(text)) <= 0:
-        raise ArgumentTypeError(f"expected a number above 0, not {text!r}")
-    return value
+    return _number(text, "a number above 0", lambda value: value > 0)
 
 
 def whole_hertz(text: str) -> int:
-    if not (value := positive_number(text)).is_integer():
-        raise ArgumentTypeError(f"expected a whole number of hertz, not {text!r}")
-    return int(value)
+    return int(_number(text, "a whole number of hertz", lambda hz: hz > 0 and hz.is_integer()))
 
 
 def probability(text: str) -> float:
-    if not 0 <= (value := float(text)) <= 1:
-        raise ArgumentTypeError(f"expected a number from 0 to 1, not {text!r}")
-    return value
+    return _number(text, "a number from 0 to 1", lambda value: 0 <= value <= 1)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from campaign.cli import arguments
-from campaign.cli.printing import print_table
+from campaign.cli.printing import print_each, print_table
 from campaign.workflow.kinds import RERANK, SCAN, STUDY, CampaignKind, campaign_kind
 
 if TYPE_CHECKING:
@@ -39,8 +39,7 @@ def _check_study(config: "Config") -> int:
     print()
     for reason, count in selection.left_out.items():
         print(f"left out {count} catalogue rows: {reason}")
-    for note in selection.glitches.notes:
-        print(f"note: {note}")
+    print_each("note", selection.glitches.notes)
     if not config.simulated:
         print(
             f"Coverage is judged by the spans of {found.files} files; flags and gaps inside them "
@@ -54,10 +53,8 @@ def _check_study(config: "Config") -> int:
         print(f"  read      from {readable(read_locally)} of local files")
     print(f"  disk      {readable(found.disk_mb)}")
     print(f"  CPU       {found.cpu_seconds / 60:.0f} core-minutes")
-    for warning in found.warnings:
-        print(f"warning: {warning}")
-    for problem in found.problems:
-        print(f"problem: {problem}")
+    print_each("warning", found.warnings)
+    print_each("problem", found.problems)
     return int(bool(found.problems))
 
 
@@ -67,8 +64,7 @@ def _check_reranking(config: "RerankConfig") -> int:
     plan = RerankPlan(config, Path(os.devnull), {})
     shards = len(plan.graph.of_kind("rerank"))
     print(f"{plan.ifo}: {plan.total} triggers in {len(plan.paths)} files, for {shards} shards")
-    for note in plan.graph.facts["notes"]:
-        print(f"note: {note}")
+    print_each("note", plan.graph.facts["notes"])
     return 0
 
 
@@ -94,8 +90,7 @@ def _check_scan(config: "ScanConfig") -> int:
         print(
             f"{seconds:,.0f} s of them lie in files; flags and gaps inside show only in the scan."
         )
-    for note in notes:
-        print(f"note: {note}")
+    print_each("note", notes)
     print(f"\nEstimates, for {len(inputs.shards)} shards and a bank like search.yaml's:")
     if config.strain.source == "gwosc":
         megabytes = GWOSC_FILE_MB * seconds / archive.GWOSC_FILE_SECONDS
@@ -106,8 +101,7 @@ def _check_scan(config: "ScanConfig") -> int:
     problems, unread = archive.faults(inputs.files_read, request)
     if unread:
         print(f"warning: {unread} files were too many to read through")
-    for problem in problems:
-        print(f"problem: {problem}")
+    print_each("problem", problems)
     return int(bool(problems))
 
 

@@ -8,7 +8,7 @@ from campaign.cli.printing import print_table
 from campaign.cli.results import print_results
 from campaign.report.schema import data_mark
 from campaign.workflow.graph import Graph
-from campaign.workflow.kinds import RERANK, SCAN, STUDY
+from campaign.workflow.kinds import SCAN, STUDY
 
 if TYPE_CHECKING:
     from campaign.scan.schema import ScanSummary
@@ -18,20 +18,17 @@ _CANDIDATES_SHOWN = 5
 
 def conclude(graph: Graph, folder: Path, *, all_tables: bool) -> None:
     """Print the results. ``folder`` is the campaign's, as the user wrote it."""
-    _CONCLUSIONS[graph.kind](graph, folder, all_tables)
+    if graph.kind == STUDY:
+        print_results(folder, all_tables=all_tables)
+    elif graph.kind == SCAN:
+        _print_scan(folder, all_tables)
+    else:
+        from campaign.rerank.planned import overall_tally
+
+        print(*overall_tally(graph).lines(), f"Copies: {folder / 'triggers'}", sep="\n")
 
 
-def _conclude_study(graph: Graph, folder: Path, all_tables: bool) -> None:
-    print_results(folder, all_tables=all_tables)
-
-
-def _conclude_reranking(graph: Graph, folder: Path, all_tables: bool) -> None:
-    from campaign.rerank.planned import overall_tally
-
-    print(*overall_tally(graph).lines(), f"Copies: {folder / 'triggers'}", sep="\n")
-
-
-def _conclude_scan(graph: Graph, folder: Path, all_tables: bool) -> None:
+def _print_scan(folder: Path, all_tables: bool) -> None:
     summary: ScanSummary = json.loads((folder / "summary.json").read_bytes())
     scanned = f"{summary['live_time_s']:,} of {summary['requested_s']:,} s"
     print(f"\nScanned {scanned} of {summary['ifo']}: {data_mark(summary)}")
@@ -41,12 +38,12 @@ def _conclude_scan(graph: Graph, folder: Path, all_tables: bool) -> None:
         print(f"\nThe best of {summary['candidates']:,} candidates")
         _print_candidates(summary)
     if summary["live_time_s"]:
-        print("\nFalse alarms above the rank that Gaussian noise reaches so often")
+        print("\nFalse alarms above the thresholds that Gaussian noise would set")
         _print_rates(summary, list(summary["rates"]) if all_tables else ["odds"])
     else:
         print("warning: not one second could be scanned, so there is no background.")
     counts = ", ".join(f"{count:,} {label}" for label, count in summary["transients"].items())
-    print(f"\nTransients, with the program's own labels: {counts or 'none'}")
+    print(f"\nTransients, labelled automatically: {counts or 'none'}")
     print(f"In {folder}: candidates.csv, transients.csv, and model.h5 with this background")
     print(f"Report: {folder / 'report.html'}")
 
@@ -78,6 +75,3 @@ def _print_rates(summary: "ScanSummary", statistics: list[str]) -> None:
             )
             rows.append([*row, str(at["seen"]), shown][: len(rows[0])])
     print_table(rows, left=2)
-
-
-_CONCLUSIONS = {STUDY: _conclude_study, RERANK: _conclude_reranking, SCAN: _conclude_scan}

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from campaign.cli import arguments
-from campaign.cli.printing import command
+from campaign.cli.printing import command, print_each
 from campaign.workflow.graph import Graph, Task
 
 if TYPE_CHECKING:
@@ -41,8 +41,7 @@ def run(options: Namespace) -> int:
         for file in task.external
         if task.id not in carried or file[2] in carried[task.id].locations
     ]
-    for warning in submit_host_warnings(files, config.condor):
-        print(f"warning: {warning}", file=sys.stderr)
+    print_each("warning", submit_host_warnings(files, config.condor), sys.stderr)
     dag = condor.write_dag(graph, pending, config.condor, resources, carried)
     print(f"Wrote {dag}")
     if not pending:

@@ -91,8 +91,7 @@ def run(options: Namespace) -> int:
     )
     layout = Layout(options.rank_by, options.as_sg_chisq)
     tally, notes = rerank(model, search, options.out, layout, options.min_rank)
-    for line in (*tally.lines(), *(f"note: {note}" for note in notes)):
-        print(line)
+    print(*tally.lines(), *(f"note: {note}" for note in notes), sep="\n")
     origin = f" The basis was learnt from {model.basis.data} glitches."
     print(f"Wrote {options.out}.{origin * (model.basis.data != 'real')}")
     tried = {status for status, count in tally.counts.items() if count}

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from campaign.cli.printing import print_table
+from campaign.cli.printing import print_each, print_table
 from campaign.report.schema import (
     CEILING,
     TUNED,
@@ -11,28 +11,23 @@ from campaign.report.schema import (
     SearchHeadline,
     Summary,
     data_mark,
+    means_with_ceiling,
     share_columns,
 )
-from campaign.study.summary.verdict import (
-    TYPICAL_UNLISTED,
-    contenders,
-    share_warnings,
-    why_no_share,
-    with_unlisted,
-)
+from campaign.study.summary import verdict
 
 
 def print_results(folder: Path, *, all_tables: bool = False) -> None:
-    """Print the rows that decide the study or, with ``all_tables``, every statistic's."""
+    """Print the best statistic of each family or, with ``all_tables``, every statistic."""
     summary: Summary = json.loads((folder / "summary.json").read_bytes())
     if summary["partial"]:
         print(f"\nPARTIAL: {len(summary['missing_shards'])} shards are missing.")
-    if weekly := summary.get("search_headline", {}).get("7"):
-        print(f"\nShare of the glitch-free volume at one false alarm a week, {data_mark(summary)}")
+    if weekly := verdict.weekly(summary):
+        print(f"\nRelative sensitive volume at one false alarm a week, {data_mark(summary)}")
         (_print_every_share if all_tables else _print_contenders)(summary, weekly)
         _print_verdict(summary, weekly)
     else:
-        print(f"\nShare of the glitch-free volume: not measured. {why_no_share(summary)}")
+        print(f"\nRelative sensitive volume: not measured. {verdict.why_no_share(summary)}")
     if all_tables or not weekly:
         _print_papers_measure(summary)
     for kind, reasons in summary["counts"]["skipped"].items():
@@ -57,25 +52,22 @@ def _print_model(path: Path) -> None:
 
 def _print_contenders(summary: Summary, weekly: SearchHeadline) -> None:
     rows = [
-        [
-            one.family,
-            one.form,
-            _interval(one.share),
-            _value(one.of_ceiling),
-            _value(one.with_unlisted),
-        ]
-        for one in contenders(summary, weekly)
+        [family, form, _interval(share), _value(of_ceiling), _value(with_unlisted)]
+        for family, form, share, of_ceiling, with_unlisted in verdict.contenders(summary, weekly)
     ]
     if ceiling := weekly.get("ceiling"):
         rows.append([CEILING, "no glitches", _interval(ceiling), "", ""])
-    headings = ["", "best form", "share [90%]", "of the ceiling"]
-    headings += [f"with {TYPICAL_UNLISTED} unlisted a day"] if with_unlisted(summary) else []
+    headings = ["", "best form", "volume [90%]", "of the ceiling"]
+    if verdict.with_unlisted(summary):
+        headings.append(f"with {verdict.TYPICAL_UNLISTED} unlisted a day")
     print_table([row[: len(headings)] for row in (headings, *rows)], left=2)
 
 
 def _print_every_share(summary: Summary, weekly: SearchHeadline) -> None:
     columns = share_columns(summary, "7")
-    weekly_means, monthly_means = map(_means, (weekly, summary["search_headline"]["30"]))
+    monthly = summary["search_headline"]["30"]
+    weekly_means = means_with_ceiling(weekly)
+    monthly_means = means_with_ceiling(monthly) if monthly else {}
     forms = [form for name in summary["statistics"] for form in (name, name + TUNED)]
     rows = [
         [
@@ -89,18 +81,13 @@ def _print_every_share(summary: Summary, weekly: SearchHeadline) -> None:
     print_table([["statistic", *columns, "mean [90%]", "at one a month"], *rows])
 
 
-def _means(headline: SearchHeadline | None) -> dict[str, Interval]:
-    if not headline:
-        return {}
-    return headline["mean"] | ({CEILING: headline["ceiling"]} if "ceiling" in headline else {})
-
-
 def _print_verdict(summary: Summary, weekly: SearchHeadline) -> None:
-    leader, level = weekly["order"][0], weekly["level_with_leader"]
-    verdict = f"leads, but is level with {', '.join(level)}" if level else "beats every other"
-    print(f"Within the intervals, {leader} {verdict}.")
-    for warning in share_warnings(summary):
-        print(f"note: {warning}")
+    leader, close = weekly["order"][0], ", ".join(weekly["level_with_leader"])
+    if close:
+        print(f"{leader} leads, but its lead over {close} is not statistically significant.")
+    else:
+        print(f"{leader} is significantly better than every other statistic.")
+    print_each("note", verdict.share_warnings(summary))
 
 
 def _value(share: Interval | None) -> str:

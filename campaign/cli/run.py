@@ -2,6 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from functools import partial
 
 from campaign.cli import arguments
@@ -29,9 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from campaign.workflow import parallel
-    from campaign.workflow.executors import launchers, local, mpi
-    from campaign.workflow.executors.stopping import stop_on_signals
+    from campaign.workflow.executors import launchers, mpi
 
     size = launchers.launched_size()
     if launchers.in_slurm_shell():
@@ -41,8 +40,17 @@ def run(options: Namespace) -> int:
         return _conclude(*outcome, options) if outcome else 0
     elif size > 1 and not options.workers:
         raise CampaignError(f"the launcher started {size} copies. Add --mpi.")
+    return run_locally(partial(_prepare, options), options)
+
+
+def run_locally(prepare: Callable[[], tuple[Graph, list[Task]]], options: Namespace) -> int:
+    """Plan a campaign, run its remaining tasks in worker processes, and print its results."""
+    from campaign.workflow import parallel
+    from campaign.workflow.executors import local
+    from campaign.workflow.executors.stopping import stop_on_signals
+
     stop_on_signals()
-    graph, pending = _prepare(options)
+    graph, pending = prepare()
     failures = local.run(perform, graph, pending, options.workers or parallel.available_cores())
     return _conclude(graph, failures, options)
 

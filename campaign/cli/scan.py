@@ -1,13 +1,10 @@
 """Score all of a detector's strain: candidates, transients and a measured background."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from campaign.cli import arguments
-from campaign.cli.conclusions import conclude
-from campaign.cli.printing import command
-from campaign.workflow.tasks import perform
+from campaign.cli.run import run_locally
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -28,14 +25,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_overrides(parser)
     arguments.add_workers(parser)
     arguments.add_all_tables(parser)
+    parser.set_defaults(until="report", partial=False)
 
 
 def run(options: Namespace) -> int:
-    from campaign.workflow import parallel, yaml_file
-    from campaign.workflow.executors import local
-    from campaign.workflow.executors.stopping import stop_on_signals
+    from campaign.workflow import yaml_file
     from campaign.workflow.prepare import prepare
-    from campaign.workflow.state import listing
 
     values = {
         "ifo": options.ifo,
@@ -48,13 +43,4 @@ def run(options: Namespace) -> int:
         "strain": {"source": "files", "paths": options.strain, "channel": options.channel},
     }
     config = yaml_file.validated(values, options.set, Path(), "the scan's settings are not valid")
-    stop_on_signals()
-    graph, pending = prepare(config, options.out)
-    if failures := local.run(
-        perform, graph, pending, options.workers or parallel.available_cores()
-    ):
-        status = command("status", options.out)
-        print(f"Failed: {listing(list(failures))}. For causes and logs: {status}", file=sys.stderr)
-        return 1
-    conclude(graph, options.out, all_tables=options.all_tables)
-    return 0
+    return run_locally(lambda: prepare(config, options.out), options)

@@ -1,5 +1,6 @@
 """Score times in your own strain with a learnt model."""
 
+import json
 import os
 import re
 import sys
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from campaign import progress
 from campaign.cli import arguments, score_output
+from campaign.cli.printing import print_each
 from campaign.errors import CampaignError
 
 if TYPE_CHECKING:
@@ -66,24 +68,27 @@ def run(options: Namespace) -> int:
     wanted = {(row.gps, ifo) for row, ifo in asked}
     found = dict(_scored(options, model, background, wanted))
     results = [found[row.gps, ifo] | {"ifo": ifo, "name": row.name or None} for row, ifo in asked]
-    remarks = [f"The basis was learnt from {model.basis.data} glitches."] * (
-        model.basis.data != "real"
-    )
+    remarks = []
+    if model.basis.data != "real":
+        remarks.append(f"The basis was learnt from {model.basis.data} glitches.")
     remarks += [background.description] if background else []
     if options.json:
-        score_output.print_json(results)
+        print(json.dumps(results, indent=2))
     elif options.csv:
         score_output.print_csv(results)
         for remark in remarks:
             print(remark, file=sys.stderr)
     else:
         score_output.print_text(results, remarks)
-    warnings = [mass_limit_warning(model.templates.values()), background and background.warning]
+    warnings = [
+        mass_limit_warning(model.templates.values()),
+        background.warning if background else "",
+    ]
     if background and (others := sorted({ifo for _, ifo in wanted} - {background.ifo})):
         scored = " and ".join(others)
         warnings.append(f"the false-alarm rates are {background.ifo}'s, and this is {scored}")
-    for warning in filter(None, warnings):
-        print(f"warning: {warning}", file=sys.stderr if options.json or options.csv else sys.stdout)
+    stream = sys.stderr if options.json or options.csv else sys.stdout
+    print_each("warning", filter(None, warnings), stream)
     return 0
 
 

@@ -1,7 +1,6 @@
 """What `svdchisq score` prints and draws."""
 
 import csv
-import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,10 +15,6 @@ if TYPE_CHECKING:
     from campaign.score.discriminator import ScoreResult
 
 _FIRST_COLUMNS = ("name", "gps", "ifo", "status", "bank", "snr", "trigger_time")
-
-
-def print_json(results: list["ScoreResult"]) -> None:
-    print(json.dumps(results, indent=2))
 
 
 def print_csv(results: list["ScoreResult"]) -> None:

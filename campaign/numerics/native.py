@@ -229,9 +229,9 @@ def add_transient(
     kernels.add_turned(transient, gains, scale, -2 * math.pi * turns, strain)
 
 
-def running_counts(weights: Array, columns: Array, worth: Array) -> Array:
+def running_counts(weights: Array, columns: Array, values: Array) -> Array:
     if weights.dtype != np.uint8:
-        return reference.running_counts(weights, columns, worth)
+        return reference.running_counts(weights, columns, values)
     counts = np.empty((len(weights), len(columns) + 1))
-    kernels.running_counts(weights, columns, worth, counts)
+    kernels.running_counts(weights, columns, values, counts)
     return counts

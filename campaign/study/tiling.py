@@ -1,4 +1,7 @@
-"""The trigger windows that a search would lay over an event, not knowing where it lies."""
+"""The trigger windows that a search would lay over an event, not knowing where it lies.
+
+A window with unusable data is listed in ``skipped``, and the centred window then counts too.
+"""
 
 from math import ceil
 

@@ -14,7 +14,7 @@ from tests.support import summary, svdchisq, table
 
 def test_the_few_rows_that_decide_come_first(demo):
     lines = demo.with_suffix(".out").read_text().strip().splitlines()
-    assert lines[0].startswith("Share of the glitch-free volume at one false alarm a week")
+    assert lines[0].startswith("Relative sensitive volume at one false alarm a week")
     assert len(lines) < 15
     weekly = summary(demo)["search_headline"]["7"]
     leader = weekly["order"][0]
@@ -43,7 +43,7 @@ def test_the_demo_and_score_say_that_its_model_would_veto_gw190521(demo, data):
 def test_all_tables_has_the_papers_measure_and_says_what_noise_scores(demo, capsys):
     print_results(demo, all_tables=True)
     printed = capsys.readouterr().out
-    assert printed.lstrip().startswith("Share of the glitch-free volume at one false alarm a week")
+    assert printed.lstrip().startswith("Relative sensitive volume at one false alarm a week")
     assert "Detection probability at false-alarm probability 0.01, simulated data" in printed
     glitches, quiet = (
         t[t["bank"] == b"40-50"] for t in (table(demo, "glitches"), table(demo, "quiet"))

@@ -266,7 +266,7 @@ def test_real_blips_go_from_file_to_report(blips):
     out, words = config.parent / "out", "real glitches in simulated noise"
     found = summary(out)
     assert (found["data"], found["basis_data"]) == (words, "real")
-    assert done.stdout.lstrip().startswith("Share of the glitch-free volume")
+    assert done.stdout.lstrip().startswith("Relative sensitive volume")
     for text in (
         done.stdout,
         *((out / n).read_text() for n in ("report.html", "tables/share.csv")),

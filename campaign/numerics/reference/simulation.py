@@ -28,12 +28,12 @@ def add_transient(
     strain += transient * delay(turns, len(strain), 1) * (gains * scale)
 
 
-def running_counts(weights: Array, columns: Array, worth: Array) -> Array:
+def running_counts(weights: Array, columns: Array, values: Array) -> Array:
     """Return, for each bootstrap replicate, what none, one, two and more of some events count for.
 
     ``weights`` is (replicates, all events): how often each was drawn. The events are its
-    ``columns``, each with its ``worth`` (float64). Both back ends give the very same bits.
+    ``columns``, each with its entry in ``values`` (float64). Both back ends give the same bits.
     """
     counts = np.zeros((len(weights), len(columns) + 1))
-    np.cumsum(weights.take(columns, axis=1) * worth, axis=1, out=counts[:, 1:])
+    np.cumsum(weights.take(columns, axis=1) * values, axis=1, out=counts[:, 1:])
     return counts

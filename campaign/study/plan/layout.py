@@ -105,7 +105,7 @@ def glitch_table(config: Config, inputs: Inputs) -> Array:
 
 
 def shard_bounds(config: Config, times: Array, files: list[StrainFile]) -> Array:
-    """Consecutive glitches in near-equal numbers. No GWOSC file is split between two shards."""
+    """Split the glitches evenly. No GWOSC file is split between shards, so each is opened once."""
     bounds = np.linspace(0, len(times), config.shards + 1).round().astype(int)
     if config.strain.source == "gwosc":
         numbers = times // GWOSC_FILE_SECONDS

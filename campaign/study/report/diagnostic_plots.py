@@ -29,7 +29,8 @@ def vectors(material: Material) -> Figure:
         row[3].set_xticks(range(1, len(power) + 1, 2))
         held = material.summary["captured"][name]
         lines = [f"{k.replace('_', ' ')}: {v[0]:.2f} ({v[1]:.2f})" for k, v in held.items()]
-        row[3].text(0.98, 0.95, "\n".join(lines), ha="right", va="top", transform=row[3].transAxes)
+        text = row[3].text(0.98, 0.95, "\n".join(lines), transform=row[3].transAxes)
+        text.set(ha="right", va="top", backgroundcolor="white")
     titles = ["first vector", "second", "third", "fraction of power, σ²/Σσ²"]
     style.label_edges(axes, "time [ms]", list(material.vectors), titles)
     axes[-1, 3].set_xlabel("vector")

@@ -78,7 +78,7 @@ def _across(material: Material, cases: dict[str, dict[str, Interval]], label: st
         shares = [case.get(name + TUNED) or case[name] for case in cases.values()]
         material.palette.points(panel, places + shift / 2, shares, name)
     panel.set_xticks(places, cases)
-    style.label_edges(axes, label, "relative volume at one false alarm a week")
+    style.label_edges(axes, label, "relative volume at\none false alarm a week")
     material.palette.legend(figure, material.contenders, {CEILING: _CEILING_LINE})
     return figure
 

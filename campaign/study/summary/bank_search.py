@@ -2,26 +2,27 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from campaign.numerics.arrays import Array
-from campaign.report.schema import Interval
+from campaign.report.schema import CEILING, TUNED, Interval
 from campaign.study.summary.background import noise_thresholds, search_thresholds
+from campaign.study.summary.columns import Table
 from campaign.study.summary.events import Ranks, bank_events
-from campaign.study.summary.mass_bands import mass_bands
 from campaign.study.summary.roc import Estimate
 from campaign.study.summary.study import Study
 from campaign.study.summary.tuning import Tuner, Tuning
 
-DAYS = ("7", "30", "365")  # between false alarms
+WEEK = "7"
+DAYS = (WEEK, "30", "365")  # between false alarms
 LOUD = 15
-_SIGNAL_EVIDENCE = "log_signal"
 
 
 class Share(NamedTuple):
-    """Its value in each replicate, and how many injections the reference found."""
+    """A relative sensitive volume in each replicate, and how many injections plain SNR found."""
 
     replicates: Array
     trials: int
@@ -51,16 +52,27 @@ class Outcome(NamedTuple):
     def share(self) -> Share | None:
         return Share.mean(list(self.by_mass.values())) if self.by_mass else None
 
+    @property
+    def value(self) -> float:
+        return float(share.replicates[0]) if (share := self.share) else 0
+
 
 ByDays = dict[str, Outcome]
 
 
-def _value(outcome: Outcome) -> float:
-    return float(outcome.share.replicates[0]) if outcome.share else 0
+def _mass_bands(injections: Table, edges: list[float]) -> dict[str, Array]:
+    """Return each band's name and the rows that lie in it, by mass in the detector's frame."""
+    if not edges:
+        return {"all": np.arange(len(injections))}
+    between = [f"{low:g}-{high:g}" for low, high in pairwise(edges)]
+    names = [f"below {edges[0]:g}", *between, f"above {edges[-1]:g}"]
+    bands = np.searchsorted(edges, injections["mass1"] + injections["mass2"], "right")
+    return {name: np.flatnonzero(bands == number) for number, name in enumerate(names)}
 
 
 class BankSearch:
-    """
+    """Measures how much volume any ranking of one bank's events finds.
+
     Parameters
     ----------
     wanted_days : between false alarms.
@@ -82,13 +94,21 @@ class BankSearch:
     ) -> None:
         self.study, self.bank, self.events = study, bank, bank_events(study, bank, unlisted_a_day)
         self.injections = study.injections[bank]
-        self.bands = mass_bands(self.injections, study.config.summary.mass_bands)
+        self.bands = _mass_bands(self.injections, study.config.summary.mass_bands)
         self.days = [days for days in wanted_days if study.background_days >= int(days)]
         self.allowed = np.array([study.background_days / int(days) for days in self.days])
         if self.days:
             snr = Ranks.of_column(self.events, "snr")
             self.ideal_thresholds = noise_thresholds(self.events.noise, snr.noise, self.allowed)
             self.ideal_found = self._found(snr.signals, self.ideal_thresholds)
+
+    def outcomes(self, form: str) -> ByDays:
+        """Return those of a statistic, of a χ² whose name ends in TUNED, or of the CEILING."""
+        if form == CEILING:
+            return self.ceiling()
+        return (
+            self.tuned(form.removesuffix(TUNED)) if form.endswith(TUNED) else self.as_ranked(form)
+        )
 
     def as_ranked(self, statistic: str) -> ByDays:
         return self.measure(Ranks.of_column(self.events, f"rank_{statistic}"))
@@ -97,7 +117,7 @@ class BankSearch:
         """Return what the odds' signal evidence alone would find if there were no glitches."""
         if not self.days:
             return {}
-        evidence = Ranks.of_column(self.events, _SIGNAL_EVIDENCE)
+        evidence = Ranks.of_column(self.events, "log_signal")
         thresholds = noise_thresholds(self.events.noise, evidence.noise, self.allowed)
         return self._outcomes(evidence.signals, thresholds, self.days)
 
@@ -117,7 +137,7 @@ class BankSearch:
         tunings: tuple[Tuning, ...]
         for days, forms in zip(self.days, choices, strict=True):
             outcome = self.measure(self.tuner.judged(forms), [days])[days]
-            if _value(outcome) < _value(untuned[days]):
+            if outcome.value < untuned[days].value:
                 outcome = untuned[days]
                 tunings = (self.tuner.described_untuned(statistic, outcome.threshold),) * 2
             else:
@@ -134,12 +154,12 @@ class BankSearch:
 
     @cached_property
     def tuner(self) -> Tuner:
-        """Return what tunes the rivals for the reported share, where all mass bands count alike."""
+        """Return the rivals' tuner. As in the reported volume, all mass bands count alike."""
         signals, found = self.events.signals, np.maximum(self.ideal_found[:, 0, 0], 1)
-        worth = signals.stands_for.astype(float)
+        volumes = signals.stands_for.astype(float)
         for rows, in_band in zip(self.bands.values(), found, strict=True):
-            worth[rows] *= found.mean() / in_band
-        events = self.events._replace(signals=replace(signals, stands_for=worth))
+            volumes[rows] *= found.mean() / in_band
+        events = self.events._replace(signals=replace(signals, stands_for=volumes))
         return Tuner(events, self.study.templates[self.bank], self.study.declarations)
 
     def _found(self, signal_ranks: Array, thresholds: Array) -> Array:
@@ -152,7 +172,7 @@ class BankSearch:
         )
 
     def _outcomes(self, signal_ranks: Array, thresholds: Array, days: list[str]) -> ByDays:
-        """Return each form's share. With the same injections, a ratio of counts is one of VT."""
+        """Return each rate's outcome. With the same injections, a ratio of counts is one of VT."""
         ideal = self.ideal_found[..., [self.days.index(one) for one in days]]
         ratios = self._found(signal_ranks, thresholds) / np.where(ideal > 0, ideal, 1)
         loud = signal_ranks[self.injections["optimal_snr"] > LOUD]

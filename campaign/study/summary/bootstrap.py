@@ -46,23 +46,25 @@ class Draws(NamedTuple):
         by_group = np.bincount(self.groups, values, self.counts.shape[1])
         return np.einsum("ij,j->i", self.counts, by_group)
 
-    def ranked(self, ranks: Array, worth: Array | None = None) -> Ranked:
-        """Return the events in order of rank. ``worth`` is what each counts for."""
+    def ranked(self, ranks: Array, values: Array | None = None) -> Ranked:
+        """Return the events in order of rank. ``values`` are what each counts for."""
         if len(ranks) > MOST_EXACT:
-            return _Outlined(ranks, self, np.ones(len(ranks)) if worth is None else worth)
-        return Ranked(ranks, self.counts, self.groups, worth)
+            return _Interpolated(ranks, self, np.ones(len(ranks)) if values is None else values)
+        return Ranked(ranks, self.counts, self.groups, values)
 
 
-class _Outlined(Ranked):
-    def __init__(self, ranks: Array, draws: Draws, worth: Array) -> None:
+class _Interpolated(Ranked):
+    """A long ranking, whose replicates are counted only at the knots."""
+
+    def __init__(self, ranks: Array, draws: Draws, values: Array) -> None:
         from scipy.sparse import csr_array
 
         order = np.argsort(-ranks, kind="stable")
-        self.ranks, worth = ranks[order], worth[order]
-        self.levels = np.r_[0, worth.cumsum(dtype=float)]
+        self.ranks, values = ranks[order], values[order]
+        self.levels = np.r_[0, values.cumsum(dtype=float)]
         self.knots = _knots(len(ranks))
         # Single precision is twice as quick, and serves between two knots.
-        entries = worth.astype(np.float32), draws.groups[order], self.knots.copy()
+        entries = values.astype(np.float32), draws.groups[order], self.knots.copy()
         by_group = csr_array(entries, (len(self.knots) - 1, draws.counts.shape[1]))
         by_group.sum_duplicates()
         self.counts = np.zeros((len(draws.counts), len(self.knots)))

@@ -1,4 +1,4 @@
-"""The forms in which a search can use a χ², and the ranks that each gives. See docs/share.md."""
+"""The forms in which a search can use a χ², and the ranks that each gives. See docs/method.md."""
 
 from collections.abc import Callable
 from functools import cache, partial

@@ -1,35 +1,27 @@
-"""The shares' means over the banks, and which statistic they show to be best."""
-
-from typing import NamedTuple
+"""The relative volumes' means over the banks, and which statistic they show to be best."""
 
 import numpy as np
 
-from campaign.report.schema import TUNED, SearchHeadline
+from campaign.report.schema import CEILING, TUNED, SearchHeadline
 from campaign.study.summary.bank_search import ByDays, Share
 from campaign.study.summary.roc import Estimate
 
-
-class BankShares(NamedTuple):
-    """One bank's shares at one false-alarm rate, by statistic, and their ceiling."""
-
-    shares: dict[str, Share]
-    ceiling: Share
-
-    @classmethod
-    def at(cls, days: str, outcomes: dict[str, ByDays], ceiling: ByDays) -> "BankShares | None":
-        """Return None if the share cannot be measured at this rate."""
-        if days not in ceiling or not (top := ceiling[days].share):
-            return None
-        shares = {name: found[days].share for name, found in outcomes.items()}
-        return cls({name: share for name, share in shares.items() if share}, top)
+# One bank's relative volumes at one false-alarm rate, by statistic. CEILING is among them.
+BankShares = dict[str, Share]
 
 
-def headline(every_bank: list[BankShares | None]) -> SearchHeadline | None:
+def shares_at(days: str, outcomes: dict[str, ByDays]) -> BankShares:
+    """Return the outcomes' relative volumes, or none if they cannot be measured at this rate."""
+    shares = {name: found[days].share for name, found in outcomes.items() if days in found}
+    return {name: share for name, share in shares.items() if share}
+
+
+def headline(every_bank: list[BankShares]) -> SearchHeadline | None:
     """Return the means over the banks. A statistic wins only if it beats every other's forms."""
     if not (banks := [bank for bank in every_bank if bank]):
         return None
-    means = {name: Share.mean([bank.shares[name] for bank in banks]) for name in banks[0].shares}
-    ceiling = Share.mean([bank.ceiling for bank in banks])
+    means = {name: Share.mean([bank[name] for bank in banks]) for name in banks[0]}
+    ceiling = means.pop(CEILING)
     divisor = np.where(ceiling.replicates > 0, ceiling.replicates, 1)
     order = sorted(means, key=lambda name: -means[name].replicates[0])
     difference = {

@@ -16,6 +16,6 @@ def live_time_warnings(config: Config, times: Array) -> list[str]:
         return []
     return [
         f"summary.live_time_days is {config.summary.live_time_days:g}, but the glitches span only "
-        f"{span:.3g} days. They would seem rarer than they are, and every share too high. "
+        f"{span:.3g} days. They would seem too rare, and every relative volume too high. "
         "Set it to the observing time in which they were found."
     ]

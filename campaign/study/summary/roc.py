@@ -33,18 +33,18 @@ class Ranked:
     sample's own counts, at every position.
 
     Each event has its own column of ``weights``, or the one that ``groups`` names. It counts for
-    that times its ``worth``.
+    that times its entry in ``values``.
     """
 
     def __init__(
-        self, ranks: Array, weights: Array, groups: Array | None = None, worth: Array | None = None
+        self, ranks: Array, weights: Array, groups: Array | None = None, values: Array | None = None
     ) -> None:
         order = np.argsort(-ranks, kind="stable")
         self.ranks = ranks[order]
         self.counts = numerics.running_counts(
             weights,
             order if groups is None else groups[order],
-            np.ones(len(ranks)) if worth is None else worth[order].astype(float),
+            np.ones(len(ranks)) if values is None else values[order].astype(float),
         )
         self.total = self.counts[:, -1]
         self.knots, self.levels = np.arange(len(ranks) + 1), self.counts[0]
@@ -129,7 +129,7 @@ class Estimate:
         value = replicated[0]
         floor = ceiling = value
         if trials:
-            excess = np.maximum(value - 1, 0)  # a share can pass 1
+            excess = np.maximum(value - 1, 0)  # a relative volume can exceed 1
             floor, ceiling = (end + excess for end in wilson(np.minimum(value, 1), trials))
         return cls(value, np.minimum(low, floor), np.maximum(high, ceiling))
 

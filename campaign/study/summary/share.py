@@ -1,4 +1,4 @@
-"""The share of the glitch-free volume that each statistic keeps. docs/share.md defines it."""
+"""Each statistic's relative sensitive volume, stored as ``share``. docs/method.md defines it."""
 
 from functools import partial
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from campaign.report.schema import (
+    CEILING,
     TUNED,
     FalseAlarms,
     NoiseFloor,
@@ -18,9 +19,9 @@ from campaign.report.schema import (
 )
 from campaign.study.summary import roc
 from campaign.study.summary.background import false_alarm_curve, noise_thresholds
-from campaign.study.summary.bank_search import DAYS, BankSearch, ByDays
+from campaign.study.summary.bank_search import DAYS, WEEK, BankSearch, ByDays
 from campaign.study.summary.events import Ranks
-from campaign.study.summary.headline import BankShares, headline
+from campaign.study.summary.headline import BankShares, headline, shares_at
 from campaign.study.summary.roc import Estimate
 from campaign.study.summary.study import Study
 from campaign.study.summary.tuning import Tuning
@@ -31,19 +32,20 @@ _FLOOR_PROBABILITIES = 10.0 ** -np.arange(1, 8.5, 0.5)
 
 
 class _Measured(NamedTuple):
-    """One bank's parts of the summary, and its shares by days for the headline."""
+    """One bank's parts of the summary, and its relative volumes by days for the headline."""
 
     entries: dict[str, SearchEntry]
     reference: Reference
     noise_floors: dict[str, NoiseFloor]
     false_alarms: dict[str, FalseAlarms]
-    shares: dict[str, BankShares | None]
+    shares: dict[str, BankShares]
 
 
 def search(study: Study) -> Search:
     names = [bank for bank in study.banks if len(study.noise[bank])]
     banks = dict(zip(names, parallel_map(partial(_measure, study), names), strict=True))
     entries, reach = {name: bank.entries for name, bank in banks.items()}, study.config.tiled_reach
+    weekly = {name: bank.shares[WEEK] for name, bank in banks.items()}
     return {
         "live_time_days": {
             "configured": study.config.summary.live_time_days,
@@ -55,7 +57,7 @@ def search(study: Study) -> Search:
         "search_headline": {
             days: headline([bank.shares[days] for bank in banks.values()]) for days in DAYS
         },
-        "search_unlisted": unlisted(study, entries),
+        "search_unlisted": unlisted(study, entries, weekly),
         "noise_floor": {name: bank.noise_floors for name, bank in banks.items()},
         "false_alarms": {name: bank.false_alarms for name, bank in banks.items()},
     }
@@ -63,38 +65,32 @@ def search(study: Study) -> Search:
 
 def _measure(study: Study, name: str) -> _Measured:
     bank, statistics = BankSearch(study, name), study.declarations
-    outcomes = {one.name: bank.as_ranked(one.name) for one in statistics}
-    outcomes |= {one.name + TUNED: bank.tuned(one.name) for one in statistics if one.is_chisq}
-    ceiling = bank.ceiling()
+    tuned = [one.name + TUNED for one in statistics if one.is_chisq]
+    outcomes = {form: bank.outcomes(form) for form in (*study.statistics, *tuned, CEILING)}
     return _Measured(
-        _entries(bank, outcomes),
-        _reference(bank, ceiling),
-        _noise_floors(bank),
-        _false_alarms(bank),
-        {days: BankShares.at(days, outcomes, ceiling) for days in DAYS},
+        {one.name: _entry(bank, one.name, outcomes) for one in statistics},
+        _reference(bank, outcomes[CEILING]),
+        {one.name: _noise_floor(bank, one.name) for one in statistics if study.windows},
+        {one.name: _false_alarms(bank, one.name) for one in statistics if study.windows},
+        {days: shares_at(days, outcomes) for days in DAYS},
     )
 
 
-def _entries(bank: BankSearch, outcomes: dict[str, ByDays]) -> dict[str, SearchEntry]:
-    entries = {}
-    for name in bank.study.statistics:
-        entry: SearchEntry = {
-            **_shares(bank, outcomes[name]),
-            "threshold": dict.fromkeys(DAYS),
-            "gain_over_generic": dict.fromkeys(DAYS),
-        }
-        for days, outcome in outcomes[name].items():
-            entry["threshold"][days] = roc.rounded(outcome.threshold)
-            if (own := outcome.share) and (generic := outcomes["generic"][days].share):
-                gain = Estimate.of(own.replicates - generic.replicates)
-                entry["gain_over_generic"][days] = gain.as_interval()
-        if name + TUNED in outcomes:
-            entry["tuned"] = _tuned(bank, outcomes[name + TUNED])
-            entry["fitted"] = {
-                form: _shares(bank, found) for form, found in bank.fitted(name).items()
-            }
-        entries[name] = entry
-    return entries
+def _entry(bank: BankSearch, name: str, outcomes: dict[str, ByDays]) -> SearchEntry:
+    entry: SearchEntry = {
+        **_shares(bank, outcomes[name]),
+        "threshold": dict.fromkeys(DAYS),
+        "gain_over_generic": dict.fromkeys(DAYS),
+    }
+    for days, outcome in outcomes[name].items():
+        entry["threshold"][days] = roc.rounded(outcome.threshold)
+        if (own := outcome.share) and (generic := outcomes["generic"][days].share):
+            gain = Estimate.of(own.replicates - generic.replicates)
+            entry["gain_over_generic"][days] = gain.as_interval()
+    if name + TUNED in outcomes:
+        entry["tuned"] = _tuned(bank, outcomes[name + TUNED])
+        entry["fitted"] = {form: _shares(bank, found) for form, found in bank.fitted(name).items()}
+    return entry
 
 
 def _shares(bank: BankSearch, outcomes: ByDays) -> Shares:
@@ -168,24 +164,14 @@ def _found_at_far_edge(bank: BankSearch) -> float | None:
     return roc.rounded(signals.stands_for[found].sum() / beyond)
 
 
-def _noise_floors(bank: BankSearch) -> dict[str, NoiseFloor]:
-    noise, study = bank.events.noise, bank.study
-    floors: dict[str, NoiseFloor] = {}
-    for name in study.statistics if study.windows else ():
-        ranks = noise_thresholds(
-            noise, noise.table[f"rank_{name}"], _FLOOR_PROBABILITIES * study.windows
-        )
-        floors[name] = {
-            "chance": roc.all_rounded(_FLOOR_PROBABILITIES),
-            **Estimate.of(ranks).as_band(),
-        }
-    return floors
+def _noise_floor(bank: BankSearch, statistic: str) -> NoiseFloor:
+    noise, allowed = bank.events.noise, _FLOOR_PROBABILITIES * bank.study.windows
+    ranks = noise_thresholds(noise, noise.table[f"rank_{statistic}"], allowed)
+    return {"chance": roc.all_rounded(_FLOOR_PROBABILITIES), **Estimate.of(ranks).as_band()}
 
 
-def _false_alarms(bank: BankSearch) -> dict[str, FalseAlarms]:
-    study, curves = bank.study, {}
-    for name in study.statistics if study.windows else ():
-        ranks, counts = false_alarm_curve(bank.events, Ranks.of_column(bank.events, f"rank_{name}"))
-        per_day = roc.all_rounded(counts / study.background_days)
-        curves[name] = FalseAlarms(rank=roc.all_rounded(ranks), per_day=per_day)
-    return curves
+def _false_alarms(bank: BankSearch, statistic: str) -> FalseAlarms:
+    ranks = Ranks.of_column(bank.events, f"rank_{statistic}")
+    levels, counts = false_alarm_curve(bank.events, ranks)
+    per_day = counts / bank.study.background_days
+    return {"rank": roc.all_rounded(levels), "per_day": roc.all_rounded(per_day)}

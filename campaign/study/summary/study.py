@@ -34,7 +34,8 @@ class BankTemplates(NamedTuple):
 
 
 class Study:
-    """
+    """The tables by bank, and the bootstrap draws that pair every statistic's results.
+
     Parameters
     ----------
     results : the open results.h5.
@@ -47,8 +48,8 @@ class Study:
     Attributes
     ----------
     background_days : the live time that the scored glitches stand for. Those that were trained on,
-        skipped or left in a missing shard take their share of it with them.
-    class_weights : for each scored glitch, what restores its class's share of the catalogue.
+        skipped or left in a missing shard take their part of it with them.
+    class_weights : for each scored glitch, what restores its class's fraction of the catalogue.
     glitch_windows, injection_windows : the triggers that a search would have of each. In a campaign
         that tiled no windows, they are those of the paper's window.
     windows : how many trigger windows that time holds.
@@ -87,13 +88,13 @@ class Study:
         if "glitch_windows" in results:
             self.glitch_windows = store.by_bank(results["glitch_windows"], self.banks)
             self.injection_windows = store.by_bank(results["injection_windows"], self.banks)
-        scored_share = len(labels) / sum(catalogued.values())
-        self.background_days = config.summary.live_time_days * scored_share
+        scored_fraction = len(labels) / sum(catalogued.values())
+        self.background_days = config.summary.live_time_days * scored_fraction
         self.window_seconds = config.windows.before + config.windows.after
         self.windows = self.background_days * SECONDS_PER_DAY / self.window_seconds
         self.class_weights = np.ones(len(labels))
         for name, rows in self.members.items():
-            self.class_weights[rows] = scored_share * catalogued[name] / max(len(rows), 1)
+            self.class_weights[rows] = scored_fraction * catalogued[name] / max(len(rows), 1)
         # Each class is resampled apart, and each site with all its injections.
         self.draws = lru_cache(8)(self._draws)
         by_class = [self.draws(len(rows), "glitches", name) for name, rows in self.members.items()]
@@ -128,7 +129,7 @@ class Study:
     def drawn(self, bank: str) -> Array:
         """Return each replicate's count of the injections that had a site, filtered or too faint.
 
-        It is on the scale of ``volumes``: those found, over this, are the share of the shell seen.
+        It is on the scale of ``volumes``: dividing by it gives the fraction of the shell found.
         """
         numbers = np.concatenate([self.injections[bank]["number"], self.faint[bank]["number"]])
         return self.site_draws.of(numbers).sums() / self._mean_weight(bank)

@@ -34,7 +34,8 @@ _POWER_THRESHOLDS = (0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.6, 2.2)
 _VETO_THRESHOLDS = (0.7, 1, 1.5, 2, 3, VETO_THRESHOLD, 6, 12)
 _SG_THRESHOLDS = (None, 1.5, 2, 3, VETO_THRESHOLD, 6)
 # A form's merit is its mean volume over a span of false-alarm rates. The span begins at the one
-# asked for, and rises by this factor or until so many false alarms pass, whichever is higher.
+# asked for, and rises by this factor or until so many false alarms pass, whichever is higher,
+# so that a few false alarms cannot choose the form.
 _RATE_SPAN, _FEWEST_ALARMS, _RATES = 4, 24, 12
 # A form gives way to another only for a gain of this many standard errors. Less is mostly chance.
 _LEAST_GAIN = 2

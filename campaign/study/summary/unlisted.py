@@ -5,30 +5,34 @@ from itertools import product
 
 import numpy as np
 
-from campaign.report.schema import TUNED, Interval, SearchEntry, Unlisted
+from campaign.report.schema import CEILING, TUNED, Interval, SearchEntry, Unlisted
 from campaign.simulation.unlisted import SHAPES
 from campaign.study.summary import roc
-from campaign.study.summary.bank_search import BankSearch
+from campaign.study.summary.bank_search import WEEK, BankSearch
 from campaign.study.summary.events import unlisted_events
-from campaign.study.summary.headline import BankShares, headline
+from campaign.study.summary.headline import BankShares, headline, shares_at
 from campaign.study.summary.study import Study
 from campaign.workflow.parallel import parallel_map
 
 RATES = (0, 3, 10, 30, 100)  # a day
-_WEEK = "7"
 
 
-def unlisted(study: Study, entries: dict[str, dict[str, SearchEntry]]) -> Unlisted | None:
-    """Return the weekly shares at each of RATES. ``entries`` are by bank, without such glitches.
+def unlisted(
+    study: Study, entries: dict[str, dict[str, SearchEntry]], weekly: dict[str, BankShares]
+) -> Unlisted | None:
+    """Return the weekly relative volumes at each of RATES.
 
-    A rate is left out if one simulated glitch would stand for more than a week's worth.
+    ``entries`` and ``weekly`` are by bank, without such glitches. A rate is left out if one
+    simulated glitch would represent more than a week of them.
     """
-    banks = [bank for bank, found in entries.items() if found["odds"]["threshold"][_WEEK]]
+    banks = [bank for bank, found in entries.items() if found["odds"]["threshold"][WEEK]]
     if not banks or not len(study.unlisted[banks[0]]):
         return None
     count = len(unlisted_events(study, banks[0], 1).fold)
-    cases = list(product([rate for rate in RATES if rate * int(_WEEK) <= count], banks))
+    cases = list(product([rate for rate in RATES if 0 < rate * int(WEEK) <= count], banks))
     shares = dict(zip(cases, parallel_map(partial(_shares, study), cases), strict=True))
+    for bank in banks:
+        shares[0, bank] = {form: weekly[bank][form] for form in _forms(study) if weekly[bank]}
     return {
         "glitches": count,
         "by_rate": {
@@ -39,16 +43,17 @@ def unlisted(study: Study, entries: dict[str, dict[str, SearchEntry]]) -> Unlist
     }
 
 
-def _shares(study: Study, case: tuple[int, str]) -> BankShares | None:
-    """Return the shares with the χ² fitted and tuned again, as a search would see these too."""
+def _forms(study: Study) -> list[str]:
+    """Return what is compared: each χ² is tuned, and those of single classes are left out."""
+    general = [one for one in study.declarations if one.name not in study.classes]
+    return [*(one.name + TUNED if one.is_chisq else one.name for one in general), CEILING]
+
+
+def _shares(study: Study, case: tuple[int, str]) -> BankShares:
+    """Return the volumes with the χ² fitted and tuned again, as a search would see these too."""
     rate, name = case
-    bank, outcomes = BankSearch(study, name, (_WEEK,), rate), {}
-    for statistic in study.declarations:
-        if not statistic.is_chisq:
-            outcomes[statistic.name] = bank.as_ranked(statistic.name)
-        elif statistic.name not in study.classes:
-            outcomes[statistic.name + TUNED] = bank.tuned(statistic.name)
-    return BankShares.at(_WEEK, outcomes, bank.ceiling())
+    bank = BankSearch(study, name, (WEEK,), rate)
+    return shares_at(WEEK, {form: bank.outcomes(form) for form in _forms(study)})
 
 
 def _passing(
@@ -61,7 +66,7 @@ def _passing(
     passes = {
         name: np.any(
             [
-                events[bank].best(f"rank_{name}") > found[name]["threshold"][_WEEK]
+                events[bank].best(f"rank_{name}") > found[name]["threshold"][WEEK]
                 for bank, found in entries.items()
             ],
             axis=0,

@@ -41,8 +41,8 @@ def thresholds_with_noise(
     ``noise`` counts sampled Gaussian triggers in them. Without it, ``quiet`` is extrapolated.
     """
     # Below this floor noise alone gives many times the largest count that is asked for.
-    share = min(2 * _TAIL + 3 * louder.max() / windows, 1)
-    floor = quiet.ranks[int(share * (len(quiet.ranks) - 1))]
+    fraction = min(2 * _TAIL + 3 * louder.max() / windows, 1)
+    floor = quiet.ranks[int(fraction * (len(quiet.ranks) - 1))]
     if noise:
         steps = noise.ranks[noise.ranks >= floor]
     else:

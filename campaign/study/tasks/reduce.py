@@ -10,16 +10,19 @@ from campaign.errors import CampaignError
 from campaign.io import storage
 from campaign.model.basis import Basis
 from campaign.numerics.arrays import Array
-from campaign.report.schema import Counts, Summary
+from campaign.report.schema import Counts, Measurements, Summary
 from campaign.signals.shell import Shell
 from campaign.study import records
 from campaign.study.gallery import best_pictures
 from campaign.study.loading import load_model
 from campaign.study.planned import PlannedCampaign
 from campaign.study.sources import strain_source
+from campaign.study.summary import diagnostics, roc
+from campaign.study.summary.efficiency import efficiency
 from campaign.study.summary.live_time import live_time_warnings
+from campaign.study.summary.share import search
 from campaign.study.summary.study import BankTemplates, Study
-from campaign.study.summary.summarise import summarise
+from campaign.study.summary.vt import volume_time
 from campaign.workflow.graph import PARTIAL, Task
 from campaign.workflow.state import output_state, require_done
 
@@ -55,7 +58,7 @@ def run(planned: PlannedCampaign, task: Task, *, partial: bool = False) -> None:
             "notes": graph.facts["notes"] + live_time_warnings(config, times),
             "counts": counts,
             "captured": {learnt.name: learnt.captured for learnt in basis.tested},
-            **summarise(study_of(planned, file)),
+            **_measurements(study_of(planned, file)),
         }
         storage.write_text(graph.paths(task)[1], json.dumps(summary, allow_nan=False))
 
@@ -80,6 +83,26 @@ def study_of(planned: PlannedCampaign, results: h5py.File) -> Study:
         },
         scratch=planned.graph.folder,
     )
+
+
+def _measurements(study: Study) -> Measurements:
+    tops = np.unique(study.glitches[study.banks[0]]["f_high"]).tolist()
+    searched = search(study)
+    return {
+        "statistics": study.statistics,
+        "classes": study.classes,
+        "banks": study.banks,
+        "bands_hz": [[study.config.conditioning.f_low, top] for top in tops],
+        "interval_level": roc.LEVEL,
+        **searched,
+        **efficiency(study),
+        **volume_time(study),
+        "calibration": diagnostics.calibration(study),
+        "robustness": diagnostics.robustness(study),
+        "drift": diagnostics.drift(study),
+        "lag_ms": diagnostics.lag_percentiles(study),
+        "safety": diagnostics.safety(study, searched),
+    }
 
 
 def _merge(planned: PlannedCampaign, shards: list[Task], results: h5py.File, bases: int) -> None:
@@ -116,11 +139,8 @@ def _counts(
     skipped: dict[str, dict[str, int]] = {}
     for row in results["skipped"][()]:
         skipped.setdefault(row["kind"].decode(), Counter())[row["reason"].decode()] += 1
-    scored, filtered, faint = (
-        tally("glitches", "label"),
-        tally("injections", "bank"),
-        tally("faint", "bank"),
-    )
+    scored = tally("glitches", "label")
+    filtered, faint = tally("injections", "bank"), tally("faint", "bank")
     return {
         "catalogue_cuts": planned.graph.facts["cut"],
         "removed": tally("removed", "reason"),
