@@ -1,18 +1,14 @@
 """A scan's CSV files. They are written row by row, since an observing run's are long."""
 
-import csv
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from campaign.io import storage
-from campaign.io.text import spreadsheet_safe
 from campaign.model.measured import MeasuredBackground
 from campaign.numerics.arrays import Array
-from campaign.report.schema import Provenance, data_mark
-from campaign.report.table import Row
+from campaign.report.schema import Provenance
+from campaign.report.table import Row, csv_rows
 from campaign.scan.schema import Candidate
 from campaign.scan.transients import GLITCH_LABELS
 
@@ -22,18 +18,6 @@ TRANSIENT_HEADINGS = (
     *("snr", "peak_frequency", "width", "labelled_by"),
 )
 _LABELLER = "svdchisq scan (automatic)"
-
-
-@contextmanager
-def csv_rows(
-    path: Path, headings: Sequence[str], provenance: Provenance
-) -> Iterator[Callable[[Iterable[Row]], None]]:
-    """Yield a way to add rows. Each ends with the kind of data and the format version."""
-    ending = data_mark(provenance), provenance["format_version"]
-    with storage.atomic(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*headings, "data", "format_version"])
-        yield lambda rows: writer.writerows([*map(spreadsheet_safe, row), *ending] for row in rows)
 
 
 def transient_rows(transients: Array, labels: Array, ifo: str) -> Iterator[Row]:

@@ -73,9 +73,9 @@ def _loudest_of_each(tiles: Array) -> Array:
     for index in np.argsort(-snrs, kind="stable").tolist():
         if not taken[index]:
             kept.append(index)
-            for reach, share in ((_SEPARATION, 1), (_ECHO_SECONDS, _ECHO)):
+            for reach, fraction in ((_SEPARATION, 1), (_ECHO_SECONDS, _ECHO)):
                 close = slice(*times.searchsorted([times[index] - reach, times[index] + reach]))
-                taken[close] |= snrs[close] <= share * snrs[index]
+                taken[close] |= snrs[close] <= fraction * snrs[index]
     return tiles[sorted(kept)]
 
 

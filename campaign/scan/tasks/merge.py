@@ -16,6 +16,7 @@ from campaign.model.measured import FalseAlarms, GaussianFloor, MeasuredBackgrou
 from campaign.model.model_file import write_model
 from campaign.numerics.arrays import Array
 from campaign.report.schema import Provenance
+from campaign.report.table import csv_rows
 from campaign.scan import rates as scan_rates
 from campaign.scan import tables as scan_tables
 from campaign.scan.clusters import CLUSTER_SECONDS, Best, is_peak
@@ -70,7 +71,7 @@ class _Merger:
 
     def gather(self, shards: list[Task]) -> None:
         path, headings = self.folder / "transients.csv", scan_tables.TRANSIENT_HEADINGS
-        with scan_tables.csv_rows(path, headings, self.provenance) as add_transients:
+        with csv_rows(path, headings, self.provenance) as add_transients:
             for tables, before, after in _with_neighbours(self._read(shard) for shard in shards):
                 triggers = np.concatenate([before, tables["triggers"], after])
                 own = slice(len(before), len(triggers) - len(after))
@@ -175,7 +176,7 @@ class _Merger:
         by_status[NO_DATA] = by_status.get(NO_DATA, segmentlist()) | unreported
         rows = sorted((*span, status) for status, spans in by_status.items() for span in spans)
         path, headings = self.folder / "spans.csv", scan_tables.SPAN_HEADINGS
-        with scan_tables.csv_rows(path, headings, self.provenance) as add:
+        with csv_rows(path, headings, self.provenance) as add:
             add(rows)
         del self.results["spans"]
         self.results["spans"] = np.array(rows, SPAN)
