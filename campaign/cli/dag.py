@@ -55,7 +55,7 @@ def run(options: Namespace) -> int:
 
 
 def _carried(graph: Graph, pending: list[Task]) -> dict[str, "Carried"]:
-    """For staging jobs that can take some of their strain from the campaign's folder."""
+    """Return the strain that each staging job can take from the campaign's folder."""
     from campaign.study.plan.carry_over import files_still_needed, staged_times
     from campaign.study.tasks.stage import KeptStretches
     from campaign.workflow.executors.condor import Carried

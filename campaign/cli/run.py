@@ -56,7 +56,7 @@ def run_locally(prepare: Callable[[], tuple[Graph, list[Task]]], options: Namesp
 
 
 def _advise_a_step(size: int, options: Namespace) -> None:
-    """The shell's own step holds the allocation's CPUs, so another must overlap it."""
+    """Give the srun command. The shell's own step holds the CPUs, so another must overlap it."""
     words = [options.config, "--out", options.out, "--until", options.until, "--mpi"]
     words += ["--partial"] * options.partial + [f"--set={setting}" for setting in options.set]
     step = f"srun --overlap --kill-on-bad-exit --ntasks={size} {command('run', *words)}"

@@ -28,7 +28,7 @@ def backward(values: Array, factor: Array | float = 1) -> Array:
 
 def real_backward(values: Array, factor: float) -> Array:
     """Return the real series, of even length, whose one-sided transform is ``values * factor``."""
-    plan = _real_backward_plan(2 * len(values) - 2, threading.get_ident())
+    plan = _plan((2 * len(values) - 2,), True, "FFTW_BACKWARD", threading.get_ident())
     multiply(values, factor, out=plan.input_array, casting="same_kind")
     plan.execute()
     return plan.output_array
@@ -64,16 +64,8 @@ def _transform(values: Array, factor: Array | float, direction: str) -> Array:
 def _plan(shape: tuple[int, ...], real: bool, direction: str, thread: int) -> Any:
     import pyfftw  # slow to import, and many commands transform nothing
 
-    source = pyfftw.empty_aligned(shape, "float32" if real else "complex64")
+    series = pyfftw.empty_aligned(shape, "float32" if real else "complex64")
     length = shape[-1] // 2 + 1 if real else shape[-1]
-    target = pyfftw.empty_aligned((*shape[:-1], length), "complex64")
-    return pyfftw.FFTW(source, target, direction=direction, flags=_FLAGS)
-
-
-@lru_cache(4)
-def _real_backward_plan(length: int, thread: int) -> Any:
-    import pyfftw
-
-    source = pyfftw.empty_aligned(length // 2 + 1, "complex64")
-    target = pyfftw.empty_aligned(length, "float32")
-    return pyfftw.FFTW(source, target, direction="FFTW_BACKWARD", flags=_FLAGS)
+    spectrum = pyfftw.empty_aligned((*shape[:-1], length), "complex64")
+    ends = (series, spectrum) if direction == "FFTW_FORWARD" else (spectrum, series)
+    return pyfftw.FFTW(*ends, direction=direction, flags=_FLAGS)

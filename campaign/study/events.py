@@ -26,12 +26,12 @@ class SiteTable(NamedTuple):
 
     @property
     def path(self) -> str:
-        """Its place in plan.h5."""
+        """Return its place in plan.h5."""
         group = "injections" if self.kind == "injection" else self.kind
         return f"{group}/{self.name}" if self.name else group
 
     def event(self, number: int, gps: float) -> EventName:
-        """The id is such as quiet-7, injection-30-40-7 or safety-light-7."""
+        """Name an event. Its id is such as quiet-7, injection-30-40-7 or safety-light-7."""
         label, bank = (self.name, "") if self.kind == "safety" else ("", self.name)
         return EventName(
             "-".join(filter(None, (self.kind, self.name, str(number)))), label, bank, gps

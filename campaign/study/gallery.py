@@ -51,7 +51,7 @@ class Shortlist:
 
 
 def best_pictures(pictures: Array) -> Array:
-    """The same choice among several shards' rows, whose column ``merit`` is the priority."""
+    """Make the same choice among several shards' rows, whose column ``merit`` is the priority."""
     ranked = pictures[np.lexsort((pictures["id"], -pictures["merit"]))]
     return np.concatenate([ranked[ranked["kind"] == k.encode()][:n] for k, n in _KEPT.items()])
 

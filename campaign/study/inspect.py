@@ -19,7 +19,7 @@ from campaign.workflow.state import require_done
 
 
 def rebuild_event(planned: PlannedCampaign, event: str) -> tuple[AnalysisSegment, float, list[str]]:
-    """The segment, time and banks of the event with this id, or of the glitch at this GPS time."""
+    """Return the segment, time and banks of an event, given its id or a glitch's GPS time."""
     config, glitches = planned.config, planned.plan["glitches"][()]
     is_glitch_id = event.encode() in glitches["id"]
     if is_glitch_id or not (at_site := _find_site_event(planned, event)):

@@ -49,7 +49,7 @@ class NoiseSampler:
         }
 
     def draws(self, group: int, gps: float, rate: int) -> Iterator[NoiseDraw]:
-        """One PSD's draws for every bank, in the band of data sampled at ``rate``."""
+        """Yield one PSD's draws for every bank, in the band of data sampled at ``rate``."""
         rng = generator(self.config.seed, "noise floor", group)
         segment = self._estimated(gps, rate, rng)
         in_band, variances = slice(*segment.band), np.zeros_like(segment.inverse_asd)

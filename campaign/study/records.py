@@ -74,7 +74,7 @@ def table_types(planned: PlannedCampaign, robustness_bases: int) -> dict[str, np
 
 
 def _statistic_columns(statistics: list[Declaration], only: tuple[str, ...] = ()) -> Columns:
-    """Grouped by quantity: every reduced χ², then every count of degrees of freedom, and so on."""
+    """Return them by quantity: every reduced χ², then every count of degrees of freedom, etc."""
     by_quantity: dict[str, Columns] = {}
     for statistic in statistics:
         for column in statistic.columns:
@@ -114,7 +114,7 @@ class Rows:
         self.dtype, self.names, self.packed = dtype, dtype.names or (), bytearray()
 
     def add(self, *parts: Values) -> None:
-        """Each column is looked up by its name in the parts."""
+        """Add a row. Each column is looked up by its name in the parts."""
         values: dict[str, object] = {}
         for part in parts:
             values.update(part)
@@ -122,26 +122,21 @@ class Rows:
 
     def read(self, stored: h5py.Dataset) -> None:
         """Add a stored table. Translating its type would take h5py longer than reading it."""
-        if stored.id.get_type() != self._stored_type:
-            self.extend(stored[()])
-            return
-        table = np.empty(len(stored), self.dtype)
-        stored.id.read(h5py.h5s.ALL, h5py.h5s.ALL, table, self._stored_type)
-        self.packed += table.tobytes()
+        if stored.id.get_type() == self._stored_type:
+            table = np.empty(len(stored), self.dtype)
+            stored.id.read(h5py.h5s.ALL, h5py.h5s.ALL, table, self._stored_type)
+        else:
+            table = stored.fields(list(self.names))[()]
+        self.extend(table)
 
     @cached_property
     def _stored_type(self) -> h5py.h5t.TypeID:
         return h5py.h5t.py_create(self.dtype, logical=True)
 
     def extend(self, table: Array) -> None:
-        """NumPy would convert by position, so a table of another layout is copied by name."""
-        if table.dtype != self.dtype:
-            table, other = np.zeros(len(table), self.dtype), table
-            for name in self.names:
-                table[name] = other[name]
-        self.packed += table.tobytes()
+        self.packed += table.astype(self.dtype, copy=False).tobytes()
 
     def take(self) -> Array:
-        """The rows so far, which leaves none."""
+        """Return the rows so far, and begin again with none."""
         packed, self.packed = self.packed, bytearray()
         return np.frombuffer(packed, self.dtype)
