@@ -27,9 +27,10 @@ settings.load_profile("seeded")
 # `make test` leaves out these folders, and any test that waits for the demo.
 SLOW_FOLDERS = ("integration", "cluster")
 # Workers take whole files, in order. A long one that began late would leave the others idle.
-LONGEST_FILES = ["condor", "compatibility", "real_data", "slurm", "recovery", "mpi", "rerank"]
-LONGEST_FILES += ["rerank_production", "broken_strain", "score_lists", "waveforms"]
-LONGEST_FILES += ["scan", "install", "snippets", "report", "real_rivals", "search_model", "windows"]
+LONGEST_FILES = ["search_model", "condor", "compatibility", "real_rivals", "recovery", "real_data"]
+LONGEST_FILES += ["install", "slurm", "mpi", "report", "rerank", "rerank_production", "score_lists"]
+LONGEST_FILES += ["waveforms", "scan", "snippets", "windows"]
+LONGEST_FILES += ["small_campaigns", "broken_strain", "statistics", "share"]
 
 
 @pytest.hookimpl(tryfirst=True)
