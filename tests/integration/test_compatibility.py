@@ -1,38 +1,41 @@
-"""What each release wrote and offered must keep working.
+"""What users stored with each release still opens, and what it offered them stays.
 
-A release is taken from git and run, so nothing here is a copy of it that could drift.
+A release is taken from git and run, so nothing here is a copy of it that could drift. Its C is not
+built: that would take longer than its small campaigns take in NumPy.
 """
 
 import csv
 import json
-import re
+import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries
-from pycbc.events.ranking import get_newsnr_sgveto
 
 import campaign
-from campaign.io.migrations import ADDED_KEYS
+from campaign.config.schema import Config
+from campaign.io import storage
+from campaign.io.migrations import ADDED_KEYS, RETIRED_KEYS
+from campaign.signals.waveforms import polarizations
+from campaign.workflow.fingerprints import METHOD_VERSION
+from tests.helpers.loopback import serving
 from tests.helpers.strain_files import write_gwosc
-from tests.searches import assert_same_copies, columns
-from tests.support import ROOT, TABLES, modified, redone, run, settings, summary, svdchisq, table
+from tests.support import ROOT, modified, redone, run, settings, summary, svdchisq, table
 
-FIRST, SECOND = "f369ac0", "60976a8"
-ODDS_REVISION_ONE, ODDS_REVISION_TWO = "d84dbfa", "44b1c68"
-# Of each release: the tasks of its tiny campaign, and a key that it lacks, with its default.
-TASKS = {FIRST: 12, SECOND: 13}
-LATER_KEYS = {FIRST: ("noise_draws", 4000), SECOND: ("unlisted_glitches", 720)}
-FEW_SIMULATIONS = settings(noise_draws=10, unlisted_glitches=6)
-GPS = 1_000_000_020.25
+RELEASES = FIRST, SECOND, LATEST = "f369ac0", "60976a8", "2399963"
+GLITCH, MERGER = 1_000_000_020.25, 1_000_004_116.25
 # How far single-precision statistics that are computed again may lie from a release's.
 ROUNDING = 3e-4
 # These take more than they did. test_score_lists.py runs them as they were released.
 WIDENED = {"score --ifo": ["+", False, "[]"], "score DIR": ["?", False, "None"]}
+# What a new campaign no longer writes. CHANGELOG.md names each.
+NO_LONGER_WRITTEN = {"prototypes"}
+REFUSAL, NO_RATE = "planned by a release with another method", "ranked by another release's odds"
 DESCRIBE_INTERFACE = """
 import json, campaign, campaign.cli
 commands = campaign.cli.build_parser()._subparsers._group_actions[0].choices
@@ -54,40 +57,57 @@ def python(tree, *words):
     return done.stdout
 
 
+def run_released(tree, config, out, *words):
+    python(tree, "-m", "campaign", "run", config, "--out", out, "--workers", 1, *words)
+    return out
+
+
+def of(*commits):
+    """Run a test for some releases. Without this, it runs for all."""
+
+    def restrict(test):
+        test.commits = commits
+        return test
+
+    return restrict
+
+
 def pytest_generate_tests(metafunc):
-    """Each test runs for both releases, unless its name says which commit it is of."""
-    name, only = metafunc.function.__name__, {"second_release": [SECOND]}
-    only["earlier_odds"] = [ODDS_REVISION_ONE, ODDS_REVISION_TWO]
-    commits = next((only[words] for words in only if words in name), [SECOND, FIRST])
-    metafunc.parametrize("commit", commits, scope="module")
+    metafunc.parametrize("commit", getattr(metafunc.function, "commits", RELEASES))
 
 
 @pytest.fixture(scope="module")
-def release(commit, tmp_path_factory):
-    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"needs commit {commit} in the git history")
-    tree = tmp_path_factory.mktemp("release")
-    subprocess.run(["tar", "-x"], cwd=tree, input=archive.stdout, check=True)
-    if commit != FIRST:
-        python(tree, "setup.py", "build_ext", "--inplace")
-    assert python(tree, "-c", "import campaign; print(campaign.__file__)").startswith(str(tree))
+def releases(tmp_path_factory):
+    kept = os.environ.get("SVDCHISQ_KEEP_FIXTURES")
+    return Path(kept, "releases").resolve() if kept else tmp_path_factory.mktemp("releases")
+
+
+@pytest.fixture
+def release(releases, commit):
+    if not (tree := releases / commit).exists():
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            pytest.skip(f"needs commit {commit} in the git history")
+        tree.mkdir(parents=True)
+        subprocess.run(["tar", "-x"], cwd=tree, input=archive.stdout, check=True)
+        found = python(tree, "-c", "import campaign; print(campaign.__file__)")
+        assert found.startswith(str(tree))
     return tree
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def config(release):
-    """The release's tiny campaign, with enough events to fill every part of its summary."""
-    path = release / "tests" / "tiny.yaml"
-    text = path.read_text().replace("quiet_times: 6", "quiet_times: 50")
-    path.write_text(text.replace("per_class: 12", "per_class: 40"))
-    return path
+    return release / "tests" / "tiny.yaml"
 
 
-@pytest.fixture(scope="module")
-def stored(release, config):
-    python(release, "-m", "campaign", "run", config, "--out", release / "stored")
-    return release / "stored"
+@pytest.fixture
+def stored(commit, release, config):
+    """The release's tiny study. The latest has enough events to fill every part of its summary."""
+    folder = release / "stored"
+    if not (folder / "report.html").exists():
+        more = settings(quiet_times=50, simulation__per_class=40) if commit == LATEST else []
+        run_released(release, config, folder, *more)
+    return folder
 
 
 @pytest.fixture
@@ -97,14 +117,28 @@ def old(stored, tmp_path):
 
 @pytest.fixture(scope="module")
 def strain(simulator, tmp_path_factory):
-    stretch = simulator.glitch(GPS, np.random.default_rng(1), [20, 80, 1.5, 1, 0])
-    return write_gwosc(tmp_path_factory.mktemp("strain"), stretch.start, stretch.samples)
+    """Two files, with a blip in one and a merger in the other."""
+    folder, rng = tmp_path_factory.mktemp("strain"), np.random.default_rng(1)
+    source = {"mass1": 56, "mass2": 54, "spin1z": 0.3, "spin2z": 0.3}
+    spectrum = polarizations(source, "IMRPhenomD", 15, 40)[0]
+    stretches = (
+        simulator.glitch(GLITCH, rng, [20, 80, 1.5, 1, 0]),
+        simulator.stretch(MERGER, rng, np.append(spectrum, 0) * 1e21, 15),
+    )
+    return [write_gwosc(folder, stretch.start, stretch.samples) for stretch in stretches]
 
 
-@pytest.fixture(scope="module")
-def scored(release, stored, strain):
-    words = "score", stored, "--strain", strain, "--ifo", "H1", "--gps", GPS, "--json"
-    return words, json.loads(python(release, "-m", "campaign", *words))[0]
+def scoring(model, strain):
+    return "score", model, "--strain", *strain, "--ifo", "H1", "--gps", GLITCH, MERGER
+
+
+def scores(model, strain):
+    return json.loads(svdchisq(*scoring(model, strain), "--json").stdout)
+
+
+def assert_tells_them_apart(glitch, merger):
+    assert min(glitch["snr"], merger["snr"]) > 10
+    assert glitch["rank"]["odds"] < 4 < 5 < merger["rank"]["odds"]
 
 
 def leaves(values, place=()):
@@ -114,35 +148,56 @@ def leaves(values, place=()):
     return {k: v for key in values for k, v in leaves(values[key], (*place, key)).items()}
 
 
-def assert_holds(new, old, rounding=1e-5):
+def dotted(values):
+    return {".".join(place): value for place, value in leaves(values).items()}
+
+
+def assert_same_but_for_the_odds(new, old):
     new = leaves(new)
     for place, value in leaves(old).items():
-        assert new[place] == (pytest.approx(value, rounding) if isinstance(value, float) else value)
+        if "odds" in place or place[0].startswith("log_") or place[0] == "background_warning":
+            continue
+        expected = pytest.approx(value, ROUNDING) if isinstance(value, float) else value
+        assert new[place] == expected, place
 
 
-def is_of_the_odds(name):
-    return name.endswith("odds") or name.startswith("log_")
+def checksums(folder):
+    """Those of all the files but the report's, the logs and what `inspect` draws."""
+    drawn = "report.html", "figures", "tables", "logs", "inspect"
+    files = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    return {path: storage.checksum(folder / path) for path in files if path.parts[0] not in drawn}
 
 
-def as_kept(values, commit):
-    """Leave out the second release's odds, which took the noise as steady and were corrected."""
-    if commit == FIRST or not isinstance(values, dict):
-        return values
-    return {key: as_kept(value, commit) for key, value in values.items() if not is_of_the_odds(key)}
+def assert_report_is_drawn_again(folder):
+    drawn = [*folder.glob("figures/*"), *folder.glob("tables/*"), folder / "report.html"]
+    for path in drawn:
+        path.unlink()
+    svdchisq("report", folder)
+    assert [path for path in drawn if not path.is_file()] == []
+    assert "tasks are done" in svdchisq("status", folder).stdout
 
 
-def assert_same_events(folder, stored, commit=FIRST):
-    for name in TABLES:
-        ours, theirs = table(folder, name), table(stored, name)
-        for column in theirs.dtype.names:
-            if commit == SECOND and is_of_the_odds(column):
-                continue
-            found, expected, place = ours[column], theirs[column], f"{name}: {column}"
-            # Statistics may round otherwise. Times, counts and parameters may not change at all.
-            if expected.dtype in (np.float16, np.float32) or column == "merit":
-                np.testing.assert_allclose(found, expected, ROUNDING, 3e-3, err_msg=place)
-            else:
-                np.testing.assert_array_equal(found, expected, place)
+def assert_refuses(folder, *tasks):
+    """As an already written DAG would ask for them."""
+    before = checksums(folder)
+    for task in tasks:
+        assert REFUSAL in svdchisq("task", folder, task, ok=False).stderr
+    assert checksums(folder) == before
+
+
+def run_again(folder, *words, until="report"):
+    """Return what it said, once sure that every earlier result is still in the folder."""
+    before = checksums(folder)
+    said = run(folder, *words, config=folder / "config.yaml", until=until).stderr
+    assert REFUSAL in said
+    (attic,) = folder.glob("superseded/*")
+    kept = checksums(folder) | checksums(attic)
+    changed = {str(path) for path in before if kept[path] != before[path]}
+    assert changed <= {"config.yaml", "plan.json", "plan.h5"}
+    for path in [*folder.glob("shards/*"), *folder.glob("banks/*"), *folder.glob("*.h5")]:
+        with h5py.File(path) as file:
+            assert file.attrs["method_version"] == METHOD_VERSION, path
+    return said
 
 
 def test_commands_flags_and_python_names_stay(release):
@@ -158,17 +213,52 @@ def test_commands_flags_and_python_names_stay(release):
     assert set(old["names"]) <= set(new["names"])
 
 
-def test_config_keys_and_their_defaults_stay(stored, config, tmp_path):
-    run(tmp_path, config=config, until="stage")
-    old, new = (json.loads((f / "plan.json").read_text())["config"] for f in (stored, tmp_path))
-    assert len(leaves(old)) > 90
-    assert_holds(new, old)
-    added = {".".join(place) for place in leaves(new).keys() - leaves(old).keys()}
-    later = {key for key in ADDED_KEYS if tuple(key.split(".")) not in leaves(old)}
-    assert added == later, "list each new key in campaign/compat/later_keys.py"
+def test_config_keys_and_their_defaults_stay(commit, release):
+    module = "campaign.config" if commit == FIRST else "campaign.config.schema"
+    program = f"from {module} import Config; print(Config().model_dump_json())"
+    old, new = dotted(json.loads(python(release, "-c", program))), Config().model_dump(mode="json")
+    assert len(old) > 90
+    kept = dotted(new) | {key: value for key, (value, _) in RETIRED_KEYS.items()}
+    assert old.items() <= kept.items()
+    if commit == LATEST:
+        assert kept.keys() - old.keys() <= ADDED_KEYS.keys(), "list each new key in ADDED_KEYS"
 
 
-def test_a_new_campaign_has_every_file_column_and_key(stored, config, tmp_path):
+def test_a_study_opens_and_its_results_stay_as_they_are(commit, release, old, strain):
+    before = checksums(old)
+    assert "tasks are done" in svdchisq("status", old).stdout
+    assert_report_is_drawn_again(old)
+    printed = svdchisq("inspect", old, table(old, "injections")["id"][0].decode()).stdout
+    assert (old / printed.strip()).read_bytes().startswith(b"\x89PNG")
+
+    released = json.loads(python(release, "-m", "campaign", *scoring(old, strain), "--json"))
+    glitch, merger = scores(old, strain)
+    for ours, theirs in zip((glitch, merger), released, strict=True):
+        assert_same_but_for_the_odds(ours, theirs)
+    assert_tells_them_apart(glitch, merger)
+    if commit != FIRST:  # which measured no background
+        assert merger["rank"].keys() - merger["false_alarm_rate"].keys() == {"odds"}
+        assert NO_RATE in merger["background_warning"]
+        assert NO_RATE in svdchisq(*scoring(old, strain)).stdout
+
+    series = TimeSeries.read(strain[1], format="hdf5.gwosc")
+    assert campaign.Discriminator(old).score(series, MERGER)["rank"] == merger["rank"]
+    assert checksums(old) == before
+
+
+@of(FIRST, SECOND)
+def test_a_half_finished_study_is_never_mixed_and_takes_todays_defaults(old):
+    for name in ("shards/shard-0001.h5", "banks/60-70.hdf", "staged/stage-0002.h5"):
+        (old / name).unlink()
+    assert_refuses(old, "shard-0001", "bank-60-70", "basis", "reduce")
+    svdchisq("task", old, "stage-0002")
+    said = run_again(old, *settings(noise_draws=10, unlisted_glitches=6), until="reduce")
+    assert "tiled_seconds from None to [1.0, 1.0]" in said
+    assert len(table(old, "glitch_windows"))
+
+
+@of(LATEST)
+def test_a_study_that_is_run_again_has_every_file_column_and_key(old, stored):
     def contents(path):
         found = set()
 
@@ -180,228 +270,135 @@ def test_a_new_campaign_has_every_file_column_and_key(stored, config, tmp_path):
         with h5py.File(path) as file:
             note("", file)
             file.visititems(note)
-        return found
+        return {entry for entry in found if NO_LONGER_WRITTEN.isdisjoint(entry)}
 
     def headings(path):
-        return set(next(csv.reader(path.read_text().splitlines())))
+        return set(next(csv.reader(path.read_text().splitlines()))) - NO_LONGER_WRITTEN
 
-    run(tmp_path, *FEW_SIMULATIONS, config=config, until="report")
+    (old / "shards" / "shard-0001.h5").unlink()
+    assert_refuses(old, "shard-0001", "model", "reduce")
+    assert REFUSAL in svdchisq("reduce", old, "--partial", ok=False).stderr
+    said = run_again(old)
+    assert "config changed" not in said
+    assert "retired" not in said
     for path in stored.rglob("*.*"):
-        new = tmp_path / path.relative_to(stored)
+        new = old / path.relative_to(stored)
         assert new.is_file()
         if path.suffix in (".h5", ".hdf"):
             assert contents(path) <= contents(new), path
         if path.suffix == ".csv":
             assert headings(path) <= headings(new), path
-    present = {place[:depth] for place in leaves(summary(tmp_path)) for depth in range(9)}
+    present = {place[:depth] for place in leaves(summary(old)) for depth in range(9)}
     assert len(leaves(summary(stored))) > 1000
     assert not leaves(summary(stored)).keys() - present
+    assert "Nothing to run" in run(old, config=old / "config.yaml", until="report").stderr
 
 
-def test_a_finished_campaign_stays_finished(commit, old, config):
-    assert f"All {TASKS[commit]} tasks are done" in svdchisq("status", old).stdout
-    before = modified(old)
-    for path in (config, old / "config.yaml", config):
-        done = run(old, config=path, until="report")
-        assert "Nothing to run" in done.stderr
-        assert "config changed" not in done.stderr
-        assert "--set {}={}".format(*LATER_KEYS[commit]) in done.stderr
-        assert "generic" in done.stdout
-    assert not redone(old, before)
+def test_strain_that_a_release_staged_is_not_fetched_again(release, config, simulator, tmp_path):
+    times, rng = GLITCH + 4096 * np.arange(4), np.random.default_rng(1)
+    stretches = (simulator.stretch(gps, rng) for gps in times)
+    files = [write_gwosc(tmp_path, stretch.start, stretch.samples) for stretch in stretches]
+    (tmp_path / "times.txt").write_text("".join(f"{gps} Blip\n" for gps in times))
+    with serving(files) as server:
+        words = settings(
+            catalog={"path": str(tmp_path / "times.txt"), "classes": ["Blip"]},
+            strain={"source": "gwosc", "gwosc": {"host": server.url}},
+            basis__training_size=3,
+        )
+        out = run_released(release, config, tmp_path / "out", *words, "--until", "stage")
+        assert len(server.opened) == 4
+        requests, before = server.dealt.total(), modified(out)
+        resharded = shutil.copytree(out, tmp_path / "resharded")
+        run(out, config=out / "config.yaml", until="stage")
+        assert redone(out, before) == {"plan.h5"}
+        done = run(resharded, *settings(shards=1), config=out / "config.yaml", until="stage")
+        assert "The strain of 4 glitches is here already" in done.stderr
+        assert server.dealt.total() == requests
 
 
-def test_it_stays_finished_if_its_plan_is_lost(old, config):
-    (old / "plan.json").unlink()
-    assert "Nothing to run" in run(old, config=config, until="report").stderr
-
-
-def test_a_later_key_is_taken_when_it_is_set(commit, old, config):
-    key, _ = LATER_KEYS[commit]
-    said = run(old, *settings(**{key: 10}), config=config, until="bank").stderr
-    model = "1 model, " * (commit == SECOND)  # it gains the odds' constants
-    assert f"Out of date: {model}3 shard, 1 reduce, 1 report." in said
-    assert f"--set {key}" not in said
-
-
-def test_a_half_finished_campaign_is_carried_on(commit, old, stored):
-    lost = {"banks/60-70.hdf", "staged/stage-0002.h5", "shards/shard-0001.h5"}
-    lost |= {"shards/shard-0002.h5", "results.h5"}
-    if commit == SECOND:  # its odds are not today's, so its shards go all together
-        (old / "shards" / "shard-0001.h5").rename(old / "aside")
-        assert "earlier release's odds" in svdchisq("task", old, "shard-0001", ok=False).stderr
-        (old / "aside").rename(old / "shards" / "shard-0001.h5")
-    for name in (*lost, "summary.json"):
-        (old / name).unlink()
-    before = modified(old)
-    if commit == SECOND:
-        lost |= {"shards/shard-0000.h5", "plan.h5", "model.h5", "report.html"}
-    run(old, config=old / "config.yaml", until="report")
-    assert redone(old, before) == lost
-    assert_same_events(old, stored, commit)
-    for key in ("counts", "roc", "headline", "safety", "calibration"):
-        expected = as_kept(summary(stored)[key], commit)
-        if commit == SECOND:
-            expected.pop("order", None)  # the odds have a place in it
-        assert_holds(summary(old)[key], expected, ROUNDING)
-    svdchisq("status", old)
-
-
-@pytest.mark.slow
-def test_the_report_is_drawn_again(old, stored):
-    for name in ("figures", "tables"):
-        shutil.rmtree(old / name)
-    svdchisq("report", old)
-    svdchisq("status", old)
-    for path in [*stored.glob("figures/*"), *stored.glob("tables/*")]:
-        assert (old / path.relative_to(stored)).is_file()
-
-
-def test_inspect_draws_stored_events(old):
-    printed = svdchisq("inspect", old, table(old, "injections")["id"][0].decode()).stdout
-    assert (old / printed.strip()).read_bytes().startswith(b"\x89PNG")
-
-
-def test_score_gives_the_same_numbers(commit, scored):
-    words, expected = scored
-    assert expected["status"] == "ok"
-    assert_holds(json.loads(svdchisq(*words).stdout)[0], as_kept(expected, commit))
-
-
-def test_the_discriminator_gives_the_same_numbers(commit, stored, strain, scored):
-    with h5py.File(strain) as file:
-        series = TimeSeries(file["strain/Strain"][()], t0=int(GPS) - 20, sample_rate=4096)
-    assert_holds(
-        campaign.Discriminator(folder=stored).score(strain=series, gps=GPS),
-        as_kept(scored[1], commit),
-    )
-    with pytest.raises(campaign.CampaignError):
-        campaign.Discriminator(stored / "figures")
-
-
-def test_rerank_writes_the_same_columns(release, stored, strain, scored, tmp_path):
-    bank = stored / "banks" / f"{scored[1]['bank']}.hdf"
-    with h5py.File(bank) as file:
-        template = file["mass1"][()].tolist().index(scored[1]["template"]["mass1"])
-    with h5py.File(tmp_path / "triggers.hdf", "w") as file:
-        file["H1/end_time"], file["H1/template_id"] = [scored[1]["trigger_time"]], [template]
-        file["H1/snr"], file["H1/sg_chisq"] = [scored[1]["snr"]], [1.0]
-        file["H1/chisq"], file["H1/chisq_dof"] = [90.0], [16]
-    words = "rerank", stored, "--triggers", tmp_path / "triggers.hdf", "--bank", bank
-    words += "--strain", strain, "--as-sg-chisq", "--out"
-    python(release, "-m", "campaign", *words, tmp_path / "old.hdf")
-    svdchisq(*words, tmp_path / "new.hdf")
-    with h5py.File(tmp_path / "old.hdf") as theirs, h5py.File(tmp_path / "new.hdf") as ours:
-        assert set(theirs.attrs) <= set(ours.attrs)
-        assert theirs["H1/svd_chisq"][0] > 24
-        for name, column in theirs["H1"].items():
-            assert ours["H1"][name].dtype == column.dtype
-            # The spectrum now comes from the whole block, so what it whitens moves by its scatter.
-            whitened = re.match("svd_(chisq(?!_dof)|rank|template_snr)|sg_chisq", name)
-            tolerance = {"rtol": 0.15} if whitened else {"rtol": 0, "atol": 1e-3}
-            np.testing.assert_allclose(ours["H1"][name][()], column[()], err_msg=name, **tolerance)
-
-
-def test_a_stored_basis_serves_a_new_campaign(stored, config, tmp_path):
-    run(tmp_path, *settings(basis__path=str(stored / "basis.h5")), *FEW_SIMULATIONS, config=config)
+def test_a_stored_basis_serves_a_new_study(commit, stored, strain, tmp_path):
+    run(tmp_path, *settings(basis__path=str(stored / "basis.h5")), until="bank")
+    kept = ["generic/kernels", *(["glitch_prior/means"] if commit != FIRST else [])]
     with h5py.File(stored / "basis.h5") as theirs, h5py.File(tmp_path / "basis.h5") as ours:
-        np.testing.assert_array_equal(ours["generic/kernels"], theirs["generic/kernels"])
-    glitches, injections = table(tmp_path, "glitches"), table(tmp_path, "injections")
-    for name in ("rank_generic", "rank_odds"):
-        assert np.median(glitches[name]) < np.median(injections[name])
+        for name in kept:
+            np.testing.assert_array_equal(ours[name], theirs[name])
+    assert_tells_them_apart(*scores(tmp_path / "model.h5", strain))
 
 
-def test_the_second_releases_model_file_scores_and_serves_as_a_basis(
-    release, stored, config, scored, tmp_path
+@of(SECOND, LATEST)
+def test_a_model_file_scores_as_its_folder_does(stored, strain):
+    for alone, whole in zip(
+        scores(stored / "model.h5", strain), scores(stored, strain), strict=True
+    ):
+        assert "odds" in alone["rank"]
+        assert alone["rank"].items() <= whole["rank"].items()
+
+
+@of(LATEST)
+def test_a_study_with_the_retired_options_opens_and_is_run_with_a_note_on_each(
+    release, config, strain, tmp_path
 ):
-    model = shutil.copy(stored / "model.h5", tmp_path)
-    words = "score", model, *scored[0][2:]
-    (expected,) = json.loads(python(release, "-m", "campaign", *words))
-    assert expected["rank"]["odds"] < 0 < expected["snr"]
-    (found,) = json.loads(svdchisq(*words).stdout)
-    assert_holds(found, as_kept(expected, SECOND))
-    assert found["rank"]["odds"] == pytest.approx(expected["rank"]["odds"], 0.05)
-    run(tmp_path / "new", *settings(basis__path=model), config=config, until="basis")
-    with h5py.File(model) as theirs, h5py.File(tmp_path / "new" / "basis.h5") as ours:
-        np.testing.assert_array_equal(ours["glitch_prior/means"], theirs["glitch_prior/means"])
+    off = {key: "prototypes" if key.endswith("method") else False for key in RETIRED_KEYS}
+    run_released(release, config, tmp_path, *settings(**off), "--until", "bank")
+    with h5py.File(tmp_path / "model.h5") as file:
+        assert "glitch_prior" not in file
+    for model in (tmp_path, tmp_path / "model.h5"):
+        assert_tells_them_apart(*scores(model, strain))
+    said = run_again(tmp_path, until="bank")
+    assert [said.count(key) for key in RETIRED_KEYS] == [1] * len(RETIRED_KEYS)
+    assert "retired" not in run(tmp_path, config=tmp_path / "config.yaml", until="bank").stderr
 
 
-def test_the_second_releases_rivals_are_called_weak_until_reduce_fits_them(old, stored, config):
-    assert "without PyCBC's template fits" in run(old, config=config, until="report").stdout
-    printed = svdchisq("reduce", old).stdout
-    assert "without PyCBC's template fits" not in printed
-    assert "Only the window that is centred on each glitch was scored" in printed
-    for bank, entries in summary(stored)["search"].items():
-        for name, entry in entries.items():
-            ours = summary(old)["search"][bank][name]
-            assert_holds(ours["share"], entry["share"])
-            assert ("fitted" in ours) == ("tuned" in entry)
-    svdchisq("status", old)
-
-
-def test_the_second_releases_rerank_campaign_is_kept_and_carried_on(
-    release, stored, search, tmp_path
-):
-    theirs, ours = tmp_path / "theirs", tmp_path / "ours"
-    words = "run", search / "rerank.yaml", *settings(rerank__model=str(stored / "model.h5"))
-    python(release, "-m", "campaign", *words, "--out", theirs)
-    shutil.copytree(theirs, ours)
-    assert "All 5 tasks are done" in svdchisq("status", ours).stdout
-    assert "Nothing to run" in svdchisq(*words, "--out", ours).stderr
-    for path in [*ours.glob("copies/*"), *ours.glob("triggers/*")]:
-        path.unlink()
-    assert "To run: 2 copy" in svdchisq(*words, "--out", ours).stderr
-    for path in theirs.glob("triggers/*"):
-        new, old = columns(ours / "triggers" / path.name), columns(path)
-        # The χ² now follows the PSD variation, and a negligible lowering is no longer written.
-        corrected = {name for name in old if re.fullmatch(r"svd_rank(?!_odds).*|sg_chisq", name)}
-        for name in old.keys() - corrected:
-            np.testing.assert_allclose(new[name], old[name], ROUNDING, err_msg=name)
-        np.testing.assert_allclose(get_newsnr_sgveto(new), get_newsnr_sgveto(old), 0.011)
-    # Its odds are not today's, so its shards go all together.
-    (lost := min(ours.glob("shards/*"))).unlink()
-    assert "earlier release's odds" in svdchisq("task", ours, lost.stem, ok=False).stderr
-    assert "To run: 2 rerank, 2 copy" in svdchisq(*words, "--out", ours).stderr
-    assert len(list(ours.glob("triggers/*"))) == 2
-    svdchisq(*words, "--out", fresh := tmp_path / "fresh")
-    assert_same_copies(ours, fresh)
-
-
-def test_a_study_with_earlier_odds_stays_finished_but_is_never_mixed(old, config):
-    said = run(old, config=config, until="report").stderr
-    assert "Nothing to run" in said
-    assert "earlier release's odds" in said
-    (old / "shards" / "shard-0001.h5").unlink()
-    assert "earlier release's odds" in svdchisq("task", old, "shard-0001", ok=False).stderr
-    before = modified(old)
-    run(old, config=config, until="report")
-    assert {f"shards/shard-000{number}.h5" for number in range(3)} <= redone(old, before)
-
-
-def test_a_reranking_with_earlier_odds_stays_finished_but_is_never_mixed(
-    release, stored, search, tmp_path
-):
-    words = "run", search / "rerank.yaml", *settings(rerank__model=str(stored / "model.h5"))
-    python(release, "-m", "campaign", *words, "--out", tmp_path)
-    assert "Nothing to run" in svdchisq(*words, "--out", tmp_path).stderr
-    (lost := min(tmp_path.glob("shards/*"))).unlink()
-    assert "earlier release's odds" in svdchisq("task", tmp_path, lost.stem, ok=False).stderr
-    assert "To run: 2 rerank" in svdchisq(*words, "--out", tmp_path).stderr
-
-
-def test_a_scan_with_earlier_odds_stays_finished_but_is_never_mixed(
-    release, stored, strain, tmp_path
-):
+@of(LATEST)
+def test_a_scan_opens_and_is_never_mixed(release, stored, strain, tmp_path):
     brief = settings(
         scan__model=str(stored / "model.h5"), simulation={"seconds": 120, "gaps_an_hour": 0}
     )
-    words = "run", release / "tests" / "scan.yaml", *brief, "--out", tmp_path
-    score = "score", tmp_path, "--strain", strain, "--ifo", "H1", "--gps", GPS
-    python(release, "-m", "campaign", *words)
-    said = svdchisq(*words).stderr
-    assert "Nothing to run" in said
-    assert "earlier release's odds" in said
-    assert "earlier release's odds" in svdchisq(*score).stdout
-    (lost := min(tmp_path.glob("shards/*"))).unlink()
-    assert "earlier release's odds" in svdchisq("task", tmp_path, lost.stem, ok=False).stderr
-    assert "1 scan, 1 floor" in svdchisq(*words).stderr
-    assert "earlier release's odds" not in svdchisq(*score).stdout
+    old = run_released(release, release / "tests" / "scan.yaml", tmp_path / "old", *brief)
+    before = checksums(old)
+    assert "tasks are done" in svdchisq("status", old).stdout
+    assert_report_is_drawn_again(old)
+    released = json.loads(python(release, "-m", "campaign", *scoring(old, strain), "--json"))
+    for model in (old, old / "model.h5"):
+        glitch, merger = scores(model, strain)
+        assert_same_but_for_the_odds(merger, released[1])
+        assert_tells_them_apart(glitch, merger)
+        assert merger["rank"].keys() - merger["false_alarm_rate"].keys() == {"odds"}
+        assert NO_RATE in merger["background_warning"]
+    assert checksums(old) == before
+
+    (lost := min(old.glob("shards/*"))).unlink()
+    assert_refuses(old, lost.stem, "floor", "merge")
+    run_again(old, until="reduce")
+    _, merger = scores(old, strain)
+    assert "odds" in merger["false_alarm_rate"]
+    assert NO_RATE not in merger["background_warning"]
+
+
+@of(SECOND, LATEST)
+def test_a_reranking_opens_and_is_never_mixed(release, stored, strain, tmp_path):
+    _, merger = scores(stored, strain)
+    bank = stored / "banks" / f"{merger['bank']}.hdf"
+    with h5py.File(bank) as file:
+        template = file["mass1"][()].tolist().index(merger["template"]["mass1"])
+    with h5py.File(tmp_path / "triggers.hdf", "w") as file:
+        file["H1/end_time"], file["H1/template_id"] = [merger["trigger_time"]], [template]
+        file["H1/snr"], file["H1/sg_chisq"] = [merger["snr"]], [1.0]
+        file["H1/chisq"], file["H1/chisq_dof"] = [30.0], [16]
+    paths = {"model": stored / "model.h5", "bank": bank, "strain": strain[1]}
+    values = {"rerank": paths | {"triggers": "triggers.hdf", "rank_by": "odds"}}
+    (tmp_path / "rerank.yaml").write_text(json.dumps(values, default=str))
+    old = run_released(release, tmp_path / "rerank.yaml", tmp_path / "old")
+    before = checksums(old)
+    assert "All 3 tasks are done" in svdchisq("status", old).stdout
+    assert checksums(old) == before
+
+    assert_refuses(old, min(old.glob("shards/*")).stem, "copy-triggers.hdf")
+    run_again(old)
+    (earlier,) = old.glob("superseded/*/triggers/triggers.hdf")
+    with h5py.File(earlier) as theirs, h5py.File(old / "triggers" / "triggers.hdf") as ours:
+        assert set(theirs.attrs) <= set(ours.attrs)
+        for name, column in theirs["H1"].items():
+            assert ours["H1"][name].dtype == column.dtype, name
+        assert ours["H1/svd_status"][0] == theirs["H1/svd_status"][0] == 0
+        assert ours["H1/svd_chisq"][0] == pytest.approx(theirs["H1/svd_chisq"][0], 0.15)

@@ -1,4 +1,5 @@
 import re
+from copy import deepcopy
 
 import pytest
 from hypothesis import given
@@ -7,6 +8,7 @@ from pydantic import BaseModel
 
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
+from campaign.io.migrations import RETIRED_KEYS, study_config
 from campaign.scan.config import ScanConfig
 from campaign.workflow import yaml_file
 from tests.support import ROOT, TINY
@@ -122,6 +124,28 @@ def keys(section, prefix=""):
 def keys_in(heading):
     section = (ROOT / "docs" / "config.md").read_text().split(f"\n## {heading}\n")[1]
     return re.findall(r"^\| `([\w.]+)` \|", section.split("\n## ")[0], re.MULTILINE)
+
+
+def test_a_retired_key_that_asks_for_what_is_always_done_is_accepted_silently(load, capsys):
+    text = "banks: {cover_light_corner: true}\nstatistics: {odds: {method: mixture}}"
+    assert load(text, "injections.interpolate=true", "banks.recheck_sharp_peaks=true") == Config()
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("key", RETIRED_KEYS)
+def test_a_retired_key_that_asks_for_something_else_gets_one_note(load, capsys, key):
+    assert load("seed: 1", f"{key}=false") == Config()
+    (note,) = capsys.readouterr().err.splitlines()
+    assert note.startswith(f"note: {key}: false is ignored. The key is retired")
+
+
+def test_a_stored_config_says_what_its_release_did_and_is_left_unchanged():
+    stored = {"banks": {"cover_light_corner": False}, "statistics": {}, "noise_draws": 30}
+    before = deepcopy(stored)
+    config = Config.model_validate(study_config(stored))
+    assert (config.noise_draws, config.unlisted_glitches) == (30, 0)
+    assert config.statistics.extra_power_bins == []
+    assert stored == before
 
 
 def test_the_manual_lists_every_key():
