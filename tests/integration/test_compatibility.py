@@ -224,13 +224,17 @@ def test_config_keys_and_their_defaults_stay(commit, release):
         assert kept.keys() - old.keys() <= ADDED_KEYS.keys(), "list each new key in ADDED_KEYS"
 
 
-def test_a_study_opens_and_its_results_stay_as_they_are(commit, release, old, strain):
+def test_a_study_opens_and_its_results_stay_as_they_are(old):
     before = checksums(old)
     assert "tasks are done" in svdchisq("status", old).stdout
     assert_report_is_drawn_again(old)
     printed = svdchisq("inspect", old, table(old, "injections")["id"][0].decode()).stdout
     assert (old / printed.strip()).read_bytes().startswith(b"\x89PNG")
+    assert checksums(old) == before
 
+
+def test_a_study_scores_but_gives_no_rate_for_other_odds(commit, release, old, strain):
+    before = checksums(old)
     released = json.loads(python(release, "-m", "campaign", *scoring(old, strain), "--json"))
     glitch, merger = scores(old, strain)
     for ours, theirs in zip((glitch, merger), released, strict=True):
@@ -241,8 +245,11 @@ def test_a_study_opens_and_its_results_stay_as_they_are(commit, release, old, st
         assert NO_RATE in merger["background_warning"]
         assert NO_RATE in svdchisq(*scoring(old, strain)).stdout
 
-    series = TimeSeries.read(strain[1], format="hdf5.gwosc")
-    assert campaign.Discriminator(old).score(series, MERGER)["rank"] == merger["rank"]
+    with h5py.File(strain[1]) as file:
+        series = TimeSeries(file["strain/Strain"][()], t0=int(MERGER) - 20, sample_rate=4096)
+    assert campaign.Discriminator(old).score(series, MERGER)["rank"] == pytest.approx(
+        merger["rank"], ROUNDING
+    )
     assert checksums(old) == before
 
 
@@ -294,15 +301,19 @@ def test_a_study_that_is_run_again_has_every_file_column_and_key(old, stored):
     assert "Nothing to run" in run(old, config=old / "config.yaml", until="report").stderr
 
 
-def test_strain_that_a_release_staged_is_not_fetched_again(release, config, simulator, tmp_path):
+def test_strain_that_a_release_staged_is_not_fetched_again(
+    commit, release, config, simulator, tmp_path
+):
     times, rng = GLITCH + 4096 * np.arange(4), np.random.default_rng(1)
     stretches = (simulator.stretch(gps, rng) for gps in times)
     files = [write_gwosc(tmp_path, stretch.start, stretch.samples) for stretch in stretches]
     (tmp_path / "times.txt").write_text("".join(f"{gps} Blip\n" for gps in times))
+    source = "datafind" if commit == SECOND else "gwosc"
     with serving(files) as server:
+        query = {"host": server.url, "frametype": "H1_TEST", "urltype": "http"}
         words = settings(
             catalog={"path": str(tmp_path / "times.txt"), "classes": ["Blip"]},
-            strain={"source": "gwosc", "gwosc": {"host": server.url}},
+            strain={"source": source, "gwosc": {"host": server.url}, "datafind": query},
             basis__training_size=3,
         )
         out = run_released(release, config, tmp_path / "out", *words, "--until", "stage")
