@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from benchmarks.common import COMMAND, DATA, RUNS, trained
-from campaign.model.burst_rates import Scanned, taught_rates
+from campaign.model.burst_rates import Scanned, learnt_rates
 from campaign.model.measured import FalseAlarms, GaussianFloor, MeasuredBackground
 from campaign.model.scanned_bursts import read_scan
 from campaign.numerics.arrays import Array
@@ -122,7 +122,7 @@ def print_glitches(glitches: list[Event], transients: dict[str, Array]) -> None:
 def print_burst_rates(scans: list[Scanned]) -> None:
     rare = np.full(np.shape(USUAL.bursts.a_day), RARE_BURSTS)
     print("Faint transients a day beyond the rare ones, by width (rows) and band:")
-    print((taught_rates(scans, rare.tolist()) - rare).round().astype(int))
+    print((learnt_rates(scans, rare.tolist()) - rare).round().astype(int))
 
 
 def main() -> None:

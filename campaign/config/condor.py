@@ -29,7 +29,7 @@ class Condor(Section):
     extra_lines: list[Line] = []
 
     def copies(self, location: str, *, is_strain: bool) -> bool:
-        """Whether an outside file goes to its job by way of the submit host."""
+        """Return whether an outside file goes to its job by way of the submit host."""
         if "://" in location or location.startswith("/cvmfs/"):
             return False
         return self.file_transfer and (self.transfer_strain or not is_strain)

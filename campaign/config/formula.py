@@ -31,13 +31,14 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
 
 
 def check(formula: str) -> str:
-    """Raises ValueError, with the cause, unless it gives a number for an ordinary template."""
+    """Return the formula if it gives a number for an ordinary template, or raise ValueError."""
     evaluate(formula, {"mass1": 36, "mass2": 30, "spin1z": 0.3, "spin2z": 0.2}, lambda *_: 200)
     return formula
 
 
 def evaluate(formula: str, template: Mapping[str, float], get_freq: GetFrequency) -> float:
-    """
+    """Return the formula's value for a template.
+
     >>> evaluate("max(params.mtotal / 4, 2**3)", dict(mass1=30, mass2=20, spin1z=0, spin2z=0), None)
     12.5
     """

@@ -64,7 +64,7 @@ class Config(Section):
 
     @property
     def robustness_case(self) -> tuple[int, str]:
-        """The class's index and the bank's name: tomtes and 40-50 if present, else the first."""
+        """Return the class's index and the bank's name. Unset, they are tomtes and 40-50 if any."""
         keys = [class_key(label) for label in self.catalog.classes]
         key = class_key(self.robustness.glitch_class or "tomte")
         bank = bin_name(self.robustness.mass_bin or (40, 50))

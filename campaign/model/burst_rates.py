@@ -16,7 +16,7 @@ from campaign.times import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 # Fainter ones are too often Gaussian noise. Louder ones need no prior to be told from signals.
 FAINT_SNRS = (6.5, 12)
-_EARLIER_RATES_WORTH = SECONDS_PER_HOUR / 4
+_PRIOR_SECONDS = SECONDS_PER_HOUR / 4  # the earlier rates weigh as much as a scan of this length
 # A best tile is often one step off, and a source of noise seldom keeps to one cell.
 _SPREAD = np.outer((0.25, 0.5, 0.25), (0.15, 0.7, 0.15))
 _LOG_WIDTHS = np.log(np.array(LENGTHS) / 8 / BURST_RATE)
@@ -30,13 +30,13 @@ class Scanned(NamedTuple):
     least_snr: float
 
 
-def taught_rates(scans: Iterable[Scanned], earlier: Shares) -> Shares:
+def learnt_rates(scans: Iterable[Scanned], earlier: Shares) -> Shares:
     """Return the bursts a day above SNR 4, by width and band: the mean of a gamma posterior.
 
     The counts are carried down to SNR 4 by the odds' own prior, which falls as SNR⁻⁴. No rate falls
     below RARE_BURSTS, which is too low for a scan to count.
     """
-    days = _EARLIER_RATES_WORTH / SECONDS_PER_DAY * _share_between(*FAINT_SNRS)
+    days = _PRIOR_SECONDS / SECONDS_PER_DAY * _share_between(*FAINT_SNRS)
     counts = (np.array(earlier) - RARE_BURSTS) * days
     for transients, seconds, least_snr in scans:
         low, high = np.maximum(FAINT_SNRS, least_snr)

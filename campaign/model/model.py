@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from campaign.chisq.candidate import Candidate
 from campaign.chisq.scorer import Scorer, Windows
 from campaign.chisq.svd import VectorFilter
 from campaign.config.schema import Config
@@ -12,11 +13,12 @@ from campaign.dsp.segment import silent_segment
 from campaign.dsp.subspace import SubspaceSet
 from campaign.model.basis import Basis
 from campaign.model.own_statistics import OwnCode, load_statistics
-from campaign.model.statistics import Parts, built_in
+from campaign.model.statistics import built_in
 from campaign.numerics.arrays import Array
 from campaign.odds.constants import USUAL, OddsConstants
 from campaign.odds.hypotheses.templates import SignalPrior
 from campaign.signals import waveforms
+from campaign.signals.power_bins import power_bins
 
 _NEGLIGIBLE_TAIL = 1e-4
 _HEAVY_EDGE = 0.85  # of the largest chirp mass
@@ -52,6 +54,12 @@ class Model:
         heaviest = max(waveforms.chirp_masses(rows).max() for rows in self.templates.values())
         return bool(waveforms.chirp_masses(self.templates[bank])[index] >= _HEAVY_EDGE * heaviest)
 
+    def power_bins(self, candidate: Candidate) -> int:
+        setting = self.config.statistics.power_bins
+        if isinstance(setting, int):
+            return setting
+        return candidate.once(power_bins, power_bins, setting, candidate.parameters)
+
     @cached_property
     def vectors(self) -> VectorFilter:
         basis = self.basis
@@ -66,26 +74,22 @@ class Model:
         return SubspaceSet(subspaces, self.basis.rate) if subspaces else None
 
     @cached_property
-    def scorer(self) -> Scorer:
-        config = self.config
-        inverse_asd = silent_segment(self.psd, config.conditioning.f_low).inverse_asd
-        window = config.windows.before + config.windows.after
-        banks = {
-            name: build_bank(rows, config, inverse_asd, window)
+    def inverse_asd(self) -> Array:
+        """Return the filter that whitens by the reference noise curve."""
+        return silent_segment(self.psd, self.config.conditioning.f_low).inverse_asd
+
+    @cached_property
+    def banks(self) -> dict[str, Bank]:
+        window = self.windows.before + self.windows.after
+        return {
+            name: build_bank(rows, self.config, self.inverse_asd, window)
             for name, rows in self.templates.items()
         }
-        parts = Parts(
-            config,
-            self.basis,
-            banks,
-            self.signal_priors,
-            self.log_glitches_a_day,
-            inverse_asd,
-            self.vectors,
-            self.constants,
-        )
-        statistics = [entry.build(parts) for entry in built_in(config)]
-        return Scorer(banks, [*statistics, *load_statistics(self.own_code)], self.windows)
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        statistics = [entry.build(self) for entry in built_in(self.config)]
+        return Scorer(self.banks, [*statistics, *load_statistics(self.own_code)], self.windows)
 
 
 def build_bank(templates: Array, config: Config, inverse_asd: Array, window: float) -> Bank:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from campaign.errors import CampaignError
-from campaign.model.burst_rates import Scanned, taught_rates
+from campaign.model.burst_rates import Scanned, learnt_rates
 from campaign.model.measured import KNOWN_MERGER, MeasuredBackground
 from campaign.odds.constants import USUAL
 from campaign.odds.hypotheses.sinusoids import Shares
@@ -16,7 +16,7 @@ from campaign.workflow.state import require_done
 def bursts_a_day(folders: list[str], ifo: str) -> Shares:
     """Return the usual rates, as updated by the scans of one detector in these folders."""
     scans = [read_scan(Path(folder), ifo) for folder in dict.fromkeys(folders)]
-    return taught_rates(scans, USUAL.bursts.a_day)
+    return learnt_rates(scans, USUAL.bursts.a_day)
 
 
 def read_scan(folder: Path, ifo: str) -> Scanned:

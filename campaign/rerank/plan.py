@@ -142,7 +142,7 @@ class RerankPlan(Planner):
 
 
 def _outside(path: Path | str) -> StrainFile:
-    """A file that has no GPS span."""
+    """Return the entry for a file that has no GPS span."""
     return StrainFile(0, 0, str(path))
 
 

@@ -1,4 +1,4 @@
-"""The config of a campaign that scans continuous strain. docs/scan-config.md explains each key."""
+"""The config of a campaign that scans continuous strain. docs/config.md explains each key."""
 
 from typing import Annotated, Literal, Self
 

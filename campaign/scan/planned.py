@@ -35,7 +35,7 @@ class PlannedScan(Planned):
 
     @cached_property
     def segments(self) -> segmentlist:
-        """All the time that is to be scanned."""
+        """Return all the time that is to be scanned."""
         return segmentlist(map(segment, self.plan["scan/segments"][()].tolist()))
 
     @property

@@ -1,4 +1,4 @@
-"""What a scan costs, for requests and estimates. The figures follow docs/performance.md."""
+"""What a scan costs, for requests and estimates. The figures follow docs/results.md."""
 
 from campaign.io.fetching.volumes import size_mb
 from campaign.io.strain.archive import StrainFile

@@ -109,7 +109,7 @@ def read_stretches(
 def score_stretch(
     model: Model, stretch: Stretch, gps: float, background: Background | None = None
 ) -> tuple[ScoreResult, tuple[AnalysisSegment, Score] | None]:
-    """The result as users see it and, if the data is usable, what it came from."""
+    """Return the result as users see it and, if the data is usable, what it came from."""
     try:
         segment = condition(stretch, gps, model.config, reference=model.psd)
         bank, score = model.scorer.loudest(segment, gps)
@@ -147,7 +147,7 @@ def _remedies(reason: str, gps: float, model: Model) -> list[str]:
 
 
 def _notes(segment: AnalysisSegment, rate: int, model: Model) -> list[str]:
-    """What conditioning did beyond the usual."""
+    """Return notes on what conditioning did beyond the usual."""
     notes = [
         f"a loud transient was gated from {start:.2f} to {end:.2f}" for start, end in segment.gates
     ]

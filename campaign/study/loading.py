@@ -26,7 +26,7 @@ from campaign.workflow.state import require_done
 
 
 def open_model(path: Path) -> Model:
-    """From a campaign's folder, or from a model.h5."""
+    """Return the model in a campaign's folder or in a model.h5."""
     if path.is_file():
         return read_model_file(path)
     if path.suffix == ".h5" and not path.exists():
@@ -89,7 +89,7 @@ def load_basis(planned: PlannedCampaign) -> Basis:
 
 
 def staged_stretches(planned: PlannedCampaign, shard: int, rows: Array) -> Iterator[Stretch]:
-    """The strain around some of a shard's glitches; ``rows`` count from its first."""
+    """Yield the strain around some of a shard's glitches; ``rows`` count from its first."""
     source = strain_source(planned.config)
     if source.is_staged:
         with planned.read(numbered("stage", shard)) as file:

@@ -23,21 +23,21 @@ class PlannedCampaign(Planned):
 
     @cached_property
     def psd(self) -> np.ndarray:
-        """The reference noise curve."""
+        """Return the reference noise curve."""
         return self.plan["psd"][()]
 
     @cached_property
     def shell_rows(self) -> np.ndarray:
-        """The volume between the injections' distances."""
+        """Return the volume between the injections' distances."""
         return self.plan["shell"][()]
 
     def glitches(self, shard: int) -> tuple[int, np.ndarray]:
-        """The index of the shard's first glitch, and its glitches."""
+        """Return the index of the shard's first glitch, and its glitches."""
         first, last = self.plan["bounds"][shard : shard + 2]
         return int(first), self.plan["glitches"][first:last]
 
     def site_events(self, table: str, shard: int | None = None) -> np.ndarray:
-        """The rows of a table of quiet times or injections: one shard's, or all."""
+        """Return the rows of a table of quiet times or injections: one shard's, or all."""
         rows = self.plan[f"hosted/{table}/rows"]
         if shard is None:
             return rows[()]

@@ -1,4 +1,4 @@
-"""What a study's tasks cost, for requests and estimates. The figures follow docs/performance.md."""
+"""What a study's tasks cost, for requests and estimates. The figures follow docs/results.md."""
 
 from campaign.config.condor import Condor
 from campaign.config.schema import Config
@@ -25,7 +25,7 @@ FIXED_SECONDS = 35
 
 
 def results_mb(config: Config, glitches: int, shards: int) -> float:
-    """The size of all shards together; results.h5 is about as large."""
+    """Return the size of all shards together; results.h5 is about as large."""
     rows = WINDOWS_PER_GLITCH * (glitches + config.unlisted_glitches)
     rows += WINDOWS_PER_INJECTION * config.injections.per_bin
     rows = (rows + config.quiet_times + config.noise_draws) * len(config.banks.mass_bins)
@@ -65,7 +65,7 @@ def _strain_in_scratch_mb(task: Task, settings: Condor) -> float:
 
 
 def cpu_seconds(config: Config, glitches: int, shards: int) -> float:
-    """On one core of the machine that docs/performance.md names, for banks of the default size."""
+    """Return the cost for banks of the default size, on the machine that docs/results.md names."""
     banks = len(config.banks.mass_bins)
     return (
         FIXED_SECONDS

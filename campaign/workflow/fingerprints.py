@@ -10,7 +10,7 @@ METHOD_VERSION = 1
 
 
 def fingerprint(*parts: object) -> str:
-    """A digest of JSON-like values and NumPy arrays."""
+    """Return a digest of JSON-like values and NumPy arrays."""
     text = json.dumps(parts, sort_keys=True, default=_array_digest)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 

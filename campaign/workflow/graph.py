@@ -58,12 +58,12 @@ class Task(NamedTuple):
 
     @property
     def name(self) -> str:
-        """A stage's or shard's number, a bank's mass bin, or the name of a copy."""
+        """Return a stage's or shard's number, a bank's mass bin, or the name of a copy."""
         return self.id.partition("-")[2]
 
     @property
     def outputs(self) -> list[str]:
-        """Relative to the campaign folder. The first bears the seal."""
+        """Return its files, relative to the campaign folder. The first bears the seal."""
         kind, _, name = self.id.partition("-")
         return [pattern.format(id=self.id, name=name) for pattern in KINDS[kind].outputs]
 
@@ -144,7 +144,7 @@ class Graph:
         return seals.read_hdf5(self.paths(task)[0], task.fingerprint)
 
     def located(self, location: str) -> str:
-        """Where an outside file is for this job."""
+        """Return where an outside file is for this job."""
         if os.environ.get(TRANSFERRED):
             for copy in (transfer_name(location), location.rpartition("/")[2]):
                 if (self.folder / copy).is_file():
@@ -161,6 +161,6 @@ def numbered(kind: str, number: int) -> str:
 
 
 def transfer_name(location: str) -> str:
-    """A name for an outside file that no submit file can misread. Readers go by its suffix."""
+    """Return a name that no submit file can misread. It keeps the suffix, which readers need."""
     suffix = re.search(r"(\.xml)?\.[A-Za-z0-9]+$", location)
     return f"condor/inputs/{fingerprint(location)}{suffix[0] if suffix else ''}"

@@ -21,7 +21,7 @@ Perform = Callable[[Graph, Task], None]
 
 
 def attempt(perform: Perform, graph: Graph, task: Task, *, to_stderr: bool = False) -> str | None:
-    """Run a task with its log. Returns the cause of a failure, else None."""
+    """Run a task with its log. Return the cause of a failure, or None."""
     with _logging(graph, task, to_stderr):
         began = time.monotonic()
         log.info("%s starts on %s", task.id, socket.gethostname())
@@ -39,13 +39,13 @@ def attempt(perform: Perform, graph: Graph, task: Task, *, to_stderr: bool = Fal
 
 
 def attempt_unless_done(perform: Perform, graph: Graph, name: str) -> str | None:
-    """For executors: a second driver on the same folder may have done the task meanwhile."""
+    """Run a task, unless a second driver on the same folder has done it meanwhile."""
     task = graph.tasks[name]
     return None if output_state(graph, task).name == "done" else attempt(perform, graph, task)
 
 
 def record_failure(graph: Graph, task: Task, cause: str) -> None:
-    """For a task whose process died before it could say why."""
+    """Log the failure of a task whose process died before it could say why."""
     with suppress(OSError), (graph.folder / task.log).open("a") as file:
         print(failure_line(task, cause), file=file)
 

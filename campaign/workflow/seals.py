@@ -66,7 +66,7 @@ class _LatchingFile(io.FileIO):
 
 @contextmanager
 def write_hdf5(path: Path, mark: str, companions: Iterable[Path] = ()) -> Iterator["h5py.File"]:
-    """An HDF5 file that is sealed with the fingerprint ``mark`` and renamed into place."""
+    """Yield an HDF5 file that is sealed with the fingerprint ``mark`` and renamed into place."""
     import h5py
 
     from campaign import numerics
@@ -104,7 +104,7 @@ def read_hdf5(path: Path, mark: str | None = None) -> Iterator["h5py.File"]:
 
 
 def read_seal(path: Path, companions: Iterable[Path] = (), *, verify: bool = True) -> str | None:
-    """The file's fingerprint, or None if it is not whole. Raises OSError if it is absent."""
+    """Return the file's fingerprint, or None if it is damaged. Raise OSError if it is absent."""
     with path.open("rb") as file:
         head = file.read(SEAL_SIZE)
         found = _SEAL.fullmatch(head)

@@ -23,7 +23,7 @@ class State(NamedTuple):
 
 
 def failure_line(task: Task, cause: str) -> str:
-    """The last line of a failed task's log."""
+    """Return the last line of a failed task's log."""
     return f"FAILED {task.fingerprint}: {' '.join(cause.split())}"
 
 
@@ -45,7 +45,7 @@ def output_state(graph: Graph, task: Task, *, verify: bool = True) -> State:
 
 
 def survey(graph: Graph, *, verify: bool = True) -> dict[str, State]:
-    """Every task's state. Logs only explain why a task is not done; they never make it done."""
+    """Return every task's state. A log can explain a failure, but never makes a task done."""
     try:
         logs = set(os.listdir(graph.folder / "logs"))  # noqa: PTH208
     except OSError:

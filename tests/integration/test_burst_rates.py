@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from campaign.model.burst_rates import Scanned, taught_rates
+from campaign.model.burst_rates import Scanned, learnt_rates
 from campaign.model.scanned_bursts import read_scan
 from campaign.odds.constants import USUAL
 from campaign.odds.runs import RARE_BURSTS
@@ -23,21 +23,21 @@ def arches(a_day, days, least_snr):
 
 @pytest.mark.parametrize("least_snr", [5.5, 6.5, 9])
 def test_a_long_scan_gives_the_true_rate_whatever_snr_it_lists_from(least_snr):
-    rates = np.array(taught_rates([arches(3000, 20, least_snr)], USUAL.bursts.a_day))
+    rates = np.array(learnt_rates([arches(3000, 20, least_snr)], USUAL.bursts.a_day))
     assert (rates - RARE_BURSTS).sum() == pytest.approx(3000, rel=0.05)
     assert np.unravel_index(rates.argmax(), rates.shape) == (6, 0)
     assert rates.min() == pytest.approx(RARE_BURSTS)
 
 
 def test_a_scan_that_lists_no_faint_transient_teaches_nothing():
-    rates = taught_rates([arches(3000, 1, 15)], USUAL.bursts.a_day)
+    rates = learnt_rates([arches(3000, 1, 15)], USUAL.bursts.a_day)
     np.testing.assert_allclose(rates, USUAL.bursts.a_day)
 
 
 def test_a_study_takes_the_rates_into_its_model_and_scores_again(finished, scanned):
     before, earlier = modified(finished), table(finished, "quiet")["log_burst"]
     run(finished, *settings(statistics__odds__scans=str(scanned)))
-    expected = taught_rates([read_scan(scanned, "H1")], USUAL.bursts.a_day)
+    expected = learnt_rates([read_scan(scanned, "H1")], USUAL.bursts.a_day)
     assert expected != USUAL.bursts.a_day
     for path in (finished, finished / "model.h5"):
         assert open_model(path).constants.bursts.a_day == expected

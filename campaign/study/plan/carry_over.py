@@ -32,7 +32,7 @@ Wanted = dict[Span, list[tuple[KeptStretches, int]]]
 
 
 def staged_times(graph: Graph) -> dict[str, Array]:
-    """The times of each staging task's glitches, by the task's fingerprint."""
+    """Return the times of each staging task's glitches, by the task's fingerprint."""
     with suppress(CampaignError), open_planned(graph) as planned:
         times, bounds = planned.plan["glitches"].fields("gps")[()], planned.plan["bounds"][()]
         pairs = zip(graph.of_kind("stage"), pairwise(bounds), strict=True)
@@ -41,7 +41,7 @@ def staged_times(graph: Graph) -> dict[str, Array]:
 
 
 def carry_over(plan: "Plan", pending: list[Task], earlier: dict[str, Array]) -> int:
-    """Returns how many stretches were handed on. ``earlier`` is the last plan's staged times."""
+    """Return how many stretches were handed on. ``earlier`` is the last plan's staged times."""
     folder = plan.graph.folder
     wanted: Wanted = {}
     for task in pending:
@@ -66,7 +66,7 @@ def carry_over(plan: "Plan", pending: list[Task], earlier: dict[str, Array]) -> 
 
 
 def files_still_needed(graph: Graph, task: Task, times: Array) -> set[str]:
-    """The locations of those that the task's kept stretches do not replace."""
+    """Return the locations of the files that the task's kept stretches do not replace."""
     kept, index = (
         KeptStretches.of(graph.folder, task),
         FileIndex(StrainFile(*f) for f in task.external),
@@ -102,5 +102,5 @@ def _mark_of(kept_folder: Path) -> str:
 
 
 def _same_source(plan: "Plan", mark: str, times: Array | None) -> bool:
-    """Whether today's plan would give a task with these glitches the same fingerprint."""
+    """Return whether today's plan would give a task with these glitches the same fingerprint."""
     return times is not None and plan.strain_fingerprint(times) == mark

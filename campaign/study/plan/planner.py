@@ -85,7 +85,7 @@ class Plan(Planner):
             say(f"The strain of {count} glitches is here already, and will not be fetched again.")
 
     def strain_fingerprint(self, times: Array) -> str:
-        """That of a staging task for real glitches at these times."""
+        """Return the fingerprint of a staging task for real glitches at these times."""
         glitches = np.zeros(len(times), self.layout.glitches.dtype)
         glitches["gps"] = times
         return self._strain(glitches, self._files(glitches))
