@@ -23,5 +23,6 @@ def log_sums(logs: Array) -> Array:
 
 def log_total(*logs: float) -> float:
     """Return ln Σ exp(logs), for a few plain numbers."""
-    largest = max(logs)
+    if (largest := max(logs)) == -math.inf:
+        return largest
     return largest + math.log(sum([math.exp(value - largest) for value in logs]))
