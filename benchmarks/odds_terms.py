@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
@@ -21,6 +22,7 @@ from campaign.cli.printing import print_table
 from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import AnalysisSegment
 from campaign.dsp.stretch import Stretch, span_around
+from campaign.errors import UnusableData
 from campaign.io.strain.snippet_files import open_snippets
 from campaign.model.measured import GaussianFloor, MeasuredBackground
 from campaign.model.model import Model
@@ -120,7 +122,8 @@ def conditioned(
     times = iter(times)
     for stretch in stretches:
         gps = next(times, GPS)
-        yield condition(stretch, gps, model.config, reference=model.psd), gps
+        with suppress(UnusableData):
+            yield condition(stretch, gps, model.config, reference=model.psd), gps
 
 
 def precessing(

@@ -1,6 +1,7 @@
 """How the hypotheses combine, for a window and for a search's trigger, and how they are stored."""
 
 import json
+import re
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
@@ -18,6 +19,7 @@ from campaign.odds.combine import combine, rank
 from campaign.odds.constants import USUAL, as_stored, from_stored
 from campaign.odds.hypothesis import Hypothesis, Rates
 from tests.helpers.odds import changed, without
+from tests.support import ROOT
 
 LOG_PRIORS = {"glitch": -8.0, "burst": -9.0, "impostor": -15.0}
 # A day's rate of 1 glitch, 1 burst and 0.05 impostors then has those probabilities.
@@ -117,6 +119,19 @@ def test_a_hypothesis_is_added_by_listing_it(tiny_model, simulator):
     assert usual.results["odds"]["rank"] > 5
     expected = rank(np.log(2 * lowered.trigger.snr / 8))
     assert lowered.results["odds"]["rank"] == pytest.approx(expected, abs=0.01)
+
+
+def test_the_manuals_hypothesis_sees_a_second_of_louder_noise(tiny_model, simulator):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/development.md").read_text(), re.S)
+    exec(code, names := {"__name__": __name__})
+    segment = condition(simulator.stretch(1e9, np.random.default_rng(2)), 1e9, tiny_model.config)
+    constants = replace(USUAL, hypotheses=(*without("sinusoid").hypotheses, names["BroadbandBurst"]()))
+    scorer = replace(tiny_model, constants=constants).scorer
+    quiet, loud = (
+        scorer.loudest(segment.holding(segment.whitened * gain), 1e9)[1].results["odds"]
+        for gain in (1, np.sqrt(1 + 200 / 470))
+    )
+    assert quiet["log_burst"] < 0 < loud["log_burst"]
 
 
 def through_json(constants):
