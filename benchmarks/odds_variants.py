@@ -44,51 +44,31 @@ def no_power_chisq(view: WindowView) -> None:
     view.tests = [view.tests[0], *view.tests[2:]]
 
 
-def no_level_error(view: WindowView) -> None:
-    view.level_error = 0
-
-
-def no_widening(view: WindowView) -> None:
-    view._error_between = lambda *_: 0
-    view.__dict__.pop("tests", None)
-
-
-def no_repeats(view: WindowView) -> None:
-    view.rates = view.rates._replace(repeats=0)
-
-
 # Each has other hypotheses, or an edit of the view that the whole odds have.
 SAME_VIEW: dict[str, OddsConstants | Callable[[WindowView], None]] = {
     "short_signals": no_short_signals,
     "least_match": changed("short_signal.least_match", 0),
     "loudness_weight": no_loudness_weight,
     "allowance": no_mismatch_allowance,
-    "glitch_prior": changed("glitch.per_listed", 1e-300, changed("glitch.model_error", -10)),
-    "glitch_mismatch": changed("glitch.mismatch", 0),
+    "glitch_prior": without("glitch"),
     "glitch_error": changed("glitch.model_error", 0),
     "sinusoids": without("sinusoid"),
     "unmodelled": without("unmodelled"),
     "per_pulse": changed("unmodelled.per_pulse", 0),
-    "impostors": changed("template_impostor.a_day", 0),
+    "impostors": without("template_impostor"),
     "family_test": without("family_impostor"),
     "loud_impostors": changed(
         "family_impostor.loud_index", 0, changed("template_impostor.loud_index", 0)
     ),
-    "largest_snr": changed("template_impostor.largest_snr", math.inf),
     "excess_power": no_excess_power,
     "power_chisq": no_power_chisq,
-    "brief_swell": without("brief_swell"),
-    "level_error": no_level_error,
-    "widening": no_widening,
-    "leftover": without("leftover"),
-    "repeats": no_repeats,
+    "swell_impostor": without("swell_impostor"),
 }
 # Each has to look at the trigger's surroundings again.
 OTHER_VIEW: dict[str, OddsConstants] = {
     "neighbours": changed("neighbours.most", 0),
     "drift": changed("swells.steady", math.inf),
     "ringing": changed("swells.ringing_snr", math.inf),
-    "tone_runs": changed("bursts.tones.share", 0),
     "scattering": changed("bursts.scattering.share", 0),
 }
 TERMS = [*SAME_VIEW, *OTHER_VIEW]

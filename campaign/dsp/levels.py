@@ -123,14 +123,13 @@ def _clear_of_lines(inverse_psd: Array) -> Array:
 
 
 class Levels(NamedTuple):
-    """For each band, the mean and the standard deviation of the level's logarithm.
+    """For each band, the mean of the level's logarithm.
 
     ``brief`` is the log likelihood ratio of the shortest and largest swell to all histories. It is
     high where the excess power lies at this moment alone, as if it were part of one transient.
     """
 
     logs: Array
-    errors: Array
     brief: Array = np.array(-np.inf)
 
     @property
@@ -166,14 +165,14 @@ def posterior(power: Array, count: Array, prior: SwellPrior) -> Levels:
     together = 0.5 + 0.5 * np.tanh(evidence @ _POOLED_LESS_OWN / 2)
     # A PSD that leaks reads high in some bands, which looks like a dip but is no quieter noise.
     np.maximum(means[..., :-1], 0, out=means[..., :-1])
-    moments = (weights * np.array([means, means**2 + variances])).sum(axis=_SWELLS) / totals
-    mean, square = (1 - together) * moments[..., :-1] + together * moments[..., -1:]
+    by_history = (weights * means).sum(axis=_SWELLS) / totals
+    mean = (1 - together) * by_history[..., :-1] + together * by_history[..., -1:]
     briefest = (logs + np.log(variances / size_variances) / 2)[..., -1, 0, :-1]
     brief = np.where(likeliest[..., 0, 0, :-1] > 0, briefest, 0).sum(axis=-1)
     brief -= np.logaddexp(evidence[..., -1], evidence[..., :-1].sum(axis=-1))
     # However many bands it spans, a swell is no rarer than one in all of them.
     brief = np.minimum(brief, -np.log(prior.in_all_bands[-1]))
-    return Levels(mean, np.sqrt(np.maximum(square - mean**2, 0)), brief)
+    return Levels(mean, brief)
 
 
 @cache

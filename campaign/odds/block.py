@@ -25,7 +25,7 @@ from campaign.numerics.arrays import Array, squared, windows_of
 from campaign.numerics.grid import DURATION
 from campaign.numerics.projection import orthogonal_chisq
 from campaign.odds import fit
-from campaign.odds.combine import combine, log_priors
+from campaign.odds.combine import combine, log_prior
 from campaign.odds.constants import OddsConstants
 from campaign.odds.hypotheses.glitches import GlitchPrior, sizes_near
 from campaign.odds.hypotheses.short_signals import ShortSignals, ShortSnrs
@@ -102,9 +102,7 @@ class BlockView(View):
     snr: Array
     glitch: Array
     sinusoids: Array
-    outside: Array
     tests: list[fit.Test]
-    neighbours: fit.Each = 0.0
     ratios: dict[str, Array] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -147,8 +145,10 @@ class BlockEvidence:
         """Return the suspects among the triggers at these columns."""
         odds, firsts = self.odds, columns - self.odds.early
         glitch, burst = (one.within(firsts, odds.window) for one in (self.glitches, self.bursts))
-        priors = log_priors(odds.hypotheses, odds.rates)
-        highest = np.maximum(glitch + priors["glitch"], burst + priors["burst"])
+        highest = np.maximum(
+            glitch + log_prior("glitch", odds.hypotheses, odds.rates),
+            burst + log_prior("burst", odds.hypotheses, odds.rates),
+        )
         rows = np.flatnonzero(highest > math.log(odds.constants.block.negligible))
         before, after = (round(side * odds.rate) for side in odds.constants.neighbours.own)
         before, after = min(before, odds.early), min(after, odds.window - odds.early - 1)
@@ -165,7 +165,7 @@ class BlockEvidence:
         glitch and a signal. The rank is then the higher of the two accounts'.
         """
         odds, constants, snr = self.odds, self.odds.constants, found.snr.astype(float)
-        (_, outside), (left, own_outside) = (self._left(suspects, found, place) for place in (0, 1))
+        (_, outside), (left, _) = (self._left(suspects, found, place) for place in (0, 1))
         view = BlockView(
             constants,
             odds.rates,
@@ -176,7 +176,6 @@ class BlockEvidence:
             snr=snr,
             glitch=suspects.glitch,
             sinusoids=suspects.burst,
-            outside=outside,
             tests=[left, found.power],
         )
         has_fallen = view.squared_ranks(odds.hypotheses) < (constants.block.fallen * snr) ** 2
@@ -189,14 +188,11 @@ class BlockEvidence:
             firsts = suspects.triggers - length // 2
             beside = replace(
                 view,
-                rates=odds.rates._replace(repeats=constants.neighbours.repeats),
                 tried=has_fallen & is_beside,
                 snr=remaining,
                 glitch=self.glitches.within(firsts, length),
                 sinusoids=self.bursts.within(firsts, length),
-                outside=np.minimum(own_outside, remaining**2),
                 tests=[left],
-                neighbours=2 * np.maximum(suspects.glitch, 0),
             )
             with_glitch = beside.squared_ranks(odds.hypotheses)
             squares = np.where(is_beside, np.maximum(squares, with_glitch), squares)
@@ -259,18 +255,15 @@ class BlockEvidence:
 
     def _spans_of_one_prior(self) -> Iterator[tuple[int, int, Shares]]:
         """Yield spans of samples at BURST_RATE, each with the shares that its runs give bursts."""
-        prior, levels = self.odds.runs, self.levels
-        evidence = prior.run_evidence(levels.cells, levels.variances)
-        evidence = sums_around(evidence, DURATION * COLUMNS_A_SECOND // 2)
-        raised = prior.raised(evidence)
-        # Coincidence removes a lone pulse, so triggers in steady noise need not pay for it.
-        raised[:, -1] *= prior.is_scattering(evidence)
+        runs, levels = self.odds.runs, self.levels
+        evidence = runs.run_evidence(levels.cells, levels.variances)[:, None]
+        evidence = sums_around(evidence, DURATION * COLUMNS_A_SECOND // 2)[:, 0]
+        # Coincidence removes a lone pulse, so a run counts only where it is likelier than not.
+        raised = runs.raised(evidence) * (evidence > -math.log(runs.prior.share))
         skipped, length = (PADDING - 1) * COLUMNS_A_SECOND, BURST_RATE // COLUMNS_A_SECOND
-        changes = (
-            skipped + 1 + np.flatnonzero(np.diff(raised[skipped:-skipped], axis=0).any(axis=1))
-        )
+        changes = skipped + 1 + np.flatnonzero(np.diff(raised[skipped:-skipped]))
         for first, last in pairwise([skipped, *changes.tolist(), len(raised) - skipped]):
-            yield first * length, last * length, prior.rates(raised[first]).sinusoids
+            yield first * length, last * length, runs.rates(float(raised[first])).sinusoids
 
 
 class _BlockExcerpt:

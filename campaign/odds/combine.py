@@ -11,11 +11,9 @@ from campaign.numerics.log_sums import log_total
 from campaign.odds.fit import Each
 from campaign.odds.hypothesis import Hypothesis, Rates, View
 
-TRANSIENTS = ("glitch", "burst", "impostor")
-
 
 class Odds(NamedTuple):
-    """The logarithms of the odds, and of each kind's likelihood ratio and probability."""
+    """The logarithms of the odds, and of each kind's likelihood ratio against Gaussian noise."""
 
     log_odds: Each
     ratios: dict[str, Each]
@@ -24,42 +22,28 @@ class Odds(NamedTuple):
 def combine(hypotheses: Sequence[Hypothesis], view: View) -> Odds:
     """Return the odds S / (N + p_G G + p_B B + p_I I), over the hypotheses that are given.
 
-    S and N are the weighted sums of the signals' and the noise's likelihood ratios. For each kind
-    of transient, the ratio is the mean of its hypotheses' by their rates, and p is their total
-    rate times the window's length.
+    Each letter is the mean of one kind's likelihood ratios, weighted by their rates; S and N are
+    sums. Each p is that kind's total rate times the window's length.
     """
     terms: dict[str, list[Each]] = {}
-    for one in hypotheses:
-        if rate := one.rate(view.rates):
-            if one.name not in view.ratios:
-                view.ratios[one.name] = one.log_ratio(view)
-            terms.setdefault(one.kind, []).append(view.ratios[one.name] + math.log(rate))
-    ratios = {kind: _log_total(logs) for kind, logs in terms.items()}
-    ratios["signal"] = ratios["signal"] + view.log_weight
-    against = [ratios["noise"]] if "noise" in ratios else []
-    for kind, rate in _total_rates(hypotheses, view.rates).items():
-        ratios[kind] = ratios[kind] - math.log(rate)
-        against.append(ratios[kind] + _log_prior(kind, rate, view.rates))
-    return Odds(ratios["signal"] - _log_total(against), ratios)
-
-
-def log_priors(hypotheses: Sequence[Hypothesis], rates: Rates) -> dict[str, float]:
-    """Return ln of the probability that a window holds each kind of transient."""
-    totals = _total_rates(hypotheses, rates)
-    return {kind: _log_prior(kind, rate, rates) for kind, rate in totals.items()}
-
-
-def _total_rates(hypotheses: Sequence[Hypothesis], rates: Rates) -> dict[str, float]:
     totals: dict[str, float] = {}
     for one in hypotheses:
-        if one.kind in TRANSIENTS and (rate := one.rate(rates)):
-            totals[one.kind] = totals.get(one.kind, 0) + rate
-    return totals
+        if one.name not in view.ratios:
+            view.ratios[one.name] = one.log_ratio(view)
+        rate = one.rate(view.rates)
+        terms.setdefault(one.kind, []).append(view.ratios[one.name] + math.log(rate))
+        totals[one.kind] = totals.get(one.kind, 0) + rate
+    sums = {kind: _log_total(logs) for kind, logs in terms.items()}
+    signal = sums.pop("signal") + view.log_weight
+    against = _log_total([log + view.rates.log_days.get(kind, 0) for kind, log in sums.items()])
+    means = {kind: log - math.log(totals[kind]) for kind, log in sums.items()}
+    return Odds(signal - against, {"signal": signal, **means})
 
 
-def _log_prior(kind: str, rate: float, rates: Rates) -> float:
-    usual = math.log(rate) + rates.log_days[kind]
-    return max(usual, math.log(rates.repeats)) if rates.repeats and kind != "impostor" else usual
+def log_prior(kind: str, hypotheses: Sequence[Hypothesis], rates: Rates) -> float:
+    """Return ln of the probability that a window holds a transient of one kind."""
+    total = sum(one.rate(rates) for one in hypotheses if one.kind == kind)
+    return math.log(total) + rates.log_days[kind]
 
 
 def rank(log_odds: float) -> float:

@@ -31,13 +31,12 @@ HYPOTHESES: tuple[Hypothesis, ...] = (
     templates.TemplateSignal(),
     short_signals.ShortSignal(),
     noise.GaussianNoise(),
-    noise.Leftover(),
     glitches.Glitch(),
     sinusoids.Sinusoid(),
     unmodelled.Unmodelled(),
     impostors.TemplateImpostor(),
     impostors.FamilyImpostor(),
-    impostors.BriefSwell(),
+    impostors.SwellImpostor(),
 )
 # The grids of the averages, and where they are cut off. Learnt priors and the C rest on these, so a
 # model cannot choose them. It stores them, and is refused if they are not this release's.
@@ -50,7 +49,6 @@ _GRIDS: dict[str, Any] = {
     "unmodelled": (unmodelled.WAVELET_RATE, unmodelled.TOP),
     "excess_power": fit.BOX_RATE,
     "pixels": (*levels.BAND_EDGES, levels.COLUMNS_A_SECOND, levels.LINE_DEPTH),
-    "level_sigmas": noise.LEVEL_SIGMAS,
     "block_levels": (block_levels.OWN_REACH, block_levels.GATED, block_levels.TAPER_COLUMNS),
     "pulses": (surroundings.PULSE_TOP, surroundings.STEPS_A_SECOND, surroundings.STEPS),
 }

@@ -4,7 +4,6 @@ A mismatch ε is the power that the template leaves in a test's directions, over
 SNR². Spread evenly among them, it raises their variance from 1 to 1 + ε SNR² / dof.
 """
 
-from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -22,8 +21,6 @@ BOX_RATE = 1024
 Each = Any
 # Each is the second around a trigger, between two frequencies in Hz.
 Boxes = tuple[tuple[int, int], ...]
-# The uncertainty of the noise level's logarithm, between two frequencies in Hz.
-LevelError = Callable[[float, float], float]
 
 
 class Mismatch(NamedTuple):
@@ -40,11 +37,6 @@ class Test(NamedTuple):
     dof: Each
 
 
-def _widened(test: Test, error: float) -> Test:
-    """Return the χ² that is as unusual as this one is where ln(level) is uncertain by ``error``."""
-    return Test(test.dof + (test.chisq - test.dof) / (1 + test.dof * error**2 / 2) ** 0.5, test.dof)
-
-
 def mismatch_evidence(prior: Mismatch, tests: list[Test], snr: Each) -> Array:
     """Return each χ²'s log likelihood ratio, against that of a template that fits exactly."""
     return numerics.mismatch_evidence(*_as_arrays(prior), tests, snr)
@@ -55,12 +47,7 @@ def _as_arrays(prior: Mismatch) -> tuple[Array, Array]:
     return np.array(prior.values, float), np.array(prior.probabilities, float)
 
 
-def excess_power(
-    segment: AnalysisSegment,
-    trigger: Trigger,
-    boxes: Boxes,
-    error_between: LevelError = lambda *_: 0,
-) -> list[Test]:
+def excess_power(segment: AnalysisSegment, trigger: Trigger, boxes: Boxes) -> list[Test]:
     """Return a χ² for each box of time and frequency: Σ |d − z h|² over the box.
 
     It holds what is left of the whitened data d once the template h is taken out, such as the rest
@@ -76,7 +63,7 @@ def excess_power(
     tests = []
     for first, last in _boxes_within(boxes, segment.band):
         power, dof = (below.item(last) - below.item(first)) / scale, 2 * (last - first)
-        tests.append(_widened(Test(power + gated * dof, dof), error_between(first, last)))
+        tests.append(Test(power + gated * dof, dof))
     return tests
 
 

@@ -46,14 +46,12 @@ class Rates(NamedTuple):
     glitches_a_day : in the catalogue that the model was trained on.
     sinusoids_a_day : the usual total of the sinusoidal bursts.
     pulses_a_day : of fast scattering, just now.
-    repeats : the probability of a second transient, if there is a glitch beside the trigger.
     """
 
     log_days: dict[str, float]
     glitches_a_day: float
     sinusoids_a_day: float
     pulses_a_day: float = 0
-    repeats: float = 0
 
 
 class Excerpt(Protocol):
@@ -81,11 +79,9 @@ class View(ABC):
     seconds : the length of the window in which a transient could have caused the trigger.
     templates, glitch, sinusoids : log likelihood ratios, averaged over that window. The first is
         of a template that fits exactly.
-    outside : the part of the template's SNR² that lies outside the glitch prior's vectors.
-    residual : the χ² along those vectors, once the template is taken out at its own time.
+    residual : the χ² along the glitch prior's vectors, once the template is taken out.
     tests : that χ², and all others that the view has.
-    neighbours : the SNR² of the glitches beside the trigger, which the view leaves out.
-    level_error : the uncertainty of ln(noise level), as the template weighs the bands.
+    brief : as in ``Levels``.
     log_weight : nats by which a signal counts for more than its evidence.
     """
 
@@ -97,11 +93,8 @@ class View(ABC):
     templates: Each
     glitch: Each
     sinusoids: Each
-    outside: Each
     residual: Test
     tests: list[Test]
-    neighbours: Each = 0.0
-    level_error: float = 0
     brief: float = 0
     log_weight: float = 0
 

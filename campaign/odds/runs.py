@@ -1,15 +1,12 @@
-"""How often bursts come just now: their usual rates, raised while a run of them is going on.
-
-There is one kind of run for each band, whose bursts are as wide as that band's usual ones. The last
-kind is fast scattering, whose pulses are short whatever is usual.
-"""
+"""How often bursts come just now: their usual rates, and more in a run of fast scattering."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from campaign.dsp.levels import BANDS, COLUMNS_A_SECOND, Cells, Levels
+from campaign.dsp.levels import COLUMNS_A_SECOND, Cells, Levels
 from campaign.numerics.arrays import Array
 from campaign.odds.hypotheses.sinusoids import Shares
 from campaign.times import SECONDS_PER_DAY
@@ -25,24 +22,6 @@ _FAINT_BURSTS = (
     (300, 404, 78, 0, 0, 0),
 )
 _USUAL_BURSTS = tuple(tuple(RARE_BURSTS + rate for rate in by_band) for by_band in _FAINT_BURSTS)
-
-
-@dataclass(frozen=True)
-class ToneRuns:
-    """Faint transients come in runs, each in a band of its own.
-
-    Attributes
-    ----------
-    share : of the time, for which a band has a run.
-    a_second : the transients of a run.
-    snr : the typical one of their loudest pixel.
-    of_quiet_pixels : the mean likelihood ratio of all other pixels, for that SNR.
-    """
-
-    share: float = 0.01
-    a_second: float = 0.3
-    snr: float = 4.5
-    of_quiet_pixels: float = 0.27
 
 
 @dataclass(frozen=True)
@@ -68,10 +47,9 @@ class FastScattering:
 
 @dataclass(frozen=True)
 class BurstPrior:
-    """The usual bursts a day above an SNR of 4, by width and by band, and the kinds of run."""
+    """The usual bursts a day above an SNR of 4, by width and by band, and the runs."""
 
     a_day: Shares = _USUAL_BURSTS
-    tones: ToneRuns = ToneRuns()
     scattering: FastScattering = FastScattering()
 
 
@@ -83,68 +61,46 @@ class BurstRates(NamedTuple):
 
 
 class Runs:
-    """The usual rates, and what the cells around a trigger say of each kind of run."""
+    """The usual rates, and what the cells around a trigger say of fast scattering."""
 
     def __init__(self, prior: BurstPrior) -> None:
-        self.tones, self.scattering = prior.tones, prior.scattering
-        rates = np.array(prior.a_day) / SECONDS_PER_DAY
-        pulses = np.outer(self.scattering.widths, self.scattering.bands)
-        self._is_scattered, self._total = pulses.any(axis=0), float(rates.sum())
-        self._shares = rates / self._total
-        # The last axis of each array below is the kind of run. Rates are in a second.
-        kinds, by_band = [self.tones] * BANDS + [self.scattering], rates.sum(axis=0)
-        self._time_shares, self._in_a_run = np.array([(one.share, one.a_second) for one in kinds]).T
-        self._usual = np.append(by_band, rates[pulses > 0].sum())
+        self.prior, self._rates = prior.scattering, np.array(prior.a_day) / SECONDS_PER_DAY
+        self._pulses = np.outer(self.prior.widths, self.prior.bands)
+        self._is_scattered = self._pulses.any(axis=0)
+        self._usual = self._rates[self._pulses > 0].sum()
         # Outside a run, any burst of those bands may pass for a pulse. If they are commoner than
         # a run's own, nothing tells the two apart.
-        lookalikes = np.append(by_band, by_band[self._is_scattered].sum())
-        self._lookalikes = np.minimum(lookalikes, self._in_a_run)
-        by_kind = np.dstack([rates[..., None] * np.eye(BANDS), pulses * self._usual[-1]])
-        self._shares_by_kind = by_kind / self._total
-        self.usual = self.rates(np.zeros(len(kinds)))
+        self._lookalikes = min(self._rates[:, self._is_scattered].sum(), self.prior.a_second)
+        self.rates = cache(self._rates_if_raised)
+        self.usual = self.rates(0)
 
     def rates_now(self, cells: Cells, levels: Levels, removed: int = 0) -> BurstRates:
         """Return the rates, as raised by the transients in all these cells.
 
         Each of the ``removed`` glitches, which the cells no longer hold, was certainly a pulse.
         """
-        evidence = self.run_evidence(cells, levels.variances).sum(axis=0)
-        evidence[-1] += removed * np.log(self._in_a_run[-1] / self._lookalikes[-1])
-        return self.rates(self.raised(evidence))
+        evidence = self.run_evidence(cells, levels.variances).sum()
+        evidence += removed * np.log(self.prior.a_second / self._lookalikes)
+        return self.rates(float(self.raised(evidence)))
 
     def run_evidence(self, cells: Cells, variances: Array) -> Array:
-        """Return what each column says for each kind of run, as a log likelihood ratio."""
-        ratios = np.column_stack(
-            [self._of_tones(cells, variances), self._of_pulse(cells, variances)]
-        )
-        excess = (ratios - 1) / COLUMNS_A_SECOND
-        return np.log((1 + self._in_a_run * excess) / (1 + self._lookalikes * excess))
+        """Return what each column says for a run, as a log likelihood ratio.
 
-    def raised(self, evidence: Array) -> Array:
-        """Return ln of each kind's rate over its usual one, rounded so that scans can be shared."""
-        odds = self._time_shares * np.exp(np.minimum(evidence, _CERTAIN))
-        return np.log1p(self._in_a_run / self._usual * odds / (1 + odds)).round()
-
-    def is_scattering(self, evidence: Array) -> Array:
-        """Return for each row of evidence whether fast scattering is likelier than not."""
-        return evidence[:, -1] > -np.log(self.scattering.share)
-
-    def rates(self, raised: Array) -> BurstRates:
-        excess = np.expm1(raised)
-        shares = self._shares + self._shares_by_kind @ excess
-        pulses_a_day = float(self._usual[-1] * excess[-1]) * SECONDS_PER_DAY
-        return BurstRates(tuple(map(tuple, shares.tolist())), pulses_a_day)
-
-    def _of_tones(self, cells: Cells, variances: Array) -> Array:
-        """Return the mean likelihood ratio of each cell's pixels; all but the loudest are noise."""
-        gain = self.tones.snr**2 / 2
-        exponents = np.minimum(cells.loudest * (gain / (1 + gain) / variances), _CERTAIN)
-        ratios = np.exp(exponents) / (np.maximum(cells.pixels, 1) * (1 + gain))
-        return np.where(cells.loudest > 0, ratios + self.tones.of_quiet_pixels, 1)
-
-    def _of_pulse(self, cells: Cells, variances: Array) -> Array:
-        """Return each column's likelihood ratio of a pulse that fills its low pixels alike."""
+        A pulse fills all of a column's low pixels alike.
+        """
         power = (cells.power / variances) @ self._is_scattered
         pixels = cells.pixels @ self._is_scattered
-        gain = self.scattering.snr**2 / 2 / np.maximum(pixels, 1)
-        return np.exp(np.minimum(power * gain / (1 + gain) - pixels * np.log1p(gain), _CERTAIN))
+        gain = self.prior.snr**2 / 2 / np.maximum(pixels, 1)
+        of_pulse = np.minimum(power * gain / (1 + gain) - pixels * np.log1p(gain), _CERTAIN)
+        excess = np.expm1(of_pulse) / COLUMNS_A_SECOND
+        return np.log((1 + self.prior.a_second * excess) / (1 + self._lookalikes * excess))
+
+    def raised(self, evidence: Array) -> Array:
+        """Return ln of the pulses' rate over its usual one, rounded so that scans can be shared."""
+        odds = self.prior.share * np.exp(np.minimum(evidence, _CERTAIN))
+        return np.log1p(self.prior.a_second / self._usual * odds / (1 + odds)).round()
+
+    def _rates_if_raised(self, raised: float) -> BurstRates:
+        a_second = float(self._usual * np.expm1(raised))
+        shares = (self._rates + a_second * self._pulses) / self._rates.sum()
+        return BurstRates(tuple(map(tuple, shares.tolist())), a_second * SECONDS_PER_DAY)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ PULSE_TOP, STEPS_A_SECOND, STEPS = 256, 64, 4
 
 @dataclass(frozen=True)
 class NeighbourPrior:
-    """What counts as a glitch beside a trigger, and what it implies.
+    """What counts as a glitch beside a trigger.
 
     Attributes
     ----------
@@ -38,7 +37,6 @@ class NeighbourPrior:
     edge_sigmas, edge_share : a pulse ends this near the noise, or at this share of its peak.
     apart : in seconds. What lies nearer to the trigger is a part of the same transient.
     concentration : a glitch has this share of its power in 1/16 s. A whistle has less.
-    repeats : the probability that such a glitch has another, or a burst, at the trigger.
     gate_reach : the seconds beside a gate that hold its taper or its echo.
     """
 
@@ -51,16 +49,14 @@ class NeighbourPrior:
     edge_share: float = 0.002
     apart: float = 0.25
     concentration: float = 0.75
-    repeats: float = 0.01
     gate_reach: float = 0.25
 
 
 class Pulse(NamedTuple):
-    """A short transient between two samples of the segment, and its SNR²."""
+    """A short transient between two samples of the segment."""
 
     first: int
     last: int
-    power: float
 
 
 class Surroundings:
@@ -86,30 +82,15 @@ class Surroundings:
         self.cells = levels.Cells.of(squared(self._pixels), self._held, clear, self._usable())
         self.levels = levels.levels_at(self.cells, _OFFSETS, swells)
         if trigger.snr > swells.ringing_snr:
-            self.levels = levels.Levels(*np.zeros((2, levels.BANDS)))
+            self.levels = levels.Levels(np.zeros(levels.BANDS))
 
     @property
     def snr_level(self) -> float:
         """Return the noise level, as the trigger's template weighs the bands."""
-        return float(self._template_shares @ self.levels.variances)
-
-    @property
-    def snr_error(self) -> float:
-        """Return the uncertainty of ln(level), weighed in the same way."""
-        return float(self._template_shares @ self.levels.errors)
-
-    @cached_property
-    def _template_shares(self) -> Array:
-        power, shares = self.trigger.template.power, np.zeros(levels.BANDS)
+        power = self.trigger.template.power
         firsts = [edge * DURATION for edge in BAND_EDGES[:-1] if edge * DURATION < len(power)]
-        weighted = power * self.segment.inverse_psd[: len(power)]
-        shares[: len(firsts)] = np.add.reduceat(weighted, firsts)
-        return shares / shares.sum()
-
-    def error_between(self, low: float, high: float) -> float:
-        """Return the uncertainty of ln(level), averaged between two frequencies in Hz."""
-        widths = _widths_between(low, high)
-        return float(widths @ self.levels.errors)
+        weights = np.add.reduceat(power * self.segment.inverse_psd[: len(power)], firsts)
+        return float(weights @ self.levels.variances[: len(firsts)] / weights.sum())
 
     def drift_corrected(self) -> AnalysisSegment:
         """Return the segment as the noise at the trigger's time would whiten it."""
@@ -138,7 +119,7 @@ class Surroundings:
             is_clear = end < -prior.own[0] or start > prior.own[1]
             if is_short and is_clear and abs(start + end) / 2 >= prior.apart:
                 merger = self._merger
-                yield Pulse(merger + round(start * RATE), merger + round(end * RATE), 2 * peak)
+                yield Pulse(merger + round(start * RATE), merger + round(end * RATE))
 
     def without(self, pulse: Pulse) -> AnalysisSegment:
         """Return the segment with only the trigger's template left in the pulse's span.
@@ -146,7 +127,7 @@ class Surroundings:
         The template's amplitude is fitted outside that span, since the pulse may have rung it.
         """
         segment, inside = self.segment, np.zeros(_LENGTH, bool)
-        inside[slice(*(sample * _RATE // RATE - self._shift for sample in pulse[:2]))] = True
+        inside[slice(*(sample * _RATE // RATE - self._shift for sample in pulse))] = True
         outside = self._template[~inside]
         change = np.vdot(outside, self._residual[~inside]) / np.vdot(outside, outside)
         glitch = np.roll(np.where(inside, self._residual - change * self._template, 0), self._shift)
@@ -177,10 +158,3 @@ class Surroundings:
         steps = block_sums(squared(series), PULSE_TOP // STEPS_A_SECOND)
         noise = STEPS * PULSE_TOP / STEPS_A_SECOND * float(held.sum()) / count
         return np.convolve(steps, np.ones(STEPS), "same") - noise, noise
-
-
-@cache
-def _widths_between(low: float, high: float) -> Array:
-    """Return each band's share of the frequencies between two, in Hz."""
-    widths = np.diff(np.clip(BAND_EDGES, low, high))
-    return widths / widths.sum()

@@ -1,7 +1,7 @@
 """The odds of a window of time, from every template of a bank: the statistic ``odds``."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from campaign.dsp.subspace import Subspace, SubspaceSeries, SubspaceSet
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import DURATION, RATE
 from campaign.odds import fit
-from campaign.odds.combine import TRANSIENTS, Odds, combine, rank
+from campaign.odds.combine import Odds, combine, rank
 from campaign.odds.constants import OddsConstants
 from campaign.odds.hypotheses.glitches import GlitchPrior, sizes_near
 from campaign.odds.hypotheses.short_signals import ShortSnrs
@@ -26,7 +26,7 @@ from campaign.odds.runs import Runs
 from campaign.odds.surroundings import Pulse, Surroundings
 
 NOISE_LEVEL = "noise_level"
-_EVIDENCE = {f"log_{kind}": kind for kind in ("signal", *TRANSIENTS)}
+_EVIDENCE = {f"log_{kind}": kind for kind in ("signal", "glitch", "burst", "impostor")}
 _ONLY = "only"  # each set of vectors here holds one subspace
 
 
@@ -64,13 +64,13 @@ class WindowOdds(Statistic):
     def evaluate(self, candidate: Candidate) -> dict[str, float]:
         view = self.view(candidate)
         log_odds, ratios = self.judge(view)
-        found = {column: ratios[kind] - ratios["noise"] for column, kind in _EVIDENCE.items()}
+        found = {column: ratios[kind] for column, kind in _EVIDENCE.items()}
         return {"rank": rank(log_odds), **found, NOISE_LEVEL: view.level}
 
     def judge(self, view: "WindowView") -> Odds:
         """Return the odds, with the costly hypotheses only if the rank is high without them."""
         odds = combine(self._cheap, view)
-        if rank(odds.log_odds + odds.ratios["noise"]) <= self.constants.window.costly_rank:
+        if rank(odds.log_odds) <= self.constants.window.costly_rank:
             return odds
         return combine(self.constants.hypotheses, view)
 
@@ -83,13 +83,11 @@ class WindowOdds(Statistic):
         lead = view.log_weight - combine(self._signal_or_glitch, view).log_odds
         if view.glitch_is_at_trigger and lead > constants.window.glitch_lead:
             return view
-        removed: list[float] = []
-        around = self._surroundings(candidate)
+        around, removed = self._surroundings(candidate), 0
         if search := candidate.search_again:
-            while len(removed) < constants.neighbours.most and (pulse := self._neighbour(around)):
+            while removed < constants.neighbours.most and (pulse := self._neighbour(around)):
                 candidate = search(around.without(pulse))
-                removed.append(pulse.power)
-                around = self._surroundings(candidate)
+                around, removed = self._surroundings(candidate), removed + 1
             if np.abs(around.levels.logs).max() > constants.swells.steady:
                 candidate = search(around.drift_corrected())
         view = view if candidate is view.candidate else WindowView(self, candidate)
@@ -116,9 +114,9 @@ class WindowOdds(Statistic):
     def _neighbour(self, around: Surroundings) -> Pulse | None:
         """Return the loudest pulse that is more like a glitch than a burst or part of a whistle."""
         for pulse in around.pulses():
-            event = Event(around.segment, span := (pulse.first, pulse.last))
-            burst = burst_evidence(event, span, self.runs.usual.sinusoids)
-            if self.glitch_between(event, span, span)[0] > burst:
+            event = Event(around.segment, pulse)
+            burst = burst_evidence(event, pulse, self.runs.usual.sinusoids)
+            if self.glitch_between(event, pulse, pulse)[0] > burst:
                 return pulse
         return None
 
@@ -148,15 +146,12 @@ class WindowView(View):
         self.templates += math.log(prior.templates_share)
         self._fit_glitch()
         self.level, self._shares = 1.0, odds.runs.usual.sinusoids
-        self._error_between: fit.LevelError = lambda *_: 0
 
-    def add_surroundings(self, around: Surroundings, removed: Sequence[float]) -> None:
+    def add_surroundings(self, around: Surroundings, removed: int) -> None:
         """Take the noise level and the bursts' rates from the seconds around the trigger."""
-        self.level, self.level_error = around.snr_level, around.snr_error
-        self._error_between, self.brief = around.error_between, float(around.levels.brief)
-        self._shares, pulses = self.odds.runs.rates_now(around.cells, around.levels, len(removed))
-        self.neighbours, repeats = sum(removed), self.constants.neighbours.repeats * bool(removed)
-        self.rates = self.rates._replace(pulses_a_day=pulses, repeats=repeats)
+        self.level, self.brief = around.snr_level, float(around.levels.brief)
+        self._shares, pulses = self.odds.runs.rates_now(around.cells, around.levels, removed)
+        self.rates = self.rates._replace(pulses_a_day=pulses)
 
     def each(self, log_ratio: Callable[[Excerpt, float], float]) -> float:
         return log_ratio(self, self.snr)
@@ -172,7 +167,7 @@ class WindowView(View):
             power = fit.Test(found["chisq_r"] * found["dof"], int(found["dof"]))
         else:
             power = fit.Test(*self.odds.power.chisq(candidate))
-        excess = fit.excess_power(candidate.segment, candidate.trigger, boxes, self._error_between)
+        excess = fit.excess_power(candidate.segment, candidate.trigger, boxes)
         return [self.residual, power, *excess]
 
     @property
@@ -198,13 +193,13 @@ class WindowView(View):
         candidate, window = self.candidate, self.candidate.glitch_window
         series, _ = _filtered(candidate.event, self.odds.glitch_space)
         self.glitch, best = self.odds.glitch_between(candidate.event, window, window)
-        found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
-        self.outside = self.snr**2 + (found.chisq - found.snr**2) * candidate.variance
-        apart = abs(found.sample - self.merger) / RATE
-        self.glitch_is_at_trigger = apart < self.constants.neighbours.apart
-        if not self.own[0] <= found.sample <= self.own[1]:
+        sample = series.begin + best * series.owner.step
+        self.glitch_is_at_trigger = (
+            abs(sample - self.merger) < self.constants.neighbours.apart * RATE
+        )
+        if not self.own[0] <= sample <= self.own[1]:
             _, best = self.odds.glitch_between(candidate.event, self.own, window)
-            found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
+        found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
         self.residual = fit.Test(found.chisq * candidate.variance, found.dof)
 
 

@@ -80,8 +80,7 @@ def test_a_searchs_trigger_is_lowered_as_the_manual_says(snr, glitch, burst, red
         for prior in (USUAL.signal_mismatch, ((0.6, 2, 6, 20, 60, 200), (1 / 6,) * 6))
     )
     exact = np.exp(snr**2 / 2 - 12) / max(snr / 6, 1) ** 5
-    signal, excess = exact * signals[0], 3e-4 * snr**2 / 2
-    allowance = np.exp(snr**2 / 2 * (0.008 + excess / (1 + excess))) / (1 + excess)
+    signal, allowance = exact * signals[0], np.exp(0.008 * snr**2 / 2)
     impostor = signal * np.mean(impostors / signals) * max(snr / 10, 1) ** 3
     ratios = [np.exp(glitch) * allowance, np.exp(burst), impostor]
     loss = 2 * np.log1p(np.exp(list(LOG_PRIORS.values())) @ ratios * (exact / signal))
@@ -121,15 +120,15 @@ def test_a_hypothesis_is_added_by_listing_it(tiny_model, simulator):
     assert lowered.results["odds"]["rank"] == pytest.approx(expected, abs=0.01)
 
 
-def test_the_manuals_hypothesis_sees_a_second_of_louder_noise(tiny_model, simulator):
+def test_the_manuals_hypothesis_sees_excess_power(tiny_model, simulator):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/development.md").read_text(), re.S)
     exec(code, names := {"__name__": __name__})
-    segment = condition(simulator.stretch(1e9, np.random.default_rng(2)), 1e9, tiny_model.config)
-    constants = replace(USUAL, hypotheses=(*without("sinusoid").hypotheses, names["BroadbandBurst"]()))
-    scorer = replace(tiny_model, constants=constants).scorer
+    others = without("sinusoid", "unmodelled").hypotheses
+    constants = replace(USUAL, hypotheses=(*others, names["BroadbandBurst"]()))
+    scorer, rng = replace(tiny_model, constants=constants).scorer, np.random.default_rng(2)
     quiet, loud = (
-        scorer.loudest(segment.holding(segment.whitened * gain), 1e9)[1].results["odds"]
-        for gain in (1, np.sqrt(1 + 200 / 470))
+        scorer.loudest(condition(stretch, 1e9, tiny_model.config), 1e9)[1].results["odds"]
+        for stretch in (simulator.stretch(1e9, rng), simulator.glitch(1e9, rng, [25, 80, 1, 0, 0]))
     )
     assert quiet["log_burst"] < 0 < loud["log_burst"]
 

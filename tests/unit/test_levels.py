@@ -1,16 +1,12 @@
 """The noise level near a moment, from pixels of known power."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
 
 from campaign.dsp.levels import BAND_OF_PIXEL, BANDS, PIXELS, Cells, levels_at
 from campaign.odds.constants import USUAL
-from campaign.odds.hypotheses.noise import GaussianNoise
 
 OFFSETS = (np.arange(64) - 32) / 4
 EVERY = np.ones(PIXELS, bool)
@@ -37,7 +33,8 @@ def test_a_broad_swell_is_measured_within_its_error(seed, seconds, level):
     power = noise(seed)
     power[np.abs(OFFSETS) <= seconds / 2] *= level
     found = measured(power)[1]
-    assert (np.abs(found.logs - np.log(level)) < 0.07 + 4 * found.errors).all()
+    error = (PIXELS * (4 * seconds)) ** -0.5  # of the mean over all the swell's pixels
+    assert np.abs(found.logs - np.log(level)).max() < 0.07 + 4 * error
 
 
 @given(seeds, st.integers(1, BANDS - 1))
@@ -55,15 +52,3 @@ def test_a_transient_is_no_swell(seed, column, loudness):
     before = measured(power)[1].logs
     power[column] += loudness
     assert np.abs(measured(power)[1].logs - before).max() < 0.1
-
-
-def test_noise_of_an_uncertain_level_is_the_average_over_levels():
-    def density(log_level):
-        power = stats.expon.pdf(6.5**2 / 2, scale=np.exp(log_level))
-        return power * stats.norm.pdf(log_level, 0, 0.12)
-
-    expected = np.log(integrate.quad(density, -1, 2, epsabs=0)[0]) + 6.5**2 / 2
-    uncertain = SimpleNamespace(snr=6.5, level_error=0.12)
-    known = SimpleNamespace(snr=30.0, level_error=1e-9)
-    assert GaussianNoise().log_ratio(uncertain) == pytest.approx(expected, abs=1e-3)
-    assert GaussianNoise().log_ratio(known) == pytest.approx(0, abs=1e-3)

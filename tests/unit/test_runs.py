@@ -28,24 +28,6 @@ def unmodelled_a_day(now):
     return Unmodelled().rate(Rates({}, 0, 0, pulses_a_day=now.pulses_a_day))
 
 
-def test_a_run_of_low_tones_raises_the_long_bursts_of_its_band_alone():
-    """The longest bursts show it, since fast scattering adds none of those."""
-    power = noise(1)
-    power[COLUMNS, 7] = 16
-    raised = (rates(power) / USUAL_RATES)[-1]
-    in_a_run = raised[0] * USUAL_RATES[:, 0].sum()
-    assert np.log(in_a_run / USUAL.bursts.tones.a_second) == pytest.approx(0, abs=0.5)
-    assert raised[1:].max() < raised[0] / 5
-
-
-def test_a_run_of_tones_raises_the_rate_of_its_band_alone():
-    power = noise(1)
-    power[COLUMNS, 30] = 18
-    found = rates(power).sum(axis=0)
-    assert np.log(found[2] / USUAL.bursts.tones.a_second) == pytest.approx(0, abs=0.5)
-    assert np.delete(found, 2).max() < found[2] / 10
-
-
 def test_a_run_of_pulses_raises_the_short_bursts_though_no_pixel_is_loud():
     power = noise(1)
     power[COLUMNS, 5:13] += 3.5
@@ -75,7 +57,7 @@ def test_quiet_noise_is_no_sign_of_a_run_where_bursts_are_very_common(times_usua
     learnt = np.multiply(USUAL.bursts.a_day, times_usual).tolist()
     cells, levels = measured(noise(1))
     evidence = Runs(BurstPrior(learnt)).run_evidence(cells, levels.variances)
-    assert evidence[:, -1].sum() <= 0
+    assert evidence.sum() <= 0
 
 
 def test_a_long_swell_is_not_taken_for_fast_scattering():
@@ -84,7 +66,7 @@ def test_a_long_swell_is_not_taken_for_fast_scattering():
 
 
 def test_without_data_fast_scattering_has_its_mean_rate():
-    found = PRIOR.rates(PRIOR.raised(np.zeros(BANDS + 1)))
+    found = PRIOR.rates(float(PRIOR.raised(0)))
     pulses = np.array(found.sinusoids)[SHORT_AND_LOW].sum() * USUAL_RATES.sum()
     mean = SCATTERING.share * SCATTERING.a_second
     assert np.log(pulses / mean) == pytest.approx(0, abs=0.5)
@@ -104,4 +86,4 @@ def test_the_evidence_for_fast_scattering_is_that_of_a_mixture_of_gamma_laws(see
 
     expected = log_likelihood(SCATTERING.a_second) - log_likelihood(USUAL_RATES[:, :2].sum())
     evidence = PRIOR.run_evidence(Cells.of(power, EVERY, EVERY, OFFSETS != 0), np.ones(BANDS))
-    assert evidence[:, -1].sum() == pytest.approx(expected, abs=1e-6)
+    assert evidence.sum() == pytest.approx(expected, abs=1e-6)

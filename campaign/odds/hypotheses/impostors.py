@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from campaign.numerics.log_sums import log_total
 from campaign.odds.fit import Each, Mismatch, mismatch_evidence
 from campaign.odds.hypotheses.short_signals import ShortSignal
 from campaign.odds.hypotheses.templates import TemplateSignal
@@ -13,12 +14,7 @@ from campaign.odds.hypothesis import Excerpt, Hypothesis, Rates, View
 
 @dataclass(frozen=True)
 class _Impostor(Hypothesis):
-    """
-    Attributes
-    ----------
-    loud_snr, loud_index : glitches are loud more often than signals, so above that SNR an impostor
-        gains as this power of the SNR.
-    """
+    """Glitches are loud more often than signals, so above ``loud_snr`` it gains as a power."""
 
     a_day: float
     loud_snr: float = 10
@@ -37,23 +33,18 @@ class _Impostor(Hypothesis):
 class TemplateImpostor(_Impostor):
     """Anything that rings a template but fails one of the view's χ² tests. Any test is as likely.
 
-    Attributes
-    ----------
-    mismatch : the power that it leaves, which is more than any signal does.
-    largest_snr : above it, some glitches fit a heavy template to a few percent. So the power that
-        marks an impostor grows no further.
+    ``mismatch`` is the power that it leaves, which is more than any signal does.
     """
 
     a_day: float = 0.05
     mismatch: Mismatch = Mismatch((0.6, 2, 6, 20, 60, 200), (1 / 6,) * 6)
-    largest_snr: float = 60
 
     name = "template_impostor"
 
     def log_ratio(self, view: View) -> Each:
         snr, tests = view.snr, view.tests
         as_signal = mismatch_evidence(view.constants.signal_mismatch, tests, snr)
-        as_impostor = mismatch_evidence(self.mismatch, tests, np.minimum(snr, self.largest_snr))
+        as_impostor = mismatch_evidence(self.mismatch, tests, snr)
         misfit = np.logaddexp.reduce(as_impostor - as_signal) - math.log(len(tests))
         return view.ratios[TemplateSignal.name] + misfit + self.log_loudness(snr)
 
@@ -86,14 +77,23 @@ class FamilyImpostor(_Impostor):
 
 
 @dataclass(frozen=True)
-class BriefSwell(Hypothesis):
-    name, kind, in_rerank = "brief_swell", "impostor", False
+class SwellImpostor(Hypothesis):
+    """Anything like a signal whose excess power, such as the rest of a whistle, passed for noise.
+
+    It counts by how much better a brief, large rise of the noise explains that power than all
+    histories of the level do. A ratio below 1 shows no excess, and only scatters.
+    """
+
+    a_day: float = 0.05
+
+    name, kind = "swell_impostor", "impostor"
+    in_rerank = False  # a search has its own test of such excess power
 
     def rate(self, rates: Rates) -> float:
-        return 0.05
+        return self.a_day
 
-    def log_ratio(self, view: View) -> Each:
+    def log_ratio(self, view: View) -> float:
         if view.brief <= 0:
             return -math.inf
-        signal = np.logaddexp(view.ratios[TemplateSignal.name], view.ratios[ShortSignal.name])
+        signal = log_total(view.ratios[TemplateSignal.name], view.ratios[ShortSignal.name])
         return signal + math.log(math.expm1(view.brief))

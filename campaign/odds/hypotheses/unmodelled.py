@@ -64,7 +64,8 @@ class Centre(NamedTuple):
 
 @dataclass(frozen=True)
 class Unmodelled(Hypothesis):
-    """
+    """Bursts of any compact shape.
+
     Attributes
     ----------
     a_day : from an SNR of 5. A higher rate gains little, and vetoes mergers of few cycles.
