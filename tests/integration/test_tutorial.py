@@ -79,7 +79,7 @@ def test_the_task_pages_can_be_followed(demo, data, tmp_path):
 
 def test_the_report_holds_what_the_manual_points_to(demo):
     report = (demo / "report.html").read_text()
-    for heading in ("Safety", "Checks", "Where every event went"):
+    for heading in ("Safety", "Checks", "Event counts"):
         assert f"**{heading}**" in page("start")
         assert f">{heading}</h2>" in report
     found = json.loads((demo / "summary.json").read_text())
