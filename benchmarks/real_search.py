@@ -1,6 +1,6 @@
 """Stock PyCBC on all the simultaneous real strain in ../shared/data, with and without reranking.
 
-Usage: python -m benchmarks.real_search SNIPPETS ASD, with the two files of docs/snippets.md.
+Usage: python -m benchmarks.real_search SNIPPETS ASD, with the two files of docs/inputs.md.
 """
 
 import sys

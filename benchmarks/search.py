@@ -1,6 +1,6 @@
 """configs/search.yaml on simulated, real and generated glitches, and with priors that are wrong.
 
-Usage: python -m benchmarks.search SNIPPETS ASD [CASE ...], with the two files of docs/snippets.md.
+Usage: python -m benchmarks.search SNIPPETS ASD [CASE ...], with the two files of docs/inputs.md.
 """
 
 import json

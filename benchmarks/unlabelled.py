@@ -3,7 +3,7 @@
 Two spans of continuous strain are simulated, each with half of the real blips among its glitches.
 Both models learn from the first span, and are measured on the second.
 
-Usage: python -m benchmarks.unlabelled SNIPPETS ASD, with the two files of docs/snippets.md.
+Usage: python -m benchmarks.unlabelled SNIPPETS ASD, with the two files of docs/inputs.md.
 """
 
 import json

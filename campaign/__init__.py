@@ -1,6 +1,6 @@
 """Tell detector glitches from binary black hole mergers with an SVD χ² (arXiv:2507.04628).
 
-The names in ``__all__`` are the whole public API. docs/scoring.md and docs/own-statistics.md
+The names in ``__all__`` are the whole public API. docs/vet.md and docs/own-statistics.md
 describe it.
 """
 

@@ -1,6 +1,6 @@
 """What reranking adds to the volume of a stock PyCBC search of simulated H1 and L1.
 
-Usage: python -m benchmarks.two_detectors SNIPPETS ASD, with the two files of docs/snippets.md.
+Usage: python -m benchmarks.two_detectors SNIPPETS ASD, with the two files of docs/inputs.md.
 """
 
 import argparse

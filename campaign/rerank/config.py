@@ -1,4 +1,4 @@
-"""The config of a campaign that reranks a whole search. docs/rerank.md explains each key."""
+"""The config of a campaign that reranks a whole search. docs/config.md explains each key."""
 
 from typing import Annotated, Literal, Self
 

@@ -1,4 +1,4 @@
-"""What a scan's outputs hold. docs/scan.md describes them for users."""
+"""What a scan's outputs hold. docs/outputs.md describes them for users."""
 
 from typing import TypedDict
 

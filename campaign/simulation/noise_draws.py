@@ -1,4 +1,4 @@
-"""Importance sampling of Gaussian noise's loudest triggers. docs/share.md derives it.
+"""Importance sampling of Gaussian noise's loudest triggers. docs/method.md derives it.
 
 A draw is noise plus a bank template near the threshold. Its weight is the probability of that data
 in noise alone, over its probability under the whole proposal. The mean of weight × [rank > r] is
