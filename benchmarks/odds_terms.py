@@ -181,7 +181,8 @@ def main() -> None:
     model = open_model(folder)
     trials = Trials(model, 20)
     quiet = conditioned(model, (trials.unsteady_noise() for _ in range(1500)))
-    columns["swells pass"] = list(map(str, np.sum(ranks("swells", model, quiet) > weekly, axis=0)))
+    passing = np.sum(ranks("unsteady noise", model, quiet) > weekly, axis=0)
+    columns["unsteady noise passes"] = list(map(str, passing))
     for name, found in signals(model, snippets, sys.argv[3:]).items():
         columns[f"{name} lost /{len(found)}"] = list(map(str, np.sum(found <= weekly, axis=0)))
     print_table([["", *columns], *map(list, zip(NAMES, *columns.values(), strict=True))])

@@ -62,13 +62,13 @@ SAME_VIEW: dict[str, OddsConstants | Callable[[WindowView], None]] = {
     ),
     "excess_power": no_excess_power,
     "power_chisq": no_power_chisq,
-    "swell_impostor": without("swell_impostor"),
+    "drift_impostor": without("drift_impostor"),
 }
 # Each has to look at the trigger's surroundings again.
 OTHER_VIEW: dict[str, OddsConstants] = {
     "neighbours": changed("neighbours.most", 0),
-    "drift": changed("swells.steady", math.inf),
-    "ringing": changed("swells.ringing_snr", math.inf),
+    "drift": changed("drift.steady", math.inf),
+    "ringing": changed("drift.ringing_snr", math.inf),
     "scattering": changed("bursts.scattering.share", 0),
 }
 TERMS = [*SAME_VIEW, *OTHER_VIEW]

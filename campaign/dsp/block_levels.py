@@ -1,4 +1,4 @@
-"""The noise level of each quarter second of a block, and the block without its swells."""
+"""The noise level of each quarter second of a block, and the block corrected for it."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from campaign.dsp import levels
 from campaign.dsp.block import Block
-from campaign.dsp.levels import COLUMNS_A_SECOND, PIXELS, SwellPrior
+from campaign.dsp.levels import COLUMNS_A_SECOND, PIXELS, DriftPrior
 from campaign.numerics.arrays import Array, squared
 
 # A heavy merger lies within so many columns of its end. They say nothing of that moment's noise.
@@ -21,7 +21,7 @@ class BlockLevels:
     Within a second of a transient whose SNR is above the prior's ``ringing_snr``, the levels are 1.
     """
 
-    def __init__(self, block: Block, prior: SwellPrior) -> None:
+    def __init__(self, block: Block, prior: DriftPrior) -> None:
         self.block, self.length = block, block.rate // COLUMNS_A_SECOND
         pieces = block.series[: len(block.series) // self.length * self.length]
         self._pixels = fft.fft(pieces.reshape(-1, self.length), norm="ortho")
@@ -39,20 +39,20 @@ class BlockLevels:
         rings = ndimage.maximum_filter1d(
             totals > prior.ringing_snr**2 / 2, 2 * COLUMNS_A_SECOND + 1
         )
-        self.is_levelled = (np.abs(logs).max(axis=1) > prior.steady) & ~rings
-        self._levelled_so_far = self.is_levelled.cumsum()
-        self.variances = np.exp(logs * self.is_levelled[:, None])
+        self.is_corrected = (np.abs(logs).max(axis=1) > prior.steady) & ~rings
+        self._corrected_so_far = self.is_corrected.cumsum()
+        self.variances = np.exp(logs * self.is_corrected[:, None])
 
     def has_changed(self, columns: Array, seconds: int) -> Array:
-        """Return whether levelling alters the ``seconds`` before some of the block's columns."""
+        """Return whether the correction alters the ``seconds`` before some columns."""
         last = columns // self.length + OWN_REACH
         return (
-            self._levelled_so_far[last] > self._levelled_so_far[last - seconds * COLUMNS_A_SECOND]
+            self._corrected_so_far[last] > self._corrected_so_far[last - seconds * COLUMNS_A_SECOND]
         )
 
-    def levelled(self) -> Block:
+    def drift_corrected(self) -> Block:
         """Return the block with each quarter second divided by its own levels."""
-        series, rows = self.block.series.copy(), np.flatnonzero(self.is_levelled)
+        series, rows = self.block.series.copy(), np.flatnonzero(self.is_corrected)
         bands = levels.band_of(np.arange(self.length) * COLUMNS_A_SECOND)
         pixels = self._pixels[rows] * self.variances[rows].astype(np.float32)[:, bands] ** -0.5
         series[: self._pixels.size].reshape(-1, self.length)[rows] = fft.ifft(pixels, norm="ortho")

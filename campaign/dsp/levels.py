@@ -1,6 +1,6 @@
 """The noise level at one moment, by band, from the whitened power in the seconds around it.
 
-A level is the noise's variance over what the PSD says. It is 1 as a rule, but may swell or dip for
+A level is the noise's variance over what the PSD says. It is 1 as a rule, but may rise or fall for
 some seconds, in one band or in all. Each such history is weighed by its evidence.
 """
 
@@ -24,7 +24,7 @@ _CENTRES = np.arange(PIXELS) * _WIDTH
 _FIRST_PIXELS = np.array(BAND_EDGES[:-1]) // _WIDTH
 _POOLING = np.column_stack([np.eye(BANDS), np.ones(BANDS)])
 _POOLED_LESS_OWN = np.array([[-1.0]] * BANDS + [[1.0]])
-_SWELLS = (-3, -2)  # the axes of their sizes and lengths
+_DRIFTS = (-3, -2)  # the axes of their sizes and lengths
 _NO_PIXELS = 1e-6  # keeps an empty band at its prior
 _PSD_STEP = 8  # bins; as a rule a PSD has no finer detail
 LINE_DEPTH = 0.4  # of the inverse PSD, against the pixels on both sides
@@ -38,18 +38,18 @@ BAND_OF_PIXEL = band_of(_CENTRES)
 
 
 @dataclass(frozen=True)
-class SwellPrior:
+class DriftPrior:
     """How often the noise leaves its usual level, by how much, and for how long.
 
     Attributes
     ----------
-    seconds : how long a swell or a dip may last.
+    seconds : how long a drift may last.
     sizes : the standard deviations that the logarithm of its level may have.
-    in_one_band, in_all_bands : for each size, the probability of one such swell of each length.
-    outlier : the power of a pixel, in units of the noise's, that marks a transient and no swell.
+    in_one_band, in_all_bands : for each size, the probability of one such drift of each length.
+    outlier : the power of a pixel, in units of the noise's, that marks a transient and no drift.
     steady : levels whose logarithms are all below this are taken as 1, which saves a search.
-    ringing_snr : a louder transient rings on above the noise, and would pass for a swell. A real
-        swell is then less than the mismatch that any signal is allowed, so the level is taken as 1.
+    ringing_snr : a louder transient rings on above the noise, and would pass for a drift. A real
+        drift is then less than the mismatch that any signal is allowed, so the level is taken as 1.
     """
 
     seconds: tuple[float, ...] = (1, 2, 4, 8, 16)
@@ -83,7 +83,7 @@ class Cells(NamedTuple):
             np.maximum.reduceat(power * held, _FIRST_PIXELS, axis=1) * usable[:, None],
         )
 
-    def of_noise(self, prior: SwellPrior) -> tuple[Array, Array]:
+    def of_noise(self, prior: DriftPrior) -> tuple[Array, Array]:
         """Return ``power`` and ``pixels``, with nothing for a cell that holds a transient."""
         is_noise = self.loudest < prior.outlier
         return self.power * is_noise, self.pixels * is_noise
@@ -125,7 +125,7 @@ def _clear_of_lines(inverse_psd: Array) -> Array:
 class Levels(NamedTuple):
     """For each band, the mean of the level's logarithm.
 
-    ``brief`` is the log likelihood ratio of the shortest and largest swell to all histories. It is
+    ``brief`` is the log likelihood ratio of the shortest and largest rise to all histories. It is
     high where the excess power lies at this moment alone, as if it were part of one transient.
     """
 
@@ -137,17 +137,17 @@ class Levels(NamedTuple):
         return np.exp(self.logs)
 
 
-def levels_at(cells: Cells, offsets: Array, prior: SwellPrior) -> Levels:
+def levels_at(cells: Cells, offsets: Array, prior: DriftPrior) -> Levels:
     """Return the levels at the time from which the columns lie ``offsets`` seconds."""
     within = np.abs(offsets) <= _as_arrays(prior)[0]
     power, count = cells.of_noise(prior)
     return posterior(within @ power, within @ count, prior)
 
 
-def posterior(power: Array, count: Array, prior: SwellPrior) -> Levels:
-    """Return the levels, given the pixels that each swell would hold, as (..., lengths, bands).
+def posterior(power: Array, count: Array, prior: DriftPrior) -> Levels:
+    """Return the levels, given the pixels that each drift would hold, as (..., lengths, bands).
 
-    A swell's n pixels have the total power P, so the likelihood of its level v is v⁻ⁿ exp(−P / v).
+    A drift's n pixels have the total power P, so the likelihood of its level v is v⁻ⁿ exp(−P / v).
     That is nearly Gaussian in ln v, about ln(P / n), with the variance 1 / n.
     """
     _, size_variances, chances, log_steady = _as_arrays(prior)
@@ -157,27 +157,27 @@ def posterior(power: Array, count: Array, prior: SwellPrior) -> Levels:
     variances = 1 / (count + 1 / size_variances)
     means = likeliest * count * variances
     logs = power - count * (1 + likeliest) - likeliest * means / (2 * size_variances)
-    top = logs.max(axis=_SWELLS)
+    top = logs.max(axis=_DRIFTS)
     weights = np.exp(logs - top[..., None, None, :]) * chances * np.sqrt(variances / size_variances)
-    totals = weights.sum(axis=_SWELLS) + np.exp(log_steady - top)
-    # Either each band has its own history, or all swell together.
+    totals = weights.sum(axis=_DRIFTS) + np.exp(log_steady - top)
+    # Either each band has its own history, or all drift together.
     evidence = np.log(totals) + top
     together = 0.5 + 0.5 * np.tanh(evidence @ _POOLED_LESS_OWN / 2)
     # A PSD that leaks reads high in some bands, which looks like a dip but is no quieter noise.
     np.maximum(means[..., :-1], 0, out=means[..., :-1])
-    by_history = (weights * means).sum(axis=_SWELLS) / totals
+    by_history = (weights * means).sum(axis=_DRIFTS) / totals
     mean = (1 - together) * by_history[..., :-1] + together * by_history[..., -1:]
     briefest = (logs + np.log(variances / size_variances) / 2)[..., -1, 0, :-1]
     brief = np.where(likeliest[..., 0, 0, :-1] > 0, briefest, 0).sum(axis=-1)
     brief -= np.logaddexp(evidence[..., -1], evidence[..., :-1].sum(axis=-1))
-    # However many bands it spans, a swell is no rarer than one in all of them.
+    # However many bands it spans, a drift is no rarer than one in all of them.
     brief = np.minimum(brief, -np.log(prior.in_all_bands[-1]))
     return Levels(mean, brief)
 
 
 @cache
-def _as_arrays(prior: SwellPrior) -> tuple[Array, Array, Array, Array]:
-    """Return each length's reach, each size's variance, each chance, and ln of that of no swell."""
+def _as_arrays(prior: DriftPrior) -> tuple[Array, Array, Array, Array]:
+    """Return each length's reach, each size's variance, each chance, and ln of that of no drift."""
     chances = np.array([prior.in_one_band] * BANDS + [prior.in_all_bands]).T[:, None]
     log_steady = np.log1p(-chances.sum(axis=(0, 1)) * len(prior.seconds))
     log_steady[-1] = -np.inf  # steady noise counts among the bands' own histories

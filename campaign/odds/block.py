@@ -8,7 +8,7 @@ docs/odds.md has the formula.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ _AT_ONCE = 512
 
 
 class Fit(NamedTuple):
-    """How some triggers' templates fit the levelled block: their SNRs, and what they leave.
+    """How some triggers' templates fit the drift-corrected block: their SNRs, and what is left.
 
     ``z`` is the complex SNR of the template's end. ``overlaps`` are the glitch vectors' with it, as
     (triggers, 2, vectors), at each suspect's two ``columns``.
@@ -113,8 +113,9 @@ class BlockView(View):
 
     def each(self, log_ratio: Callable[[Excerpt, float], float]) -> Array:
         found = np.full(len(self.snr), -np.inf)
-        excerpts = map(self.excerpt_at, self.columns[self.tried].tolist())
-        found[self.tried] = list(map(log_ratio, excerpts, self.snr[self.tried].tolist()))
+        rows = np.flatnonzero(self.tried)
+        for row in rows[np.argsort(self.columns[rows])].tolist():  # many share one excerpt
+            found[row] = log_ratio(self.excerpt_at(self.columns.item(row)), self.snr.item(row))
         return found
 
     def squared_ranks(self, hypotheses: list[Hypothesis]) -> Array:
@@ -127,19 +128,19 @@ class BlockView(View):
 class BlockEvidence:
     """A block's evidence for glitches and bursts at every time, found once for all its triggers.
 
-    ``block`` is the given one with its noise levelled. Templates must be matched to that too.
+    ``block`` is the given one corrected for drift. Templates must be matched to that too.
     """
 
     def __init__(self, odds: TriggerOdds, block: Block) -> None:
         self.odds, constants = odds, odds.constants
-        self.levels = BlockLevels(block, constants.swells)
-        self.block = self.levels.levelled()
+        self.levels = BlockLevels(block, constants.drift)
+        self.block = self.levels.drift_corrected()
         self.vectors = block.vectors(odds.glitch_space)
         self.glitches, self.heights = self._scan_for_glitches()
         self.bursts = self._scan_for_bursts()
-        short_vectors = [block.vectors(space).conj() for space in odds.signal_spaces]
+        short = [block.vectors(space).conj() for space in odds.signal_spaces]
         # A cached method would tie this object to itself, and keep every block in memory.
-        self._excerpt_at = cache(partial(_BlockExcerpt, odds, self.block, short_vectors))
+        self._excerpt_at = lru_cache(_AT_ONCE)(partial(_BlockExcerpt, odds, self.block, short))
 
     def suspects(self, columns: Array) -> Suspects:
         """Return the suspects among the triggers at these columns."""

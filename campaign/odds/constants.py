@@ -36,7 +36,7 @@ HYPOTHESES: tuple[Hypothesis, ...] = (
     unmodelled.Unmodelled(),
     impostors.TemplateImpostor(),
     impostors.FamilyImpostor(),
-    impostors.SwellImpostor(),
+    impostors.DriftImpostor(),
 )
 # The grids of the averages, and where they are cut off. Learnt priors and the C rest on these, so a
 # model cannot choose them. It stores them, and is refused if they are not this release's.
@@ -108,7 +108,7 @@ class OddsConstants:
     """All of them. ``signal_mismatch`` spans the bank's spacing, precession and higher modes."""
 
     signal_mismatch: fit.Mismatch = fit.Mismatch((0.01, 0.03, 0.1, 0.3), (0.35, 0.35, 0.22, 0.08))
-    swells: levels.SwellPrior = levels.SwellPrior()
+    drift: levels.DriftPrior = levels.DriftPrior()
     neighbours: surroundings.NeighbourPrior = surroundings.NeighbourPrior()
     bursts: BurstPrior = BurstPrior()
     window: WindowConstants = WindowConstants()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from campaign.dsp import levels
-from campaign.dsp.levels import BAND_EDGES, COLUMNS_A_SECOND, PIXELS, SwellPrior
+from campaign.dsp.levels import BAND_EDGES, COLUMNS_A_SECOND, PIXELS, DriftPrior
 from campaign.dsp.search import Trigger
 from campaign.dsp.segment import AnalysisSegment
 from campaign.numerics.arrays import Array, block_sums, squared
@@ -66,7 +66,7 @@ class Surroundings:
         self,
         segment: AnalysisSegment,
         trigger: Trigger,
-        swells: SwellPrior,
+        drift: DriftPrior,
         neighbours: NeighbourPrior,
     ) -> None:
         self.segment, self.trigger, self._prior = segment, trigger, neighbours
@@ -80,8 +80,8 @@ class Surroundings:
         self._pixels *= np.float32((2 * _LENGTH * PIXELS * segment.variance) ** -0.5)
         self._held, clear = levels.pixels_of(segment)
         self.cells = levels.Cells.of(squared(self._pixels), self._held, clear, self._usable())
-        self.levels = levels.levels_at(self.cells, _OFFSETS, swells)
-        if trigger.snr > swells.ringing_snr:
+        self.levels = levels.levels_at(self.cells, _OFFSETS, drift)
+        if trigger.snr > drift.ringing_snr:
             self.levels = levels.Levels(np.zeros(levels.BANDS))
 
     @property

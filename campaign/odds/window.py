@@ -88,7 +88,7 @@ class WindowOdds(Statistic):
             while removed < constants.neighbours.most and (pulse := self._neighbour(around)):
                 candidate = search(around.without(pulse))
                 around, removed = self._surroundings(candidate), removed + 1
-            if np.abs(around.levels.logs).max() > constants.swells.steady:
+            if np.abs(around.levels.logs).max() > constants.drift.steady:
                 candidate = search(around.drift_corrected())
         view = view if candidate is view.candidate else WindowView(self, candidate)
         view.add_surroundings(around, removed)
@@ -108,8 +108,8 @@ class WindowOdds(Statistic):
         return self.glitches.mean_evidence(z, power, sizes, series.columns(*span), known)
 
     def _surroundings(self, candidate: Candidate) -> Surroundings:
-        swells, neighbours = self.constants.swells, self.constants.neighbours
-        return Surroundings(candidate.segment, candidate.trigger, swells, neighbours)
+        drift, neighbours = self.constants.drift, self.constants.neighbours
+        return Surroundings(candidate.segment, candidate.trigger, drift, neighbours)
 
     def _neighbour(self, around: Surroundings) -> Pulse | None:
         """Return the loudest pulse that is more like a glitch than a burst or part of a whistle."""

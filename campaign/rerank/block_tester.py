@@ -45,7 +45,7 @@ class _Match(NamedTuple):
 
 
 class _Judge:
-    """Gathers, template by template, how some triggers' suspects fit the levelled block."""
+    """Gathers, template by template, how some triggers' suspects fit the drift-corrected block."""
 
     def __init__(self, evidence: BlockEvidence, columns: Array, triggers: Array) -> None:
         self.evidence, self.suspects = evidence, evidence.suspects(columns)
@@ -64,11 +64,11 @@ class _Judge:
             return
         evidence, found, places = self.evidence, self.found, self._places[rows[is_suspect]]
         z, samples = (values[is_suspect] for values in match.peaks)
-        unlevelled, columns = np.abs(z), self.suspects.triggers[places]
+        uncorrected, columns = np.abs(z), self.suspects.triggers[places]
         if (moved := evidence.levels.has_changed(columns, match.end.seconds)).any():
             again = TemplateEnd(evidence.block, match.end.unit, match.end.reach)
             z[moved], samples[moved] = again.peaks(columns[moved])
-        gain = np.abs(z) / np.maximum(unlevelled, np.finfo("f4").tiny)
+        gain = np.abs(z) / np.maximum(uncorrected, np.finfo("f4").tiny)
         found.z[places] = z
         found.snr[places] = found.snr[places] * gain if match.is_cut else np.abs(z)
         found.power.chisq[places] *= gain**2

@@ -56,7 +56,7 @@ def test_a_signal_does_not_raise_the_level_that_judges_it(trials, model):
     def level(stretch):
         segment = condition(stretch, GPS, model.config, reference=model.psd)
         trigger = model.scorer.loudest(segment, GPS)[1].trigger
-        return Surroundings(segment, trigger, USUAL.swells, USUAL.neighbours).levels.logs[:3]
+        return Surroundings(segment, trigger, USUAL.drift, USUAL.neighbours).levels.logs[:3]
 
     noises = [trials.noise() for _ in range(30)]
     changes = [level(trials.with_signal(noise)) - level(noise) for noise in noises]

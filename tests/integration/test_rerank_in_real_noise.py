@@ -46,7 +46,7 @@ def reranked(model, strain, offsets=OFFSETS, reduced_chisq=1):
 
 def levels_at_offsets(model, strain):
     block, _ = condition_block(prepared(strain), NO_GATES, model.config, 1024)
-    levels = BlockLevels(block, USUAL.swells)
+    levels = BlockLevels(block, USUAL.drift)
     return levels.variances[((PADDING + OFFSETS) * 4).astype(int)]
 
 

@@ -139,7 +139,7 @@ def through_json(constants):
 
 @pytest.mark.parametrize(
     "constants",
-    [USUAL, without("unmodelled"), changed("glitch.per_listed", 7), changed("swells.outlier", 9)],
+    [USUAL, without("unmodelled"), changed("glitch.per_listed", 7), changed("drift.outlier", 9)],
 )
 def test_stored_constants_come_back_as_they_were(constants):
     assert from_stored(through_json(constants)) == constants

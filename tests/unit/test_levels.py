@@ -19,7 +19,7 @@ def noise(seed):
 
 def measured(power):
     cells = Cells.of(power, EVERY, EVERY, OFFSETS != 0)
-    return cells, levels_at(cells, OFFSETS, USUAL.swells)
+    return cells, levels_at(cells, OFFSETS, USUAL.drift)
 
 
 def test_steady_noise_has_levels_near_one():

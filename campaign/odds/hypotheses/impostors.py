@@ -77,7 +77,7 @@ class FamilyImpostor(_Impostor):
 
 
 @dataclass(frozen=True)
-class SwellImpostor(Hypothesis):
+class DriftImpostor(Hypothesis):
     """Anything like a signal whose excess power, such as the rest of a whistle, passed for noise.
 
     It counts by how much better a brief, large rise of the noise explains that power than all
@@ -86,7 +86,7 @@ class SwellImpostor(Hypothesis):
 
     a_day: float = 0.05
 
-    name, kind = "swell_impostor", "impostor"
+    name, kind = "drift_impostor", "impostor"
     in_rerank = False  # a search has its own test of such excess power
 
     def rate(self, rates: Rates) -> float:

@@ -59,6 +59,7 @@ class ShortSnrs:
     def __init__(self, prior: ShortSignals, z: Array, share: float) -> None:
         self.prior, self.z, self.share = prior, z, share
         self._power = squared(z).sum(axis=0)
+        self._misfits: dict[tuple[Mismatch, Mismatch], float] = {}
         self._peak = float(self._power.max())
         # The data's own SNR: what lies along the vectors at the loudest time, less the noise.
         self.snr = math.sqrt(max(self._peak - 2 * len(z), LEAST_SNR**2))
@@ -73,7 +74,7 @@ class ShortSnrs:
         """
         last = max(int(SNRS.searchsorted(SNR_REACH * math.sqrt(self._peak))), 1)
         factors, constants = self.prior.by_snr
-        logs = factors[:, :last] @ self._along_axes + constants[:, :last]
+        logs = factors[:, :last] @ self._along_axes() + constants[:, :last]
         return log_sum(logs) + math.log(self.share / self.z.shape[1])
 
     def misfit(self, of_signals: Mismatch, of_impostors: Mismatch) -> float:
@@ -83,17 +84,19 @@ class ShortSnrs:
         directions, in place of the family's least eigenvalue. Both have the data's own SNR: a far
         larger one would widen every direction, and so hide what strays.
         """
-        values = self.prior.axes[0] - self.prior.axes[0][:, :1]
+        if (of_signals, of_impostors) in self._misfits:
+            return self._misfits[of_signals, of_impostors]
+        values, along = self.prior.axes[0] - self.prior.axes[0][:, :1], self._along_axes()
 
         def evidence(mismatch: Mismatch) -> float:
             strays, probabilities = map(np.array, mismatch)
             variances = 1 + self.snr**2 * (values[:, None] + strays[:, None] / len(self.z)) / 2
             factors, constants = _terms(variances, self.prior.weights[:, None] * probabilities)
-            return log_sum(factors @ self._along_axes + constants)
+            return log_sum(factors @ along + constants)
 
-        return evidence(of_impostors) - evidence(of_signals)
+        self._misfits[of_signals, of_impostors] = evidence(of_impostors) - evidence(of_signals)
+        return self._misfits[of_signals, of_impostors]
 
-    @cached_property
     def _along_axes(self) -> Array:
         """Return |z|² as (families, axes, times), at the times whose summed power matters."""
         # Noise has the power 2 in each vector. Only what a time has beyond that counts.
