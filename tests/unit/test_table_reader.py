@@ -105,3 +105,8 @@ def test_lines_are_counted_through_a_long_file(path):
     path.write_text("\n".join(lines))
     with pytest.raises(CampaignError, match="line 2803:"), tables.open_numbers(path) as table:
         table.array()
+
+
+def test_a_space_may_follow_a_closing_quote(path):
+    path.write_text(f'"{START}.0" | "Koi Fish" \n"{START}.5" | "Blip"')
+    assert list(map(list, read_glitches(path))) == [[START, START + 0.5], ["Koi Fish", "Blip"]]
