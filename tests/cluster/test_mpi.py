@@ -41,7 +41,7 @@ def open_mpi():
     return [launcher, "--oversubscribe", "--mca", "btl", "self,vader", "-n", 3], os.environ | allow
 
 
-@pytest.mark.parametrize("ranks", [1, 2, pytest.param(5, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("ranks", [1, 2, 5])
 def test_ranks_change_nothing(tiny, tmp_path, mpich, ranks):
     run(tmp_path, "--mpi", launcher=mpich(ranks))
     assert_same_results(tmp_path, tiny)

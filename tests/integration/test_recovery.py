@@ -70,7 +70,6 @@ def log_times(folder):
     return {(path.name, path.stat().st_mtime_ns) for path in folder.glob("logs/*")}
 
 
-@pytest.mark.slow
 def test_twenty_kills_lose_nothing(tiny, tmp_path):
     rng, progress = random.Random(1), set()
     for _ in range(20):
@@ -215,7 +214,6 @@ def test_partial_results_are_marked_and_count_only_what_was_run(tiny, finished):
     assert_same_results(finished, tiny)
 
 
-@pytest.mark.slow
 def test_two_drivers_on_one_folder(tiny, tmp_path):
     drivers = [start(tmp_path, "--until", "reduce", "--workers", "1") for _ in range(2)]
     assert [driver.wait() for driver in drivers] == [0, 0]

@@ -84,7 +84,6 @@ def test_each_statistic_has_its_own_look():
     assert len(set(palette.styles.values())) == 10
 
 
-@pytest.mark.slow
 def test_the_report_is_rebuilt_the_same_without_shards_strain_or_users_code(tiny, finished):
     with h5py.File(finished / "plan.h5", "r+") as plan:
         del plan["own_code"]
