@@ -169,7 +169,7 @@ def signals(model: Model, snippets: Path, heavy: list[str]) -> dict[str, Array]:
 def main() -> None:
     snippets, curve = (Path(word).resolve() for word in sys.argv[1:3])
     cases, columns = search.cases(snippets, curve), {}
-    studies = {
+    studies: dict[str, search.Settings] = {
         "blips A": cases["real"] | {"seed": 3},
         "blips B": cases["swapped"] | {"seed": 4},
         "simulated": {"seed": 5, "simulation.per_class": 400, "summary.live_time_days": 52},

@@ -1,4 +1,8 @@
-"""Read triggers with their templates' rows in a bank, and check that it is the search's bank."""
+"""Read triggers with their templates' rows in a bank, and check that it is the search's bank.
+
+A wrong bank is told by its templates' hashes, order and durations. Where the triggers have only row
+numbers, it is told later, by the loud triggers' SNRs.
+"""
 
 import numpy as np
 

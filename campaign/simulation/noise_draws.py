@@ -3,6 +3,9 @@
 A draw is noise plus a bank template near the threshold. Its weight is the probability of that data
 in noise alone, over its probability under the whole proposal. The mean of weight × [rank > r] is
 then the probability that noise outranks r, for any statistic.
+
+The added template is weighted by the true PSD over its estimate, which is the direction in which
+noise excites that filter.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Find a quiet time beside a glitch, and add a signal to it."""
+"""Find a quiet time beside a glitch, and add a signal to it.
+
+Injection n of every bin shares one site with quiet time n. The site's analysis segment and its PSD
+stop short of the glitch.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""The plan's tables: glitches, injections, and which shard holds each."""
+"""The plan's tables: glitches, injections, and which shard holds each.
+
+No GWOSC file's glitches are split between shards, so that each file is opened once.
+"""
 
 from dataclasses import dataclass
 from functools import cache

@@ -2,6 +2,10 @@
 
 The paper's ranks fix the χ² at which a rank begins to fall, and give all templates one threshold.
 A search tunes the first, and ranks each trigger by how often its template gives false alarms.
+
+A form's merit is its mean volume from the false-alarm rate asked for to four times that, or until
+24 false alarms pass, so that a few cannot choose it. The choice starts from the better of the
+paper's form and PyCBC's, and changes one setting at a time.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Learn each class's vectors from its earliest clean glitches, and the bases built on them."""
+"""Learn each class's vectors from its earliest clean glitches, and the bases built on them.
+
+A glitch that is passed over for training is scored like any other.
+"""
 
 from collections import Counter
 from dataclasses import replace
