@@ -57,9 +57,6 @@ SAME_VIEW: dict[str, OddsConstants | Callable[[WindowView], None]] = {
     "per_pulse": changed("unmodelled.per_pulse", 0),
     "impostors": without("template_impostor"),
     "family_test": without("family_impostor"),
-    "loud_impostors": changed(
-        "family_impostor.loud_index", 0, changed("template_impostor.loud_index", 0)
-    ),
     "excess_power": no_excess_power,
     "power_chisq": no_power_chisq,
     "drift_impostor": without("drift_impostor"),

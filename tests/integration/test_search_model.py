@@ -241,7 +241,7 @@ def test_loud_sine_gaussians_pass_only_without_unmodelled_bursts(wide, weekly, s
     The glitch prior catches some too, so the bursts are also tried without it.
     """
     never = without("unmodelled")
-    bursts_alone = replace(wide, log_glitches_a_day=-1e4)
+    bursts_alone = replace(wide, log_glitches_a_day=-700)
     models = wide, bursts_alone, replace(bursts_alone, constants=never)
     rng, ranks = np.random.default_rng(2), []
     for frequency, quality, snr in product((40, 55, 70, 90), (2.5, 4, 6), (25, 50)):

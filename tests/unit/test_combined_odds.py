@@ -81,7 +81,7 @@ def test_a_searchs_trigger_is_lowered_as_the_manual_says(snr, glitch, burst, red
     )
     exact = np.exp(snr**2 / 2 - 12) / max(snr / 6, 1) ** 5
     signal, allowance = exact * signals[0], np.exp(0.008 * snr**2 / 2)
-    impostor = signal * np.mean(impostors / signals) * max(snr / 10, 1) ** 3
+    impostor = signal * np.mean(impostors / signals)
     ratios = [np.exp(glitch) * allowance, np.exp(burst), impostor]
     loss = 2 * np.log1p(np.exp(list(LOG_PRIORS.values())) @ ratios * (exact / signal))
     expected = snr**2 - loss * special.expit((7.5**2 - snr**2 + loss) / 2)

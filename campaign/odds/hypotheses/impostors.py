@@ -14,19 +14,12 @@ from campaign.odds.hypothesis import Excerpt, Hypothesis, Rates, View
 
 @dataclass(frozen=True)
 class _Impostor(Hypothesis):
-    """Glitches are loud more often than signals, so above ``loud_snr`` it gains as a power."""
-
     a_day: float
-    loud_snr: float = 10
-    loud_index: float = 3
 
     kind = "impostor"
 
     def rate(self, rates: Rates) -> float:
         return self.a_day
-
-    def log_loudness(self, snr: Each) -> Each:
-        return self.loud_index * np.log(np.maximum(snr / self.loud_snr, 1))
 
 
 @dataclass(frozen=True)
@@ -46,7 +39,7 @@ class TemplateImpostor(_Impostor):
         as_signal = mismatch_evidence(view.constants.signal_mismatch, tests, snr)
         as_impostor = mismatch_evidence(self.mismatch, tests, snr)
         misfit = np.logaddexp.reduce(as_impostor - as_signal) - math.log(len(tests))
-        return view.ratios[TemplateSignal.name] + misfit + self.log_loudness(snr)
+        return view.ratios[TemplateSignal.name] + misfit
 
 
 @dataclass(frozen=True)
@@ -69,15 +62,14 @@ class FamilyImpostor(_Impostor):
     name, is_costly = "family_impostor", True
 
     def log_ratio(self, view: View) -> Each:
-        misfit = view.each(self._misfit) + self.log_loudness(view.snr)
-        return view.ratios[ShortSignal.name] + misfit
+        return view.ratios[ShortSignal.name] + view.each(self._misfit)
 
     def _misfit(self, excerpt: Excerpt, _: float) -> float:
         return excerpt.short.misfit(self.of_signals, self.of_impostors) if excerpt.short else 0.0
 
 
 @dataclass(frozen=True)
-class DriftImpostor(Hypothesis):
+class DriftImpostor(_Impostor):
     """Anything like a signal whose excess power, such as the rest of a whistle, passed for noise.
 
     It counts by how much better a brief, large rise of the noise explains that power than all
@@ -86,11 +78,8 @@ class DriftImpostor(Hypothesis):
 
     a_day: float = 0.05
 
-    name, kind = "drift_impostor", "impostor"
+    name = "drift_impostor"
     in_rerank = False  # a search has its own test of such excess power
-
-    def rate(self, rates: Rates) -> float:
-        return self.a_day
 
     def log_ratio(self, view: View) -> float:
         if view.brief <= 0:
