@@ -281,7 +281,7 @@ def _rows(
     if separator == " ":
         lines = (" ".join(line.split()) for line in lines)
     width, repeated, blank = len(headings), headings[:needed], separator + ' \t\n"'
-    space_after_quote = re.compile(rf'(?<=\S)" +(?={re.escape(separator)}|$)')
+    quoted = re.compile(rf'("(?:[^"]|"")*+"?)(?: +(?={re.escape(separator)}|$))?')
     while width and not headings[width - 1]:
         width -= 1
     try:
@@ -294,7 +294,7 @@ def _rows(
             if regular:
                 row = line.rstrip("\n").split(separator, needed)
             else:
-                line = space_after_quote.sub('"', line)
+                line = quoted.sub(r"\1", line)  # the parser refuses spaces after a closing quote
                 reader = csv.reader(
                     chain([line], lines), delimiter=separator, skipinitialspace=True, strict=True
                 )
