@@ -51,6 +51,7 @@ SAME_VIEW: dict[str, OddsConstants | Callable[[WindowView], None]] = {
     "loudness_weight": no_loudness_weight,
     "allowance": no_mismatch_allowance,
     "glitch_prior": without("glitch"),
+    "glitch_mismatch": changed("glitch.mismatch", 0),
     "glitch_error": changed("glitch.model_error", 0),
     "sinusoids": without("sinusoid"),
     "unmodelled": without("unmodelled"),

@@ -102,6 +102,7 @@ class BlockView(View):
     snr: Array
     glitch: Array
     sinusoids: Array
+    outside: Array
     tests: list[fit.Test]
     ratios: dict[str, Array] = field(default_factory=dict, init=False)
 
@@ -166,7 +167,7 @@ class BlockEvidence:
         glitch and a signal. The rank is then the higher of the two accounts'.
         """
         odds, constants, snr = self.odds, self.odds.constants, found.snr.astype(float)
-        (_, outside), (left, _) = (self._left(suspects, found, place) for place in (0, 1))
+        (_, outside), (left, own_outside) = (self._left(suspects, found, place) for place in (0, 1))
         view = BlockView(
             constants,
             odds.rates,
@@ -177,6 +178,7 @@ class BlockEvidence:
             snr=snr,
             glitch=suspects.glitch,
             sinusoids=suspects.burst,
+            outside=outside,
             tests=[left, found.power],
         )
         has_fallen = view.squared_ranks(odds.hypotheses) < (constants.block.fallen * snr) ** 2
@@ -193,6 +195,7 @@ class BlockEvidence:
                 snr=remaining,
                 glitch=self.glitches.within(firsts, length),
                 sinusoids=self.bursts.within(firsts, length),
+                outside=np.minimum(own_outside, remaining**2),
                 tests=[left],
             )
             with_glitch = beside.squared_ranks(odds.hypotheses)

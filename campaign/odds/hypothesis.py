@@ -79,6 +79,7 @@ class View(ABC):
     seconds : the length of the window in which a transient could have caused the trigger.
     templates, glitch, sinusoids : log likelihood ratios, averaged over that window. The first is
         of a template that fits exactly.
+    outside : the part of the template's SNR² that lies outside the glitch prior's vectors.
     residual : the χ² along the glitch prior's vectors, once the template is taken out.
     tests : that χ², and all others that the view has.
     brief : as in ``Levels``.
@@ -93,6 +94,7 @@ class View(ABC):
     templates: Each
     glitch: Each
     sinusoids: Each
+    outside: Each
     residual: Test
     tests: list[Test]
     brief: float = 0

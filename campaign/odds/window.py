@@ -193,13 +193,13 @@ class WindowView(View):
         candidate, window = self.candidate, self.candidate.glitch_window
         series, _ = _filtered(candidate.event, self.odds.glitch_space)
         self.glitch, best = self.odds.glitch_between(candidate.event, window, window)
-        sample = series.begin + best * series.owner.step
-        self.glitch_is_at_trigger = (
-            abs(sample - self.merger) < self.constants.neighbours.apart * RATE
-        )
-        if not self.own[0] <= sample <= self.own[1]:
-            _, best = self.odds.glitch_between(candidate.event, self.own, window)
         found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
+        self.outside = self.snr**2 + (found.chisq - found.snr**2) * candidate.variance
+        apart = abs(found.sample - self.merger) / RATE
+        self.glitch_is_at_trigger = apart < self.constants.neighbours.apart
+        if not self.own[0] <= found.sample <= self.own[1]:
+            _, best = self.odds.glitch_between(candidate.event, self.own, window)
+            found = series.project(candidate.trigger, {_ONLY: best}, (_ONLY,))[_ONLY]
         self.residual = fit.Test(found.chisq * candidate.variance, found.dof)
 
 

@@ -80,7 +80,8 @@ def test_a_searchs_trigger_is_lowered_as_the_manual_says(snr, glitch, burst, red
         for prior in (USUAL.signal_mismatch, ((0.6, 2, 6, 20, 60, 200), (1 / 6,) * 6))
     )
     exact = np.exp(snr**2 / 2 - 12) / max(snr / 6, 1) ** 5
-    signal, allowance = exact * signals[0], np.exp(0.008 * snr**2 / 2)
+    signal, excess = exact * signals[0], 3e-4 * snr**2 / 2
+    allowance = np.exp(snr**2 / 2 * (0.008 + excess / (1 + excess))) / (1 + excess)
     impostor = signal * np.mean(impostors / signals)
     ratios = [np.exp(glitch) * allowance, np.exp(burst), impostor]
     loss = 2 * np.log1p(np.exp(list(LOG_PRIORS.values())) @ ratios * (exact / signal))

@@ -34,16 +34,18 @@ SIZE_REACH = (1 / 6, 2.5)
 
 @dataclass(frozen=True)
 class Glitch(Hypothesis):
-    """The mixture's evidence, with an allowance because the mixture is only a model.
+    """The mixture's evidence, with allowances because the mixture is only a model.
 
     Attributes
     ----------
     per_listed : a catalogue lists only the loud glitches that earn a confident label.
+    mismatch : of the prior's vectors. It matters only above an SNR of 100.
     model_error : a loud real glitch has detail that no training set holds. So a signal must
         explain this fraction of the power more than the mixture does.
     """
 
     per_listed: float = 5
+    mismatch: float = 3e-4
     model_error: float = 0.008
 
     name, kind = "glitch", "glitch"
@@ -52,7 +54,9 @@ class Glitch(Hypothesis):
         return self.per_listed * rates.glitches_a_day
 
     def log_ratio(self, view: View) -> Each:
-        return view.glitch + self.model_error * view.snr**2 / 2
+        excess, outside = self.mismatch * view.snr**2 / 2, np.maximum(view.outside, 0)
+        along_template = outside / 2 * excess / (1 + excess) - np.log1p(excess)
+        return view.glitch + along_template + self.model_error * view.snr**2 / 2
 
 
 def sizes_near(power: float) -> tuple[int, int]:
