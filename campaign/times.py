@@ -5,6 +5,7 @@ import re
 import time
 from contextlib import suppress
 from datetime import datetime
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -55,6 +56,21 @@ def to_gps(value: Any) -> float:
     return seconds
 
 
+def precision(value: Any) -> float:
+    """Return the seconds that the last digit of a time stands for. It takes what `to_gps` does.
+
+    Text counts as it was typed. Other types keep no zeros at their end.
+
+    >>> [precision(time) for time in ("2015-09-14T09:50:45", "1126259462.40", 1126259462.4)]
+    [1.0, 0.01, 0.1]
+    """
+    if not isinstance(value, str):
+        value = f"{to_gps(value):.6f}".rstrip("0")
+    if clock := re.search(r"\d\d:\d\d:(\d\d([.,]\d+)?)", value):
+        value = clock[1]
+    return 10.0 ** min(int(Decimal(value.replace(",", ".")).as_tuple().exponent), 0)
+
+
 def significant_digits(text: str) -> float:
     """Of a number with an exponent, as a spreadsheet rounds it. Otherwise, infinity."""
     found = re.fullmatch(r"\s*\+?([\d.,]+)[eE]\+?\d+\s*", text)
@@ -83,11 +99,26 @@ def _from_text(text: str) -> float:
         raise ValueError
     if not re.match(r"\d\d:\d\d:\d\d", date["clock"] or ""):
         raise CampaignError(f"{text} is too coarse for an event's time. Give its seconds too.")
-    clock = datetime.fromisoformat(f"2000-01-01 {date['clock'].replace(' ', '')}").timetz()
+    day, clock = date["day"], date["clock"].replace(" ", "")
+    if clock[6:8] == "60":
+        return _in_leap_second(_from_clock(day, f"{clock[:6]}59{clock[8:]}") + 1)
+    return _from_clock(day, clock)
+
+
+def _in_leap_second(gps: float) -> float:
+    import lal
+
+    if lal.GPSToUTC(int(gps))[5] != 60:
+        raise ValueError
+    return gps
+
+
+def _from_clock(day: str, text: str) -> float:
+    clock = datetime.fromisoformat(f"2000-01-01 {text}").timetz()
     if clock.utcoffset():
-        return _from_date(f"{date['day']} {clock}")
+        return _from_date(f"{day} {clock}")
     # GWpy takes 10 ms for a date, so the rows of a catalogue share that of their midnight.
-    midnight = _from_date(date["day"])
+    midnight = _from_date(day)
     return midnight + 3600 * clock.hour + 60 * clock.minute + clock.second + clock.microsecond / 1e6
 
 

@@ -13,7 +13,7 @@ from campaign.errors import CampaignError
 from campaign.io.tables import Chunk, read_table
 from campaign.names import class_key
 from campaign.numerics.arrays import Array
-from campaign.times import GPS_RANGE, lies_ahead, significant_digits, to_gps
+from campaign.times import GPS_RANGE, lies_ahead, precision, significant_digits, to_gps
 
 _TIME = ("event_time", "GPStime", "gps", "peakGPS", "peak_time", "time", "utc")
 COLUMNS: dict[str, tuple[str, ...]] = {
@@ -29,7 +29,7 @@ _OTHER_LABELS = ("final_label", "true_label", "label", "class")
 _SCORES = {"ml_label": "ml_confidence", "final_label": "final_score", "label": "confidence"}
 _FIELDS = ("time", "ifo", "label", "confidence", "id")
 # The digits that a time needs: a glitch's must place a window, and a merger's only mark it.
-_TO_A_HUNDREDTH, _TO_A_SECOND = 12, 10
+_TO_A_TENTH, _TO_A_SECOND = 11, 10
 
 
 @dataclass(frozen=True)
@@ -82,15 +82,19 @@ def read_times(path: Path) -> Array:
 
 
 class ListedTime(NamedTuple):
-    """A time to score. Its name and its detectors are as its table gives them, or empty."""
+    """A time to score. Its name and its detectors are as its table gives them, or empty.
+
+    ``precision`` is the seconds that the time's last digit stands for.
+    """
 
     gps: float
     name: str = ""
     detectors: str = ""
+    precision: float = 0.0
 
 
 def read_listed_times(path: Path) -> list[ListedTime]:
-    """Return the rows of a table or a bare list, whose times must be exact enough for a window."""
+    """Return the rows of a table or a bare list."""
     wanted = {
         "time": (*_TIME, "trigger_time", "end_time", "gps_time", "geocent_time", "tc"),
         "nanoseconds": ("peak_time_ns", "end_time_ns"),
@@ -99,18 +103,32 @@ def read_listed_times(path: Path) -> list[ListedTime]:
     }
     rows: list[ListedTime] = []
     for chunk in read_table(path, wanted, bare=("time", "name")):
-        times = _times(chunk, _TO_A_HUNDREDTH).tolist()
-        rows += map(ListedTime, times, chunk.strings("name"), chunk.strings("ifo"))
+        times = _times(chunk, _TO_A_SECOND)
+        names, detectors = chunk.strings("name"), chunk.strings("ifo")
+        rows += map(ListedTime, times.tolist(), names, detectors, _precisions(chunk, times))
     if not rows:
         raise CampaignError(f"{path} holds no times")
     return rows
+
+
+def _precisions(chunk: Chunk, times: Array) -> list[float]:
+    """Programs write whole seconds as 1126259462.0 too, so only other rows can show a fraction."""
+    if not (times % 1).any():
+        return [1.0] * len(times)
+    if isinstance(chunk.columns["time"][0], str) and not _has_nanoseconds(chunk):
+        return list(map(precision, chunk.strings("time")))
+    return [min(map(precision, times))] * len(times)
+
+
+def _has_nanoseconds(chunk: Chunk) -> bool:
+    return chunk.headings.get("nanoseconds", "").lower() == f"{chunk.headings['time']}_ns".lower()
 
 
 def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
     """One file's rows, checked."""
     parts, fractional, disputed = [], False, 0
     for chunk in chunks:
-        times = _times(chunk, _TO_A_HUNDREDTH)
+        times = _times(chunk, _TO_A_TENTH)
         fractional |= bool((times % 1).any()) or any("." in t for t in chunk.strings("time"))
         part = Catalogue(
             time=times,
@@ -162,7 +180,7 @@ def _times(chunk: Chunk, digits: int) -> Array:
         if isinstance(cell, str) and "e" in cell.lower() and significant_digits(cell) < digits:
             cause = "was rounded, probably by a spreadsheet. Export it with all digits."
             raise chunk.fail(row, "time", cause)
-    if chunk.headings.get("nanoseconds", "").lower() == f"{chunk.headings['time']}_ns".lower():
+    if _has_nanoseconds(chunk):
         times += chunk.numbers("nanoseconds") * 1e-9
     return times
 

@@ -8,7 +8,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from campaign.errors import CampaignError
-from campaign.times import to_gps
+from campaign.io.catalog import read_listed_times
+from campaign.times import precision, to_gps
 
 DAYS = ["%Y-%m-%dT", "%Y-%m-%d ", "%Y/%m/%d ", "%b %d %Y ", "%B %d, %Y, ", "%d %b %Y "]
 
@@ -37,3 +38,39 @@ def test_a_date_is_read_as_lal_counts_it(utc, day, hours):
 def test_an_ambiguous_or_impossible_date_is_not_guessed(day):
     with pytest.raises(CampaignError, match="is not a GPS time, or a UTC date"):
         to_gps(f"{day} 09:50:45")
+
+
+@pytest.mark.parametrize("text", ["2016-12-31T23:59:60.46", "2017-01-01 01:59:60.46+02:00"])
+def test_a_leap_second_is_read_only_where_there_was_one(text):
+    assert to_gps(text) == pytest.approx(
+        lal.UTCToGPS((2017, 1, 1, 0, 0, 0)) - 0.54, abs=1e-6, rel=0
+    )
+    with pytest.raises(CampaignError, match="is not a GPS time"):
+        to_gps(text.replace("201", "202"))
+
+
+@pytest.mark.parametrize(
+    ("step", "times"),
+    [
+        (1, ["1126259462", "1.126259462e9", "Sep 14 2015 09:50:45 UTC", 1126259462, 1126259462.0]),
+        (1, [datetime(2015, 9, 14, 9, 50, 45), "2015-09-14T11:50:45+02:00", "1.2e9"]),
+        (0.1, ["1126259462.0", "1.1262594624E+09", "2015-09-14T09:50:45.4Z", 1126259462.4]),
+        (0.01, [" 1126259462.42 ", lal.LIGOTimeGPS(1126259462, 420_000_000)]),
+    ],
+)
+def test_a_time_is_as_precise_as_its_last_digit(step, times):
+    assert [precision(time) for time in times] == [step] * len(times)
+
+
+@pytest.mark.parametrize(
+    ("text", "steps"),
+    [
+        ("1126259462\n1126259462.42\n1.1262594624E+09\n", [1, 0.01, 0.1]),
+        ("name;gps\na;1126259462,0\nb;1126259462,4\n", [0.1, 0.1]),
+        ("1.126259462000000000e+09\n1242442967.0\n", [1, 1]),
+        ("end_time,end_time_ns\n1126259462,0\n1126259462,420000000\n", [0.01, 0.01]),
+    ],
+)
+def test_a_list_keeps_the_precision_of_its_times(tmp_path, text, steps):
+    (path := tmp_path / "times.txt").write_text(text)
+    assert [row.precision for row in read_listed_times(path)] == steps
