@@ -129,7 +129,6 @@ class Calibration(NamedTuple):
     variance: float
 
 
-@cache
 def calibration(segments: int, seconds: int, smooth: bool) -> Calibration:
     """Return the factors that make ⟨|z|²⟩ = 2 in data outside the estimate.
 
@@ -139,6 +138,12 @@ def calibration(segments: int, seconds: int, smooth: bool) -> Calibration:
     Overlap and interpolation leave no closed form, so the estimator itself runs on white noise
     from a fixed seed, which gives both to about 0.4%.
     """
+    return _calibration(segments, seconds, smooth, numerics.provenance()["numerics"])
+
+
+@cache
+def _calibration(segments: int, seconds: int, smooth: bool, back_end: str) -> Calibration:
+    """Each back end rounds in its own way, so one's factors never serve another."""
     length = 2**16 if segments <= _MOST_BESIDE_AN_EVENT else 2**13  # many segments scatter less
     noise = np.random.default_rng(0).standard_normal((segments + 1) * length // 2, np.float32)
     starts = np.arange(segments) * (length // 2)

@@ -59,6 +59,15 @@ def test_psds_of_any_number_of_segments(seed, segments, rate, smooth):
     assert np.abs(compiled / plain - 1).max() < 1e-3
 
 
+def test_a_calibration_does_not_depend_on_the_back_end_that_was_used_before():
+    psd_module._calibration.cache_clear()
+    alone = psd_module.calibration(31, 1, True)
+    psd_module._calibration.cache_clear()
+    plain, afterwards = each_way(lambda: psd_module.calibration(31, 1, True))
+    assert afterwards == alone
+    assert afterwards is not plain
+
+
 @given(seeds, st.sampled_from([0, 6, 12, 40, 900]), st.integers(0, 90), st.integers(1, 110))
 def test_outweighed_times_change_no_glitch_evidence(scorer, seed, snr, first, count):
     prior = scorer.statistics["odds"].glitches
