@@ -42,7 +42,7 @@ _ECHO = 0.12
 _SHORT_WINDOWS = (16, 64, 256)
 
 
-class _Clean(NamedTuple):
+class Clean(NamedTuple):
     gps: float
     cutout: learning.Cutout
 
@@ -53,12 +53,12 @@ def run(planned: PlannedCampaign, task: Task) -> None:
         path = planned.graph.located(task.external[0][2])
         basis = read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
     else:
-        basis = _learn(config, *_clean_candidates(planned, task))
+        basis = learn(config, *clean_candidates(planned, task))
     with planned.write(task) as file:
         write_basis(file, basis)
 
 
-def _glitch_prior(config: Config, clean: list[list[_Clean]], vectors: Array) -> GlitchPrior:
+def _glitch_prior(config: Config, clean: list[list[Clean]], vectors: Array) -> GlitchPrior:
     size = config.basis.training_size
     classes = [[glitch.cutout for glitch in glitches[:size]] for glitches in clean]
     if config.statistics.odds.denoise:
@@ -69,11 +69,11 @@ def _glitch_prior(config: Config, clean: list[list[_Clean]], vectors: Array) -> 
     return learn_prior(vectors, every_cutout, filter_rate(config.basis.f_high), rng)
 
 
-def _clean_candidates(
+def clean_candidates(
     planned: PlannedCampaign, task: Task
-) -> tuple[list[list[_Clean]], list[PassedOver]]:
+) -> tuple[list[list[Clean]], list[PassedOver]]:
     config = planned.config
-    clean: list[list[_Clean]] = [[] for _ in config.catalog.classes]
+    clean: list[list[Clean]] = [[] for _ in config.catalog.classes]
     passed_over = []
     for shard in (int(planned.graph.tasks[name].name) for name in task.needs):
         glitches = planned.glitches(shard)[1]
@@ -83,7 +83,7 @@ def _clean_candidates(
         ):
             try:
                 clean[glitch["class"]].append(
-                    _Clean(glitch["gps"], _cutout(glitch, stretch, config, planned.psd))
+                    Clean(glitch["gps"], _cutout(glitch, stretch, config, planned.psd))
                 )
             except UnusableData as reason:
                 passed_over.append((glitch["id"].decode(), int(glitch["class"]), str(reason)))
@@ -115,7 +115,7 @@ def _cutout(glitch: np.void, stretch: Stretch, config: Config, psd: Array) -> le
     return learning.Cutout.from_segment(segment, peak, config.basis.f_high)
 
 
-def _learn(config: Config, clean: list[list[_Clean]], passed_over: list[PassedOver]) -> Basis:
+def learn(config: Config, clean: list[list[Clean]], passed_over: list[PassedOver]) -> Basis:
     size, keep = config.basis.training_size, config.basis.fraction or config.basis.vectors
     windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
     classes, rows = [], []
@@ -155,7 +155,7 @@ def _learn(config: Config, clean: list[list[_Clean]], passed_over: list[PassedOv
 
 
 def _learn_class(
-    name: str, glitches: list[_Clean], window: float, keep: int | float
+    name: str, glitches: list[Clean], window: float, keep: int | float
 ) -> tuple[Learnt, Array]:
     rows = learning.aligned_rows([glitch.cutout for glitch in glitches], window)
     found = learning.decompose(rows, keep)
@@ -164,7 +164,7 @@ def _learn_class(
 
 
 def _captured(
-    vectors: Array, window: float, training: list[_Clean], held_out: list[_Clean]
+    vectors: Array, window: float, training: list[Clean], held_out: list[Clean]
 ) -> Captured:
     return {
         name: learning.captured(
