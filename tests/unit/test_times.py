@@ -43,7 +43,7 @@ def test_an_ambiguous_or_impossible_date_is_not_guessed(day):
 @pytest.mark.parametrize("text", ["2016-12-31T23:59:60.46", "2017-01-01 01:59:60.46+02:00"])
 def test_a_leap_second_is_read_only_where_there_was_one(text):
     assert to_gps(text) == pytest.approx(
-        lal.UTCToGPS((2017, 1, 1, 0, 0, 0)) - 0.54, abs=1e-6, rel=0
+        lal.UTCToGPS(datetime(2017, 1, 1).timetuple()) - 0.54, abs=1e-6, rel=0
     )
     with pytest.raises(CampaignError, match="is not a GPS time"):
         to_gps(text.replace("201", "202"))
