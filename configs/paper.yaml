@@ -22,7 +22,9 @@ basis:
   vectors: 3
 banks:
   mass_bins: [[20, 30], [30, 40], [40, 50], [50, 60], [60, 70]]
-injections: {per_bin: 3000}
+injections:
+  per_bin: 3000
+  distance_mpc: [1000, 3000]   # the paper's
 quiet_times: 3000
 noise_draws: 4000
 safety: {per_population: 300}

@@ -40,7 +40,7 @@ def made_up(
     config = Config(
         catalog={"classes": ["a"]},
         banks={"mass_bins": [[20, 30]]},
-        injections={"per_bin": signals},
+        injections={"per_bin": signals, "distance_mpc": [1000, 3000]},
         summary={"live_time_days": days, "bootstrap": 100, "mass_bands": edges},
         statistics={"extra_power_bins": [], "psd_variation": psd_variation},
     )

@@ -4,7 +4,7 @@ simulation: {per_class: 12}
 basis: {training_size: 6, pool_factor: 1}
 banks: {mass_bins: [[50, 60], [60, 70]]}
 statistics: {own: ../configs/autocorrelation.py}
-injections: {per_bin: 16}
+injections: {per_bin: 16, distance_mpc: [1000, 3000]}
 quiet_times: 6
 noise_draws: 30
 unlisted_glitches: 6

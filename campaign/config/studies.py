@@ -19,6 +19,8 @@ from campaign.config.section import (
     Tag,
 )
 
+_USUAL_SNRS = (4, 60)
+
 
 class SourceLaw(Section):
     """How sources are spread over a bank's masses. Each component's density is mass ** index."""
@@ -31,10 +33,17 @@ class SourceLaw(Section):
 class Injections(SourceLaw):
     per_bin: Count = 3000
     approximant: Tag = "IMRPhenomD"
-    distance_mpc: PositiveRange = (1000, 3000)
+    distance_mpc: PositiveRange | None = None
     mass_frame: Literal["detector", "source"] = "detector"
     min_snr: float = Field(4, ge=0)
     snr: PositiveRange | None = None
+
+    @property
+    def snr_range(self) -> tuple[float, float] | None:
+        """Return the SNRs by which sources are drawn, or None if they are drawn by distance."""
+        if self.distance_mpc or self.mass_frame == "source":
+            return self.snr
+        return self.snr or _USUAL_SNRS
 
     @model_validator(mode="after")
     def _scalable(self) -> Self:

@@ -48,7 +48,7 @@ def table_types(planned: PlannedCampaign, robustness_bases: int) -> dict[str, np
     scored = event | trigger | _statistic_columns(statistics)
     source: Columns = {"number": "i4", "optimal_snr": "f4"}
     source |= dict.fromkeys(SOURCE.names or (), float)
-    weight: Columns = {"weight": float} if config.injections.snr else {}
+    weight: Columns = {"weight": float} if config.injections.snr_range else {}
     bases = (max(robustness_bases, 1),)
     tables: dict[str, Columns] = {
         "glitches": scored,

@@ -87,10 +87,21 @@ def test_every_event_is_accounted_for_once(demo):
             training["gps"][training["label"] == label].max()
             < glitches["gps"][glitches["label"] == label].min()
         )
-    filtered, faint = table(demo, "injections"), table(demo, "faint")
-    assert len({*filtered["id"], *faint["id"]}) == len(filtered) + len(faint) == 5 * 800
-    assert faint["optimal_snr"].max() < 4 <= filtered["optimal_snr"].min()
+    filtered = table(demo, "injections")
+    assert len(set(filtered["id"])) == len(filtered) == 5 * 800
+    assert not len(table(demo, "faint"))
+    assert filtered["optimal_snr"].min() >= 4
     assert all(np.isfinite(glitches[name]).all() for name in glitches.dtype.names[3:])
+
+
+def test_the_injections_reach_as_far_as_a_search_does(demo):
+    assert "note:" not in demo.with_suffix(".out").read_text()
+    injections = table(demo, "injections")
+    for bank, reference in summary(demo)["search_reference"].items():
+        own = injections[injections["bank"] == bank.encode()]
+        found = own["snr"] > reference["threshold"]["7"]
+        assert own["distance"][found].max() < own["distance"].max()
+        assert found.sum() > 300
 
 
 def test_injections_keep_clear_of_glitches(demo):

@@ -212,6 +212,8 @@ def test_the_demos_shares_follow_from_its_tables(demo):
         for rows in (table(demo, n) for n in ("glitch_windows", "noise", "injection_windows"))
     )
     days = 130 * 1600 / 2000
+    injections = table(demo, "injections")
+    weights = injections["weight"][injections["bank"] == b"60-70"]
 
     def best_of_each(windows, column):
         best = {}
@@ -224,7 +226,7 @@ def test_the_demos_shares_follow_from_its_tables(demo):
         for rank in np.sort(np.r_[of_glitches, noise[column]]):
             alarms = noise["weight"][noise[column] > rank].sum() / len(noise) * days * 86400 / 0.5
             if alarms + with_glitches * np.sum(of_glitches > rank) <= days / 7:
-                return rank, np.sum(best_of_each(signals, column) > rank)
+                return rank, weights[best_of_each(signals, column) > rank].sum()
         raise AssertionError
 
     ideal = found_at("snr", False)[1]

@@ -114,13 +114,16 @@ def test_the_summary_follows_from_the_tables(demo):
     )
     for name in found["statistics"]:
         blips = glitches[glitches["label"] == b"blip"][f"rank_{name}"]
-        auc, probabilities = reference(signals[f"rank_{name}"], blips, [0.1, 0.01])
+        weights = np.r_[signals["weight"], np.ones(len(blips))]
+        auc, probabilities = reference(signals[f"rank_{name}"], blips, [0.1, 0.01], weights)
         entry = found["roc"]["40-50"]["blip"][name]
         assert [entry["auc"], *entry["dp"].values()] == pytest.approx([auc, *probabilities, None])
         curve = found["vt"]["40-50"][name]
         louder = (glitches[f"rank_{name}"] >= signals[f"rank_{name}"][:, None]).sum(axis=1)
         ifar = 130 * 1600 / 2000 / 365.25 / np.maximum(louder, 1e-9)
-        shares = [np.sum(ifar >= value * (1 - 1e-6)) / 800 for value in curve["ifar_yr"]]
+        shares = [
+            signals["weight"] @ (ifar >= value * (1 - 1e-6)) / 800 for value in curve["ifar_yr"]
+        ]
         assert curve["value"] == pytest.approx(
             found["surveyed_vt_gpc3_yr"] * np.array(shares), 1e-5
         )

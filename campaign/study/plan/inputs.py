@@ -24,6 +24,7 @@ from campaign.numerics.arrays import Array
 from campaign.signals import waveforms
 from campaign.signals.population import richer_approximant
 from campaign.signals.power_bins import power_bins
+from campaign.signals.reach import injection_shell
 from campaign.signals.shell import Shell, luminosity_distances
 from campaign.study.sources import strain_source
 from campaign.study.sources.base import Remember
@@ -60,12 +61,13 @@ def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
     paths = [*config.catalog.path, *config.catalog.known_mergers.path, *config.banks.paths]
     paths += filter(None, (config.noise_curve.path, config.basis.path, config.simulation.fits))
     paths += [code.origin for code in own_code if Path(code.origin).is_file()]
+    psd = curves.reference_psd(config)
     return Inputs(
         selection=selection,
         transients=transients,
         files=files,
-        psd=curves.reference_psd(config),
-        shell=Shell.between(*config.injections.distance_mpc, cosmology),
+        psd=psd,
+        shell=injection_shell(config, psd, cosmology),
         banks=_user_banks(config),
         checksums={path: storage.checksum(Path(path)) for path in paths},
         own_code=own_code,

@@ -49,8 +49,8 @@ def lay_out(config: Config, inputs: Inputs) -> Layout:
         kind, settings = population.injected_sources(config, masses), config.injections
         rng = generator(config.seed, "injections", name)
         sources[f"injections/{name}"] = (
-            weighted.draw(kind, settings.per_bin, settings.snr, rng)
-            if settings.snr
+            weighted.draw(kind, settings.per_bin, settings.snr_range, rng)
+            if settings.snr_range
             else population.astrophysical(kind, settings, inputs.shell, rng)
         )
     for name, given in config.safety.populations.items() if config.safety.per_population else ():

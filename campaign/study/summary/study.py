@@ -108,7 +108,7 @@ class Study:
 
     def volumes(self, bank: str) -> Array:
         """Return what each filtered injection counts for. The mean is 1."""
-        if not self.config.injections.snr:
+        if not self.config.injections.snr_range:
             return np.ones(len(self.injections[bank]), np.uint8)
         return self.injections[bank]["weight"] / self._mean_weight(bank)
 
@@ -136,4 +136,4 @@ class Study:
 
     def _mean_weight(self, bank: str) -> float:
         rows = self.injections[bank]
-        return float(rows["weight"].mean()) if self.config.injections.snr and len(rows) else 1
+        return float(rows["weight"].mean()) if self.config.injections.snr_range and len(rows) else 1

@@ -85,7 +85,7 @@ def shell_warning(summary: Summary) -> str:
     return (
         f"In {', '.join(cut_short)}, plain SNR still finds up to {max(edges.values()):.0%} of the "
         "farthest injections. The volume beyond them is lost first but is not counted, so the "
-        "relative volumes are too near 1. Raise the far end of injections.distance_mpc."
+        "relative volumes are too near 1. To count it, set injections.distance_mpc to null."
     )
 
 

@@ -74,7 +74,7 @@ def study_of(planned: PlannedCampaign, results: h5py.File) -> Study:
         declarations=records.declared(planned),
         results=results,
         volume=planned.graph.facts["volume_gpc3"],
-        far_edge=Shell(*planned.shell_rows).far_edge if config.injections.snr else None,
+        far_edge=Shell(*planned.shell_rows).far_edge if config.injections.snr_range else None,
         catalogued=dict(zip(config.class_names, catalogued, strict=True)),
         trained_until={c.name: float(c.training_gps.max()) for c in model.basis.classes},
         templates={

@@ -347,8 +347,8 @@ class _Worker:
     def _signal(self, table: SiteTable, event: EventName, site: Site, row: np.void) -> _Job | None:
         signal, snr, distance = signal_at(site, row, table.approximant(self.config), self.config)
         source, settings = {**as_mapping(row), "optimal_snr": snr}, self.config.injections
-        if table.kind == "injection" and settings.snr:
-            source |= placed(row, distance, settings.snr, self.shell)
+        if table.kind == "injection" and settings.snr_range:
+            source |= placed(row, distance, settings.snr_range, self.shell)
         is_faint = snr < settings.min_snr or source.get("weight") == 0
         if table.kind == "injection" and is_faint:
             self._add("faint", event, source)
