@@ -18,6 +18,7 @@ from campaign.workflow.graph import Graph
 from campaign.workflow.tasks import perform
 
 NAME, FACTOR = "paper-simulated", 100
+SHARDS = "shards=64"
 CONFIG = yaml_file.load(ROOT / "configs" / f"{NAME}.yaml")
 
 
@@ -84,8 +85,8 @@ def compare_with_exact(graph: Graph) -> None:
 
 
 def main() -> None:
-    small = trained(NAME, config=NAME, until="shard")
-    large = trained(f"{NAME}-{FACTOR}", enlarged(), NAME)
+    small = trained(NAME, [SHARDS], NAME, until="shard")
+    large = trained(f"{NAME}-{FACTOR}", [*enlarged(), SHARDS], NAME)
     make_up_shards(small.folder, large)
     rows = [["on one core", "paper's size", f"{FACTOR} times", "ratio"]]
     for task in ("reduce", "report"):

@@ -17,4 +17,3 @@ injections:
 quiet_times: 3000
 noise_draws: 4000
 safety: {per_population: 300}
-shards: 64

@@ -41,7 +41,7 @@ class Config(Section):
     safety: Safety = Safety()
     robustness: Robustness = Robustness()
     summary: Summary = Summary()
-    shards: int = Field(64, ge=1, le=20_000)
+    shards: int | None = Field(None, ge=1, le=20_000)
     condor: Condor = Condor()
 
     @property

@@ -42,7 +42,8 @@ def rebuild_event(planned: PlannedCampaign, event: str) -> tuple[AnalysisSegment
 def _stretch_of(planned: PlannedCampaign, glitch: int) -> Stretch:
     bounds = planned.plan["bounds"][()]
     shard = int(bounds.searchsorted(glitch, "right")) - 1
-    require_done(planned.graph, [planned.graph.tasks[numbered("stage", shard)]])
+    if stage := planned.graph.tasks.get(numbered("stage", shard)):
+        require_done(planned.graph, [stage])
     (stretch,) = staged_stretches(planned, shard, np.array([glitch - bounds[shard]]))
     return stretch
 

@@ -31,6 +31,12 @@ class PlannedCampaign(Planned):
         """Return the volume between the injections' distances."""
         return self.plan["shell"][()]
 
+    @property
+    def training_shards(self) -> list[int]:
+        """Return the shards that hold a candidate for training."""
+        rows = np.flatnonzero(self.plan["glitches"].fields("candidate")[()])
+        return sorted(set((self.plan["bounds"][()].searchsorted(rows, "right") - 1).tolist()))
+
     def glitches(self, shard: int) -> tuple[int, np.ndarray]:
         """Return the index of the shard's first glitch, and its glitches."""
         first, last = self.plan["bounds"][shard : shard + 2]

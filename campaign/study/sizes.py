@@ -5,6 +5,7 @@ from campaign.config.schema import Config
 from campaign.io.fetching.volumes import size_mb
 from campaign.io.strain.archive import StrainFile
 from campaign.study.planned import open_planned
+from campaign.study.sources import strain_source
 from campaign.workflow.graph import Graph, Task
 from campaign.workflow.resources import BASE_DISK_MB
 
@@ -23,6 +24,9 @@ SECONDS_TO_STAGE_A_GLITCH = 0.03
 SECONDS_TO_START_A_SHARD = 1.5
 FIXED_SECONDS = 35
 
+_SECONDS_PER_SHARD = 100
+_FETCHED_PER_SHARD = 100  # glitches; a server takes a second or so for each
+
 
 def results_mb(config: Config, glitches: int, shards: int) -> float:
     """Return the size of all shards together; results.h5 is about as large."""
@@ -40,7 +44,6 @@ def disk_mb(graph: Graph) -> dict[str, int]:
         plan_mb = (graph.folder / "plan.h5").stat().st_size / 1e6
     per_glitch = 0 if config.simulated else STAGED_MB_PER_GLITCH
     staged = (bounds[1:] - bounds[:-1]) * per_glitch
-    outside = max(_strain_in_scratch_mb(task, config.condor) for task in graph.of_kind("stage"))
     results = results_mb(config, int(bounds[-1]), len(staged))
     needed = {
         "stage": 2 * staged.max() + GWOSC_FILE_MB * (config.strain.source == "gwosc"),
@@ -52,8 +55,9 @@ def disk_mb(graph: Graph) -> dict[str, int]:
         "report": results,
     }
     disk = {kind: BASE_DISK_MB + int(2 * (plan_mb + size)) for kind, size in needed.items()}
-    disk["stage"] += int(_STRAIN_MARGIN * outside)
-    return disk
+    outside = [_strain_in_scratch_mb(task, config.condor) for task in graph.of_kind("stage")]
+    disk["stage"] += int(_STRAIN_MARGIN * max(outside, default=0))
+    return {kind: size for kind, size in disk.items() if graph.of_kind(kind)}
 
 
 def _strain_in_scratch_mb(task: Task, settings: Condor) -> float:
@@ -64,17 +68,26 @@ def _strain_in_scratch_mb(task: Task, settings: Condor) -> float:
     return sum(downloads[-2:]) + sum(size_mb(file) for file in brought if not file.on_http)
 
 
+def usual_shards(config: Config, glitches: int) -> int:
+    """Return how many shards make jobs of minutes, which are worth their wait in a queue."""
+    shards = int(_scoring_seconds(config, glitches) // _SECONDS_PER_SHARD)
+    if strain_source(config).is_remote:
+        shards = max(shards, glitches // _FETCHED_PER_SHARD)
+    return max(shards, 1)
+
+
 def cpu_seconds(config: Config, glitches: int, shards: int) -> float:
     """Return the cost for banks of the default size, on the machine that docs/results.md names."""
-    banks = len(config.banks.mass_bins)
+    staging = glitches * SECONDS_TO_STAGE_A_GLITCH * (not config.simulated)
+    starting = FIXED_SECONDS + shards * SECONDS_TO_START_A_SHARD
+    return starting + staging + _scoring_seconds(config, glitches)
+
+
+def _scoring_seconds(config: Config, glitches: int) -> float:
+    banks, safety = len(config.banks.mass_bins), config.safety
     return (
-        FIXED_SECONDS
-        + shards * SECONDS_TO_START_A_SHARD
-        + glitches * (SECONDS_PER_GLITCH + SECONDS_TO_STAGE_A_GLITCH * (not config.simulated))
-        + config.unlisted_glitches * SECONDS_PER_GLITCH
+        (glitches + config.unlisted_glitches) * SECONDS_PER_GLITCH
         + config.quiet_times * SECONDS_PER_SITE
         + (config.injections.per_bin + config.noise_draws) * banks * SECONDS_PER_INJECTION
-        + config.safety.per_population
-        * len(config.safety.populations)
-        * SECONDS_PER_SAFETY_INJECTION
+        + safety.per_population * len(safety.populations) * SECONDS_PER_SAFETY_INJECTION
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from campaign.workflow.executors.schedule import Schedule
-from campaign.workflow.graph import Graph
+from campaign.workflow.graph import Graph, Task, numbered
 from tests.support import (
     ROOT,
     TINY,
@@ -133,7 +133,8 @@ def test_the_launch_scripts(finished, tmp_path, mpich, script):
 def test_downloads_are_bounded(tiny):
     graph = Graph.load(tiny)
     graph.config["strain"].update(source="gwosc", max_downloads=2)
-    schedule = Schedule(graph, list(graph.tasks.values())[1:])
+    stages = [Task(numbered("stage", number), "", [], []) for number in range(3)]
+    schedule = Schedule(graph, [*stages, *graph.of_kind("bank")])
     assert list(iter(schedule.start, None)) == [
         "stage-0000",
         "stage-0001",

@@ -35,6 +35,8 @@ ROUNDING = 3e-4
 WIDENED = {"score --ifo": ["+", False, "[]"], "score DIR": ["?", False, "None"]}
 # What a new campaign no longer writes. CHANGELOG.md names each.
 NO_LONGER_WRITTEN = {"prototypes"}
+# A stored config keeps its own values of these. CHANGELOG.md names each.
+CHANGED_DEFAULTS = {"injections.distance_mpc", "shards"}
 REFUSAL, NO_RATE = "planned by a release with another method", "ranked by another release's odds"
 DESCRIBE_INTERFACE = """
 import json, campaign, campaign.cli
@@ -219,7 +221,7 @@ def test_config_keys_and_their_defaults_stay(commit, release):
     old, new = dotted(json.loads(python(release, "-c", program))), Config().model_dump(mode="json")
     assert len(old) > 90
     kept = dotted(new) | {key: value for key, (value, _) in RETIRED_KEYS.items()}
-    assert old.items() <= kept.items()
+    assert {key for key in old if kept[key] != old[key]} <= CHANGED_DEFAULTS
     if commit == LATEST:
         assert kept.keys() - old.keys() <= ADDED_KEYS.keys(), "list each new key in ADDED_KEYS"
 
@@ -288,7 +290,8 @@ def test_a_study_that_is_run_again_has_every_file_column_and_key(old, stored):
     said = run_again(old)
     assert "config changed" not in said
     assert "retired" not in said
-    for path in stored.rglob("*.*"):
+    # Simulated strain is no longer staged: those files held nothing.
+    for path in set(stored.rglob("*.*")) - set(stored.glob("staged/*")):
         new = old / path.relative_to(stored)
         assert new.is_file()
         if path.suffix in (".h5", ".hdf"):

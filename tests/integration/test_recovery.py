@@ -63,7 +63,7 @@ def test_a_second_run_does_nothing_even_from_the_frozen_config(finished):
     for config in (TINY, finished / "config.yaml"):
         assert "Nothing to run" in run(finished, config=config, until="report").stderr
     assert not redone(finished, before)
-    assert "All 13 tasks are done" in svdchisq("status", finished).stdout
+    assert "All 10 tasks are done" in svdchisq("status", finished).stdout
 
 
 def log_times(folder):
@@ -267,11 +267,11 @@ def test_users_files_beside_the_figures_do_no_harm(finished):
     assert not_done(finished) == {"report": "corrupt"}
 
 
-@pytest.mark.parametrize(("until", "reduced"), [("stage", False), ("reduce", True)])
+@pytest.mark.parametrize(("until", "reduced"), [("shard", False), ("reduce", True)])
 def test_partial_goes_no_further_than_until(finished, until, reduced):
-    for name in ("staged/stage-0001.h5", "shards/shard-0001.h5", "results.h5", "report.html"):
+    for name in ("shards/shard-0001.h5", "results.h5", "report.html"):
         (finished / name).unlink()
-    (finished / "staged" / "stage-0001.h5").mkdir()
-    assert "stage-0001 failed" in run(finished, "--partial", until=until, ok=False).stderr
+    (finished / "shards" / "shard-0001.h5").mkdir()
+    assert "shard-0001 failed" in run(finished, "--partial", until=until, ok=False).stderr
     assert (finished / "results.h5").exists() == reduced
     assert not (finished / "report.html").exists()

@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+from collections import Counter
 
 import pytest
 import yaml
@@ -10,9 +11,11 @@ from classad2 import ClassAd, ExprTree
 from htcondor2 import Submit
 
 from campaign.config.condor import Condor
+from campaign.config.schema import Config
 from campaign.errors import CampaignError
+from campaign.study.sizes import usual_shards
 from campaign.workflow.executors import condor
-from campaign.workflow.graph import Graph
+from campaign.workflow.graph import Graph, Task
 from tests.helpers.loopback import serving
 from tests.support import ROOT, TINY, settings, svdchisq
 
@@ -112,7 +115,7 @@ def test_proprietary_frames_on_cvmfs_need_a_site_and_a_token(finished):
     def write(repository, **more):
         graph = Graph.load(finished)
         frame = START, START + 1, f"/cvmfs/{repository}/H-H1_T-{START}-1.gwf"
-        graph.tasks["stage-0001"] = task = graph.tasks["stage-0001"]._replace(external=[frame])
+        graph.tasks["stage-0001"] = task = Task("stage-0001", "", [], [frame])
         resources = dict.fromkeys(("stage", "shard"), condor.Resources(1, 1))
         condor.write_dag(graph, [task], Condor(accounting_group="a", **more), resources, {})
         assert "cvmfs" not in (finished / "campaign.dag").read_text()
@@ -145,6 +148,19 @@ def test_an_image_takes_disk_and_on_osdf_a_token_in_every_job(tmp_path):
     on_osdf, disk = shard("osdf:///igwn/cit/image.sif", condor__token_issuer="igwn")
     assert (on_osdf["container_image"], disk > 3) == ("igwn+osdf:///igwn/cit/image.sif", True)
     assert all("use_oauth_services = igwn" in path.read_text() for path in out.glob("condor/*.sub"))
+
+
+def test_a_simulated_study_has_jobs_of_minutes_and_no_staging(tmp_path):
+    config = ROOT / "configs" / "paper-simulated.yaml"
+    svdchisq("dag", config, "--out", tmp_path, *settings(condor__accounting_group="a"))
+    kinds = Counter(re.findall(r"^JOB ([a-z]+)", (tmp_path / "campaign.dag").read_text(), re.M))
+    assert kinds == {"bank": 5, "basis": 1, "model": 1, "shard": 6, "reduce": 1, "report": 1}
+
+
+def test_unset_shards_grow_with_the_study_and_keep_downloads_side_by_side():
+    assert usual_shards(Config(), 66_000) > 5 * usual_shards(Config(), 1000) > 0
+    remote = Config(catalog={"path": "a.csv"}, strain={"source": "gwosc"})
+    assert usual_shards(remote, 1000) >= 2 * remote.strain.max_downloads
 
 
 def test_a_job_gets_the_data_path_of_lal(tmp_path):

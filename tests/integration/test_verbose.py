@@ -11,11 +11,11 @@ from tests.warm import Job
 
 
 def test_verbose_prints_the_workers_logs(tmp_path):
-    words = "run", TINY, "--until", "stage", "--workers", 2
+    words = "run", TINY, "--until", "basis", "--workers", 2
     assert "starts on" not in svdchisq(*words, "--out", tmp_path / "quiet").stderr
     said = svdchisq(*words, "--out", tmp_path / "loud", "--verbose").stderr
-    assert "[stage-0001] stage-0001 starts on" in said
-    assert "starts on" in (tmp_path / "loud/logs/stage-0001.log").read_text()
+    assert "[basis] basis starts on" in said
+    assert "starts on" in (tmp_path / "loud/logs/basis.log").read_text()
 
 
 def test_verbose_shows_where_an_error_arose(tmp_path):
@@ -25,9 +25,9 @@ def test_verbose_shows_where_an_error_arose(tmp_path):
 
 def test_outputs_record_their_back_end(tiny, tmp_path):
     plain = settings(conditioning__compiled=False)
-    svdchisq("run", TINY, "--out", tmp_path, "--until", "stage", *plain)
+    svdchisq("run", TINY, "--out", tmp_path, "--until", "basis", *plain)
     for folder, expected in ((tiny, numerics.provenance()["numerics"]), (tmp_path, "reference")):
-        for name in ("plan.h5", "staged/stage-0000.h5"):
+        for name in ("plan.h5", "basis.h5"):
             with h5py.File(folder / name) as file:
                 assert file.attrs["numerics"] == expected
 

@@ -59,7 +59,10 @@ def test_source_frame_injections_end_at_their_horizon(psd, masses, asd_factor):
         redshifted, spin = mass * (1 + shell.redshifts[-1]), config.banks.spins[1]
         plus, _ = get_fd_waveform(
             approximant="IMRPhenomD",
-            mass1=redshifted, mass2=redshifted, spin1z=spin, spin2z=spin,
+            mass1=redshifted,
+            mass2=redshifted,
+            spin1z=spin,
+            spin2z=spin,
             distance=shell.distances[-1],
             f_lower=20,
             f_final=1024,

@@ -7,7 +7,6 @@ or to the catalogue need fetch only the seconds that are new.
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,8 +34,8 @@ def staged_times(graph: Graph) -> dict[str, Array]:
     """Return the times of each staging task's glitches, by the task's fingerprint."""
     with suppress(CampaignError), open_planned(graph) as planned:
         times, bounds = planned.plan["glitches"].fields("gps")[()], planned.plan["bounds"][()]
-        pairs = zip(graph.of_kind("stage"), pairwise(bounds), strict=True)
-        return {task.fingerprint: times[first:last] for task, (first, last) in pairs}
+        parts = np.split(times, bounds[1:-1])
+        return {task.fingerprint: parts[int(task.name)] for task in graph.of_kind("stage")}
     return {}
 
 

@@ -22,6 +22,7 @@ from campaign.simulation.glitch_model import PARAMETERS, GlitchModel
 from campaign.study.noise_floor import DRAWS_PER_PSD
 from campaign.study.plan.inputs import Inputs
 from campaign.study.records import text_type
+from campaign.study.sizes import usual_shards
 
 _SAME_TRANSIENT = 0.25
 _CROWDED = 2.0
@@ -109,7 +110,8 @@ def glitch_table(config: Config, inputs: Inputs) -> Array:
 
 def shard_bounds(config: Config, times: Array, files: list[StrainFile]) -> Array:
     """Split the glitches evenly. No GWOSC file is split between shards, so each is opened once."""
-    bounds = np.linspace(0, len(times), config.shards + 1).round().astype(int)
+    shards = config.shards or usual_shards(config, len(times))
+    bounds = np.linspace(0, len(times), shards + 1).round().astype(int)
     if config.strain.source == "gwosc":
         numbers = times // GWOSC_FILE_SECONDS
         inner = bounds[bounds < len(times)]

@@ -101,7 +101,8 @@ class Plan(Planner):
         shards = list(self._shards(parts, stages, [basis, *banks]))
         reduce = self._reduce(shards, [basis, *banks])
         model = self._model([basis, *banks])
-        return [*banks, *stages, basis, model, *shards, reduce, self._report(reduce)]
+        tasks = [*banks, *stages, basis, model, *shards, reduce, self._report(reduce)]
+        return tasks if strain_source(self.config).is_staged else _without(tasks, stages)
 
     def _stage(self, number: int, glitches: Array) -> Task:
         files = self._files(glitches)
@@ -203,3 +204,13 @@ class Plan(Planner):
             config.statistics.odds.denoise,
         )
         return Task("basis", mark, stages, [])
+
+
+def _without(tasks: list[Task], idle: list[Task]) -> list[Task]:
+    """Return the other tasks, which no longer wait for the idle ones."""
+    names = {task.id for task in idle}
+    return [
+        task._replace(needs=[need for need in task.needs if need not in names])
+        for task in tasks
+        if task.id not in names
+    ]

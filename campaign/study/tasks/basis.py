@@ -53,7 +53,7 @@ def run(planned: PlannedCampaign, task: Task) -> None:
         path = planned.graph.located(task.external[0][2])
         basis = read_basis_file(Path(path)).for_classes(config.catalog.classes, path)
     else:
-        basis = learn(config, *clean_candidates(planned, task))
+        basis = learn(config, *clean_candidates(planned))
     with planned.write(task) as file:
         write_basis(file, basis)
 
@@ -69,13 +69,11 @@ def _glitch_prior(config: Config, clean: list[list[Clean]], vectors: Array) -> G
     return learn_prior(vectors, every_cutout, filter_rate(config.basis.f_high), rng)
 
 
-def clean_candidates(
-    planned: PlannedCampaign, task: Task
-) -> tuple[list[list[Clean]], list[PassedOver]]:
+def clean_candidates(planned: PlannedCampaign) -> tuple[list[list[Clean]], list[PassedOver]]:
     config = planned.config
     clean: list[list[Clean]] = [[] for _ in config.catalog.classes]
     passed_over = []
-    for shard in (int(planned.graph.tasks[name].name) for name in task.needs):
+    for shard in planned.training_shards:
         glitches = planned.glitches(shard)[1]
         rows = np.flatnonzero(glitches["candidate"])
         for glitch, stretch in zip(

@@ -45,16 +45,15 @@ def run(planned: PlannedCampaign, task: Task) -> None:
     kept = KeptStretches.of(graph.folder, task)
     with planned.write(task) as file:
         file.attrs["source"] = planned.config.strain.source
-        if source.is_staged:
-            file["gps"] = glitches["gps"]
-            lacking = [not kept.has(row) for row in range(len(glitches))]
-            fetched = source.stretches(glitches[lacking], files, planned.psd, kept.folder.parent)
-            tally, downloads = Tally(len(glitches), "glitches"), source.downloads(files)
-            for row, lacks in enumerate(lacking):
-                stretch = next(fetched) if lacks else kept.read(row)
-                if lacks and downloads:
-                    kept.write(row, stretch)
-                write_stretch(file, str(row), stretch)
-                tally.add()
-            next(fetched, None)  # closes the last file, and removes it if it was downloaded
+        file["gps"] = glitches["gps"]
+        lacking = [not kept.has(row) for row in range(len(glitches))]
+        fetched = source.stretches(glitches[lacking], files, planned.psd, kept.folder.parent)
+        tally, downloads = Tally(len(glitches), "glitches"), source.downloads(files)
+        for row, lacks in enumerate(lacking):
+            stretch = next(fetched) if lacks else kept.read(row)
+            if lacks and downloads:
+                kept.write(row, stretch)
+            write_stretch(file, str(row), stretch)
+            tally.add()
+        next(fetched, None)  # closes the last file, and removes it if it was downloaded
     shutil.rmtree(kept.folder, ignore_errors=True)
