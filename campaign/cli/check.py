@@ -1,10 +1,11 @@
 """Check a config and its inputs, and estimate the campaign's cost, before running it."""
 
 import os
+import shutil
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from campaign.cli import arguments
 from campaign.cli.printing import print_each, print_table
@@ -16,18 +17,33 @@ if TYPE_CHECKING:
     from campaign.scan.config import ScanConfig
 
 
+class _Findings(NamedTuple):
+    """What would make the campaign fail, and the locations of the strain that it reads."""
+
+    problems: list[str]
+    strain: list[str]
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_config(parser, out=False)
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="a campaign folder, to check it for HTCondor"
+    )
 
 
 def run(options: Namespace) -> int:
     from campaign.workflow import yaml_file
+    from campaign.workflow.executors.condor_paths import path_warnings
 
     config = yaml_file.load_campaign(options.config, options.set)
-    return _CHECKS[campaign_kind(type(config).model_fields)](config)
+    problems, strain = _CHECKS[campaign_kind(type(config).model_fields)](config)
+    if options.out or config.condor.accounting_group or shutil.which("condor_submit_dag"):
+        print_each("warning", path_warnings(config.condor, options.out, strain))
+    print_each("problem", problems)
+    return int(bool(problems))
 
 
-def _check_study(config: "Config") -> int:
+def _check_study(config: "Config") -> _Findings:
     from campaign.io.fetching.volumes import readable
     from campaign.study.plan.forecast import forecast
 
@@ -54,31 +70,32 @@ def _check_study(config: "Config") -> int:
     print(f"  disk      {readable(found.disk_mb)}")
     print(f"  CPU       {found.cpu_seconds / 60:.0f} core-minutes")
     print_each("warning", found.warnings)
-    print_each("problem", found.problems)
-    return int(bool(found.problems))
+    return _Findings(found.problems, [file.location for file in found.inputs.files])
 
 
-def _check_reranking(config: "RerankConfig") -> int:
+def _check_reranking(config: "RerankConfig") -> _Findings:
     from campaign.rerank.plan import RerankPlan
 
     plan = RerankPlan(config, Path(os.devnull), {})
     shards = len(plan.graph.of_kind("rerank"))
     print(f"{plan.ifo}: {plan.total} triggers in {len(plan.paths)} files, for {shards} shards")
     print_each("note", plan.graph.facts["notes"])
-    return 0
+    return _Findings([], [at for task in plan.graph.tasks.values() for _, _, at in task.external])
 
 
-def _check_scan(config: "ScanConfig") -> int:
+def _check_scan(config: "ScanConfig") -> _Findings:
     from campaign.io.fetching.volumes import readable
     from campaign.io.strain import archive, formats
     from campaign.scan import sizes
-    from campaign.scan.plan import ScanInputs, ScanPlan, names_a_study
+    from campaign.scan.plan import ScanInputs, ScanPlan, check_injections, names_a_study
+    from campaign.study.plan.inputs import check_waveforms
     from campaign.study.sizes import GWOSC_FILE_MB
     from campaign.workflow import yaml_file
 
     if names_a_study(model := Path(config.scan.model)):
         inputs = ScanInputs(config, {})
-        yaml_file.load(model)
+        check_waveforms(yaml_file.load(model))
+        check_injections(config)
         notes = [f"the model is learnt from {model.name} when the campaign is first planned"]
     else:
         plan = ScanPlan(config, Path(os.devnull), {})
@@ -101,11 +118,10 @@ def _check_scan(config: "ScanConfig") -> int:
     problems, unread = archive.faults(inputs.files_read, request)
     if unread:
         print(f"warning: {unread} files were too many to read through")
-    print_each("problem", problems)
-    return int(bool(problems))
+    return _Findings(problems, [file.location for file in inputs.files_read])
 
 
-_CHECKS: dict[CampaignKind, Callable[[Any], int]] = {
+_CHECKS: dict[CampaignKind, Callable[[Any], _Findings]] = {
     STUDY: _check_study,
     RERANK: _check_reranking,
     SCAN: _check_scan,

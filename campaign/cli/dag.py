@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from campaign.cli import arguments
 from campaign.cli.printing import command, print_each
 from campaign.workflow.graph import Graph, Task
+from campaign.workflow.kinds import KINDS
 
 if TYPE_CHECKING:
     from campaign.workflow.executors.condor import Carried
@@ -22,6 +23,8 @@ def run(options: Namespace) -> int:
     from campaign.io.strain.archive import StrainFile
     from campaign.workflow import yaml_file
     from campaign.workflow.executors import condor
+    from campaign.workflow.executors.condor_access import cvmfs_mounts
+    from campaign.workflow.executors.condor_paths import path_warnings
     from campaign.workflow.prepare import prepare
     from campaign.workflow.resources import memory_mb, submit_host_warnings
 
@@ -42,6 +45,10 @@ def run(options: Namespace) -> int:
         if task.id not in carried or file[2] in carried[task.id].locations
     ]
     print_each("warning", submit_host_warnings(files, config.condor), sys.stderr)
+    strain = (at for t in pending if KINDS[t.kind].reads_strain for _, _, at in t.external)
+    print_each("warning", path_warnings(config.condor, options.out, strain), sys.stderr)
+    if mounts := cvmfs_mounts(config.condor, (file.location for file in files)):
+        print(f"Jobs that use CVMFS wait for a worker that advertises {', '.join(mounts)}.")
     dag = condor.write_dag(graph, pending, config.condor, resources, carried)
     print(f"Wrote {dag}")
     if not pending:

@@ -24,6 +24,7 @@ from campaign.scan.config import ScanConfig
 from campaign.scan.planned import blocks_of, noise_draws, shard_seconds
 from campaign.scan.timeline import Timeline
 from campaign.signals import waveforms
+from campaign.signals.data_files import require_data_files
 from campaign.signals.shell import Shell, luminosity_distances
 from campaign.simulation.glitch_model import GlitchModel
 from campaign.study.loading import open_model
@@ -130,10 +131,7 @@ class ScanPlan(Planner):
             self.psd = curves.reference_psd(model.config.model_copy(update=changed))
         self.shell = None
         if injections.an_hour:
-            key = "scan.injections.approximant"
-            waveforms.check_approximant(
-                injections.approximant, key, precessing=injections.precessing
-            )
+            check_injections(config)
             cosmology = self.inputs.remember("cosmology", luminosity_distances)
             self.shell = Shell.between(*injections.distance_mpc, cosmology)
         facts: Facts = {
@@ -188,6 +186,14 @@ class ScanPlan(Planner):
         merge = Task("merge", mark, [task.id for task in needs], [])
         shown = config.model_dump(mode="json", exclude={"condor"})
         return [*needs, merge, Task("draw", fingerprint(mark, shown), ["merge"], [])]
+
+
+def check_injections(config: ScanConfig) -> None:
+    """Refuse injections whose waveforms cannot be made."""
+    injections, key = config.scan.injections, "scan.injections.approximant"
+    if injections.an_hour:
+        waveforms.check_approximant(injections.approximant, key, precessing=injections.precessing)
+        require_data_files(injections.approximant, key, config.condor)
 
 
 def names_a_study(model: Path) -> bool:

@@ -109,7 +109,7 @@ def test_only_proprietary_osdf_frames_need_a_token(frames, tmp_path):
     assert "use_oauth_services" not in submit_file(out, "shard")
 
 
-def test_proprietary_frames_on_cvmfs_need_a_site_and_a_token(finished):
+def test_cvmfs_needs_a_site_and_proprietary_frames_a_token(finished):
     """There is no CVMFS here to plan from, so the frame is put into a plan afterwards."""
 
     def write(repository, **more):
@@ -128,7 +128,20 @@ def test_proprietary_frames_on_cvmfs_need_a_site_and_a_token(finished):
     assert stage["use_oauth_services"] == "scitokens"
     assert stage["environment"].endswith('/.condor_creds/scitokens.use"')
     assert not {"requirements", "use_oauth_services"} & set(shard)
-    assert "requirements" not in write("gwosc.osgstorage.org")[0]
+    for repository, attribute in {
+        "gwosc.osgstorage.org": "HAS_CVMFS_gwosc_osgstorage_org",
+        "my-lab.example.org": "HAS_CVMFS_my_lab_example_org",
+    }.items():
+        stage, shard = write(repository)
+        assert stage["requirements"] == f"{attribute} =?= True"
+        assert not {"use_oauth_services", "environment"} & set(stage)
+        assert "requirements" not in shard
+
+    stage, shard = write("gwosc.osgstorage.org", python="/cvmfs/software.igwn.org/bin/python")
+    software = {"HAS_CVMFS_software_igwn_org": True}
+    machines = {"A": 1}, software, software | {"HAS_CVMFS_gwosc_osgstorage_org": True}
+    for kind, expected in ((stage, [False, False, True]), (shard, [False, True, True])):
+        assert [ExprTree(kind["requirements"]).eval(ClassAd(m)) for m in machines] == expected
 
 
 def test_an_image_takes_disk_and_on_osdf_a_token_in_every_job(tmp_path):

@@ -26,7 +26,7 @@ def test_unset_distances_follow_the_masses_and_the_noise(tmp_path):
         out = tmp_path / str(asd_factor)
         values = settings(
             injections={"per_bin": 16, "distance_mpc": None},
-            noise_curve__asd_factor=asd_factor,
+            noise_curve__scale=asd_factor,
             simulation__per_class=2,
             banks={"mass_bins": [[30, 31], [60, 61]], "spins": [0, 0.1]},
             statistics={"own": []},

@@ -22,6 +22,7 @@ from campaign.model.own_statistics import OwnCode, read_code
 from campaign.names import suggestion
 from campaign.numerics.arrays import Array
 from campaign.signals import waveforms
+from campaign.signals.data_files import require_data_files
 from campaign.signals.population import richer_approximant
 from campaign.signals.power_bins import power_bins
 from campaign.signals.reach import injection_shell
@@ -49,7 +50,7 @@ class Inputs:
 def read_inputs(config: Config, answers: dict[str, object]) -> Inputs:
     """``answers`` keeps what servers and Astropy said, so that a rerun plans without them."""
     remember = remembering(answers)
-    _check_waveforms(config)
+    check_waveforms(config)
     _check_flags(config)
     _check_power_bins(config)
     own_code = [read_code(entry) for entry in config.statistics.own]
@@ -127,9 +128,12 @@ def _check_power_bins(config: Config) -> None:
             power_bins(formula, {"mass1": mass, "mass2": mass, "spin1z": spin, "spin2z": spin})
 
 
-def _check_waveforms(config: Config) -> None:
-    waveforms.check_approximant(config.banks.approximant, "banks.approximant")
-    laws = {"injections.approximant": (config.injections.approximant, config.injections.precessing)}
+def check_waveforms(config: Config) -> None:
+    """Refuse templates and injections whose waveforms cannot be made."""
+    laws = {
+        "banks.approximant": (config.banks.approximant, False),
+        "injections.approximant": (config.injections.approximant, config.injections.precessing),
+    }
     if (expected := config.statistics.odds.population) and (richer := richer_approximant(config)):
         laws["statistics.odds.population"] = richer, expected.precessing
     for name, population in config.safety.populations.items():
@@ -140,6 +144,8 @@ def _check_waveforms(config: Config) -> None:
         )
     for key, (approximant, precessing) in laws.items():
         waveforms.check_approximant(approximant, key, precessing=precessing)
+        if config.safety.per_population or not key.startswith("safety."):
+            require_data_files(approximant, key, config.condor)
     if not config.banks.paths:
         lightest = min(low for low, _ in config.banks.mass_bins)
         _check_span(np.array([(lightest, lightest, 0, 0)], waveforms.TEMPLATE), "banks", config)

@@ -5,7 +5,6 @@ import re
 import shlex
 import shutil
 import subprocess
-import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
@@ -18,6 +17,7 @@ from campaign.errors import CampaignError
 from campaign.io import storage
 from campaign.shipped_files import shipped
 from campaign.workflow.executors.condor_access import access, image_mb, transfer_url
+from campaign.workflow.executors.condor_paths import job_python
 from campaign.workflow.executors.schedule import download_limit
 from campaign.workflow.graph import GRAPH_FILE, Graph, Task, transfer_name
 from campaign.workflow.kinds import KINDS
@@ -229,7 +229,7 @@ def _write_job_files(graph: Graph, settings: Condor, resources: dict[str, Resour
     )
     templates.filters.update(shell=shlex.quote, literal=lambda text: text.replace("$", "$(DOLLAR)"))
     templates.globals.update(disk_reason=_DISK_REASON)
-    python = settings.python or ("python3" if settings.container_image else sys.executable)
+    python = job_python(settings)
     for name in ("run-task.sh", "after-job.sh"):
         text = templates.get_template(name).render(
             condor=settings, python=python, lal_data_path=os.environ.get("LAL_DATA_PATH")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from campaign.config.condor import Condor
 from campaign.errors import CampaignError
+from campaign.workflow.executors.condor_paths import job_python
 
 _PUBLIC_OSDF = re.compile(r"osdf:///?gwdata/")
 _PROPRIETARY_OSDF = re.compile(r"(igwn\+)?osdf:///?igwn/")
@@ -20,10 +21,11 @@ _UNSEEN_IMAGE_MB = 4000
 
 
 class Access(NamedTuple):
-    """For one kind of job."""
+    """For one kind of job. ``mounts`` are the attributes that its machine must advertise."""
 
     token: bool
     proprietary_cvmfs: bool
+    mounts: list[str]
 
 
 def access(settings: Condor, locations: Iterable[str], *, reads_strain: bool) -> Access:
@@ -38,7 +40,19 @@ def access(settings: Condor, locations: Iterable[str], *, reads_strain: bool) ->
             f"{locked[0]} is not public, so jobs need condor.token_issuer: scitokens or igwn"
         )
     wants_token = reads_strain or bool(locked) or _may_need_a_token(image)
-    return Access(bool(settings.token_issuer) and wants_token, bool(on_cvmfs))
+    token = bool(settings.token_issuer) and wants_token
+    return Access(token, bool(on_cvmfs), cvmfs_mounts(settings, locations))
+
+
+def cvmfs_mounts(settings: Condor, locations: Iterable[str]) -> list[str]:
+    """Return the attributes of a machine that has the jobs' software and these files on CVMFS."""
+    attributes = set()
+    for location in (job_python(settings), settings.container_image or "", *locations):
+        if _PROPRIETARY_CVMFS.match(location):
+            attributes.add("HAS_CVMFS_IGWN_PRIVATE_DATA")
+        elif repository := re.match(r"/cvmfs/([^/]+)/", location):
+            attributes.add("HAS_CVMFS_" + re.sub(r"\W", "_", repository[1], flags=re.ASCII))
+    return sorted(attributes)
 
 
 def transfer_url(url: str, settings: Condor) -> str:
