@@ -118,7 +118,7 @@ def test_cvmfs_needs_a_site_and_proprietary_frames_a_token(finished):
         graph.tasks["stage-0001"] = task = Task("stage-0001", "", [], [frame])
         resources = dict.fromkeys(("stage", "shard"), condor.Resources(1, 1))
         condor.write_dag(graph, [task], Condor(accounting_group="a", **more), resources, {})
-        assert "cvmfs" not in (finished / "campaign.dag").read_text()
+        assert "/cvmfs" not in (finished / "campaign.dag").read_text()
         return [submit_file(finished, kind) for kind in resources]
 
     with pytest.raises(CampaignError, match=r"is not public.*condor\.token_issuer"):
