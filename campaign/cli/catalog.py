@@ -25,15 +25,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    import numpy as np
-
     from campaign.config.inputs import Catalog
-    from campaign.io.catalog import read_catalogue, read_times
+    from campaign.io.catalog import read_catalogue
+    from campaign.io.mergers import read_mergers, times_of
     from campaign.io.selection import select
     from campaign.io.text import spreadsheet_safe
 
     catalogue = read_catalogue(options.files, options.label_column, options.confidence_column)
-    mergers = np.sort([time for path in options.known_mergers or () for time in read_times(path)])
+    paths = options.known_mergers or ()
+    mergers = times_of([one for path in paths for one in read_mergers(path, catalogue.time)])
     settings = Catalog(min_confidence=options.min_confidence)
     selection = select(catalogue, settings, options.ifo, mergers, every_class=True)
     rows = selection.glitches

@@ -12,9 +12,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_strain(parser)
     parser.add_argument("--ifo", type=arguments.detector, required=True)
     parser.add_argument(
-        "--segments", metavar="FILE", help="the time to scan: text, LIGO_LW or GWOSC's JSON"
+        "--segments", metavar="FILE", help="the time to scan: text, LIGO_LW, JSON or GWpy's HDF5"
     )
-    parser.add_argument("--segment-name", metavar="FLAG", help="if an XML file holds several")
+    parser.add_argument("--segment-name", metavar="FLAG", help="if that file holds several flags")
+    parser.add_argument("--vetoes", nargs="+", metavar="FILE", help="segments to leave out")
+    parser.add_argument(
+        "--veto-name", action="append", metavar="FLAG", help="if such a file holds several flags"
+    )
+    parser.add_argument(
+        "--require-flags",
+        nargs="+",
+        metavar="FLAG",
+        help="quality bits that the strain must pass besides the model's, such as CBC_CAT2",
+    )
     parser.add_argument(
         "--known-mergers",
         action="append",
@@ -38,6 +48,9 @@ def run(options: Namespace) -> int:
             "model": options.model,
             "segments": options.segments,
             "segment_name": options.segment_name,
+            "vetoes": options.vetoes,
+            "veto_names": options.veto_name,
+            "require_flags": options.require_flags,
             "known_mergers": {"path": options.known_mergers},
         },
         "strain": {"source": "files", "paths": options.strain, "channel": options.channel},

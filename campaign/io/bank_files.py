@@ -8,6 +8,8 @@ import h5py
 import numpy as np
 
 from campaign.errors import CampaignError
+from campaign.io import limits
+from campaign.io.ligolw import load_xml
 from campaign.io.storage import reading
 from campaign.numerics.arrays import Array
 from campaign.signals.waveforms import TEMPLATE
@@ -89,7 +91,10 @@ def read_search_bank(path: Path) -> SearchBank:
 
 def _hdf_columns(path: Path) -> dict[str, Array]:
     with reading(path), h5py.File(path, "r", locking=False) as file:
-        return {name: np.atleast_1d(file[name][()]) for name in _READ if name in file}
+        columns = {name: file[name] for name in _READ if isinstance(file.get(name), h5py.Dataset)}
+        limits.BANK.rows.check(path, max((one.size or 0 for one in columns.values()), default=0))
+        limits.BANK.size.check(path, sum(one.nbytes for one in columns.values()))
+        return {name: np.atleast_1d(column[()]) for name, column in columns.items()}
 
 
 def _has_compressed_waveforms(path: Path) -> bool:
@@ -98,14 +103,10 @@ def _has_compressed_waveforms(path: Path) -> bool:
 
 
 def _xml_columns(path: Path) -> dict[str, Array]:
-    from igwn_ligolw import lsctables, utils
-
-    # PyCBC's handler also reads the ids and column names of files from before 2020.
-    from pycbc.io.ligolw import LIGOLWContentHandler
+    from igwn_ligolw import lsctables
 
     try:
-        document = utils.load_filename(str(path), contenthandler=LIGOLWContentHandler)
-        table = lsctables.SnglInspiralTable.get_table(document)
+        table = lsctables.SnglInspiralTable.get_table(load_xml(path, limits.BANK))
         return {
             "f_lower" if name == "alpha6" else name: np.array(
                 [getattr(row, name) or 0 for row in table], float
@@ -113,5 +114,7 @@ def _xml_columns(path: Path) -> dict[str, Array]:
             for name in (*PARAMETERS, *_IN_PLANE, "alpha6")
             if name in table.columnnames
         }
+    except CampaignError:
+        raise
     except Exception as error:  # the XML parser raises many unrelated types
         raise CampaignError(f"{path} is neither an HDF bank nor a LIGO_LW one: {error}") from error

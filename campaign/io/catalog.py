@@ -1,5 +1,6 @@
-"""Gravity Spy catalogues in their several dialects, and lists of known mergers."""
+"""Gravity Spy catalogues in their several dialects, and lists of times."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -10,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from campaign.errors import CampaignError
-from campaign.io.tables import Chunk, read_table
+from campaign.io import limits
+from campaign.io.columns import Chunk
+from campaign.io.tables import read_table
 from campaign.names import class_key
 from campaign.numerics.arrays import Array
 from campaign.times import GPS_RANGE, lies_ahead, precision, significant_digits, to_gps
@@ -75,12 +78,6 @@ def joined(parts: Sequence[Catalogue]) -> Catalogue:
     return Catalogue(**columns, notes=tuple(note for part in parts for note in part.notes))
 
 
-def read_times(path: Path) -> Array:
-    """Return the GPS times in a table, or in a bare list with or without names."""
-    chunks = read_table(path, {"time": _TIME, "name": ("name",)}, bare=("time", "name"))
-    return np.concatenate([np.zeros(0), *(_times(chunk, _TO_A_SECOND) for chunk in chunks)])
-
-
 class ListedTime(NamedTuple):
     """A time to score. Its name and its detectors are as its table gives them, or empty.
 
@@ -93,22 +90,27 @@ class ListedTime(NamedTuple):
     precision: float = 0.0
 
 
-def read_listed_times(path: Path) -> list[ListedTime]:
+def read_listed_times(path: Path, *, may_be_empty: bool = False) -> list[ListedTime]:
     """Return the rows of a table or a bare list."""
     wanted = {
-        "time": (*_TIME, "trigger_time", "end_time", "gps_time", "geocent_time", "tc"),
+        "time": (*_TIME, "trigger_time", "end_time", "gps_time", "geocent_time", "tc", "t_0"),
         "nanoseconds": ("peak_time_ns", "end_time_ns"),
-        "name": ("name", "commonName", "event", "gravityspy_id", "id"),
-        "ifo": (*COLUMNS["ifo"], "ifos", "instruments"),
+        "name": ("name", "commonName", "event", "superevent_id", "gravityspy_id", "id"),
+        "ifo": (*COLUMNS["ifo"], "ifos", "instruments", "detectors", "obs"),
     }
     rows: list[ListedTime] = []
-    for chunk in read_table(path, wanted, bare=("time", "name")):
+    for chunk in read_table(path, wanted, bare=("time", "name"), bounds=limits.TIMES):
         times = _times(chunk, _TO_A_SECOND)
-        names, detectors = chunk.strings("name"), chunk.strings("ifo")
+        names, detectors = chunk.strings("name"), map(_detectors, chunk.strings("ifo"))
         rows += map(ListedTime, times.tolist(), names, detectors, _precisions(chunk, times))
-    if not rows:
+    if not rows and not may_be_empty:
         raise CampaignError(f"{path} holds no times")
     return rows
+
+
+def _detectors(cell: str) -> str:
+    """Some catalogues give only the sites, as in HL."""
+    return ",".join(f"{site}1" for site in cell) if re.fullmatch("[HLVKG]+", cell) else cell
 
 
 def _precisions(chunk: Chunk, times: Array) -> list[float]:

@@ -12,6 +12,8 @@ import numpy as np
 
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
+from campaign.io import limits
+from campaign.io.ligolw import load_xml
 from campaign.io.strain.formats.base import detectors_in
 from campaign.io.strain.units import DYN_RANGE_FAC
 from campaign.io.tables import NumberTable, open_numbers
@@ -119,7 +121,7 @@ def _curves(path: Path) -> Curves:
     elif re.search(rb"<\?xml|<LIGO_LW", head):
         read = _xml_curves
     else:
-        with open_numbers(path) as table:
+        with open_numbers(path, limits.CURVE) as table:
             return _in_columns(table.array(_without_nan(table)), path, table.headings())
     try:
         return read(path)
@@ -151,7 +153,10 @@ def _in_columns(table: Array, path: Path, headings: list[str]) -> Curves:
 
 
 def _npy_curves(path: Path) -> Curves:
-    table = np.load(path, allow_pickle=False).astype(float)
+    declared = np.load(path, mmap_mode="r", allow_pickle=False)
+    limits.CURVE.size.check(path, declared.size * np.dtype(float).itemsize)
+    limits.CURVE.rows.check(path, max(declared.shape))
+    table = np.array(declared, float)
     return _in_columns(table.T if len(table) < table.shape[-1] else table, path, [])
 
 
@@ -161,12 +166,14 @@ def _hdf5_curves(path: Path) -> Curves:
     def consider(name: str, node: h5py.HLObject) -> None:
         if isinstance(node, h5py.Dataset) and node.ndim == 1:
             for start, step in (pair for pair in _AXES if pair[1] in node.attrs):
+                limits.CURVE.rows.check(path, len(node))
                 frequencies = node.attrs.get(start, 0) + node.attrs[step] * np.arange(len(node))
                 # pycbc_calculate_psd stores the PSD of scaled strain.
                 scale = DYN_RANGE_FAC**2 if "dynamic_range_factor" in node.file.attrs else 1
                 curves[name] = frequencies, node[()].astype(float) / scale
 
     with h5py.File(path, "r", locking=False) as file:
+        limits.check_hdf5(path, file, limits.CURVE.size)
         file.visititems(consider)
     if not curves:
         raise CampaignError(f"{path} holds no series with a frequency step (dx, df or delta_f)")
@@ -174,14 +181,12 @@ def _hdf5_curves(path: Path) -> Curves:
 
 
 def _xml_curves(path: Path) -> Curves:
-    from igwn_ligolw import utils
-
     try:
         from lalmetaio import series
     except ImportError:  # older releases of LALSuite keep it here
         from lal import series
 
-    document = utils.load_filename(str(path), contenthandler=series.PSDContentHandler)
+    document = load_xml(path, limits.CURVE, series.PSDContentHandler)
     return {
         ifo: (psd.f0 + psd.deltaF * np.arange(psd.data.length), np.array(psd.data.data, float))
         for ifo, psd in series.read_psd_xmldoc(document, root_name=None).items()

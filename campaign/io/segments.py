@@ -1,158 +1,127 @@
-"""Read lists of GPS segments: text, LIGO_LW XML, and the JSON of GWOSC and of DQSEGDB."""
+"""Choose the time to analyse, and the time to veto, from the flags in users' files."""
 
-import io
-import json
-import re
-from contextlib import suppress
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from fnmatch import fnmatchcase
+from itertools import chain
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 from igwn_segments import segment, segmentlist
 
 from campaign.errors import CampaignError
-from campaign.io.tables import MissingColumn, open_numbers, read_table
-from campaign.io.text import open_text
+from campaign.io.segment_files import Flag, read_flags
 from campaign.names import suggestion
-from campaign.times import GPS_RANGE, significant_digits
+from campaign.numerics.arrays import Array
 
-_DURATION_TOLERANCE = 0.01  # seconds
-_GPS_DIGITS = 10
-_COLUMNS = {
-    "start": ("start", "start_time", "gps_start", "begin"),
-    "end": ("end", "stop", "end_time", "stop_time", "gps_end", "gps_stop"),
-    "ifo": ("ifo", "detector"),
-}
-Pairs = list[tuple[float, float]]
+_ANSWER = "RESULT"  # a segment database's, which lists the flags that were asked for beside it
+_SCANNED = "scanned"  # among the statuses of a scan's spans.csv
+_MOST_NAMED = 12
 
 
 def read_segments(path: Path, ifo: str, name: str | None = None) -> segmentlist:
     """Return a file's segments, in order and with overlaps joined.
 
-    ``name`` chooses among the flags of an XML file that holds several for the detector.
+    ``name`` chooses among its flags. With a ``*`` in it, it may choose several.
     """
-    with open_text(path) as file:
-        text = file.read().strip()
-    if text.startswith("<"):
-        pairs = _from_xml(text, path, ifo, name)
-    elif text.startswith(("{", "[")):
-        pairs = _from_json(text, path, ifo)
-    else:
-        pairs = _from_text(path, ifo)
-    if not (found := segmentlist(map(segment, _checked(pairs, path))).coalesce()):
+    flags = _flags_of(path, ifo)
+    if name and not (chosen := _matching(flags, ifo, [name])):
+        raise _no_such_flag(str(path), name, ifo, flags)
+    if not name:
+        chosen = _matching(flags, ifo, [_SCANNED]) or flags
+    if "*" not in (name or ""):
+        _require_one(chosen, path, ifo, "scan.segment_name, or --segment-name")
+    if any(flag.is_bad for flag in chosen):
+        raise CampaignError(
+            f"{path} says that its active time is bad. "
+            "To leave that time out, give it as scan.vetoes, or --vetoes."
+        )
+    if not (found := _joined(chosen)):
         raise CampaignError(f"{path} holds no segment in GPS seconds")
     return found
 
 
-def _checked(pairs: Pairs, path: Path) -> Pairs:
-    for start, end in pairs:
-        if not GPS_RANGE[0] <= start <= end <= GPS_RANGE[1]:
-            raise CampaignError(f"{path}: {start:.15g} to {end:.15g} is not a span of GPS time")
-    return pairs
-
-
-def _from_text(path: Path, ifo: str) -> Pairs:
-    """Read the field's usual columns, whatever their headings; or else a table, by its headings."""
-    try:
-        return _checked(_by_position(path), path)
-    except CampaignError:
-        with suppress(MissingColumn):
-            return _by_heading(path, ifo)
-        raise
-
-
-def _by_position(path: Path) -> Pairs:
-    with open_numbers(path) as table:
-        if any(re.match(r"[^#]*\d{9}", title) for title in table.titles):
+def read_vetoes(paths: Sequence[Path], ifo: str, names: Sequence[str] = ()) -> segmentlist:
+    """Return the time that some files veto. ``names`` choose among a file's several flags."""
+    vetoes: list[Flag] = []
+    seen: list[Flag] = []
+    for path in paths:
+        seen += (flags := _flags_of(path, ifo))
+        if not (chosen := _matching(flags, ifo, names)):
+            chosen = flags
+            if not all(flag.is_bad for flag in flags):
+                _require_one(flags, path, ifo, "scan.veto_names, or --veto-name")
+        if any(flag.is_bad is False for flag in chosen):
             raise CampaignError(
-                f"{path} has other columns than a start and an end, and no headings"
+                f"{path} is from GWOSC, so it lists the time that passes. "
+                "Give it as scan.segments, or --segments."
             )
-        try:
-            return [_start_and_end(list(map(_number, row.split()))) for row in table.rows()]
-        except ValueError:
-            raise table.fail(
-                "a start and an end in unrounded GPS seconds, "
-                "and perhaps an index before and the duration after"
-            ) from None
+        vetoes += chosen
+    for name in names:
+        if not _matching(seen, ifo, [name]):
+            raise _no_such_flag(" or ".join(map(str, paths)), name, ifo, seen)
+    return _joined(vetoes)
 
 
-def _by_heading(path: Path, ifo: str) -> Pairs:
-    pairs: Pairs = []
-    for chunk in read_table(path, _COLUMNS, required=["end"]):
-        for end in ("start", "end"):
-            for row, cell in enumerate(chunk.strings(end)):
-                if significant_digits(cell) < _GPS_DIGITS:
-                    raise chunk.fail(row, end, "was rounded. Export it with all digits.")
-        starts, ends = chunk.numbers("start").tolist(), chunk.numbers("end").tolist()
-        rows = zip(starts, ends, chunk.strings("ifo"), strict=True)
-        pairs += [(start, end) for start, end, named in rows if not named or ifo in named.upper()]
-    return pairs
-
-
-def _number(field: str) -> float:
-    """Raise for a GPS time that a spreadsheet has rounded."""
-    if (value := float(field)) > GPS_RANGE[0] and significant_digits(field) < _GPS_DIGITS:
-        raise ValueError
-    return value
-
-
-def _start_and_end(values: list[float]) -> tuple[float, float]:
-    has_index = len(values) == 4 or (len(values) == 3 and values[0] < GPS_RANGE[0])
-    start, end, *duration = values[has_index:]
-    if len(duration) > 1 or (duration and abs(end - start - duration[0]) > _DURATION_TOLERANCE):
-        raise ValueError
-    return start, end
-
-
-def _from_json(text: str, path: Path, ifo: str) -> Pairs:
-    try:
-        content: Any = json.loads(text)
-        if isinstance(content, dict):
-            flag = str(content.get("ifo") or content.get("id") or "")
-            if re.match(r"[A-Z]\d($|[_:])", flag) and not flag.startswith(ifo):
-                raise CampaignError(f"{path} holds segments of {flag[:2]}, not of {ifo}")
-            if content.get("next") or content.get("previous"):
-                raise CampaignError(f"{path} is only one page of a longer list of segments")
-            content = next(content[k] for k in ("segments", "active", "results") if k in content)
-        rows = [(row["start"], row["stop"]) if isinstance(row, dict) else row for row in content]
-        return [(float(start), float(end)) for start, end in rows]
-    except (ValueError, TypeError, KeyError, StopIteration, RecursionError) as error:
+def _flags_of(path: Path, ifo: str) -> list[Flag]:
+    flags = read_flags(path)
+    if not (ours := [flag for flag in flags if ifo in (flag.detectors or ifo)]):
+        others = ", ".join(sorted({flag.detectors for flag in flags})[:_MOST_NAMED])
         raise CampaignError(
-            f"{path} is not a list of segments in JSON, as GWOSC or DQSEGDB writes it: {error!r}"
-        ) from error
-
-
-def _from_xml(text: str, path: Path, ifo: str, name: str | None) -> Pairs:
-    from igwn_ligolw import lsctables, utils
-    from pycbc.io.ligolw import LIGOLWContentHandler  # it also reads the older style of ids
-
-    try:
-        document = utils.load_fileobj(
-            io.BytesIO(text.encode()), contenthandler=LIGOLWContentHandler
+            f"{path} holds no segments of {ifo}" + f", only of {others}" * bool(others)
         )
-        flags = {
-            row.segment_def_id: str(row.name)
-            for row in lsctables.SegmentDefTable.get_table(document)
-            if ifo in (row.ifos or ifo)
-        }
-        rows = [
-            (flags[row.segment_def_id], _time(row, "start"), _time(row, "end"))
-            for row in lsctables.SegmentTable.get_table(document)
-            if row.segment_def_id in flags
-        ]
-    except Exception as error:  # the parser has no one kind of error
-        raise CampaignError(f"{path} is not a LIGO_LW list of segments: {error}") from error
-    names = sorted(set(flags.values()))
-    if not names:
-        raise CampaignError(f"{path} holds no segments of {ifo}")
-    if name and name not in names:
-        raise CampaignError(f"{path} has no flag {name!r} of {ifo}. {suggestion(name, names)}")
-    if not name and len(names) > 1:
+    if _matching(ours, ifo, [_ANSWER]):
+        return [flag for flag in ours if flag.active] or _matching(ours, ifo, [_ANSWER])
+    return ours
+
+
+def _matching(flags: list[Flag], ifo: str, names: Sequence[str]) -> list[Flag]:
+    """A name may be given with or without its detector and its version."""
+    bare = [name.removeprefix(f"{ifo}:").removeprefix(f"{ifo}_") for name in names]
+    patterns = [name.replace("[", "[[]") + version for name in bare for version in ("", ":*")]
+    return [flag for flag in flags if any(fnmatchcase(flag.name, one) for one in patterns)]
+
+
+def _require_one(flags: list[Flag], path: Path, ifo: str, option: str) -> None:
+    if len(names := sorted({flag.name for flag in flags})) > 1:
+        shown = ", ".join(names[:_MOST_NAMED]) + " and more" * (len(names) > _MOST_NAMED)
         raise CampaignError(
-            f"{path} holds several flags of {ifo}: {', '.join(names)}. "
-            "Choose one with scan.segment_name, or --segment-name."
+            f"{path} holds several flags of {ifo}: {shown}. Choose with {option}; '*' takes all."
         )
-    return [(start, end) for flag, start, end in rows if flag == (name or names[0])]
 
 
-def _time(row: object, edge: str) -> float:
-    return float(getattr(row, f"{edge}_time") + 1e-9 * (getattr(row, f"{edge}_time_ns", 0) or 0))
+def _no_such_flag(origin: str, name: str, ifo: str, flags: list[Flag]) -> CampaignError:
+    hint = suggestion(name, {flag.name for flag in flags} - {""}) or "Its segments have no name."
+    return CampaignError(f"{origin} has no flag {name!r} of {ifo}. {hint}")
+
+
+def _joined(flags: Iterable[Flag]) -> segmentlist:
+    return segmentlist(segment(pair) for flag in flags for pair in flag.active).coalesce()
+
+
+# The operators of a segmentlist take a time that grows as the square of its length.
+# These take lists that are in order and without overlaps, and return such lists.
+
+
+def within(segments: segmentlist, start: float, end: float) -> segmentlist:
+    """Return the parts of some segments that lie in a span."""
+    first = bisect_right(segments, start, key=itemgetter(1))
+    last = bisect_left(segments, end, key=itemgetter(0))
+    return segmentlist(segment(max(a, start), min(b, end)) for a, b in segments[first:last])
+
+
+def in_both(segments: segmentlist, others: segmentlist) -> segmentlist:
+    return _where(np.logical_and, segments, others)
+
+
+def without(segments: segmentlist, others: segmentlist) -> segmentlist:
+    return _where(lambda ours, theirs: ours & ~theirs, segments, others)
+
+
+def _where(keep: Callable[[Array, Array], Array], *lists: segmentlist) -> segmentlist:
+    edges = [np.fromiter(chain.from_iterable(segments), float) for segments in lists]
+    times = np.union1d(*edges)
+    is_kept = keep(*(own.searchsorted(times, "right") % 2 == 1 for own in edges))
+    changes = times[np.diff(is_kept, prepend=False)]
+    return segmentlist(map(segment, changes.reshape(-1, 2).tolist()))

@@ -10,9 +10,6 @@ from campaign.errors import CampaignError
 from campaign.io.catalog import Catalogue
 from campaign.names import class_key, suggestion
 from campaign.numerics.arrays import Array
-from campaign.times import UNIX_OFFSET, lies_ahead
-
-_YEAR = 365 * 86400
 
 
 @dataclass(frozen=True)
@@ -70,19 +67,7 @@ def select(
     ):
         kept = keep(rows)
         removed[reason], rows = rows.take(~kept), rows.take(kept)
-    if _look_like_unix_times(mergers, np.sort(catalogue.time)):
-        note = "some known mergers look like Unix times, and so remove nothing. Give GPS or UTC"
-        rows = replace(rows, notes=(*rows.notes, note))
     return Selection(rows, removed, cut)
-
-
-def _look_like_unix_times(mergers: Array, times: Array) -> bool:
-    """They lie in the future, or come near the catalogue's times only once converted."""
-    if not len(mergers) or not len(times):
-        return False
-    span = times[0] - _YEAR, times[-1] + _YEAR
-    as_gps, as_unix = ((t > span[0]) & (t < span[1]) for t in (mergers, mergers - UNIX_OFFSET))
-    return any(map(lies_ahead, mergers[~as_gps])) or (as_unix.any() and not as_gps.any())
 
 
 def _spellings(catalogue: Catalogue, classes: list[str]) -> dict[str, str]:

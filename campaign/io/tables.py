@@ -5,28 +5,36 @@ Both take for the separator the one that makes most sense of a line.
 """
 
 import csv
+import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
 import h5py
 import numpy as np
 
 from campaign.errors import CampaignError
-from campaign.io.storage import reading
+from campaign.io import limits
+from campaign.io.columns import (
+    Chunk,
+    Wanted,
+    hdf5_columns,
+    json_columns,
+    match_headings,
+    missing_column,
+)
+from campaign.io.json_file import is_json, load_json
 from campaign.io.text import open_text
-from campaign.names import class_key
 from campaign.numerics.arrays import Array
 
-Wanted = Mapping[str, Sequence[str]]
 _SEPARATORS = ("\t", ";", "|", " ", ",")  # a space stands for any run of white space
 _MOST_TITLE_LINES = 200
+_BEGINNING = 1000  # characters, which tell JSON from a table
 _CHUNK, _LINES_AT_ONCE = 50_000, 1000
 _GPS = re.compile(r"\d{9,10}([.,]\d+|\.)?|\d[.,]\d+[eE]\+?0*[89]")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d:?\d\d)?")
@@ -36,51 +44,12 @@ _QUOTED_COMMA = re.compile(r'("[-+]?\d+),')
 _CELL_ERROR = re.compile(r"#(N/A|[A-Z][A-Z/0]+[!?])( *[,;|\t]|\s+[-+]?\d|\s*$)")
 
 
-class MissingColumn(CampaignError):
-    """A table lacks a column that is needed."""
-
-
-def _missing_column(path: Path, headings: Sequence[str], more: str = "") -> MissingColumn:
-    return MissingColumn(f"{path} has no column named {' or '.join(headings)}{more}")
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Some rows of a table. ``headings`` are the file's own names for ``columns``."""
-
-    path: Path
-    columns: Mapping[str, Sequence[str] | Array]
-    headings: dict[str, str]
-    lines: Sequence[int]
-
-    def fail(self, row: int, column: str, cause: str) -> CampaignError:
-        value = self.columns[column][row]
-        place = f"{self.path}, line {self.lines[row]}"
-        return CampaignError(f"{place}: {self.headings[column]} {str(value)!r:.60} {cause}")
-
-    def numbers(self, column: str) -> Array:
-        """Floats, with NaN for an empty cell. A decimal comma is read as a point."""
-        cells = self.columns[column]
-        try:
-            return np.array(cells, float)
-        except ValueError:
-            pass
-        values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            try:
-                values[row] = float(cell.strip().replace(",", ".") or "nan")
-            except ValueError:
-                raise self.fail(row, column, "is not a number") from None
-        return values
-
-    def strings(self, column: str) -> list[str]:
-        if column not in self.columns:
-            return [""] * len(self.lines)
-        return [str(cell).strip() for cell in self.columns[column]]
-
-
 def read_table(
-    path: Path, wanted: Wanted, bare: Sequence[str] = (), required: Iterable[str] = ()
+    path: Path,
+    wanted: Wanted,
+    bare: Sequence[str] = (),
+    required: Iterable[str] = (),
+    bounds: limits.Bounds = limits.CATALOGUE,
 ) -> Iterator[Chunk]:
     """Yield the ``wanted`` columns, each found under the first of its headings that the file has.
 
@@ -88,10 +57,13 @@ def read_table(
     headings is read as the columns ``bare``, with the GPS time wherever it stands.
     """
     is_hdf5 = path.is_file() and h5py.is_hdf5(path)
-    for chunk in [_read_hdf5(path, wanted)] if is_hdf5 else _read_text(path, wanted, bare):
+    chunks = (
+        [hdf5_columns(path, wanted, bounds)] if is_hdf5 else _read_text(path, wanted, bare, bounds)
+    )
+    for chunk in chunks:
         for name in required:
             if name not in chunk.columns:
-                raise _missing_column(path, wanted[name])
+                raise missing_column(path, wanted[name])
         yield chunk
 
 
@@ -99,7 +71,7 @@ class NumberTable:
     """A text table of numbers, below ``titles`` such as comments and headings."""
 
     def __init__(self, path: Path, file: TextIO) -> None:
-        self.path, self.titles, self._separator, self._width = path, _head(file), " ", 0
+        self.path, self.titles, self._separator, self._width = path, _head(path, file), " ", 0
         first_rows: list[str] = []
         for number, line in enumerate(self.titles):
             if split := _best_split(_plain(line), _count_numbers):
@@ -146,8 +118,8 @@ class NumberTable:
 
 
 @contextmanager
-def open_numbers(path: Path) -> Iterator[NumberTable]:
-    with open_text(path) as file:
+def open_numbers(path: Path, bounds: limits.Bounds | None = None) -> Iterator[NumberTable]:
+    with open_text(path, bounds) as file:
         yield NumberTable(path, file)
 
 
@@ -191,12 +163,13 @@ def _count_numbers(cells: list[str]) -> int:
     return count if cells and _START_OF_A_ROW.match(cells[0]) and 2 * count >= len(cells) else 0
 
 
-def _head(file: TextIO) -> list[str]:
+def _head(path: Path, lines: Iterator[str]) -> list[str]:
     """Return the first lines, among which the first row must be. Comments do not count."""
     head, count = [], 0
-    while count < _MOST_TITLE_LINES and (line := file.readline()):
+    while count < _MOST_TITLE_LINES and (line := next(lines, "")):
         head.append(line)
         count += not line.startswith("#")
+        limits.LEADING_COMMENTS.check(path, len(head) - count)
     return head
 
 
@@ -215,28 +188,25 @@ def _is_comment(line: str) -> bool:
     return line.startswith("#") and not _CELL_ERROR.match(line)
 
 
-def _read_text(path: Path, wanted: Wanted, bare: Sequence[str]) -> Iterator[Chunk]:
-    with open_text(path) as file:
-        head = _head(file)
+def _read_text(
+    path: Path, wanted: Wanted, bare: Sequence[str], bounds: limits.Bounds
+) -> Iterator[Chunk]:
+    with open_text(path, bounds) as file:
+        if is_json(beginning := file.read(_BEGINNING)):
+            yield json_columns(path, load_json(path, file, beginning), wanted, bounds)
+            return
+        lines = chain(io.StringIO(beginning + file.readline()), file)
+        head = _head(path, lines)
         skip, (separator, headings) = _find_headings(path, head, wanted, bare)
-        places = _match(headings, wanted)
+        places = match_headings(headings, wanted)
         pick = itemgetter(*places.values(), 0)
         named = {name: headings[place] for name, place in places.items()}
         rows = _rows(
-            path, chain(head[skip:], file), skip, separator, headings, max(places.values()) + 1
+            path, chain(head[skip:], lines), skip, separator, headings, max(places.values()) + 1
         )
         while chunk := [(line, *pick(row)) for line, row in islice(rows, _CHUNK)]:
-            lines, *columns = zip(*chunk, strict=True)
-            yield Chunk(path, dict(zip(places, columns, strict=False)), named, lines)
-
-
-def _match(headings: Iterable[str], wanted: Wanted) -> dict[str, int]:
-    keys = [class_key(heading.lstrip("#")) for heading in headings]
-    places = {}
-    for name, aliases in wanted.items():
-        if present := [key for key in map(class_key, aliases) if key in keys]:
-            places[name] = keys.index(present[0])
-    return places
+            numbers, *columns = zip(*chunk, strict=True)
+            yield Chunk(path, dict(zip(places, columns, strict=False)), named, numbers)
 
 
 def _find_headings(
@@ -246,21 +216,27 @@ def _find_headings(
     first = next(iter(wanted))
 
     def count_wanted(cells: list[str]) -> int:
-        return len(found) if first in (found := _match(cells, wanted)) else 0
+        return len(found) if first in (found := match_headings(cells, wanted)) else 0
 
     row = _first_row(head, _GPS)
     titles = head[: row[0] if row else None]
     splits = [(n, _best_split(line, count_wanted)) for n, line in enumerate(titles, 1)]
     # A title may mention "time"; the headings are the line that names the most columns.
     if candidates := [(number, split) for number, split in splits if split]:
-        return max(candidates, key=lambda candidate: count_wanted(candidate[1].cells))
+        number, split = max(candidates, key=lambda candidate: count_wanted(candidate[1].cells))
+        # Headings in a comment may be separated otherwise than the rows.
+        if row and len(row[1].cells) == len(split.cells) > len(
+            _cells(head[row[0]], split.separator)
+        ):
+            split = split._replace(separator=row[1].separator)
+        return number, split
     if not (bare and (row := row or _first_row(head, _DATE))):
-        raise _missing_column(path, wanted[first])
+        raise missing_column(path, wanted[first])
     number, (separator, cells) = row
     is_time = [bool(_GPS.fullmatch(cell) or _DATE.fullmatch(cell)) for cell in cells]
     if sum(is_time) != 1 or len(cells) > len(bare) or _count(_NUMBER, cells) > _count(_GPS, cells):
         more = f", and is not a bare list of {' and '.join(bare)}"
-        raise _missing_column(path, wanted[first], more)
+        raise missing_column(path, wanted[first], more)
     names = list(bare[1 : len(cells)])
     names.insert(is_time.index(True), bare[0])
     return number, _Split(separator, [wanted[name][0] for name in names])
@@ -307,33 +283,3 @@ def _rows(
             yield number, row
     except csv.Error as error:
         raise CampaignError(f"{path}, line {number}: {error}") from None
-
-
-def _read_hdf5(path: Path, wanted: Wanted) -> Chunk:
-    """The one compound dataset, or group of columns, that has the required column."""
-    required = next(iter(wanted))
-    tables: list[tuple[h5py.HLObject, list[str]]] = []
-
-    def consider(_: str, node: h5py.HLObject) -> None:
-        names = list(node) if isinstance(node, h5py.Group) else getattr(node.dtype, "names", None)
-        if required in _match(names or (), wanted):
-            tables.append((node, list(names or ())))
-
-    with reading(path), h5py.File(path, "r", locking=False) as file:
-        consider("", file)
-        file.visititems(consider)
-        if len(tables) != 1:
-            raise CampaignError(
-                f"{path} holds {len(tables)} tables with a column named "
-                f"{' or '.join(wanted[required])}; expected one. If pandas wrote it, use CSV."
-            )
-        node, names = tables[0]
-        headings = {name: names[place] for name, place in _match(names, wanted).items()}
-        columns = {name: _decoded(node[heading][()]) for name, heading in headings.items()}
-    if len({len(column) for column in columns.values()}) > 1:
-        raise CampaignError(f"{path}: the columns differ in length")
-    return Chunk(path, columns, headings, range(1, len(columns[required]) + 1))
-
-
-def _decoded(column: Array) -> Any:
-    return [cell.decode() for cell in column] if column.dtype.kind in "SO" else column

@@ -9,6 +9,7 @@ from campaign.config.inputs import Catalog, GpsTime, KnownMergers, NoiseCurve, S
 from campaign.config.section import (
     Detector,
     File,
+    Files,
     Line,
     Pattern,
     PositiveRange,
@@ -35,6 +36,9 @@ class Scan(Section):
     model: File
     segments: File | None = None
     segment_name: Line | None = None
+    vetoes: Files = []
+    veto_names: Annotated[list[Line], BeforeValidator(listed)] = []
+    require_flags: Annotated[list[Tag], BeforeValidator(listed)] = []
     span: tuple[GpsTime, GpsTime] | None = None
     known_mergers: KnownMergers = KnownMergers()
     min_snr: float = Field(5, ge=4, le=7)

@@ -1,5 +1,6 @@
 """Plan a scan: which seconds, in which files, and one task for each span of time."""
 
+import json
 from functools import cache
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from igwn_segments import segment, segmentlist
 
 from campaign.dsp.block import BLOCK_SECONDS, block_span
 from campaign.errors import CampaignError
-from campaign.io import curves
-from campaign.io.segments import read_segments
+from campaign.io import curves, limits
+from campaign.io.mergers import Merger, known_mergers, times_of
+from campaign.io.segments import in_both, read_segments, read_vetoes, within, without
 from campaign.io.strain import archive, formats
 from campaign.io.strain.archive import StrainFile
 from campaign.io.strain.glitch_sets import own_sets
@@ -21,14 +23,14 @@ from campaign.model.model_file import digest, write_model
 from campaign.model.own_statistics import write_own_code
 from campaign.progress import say
 from campaign.scan.config import ScanConfig
-from campaign.scan.planned import blocks_of, noise_draws, shard_seconds
+from campaign.scan.planned import blocks_of, noise_draws, segments_near, shard_seconds
 from campaign.scan.timeline import Timeline
 from campaign.signals import waveforms
 from campaign.signals.data_files import require_data_files
 from campaign.signals.shell import Shell, luminosity_distances
 from campaign.simulation.glitch_model import GlitchModel
 from campaign.study.loading import open_model
-from campaign.study.plan.inputs import merger_times, remembering
+from campaign.study.plan.inputs import remembering
 from campaign.workflow import yaml_file
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
@@ -37,7 +39,6 @@ from campaign.workflow.plans import Planner
 from campaign.workflow.prepare import prepare
 from campaign.workflow.tasks import perform
 
-_MOST_SHARDS = 100_000
 _LOCATIONS = {"snippets", "noise_curve"}  # these count by their contents
 
 
@@ -48,35 +49,38 @@ class ScanInputs:
 
     Attributes
     ----------
-    segments : the time to scan.
+    segments : the time to scan, without the vetoes.
     covered : as much of it as lies in files, or None if they are not listed until they are read.
+    mergers : the confident ones, which are no false alarms.
+    marginal : the times of GWOSC's other events, which are false alarms but no glitches to learn.
     """
 
     def __init__(self, config: ScanConfig, answers: dict[str, object]) -> None:
         self.config, self.remember = config, remembering(answers)
         asked = self._asked()
-        self.mergers = merger_times(config.scan.known_mergers, config.strain, self.remember)
         self.index = archive.FileIndex(self._files(asked))
         self.snippets: list[StrainFile] = []
         held = segmentlist(segment(file.start, file.end) for file in self.index.files).coalesce()
+        simulated: list[Merger] = []
         if config.simulated:
             timeline = Timeline(config.simulation, config.seed)
-            held, self.mergers = (
-                segmentlist([timeline.span]),
-                np.union1d(self.mergers, timeline.mergers),
-            )
+            held, simulated = segmentlist([timeline.span]), list(map(Merger, timeline.mergers))
             paths, _ = own_sets(config.simulation.snippets, config.ifo)
             self.snippets = [StrainFile(0, 0, str(path)) for path in paths]
             for label in config.simulation.classes:
                 GlitchModel().draw(label, np.random.default_rng(0))  # refuses an unknown class
-        self.segments = held if asked is None else asked
-        self.covered = None if config.strain.source == "gwosc" else self.segments & held
+        self.segments, self.vetoed_seconds = self._less_vetoes(held if asked is None else asked)
+        self.covered = None if config.strain.source == "gwosc" else in_both(self.segments, held)
         if self.covered is not None and not self.covered:
             raise CampaignError(
                 f"there is no strain of {config.ifo} in the time to scan, {_extent(self.segments)}"
                 + (f". The strain spans {_extent(held)}." if held else "")
             )
         self.shards = self._shards()
+        span = self.segments.extent()
+        known = known_mergers(config.scan.known_mergers, config.strain, self.remember, span)
+        self.mergers = sorted({*simulated, *(one for one in known if one.is_confident)})
+        self.marginal = times_of([one for one in known if not one.is_confident])
 
     @property
     def files_read(self) -> list[StrainFile]:
@@ -91,9 +95,19 @@ class ScanInputs:
         if not settings.segments:
             return span
         listed = read_segments(Path(settings.segments), self.config.ifo, settings.segment_name)
-        if span and not listed & span:
+        if settings.span and not (listed := within(listed, *settings.span)):
             raise CampaignError(f"{settings.segments} has no segment within scan.span")
-        return listed & span if span else listed
+        return listed
+
+    def _less_vetoes(self, wanted: segmentlist) -> tuple[segmentlist, float]:
+        """Return the time that is left, and the seconds that are vetoed."""
+        settings = self.config.scan
+        if not settings.vetoes:
+            return wanted, 0
+        vetoes = read_vetoes(list(map(Path, settings.vetoes)), self.config.ifo, settings.veto_names)
+        if not (left := without(wanted, vetoes)):
+            raise CampaignError(f"{', '.join(settings.vetoes)}: all the time to scan is vetoed")
+        return left, abs(wanted) - abs(left)
 
     def _files(self, asked: segmentlist | None) -> list[StrainFile]:
         strain, ifo = self.config.strain, self.config.ifo
@@ -115,8 +129,7 @@ class ScanInputs:
         shards: dict[int, list[int]] = {}
         for block in blocks_of(self.covered or self.segments):
             shards.setdefault(block * BLOCK_SECONDS // length * length, []).append(block)
-        if len(shards) > _MOST_SHARDS:
-            raise CampaignError(f"that would be {len(shards)} shards. Raise scan.shard_seconds.")
+        limits.SCAN_SHARDS.check("a scan with this scan.shard_seconds", len(shards))
         return shards
 
 
@@ -145,8 +158,11 @@ class ScanPlan(Planner):
     def store(self, file: h5py.File) -> None:
         write_model(file, self.model)
         write_own_code(file, self.model.own_code)
-        file["scan/segments"] = np.array(self.inputs.segments, float)
-        file["scan/known_mergers"], file["scan/psd"] = self.inputs.mergers, self.psd
+        file["scan/segments"] = np.array(_plain(self.inputs.segments))
+        mergers = self.inputs.mergers
+        file["scan/known_mergers"], file["scan/psd"] = times_of(mergers), self.psd
+        file["scan/known_merger_names"] = json.dumps([merger.name for merger in mergers])
+        file["scan/marginal_events"] = self.inputs.marginal
         if self.shell:
             file["scan/shell"] = self.shell.as_rows()
 
@@ -154,6 +170,8 @@ class ScanPlan(Planner):
         notes = [mass_limit_warning(self.model.templates.values())]
         if (learnt := self.model.config.ifo) != self.config.ifo:
             notes.append(f"the model was learnt for {learnt}, and this is {self.config.ifo}")
+        if self.config.scan.vetoes:
+            notes.append(f"the vetoes leave out {self.inputs.vetoed_seconds:,.1f} s")
         return list(filter(None, notes))
 
     def _tasks(self, notes: list[str]) -> list[Task]:
@@ -163,7 +181,7 @@ class ScanPlan(Planner):
         strain, least_snrs = config.strain, (settings.min_snr, settings.min_snr_long)
         method = fingerprint(
             [model, config.ifo, strain.source == "gwosc" and strain.gwosc.run, strain.channel],
-            [least_snrs, settings.transient_snr, shard_seconds(config)],
+            [least_snrs, settings.transient_snr, shard_seconds(config), *settings.require_flags],
             settings.injections.an_hour and [config.seed, settings.injections.model_dump()],
             config.simulated
             and [config.seed, self.psd, config.simulation.model_dump(exclude=_LOCATIONS)],
@@ -171,9 +189,7 @@ class ScanPlan(Planner):
         identity, shards = cache(archive.identity), []
         for start, blocks in inputs.shards.items():
             files = [*inputs.files_of(blocks), *inputs.snippets]
-            # A block's PSD depends on the segments in its margins too.
-            reach = segment(start - BLOCK_SECONDS, start + shard_seconds(config) + BLOCK_SECONDS)
-            nearby = _plain(inputs.segments & segmentlist([reach]))
+            nearby = _plain(segments_near(inputs.segments, config, start))
             mark = fingerprint(method, start, nearby, [(f.name, identity(f)) for f in files])
             shards.append(Task(f"scan-{start}", mark, [], files))
         draws = noise_draws(config, inputs.segments)
@@ -182,6 +198,7 @@ class ScanPlan(Planner):
         mark = fingerprint(
             [task.fingerprint for task in needs],
             [_plain(inputs.segments), inputs.mergers, settings.known_mergers.window, notes],
+            inputs.marginal,
         )
         merge = Task("merge", mark, [task.id for task in needs], [])
         shown = config.model_dump(mode="json", exclude={"condor"})

@@ -1,13 +1,16 @@
 """A planned scan as its tasks see it."""
 
+import json
 from dataclasses import replace
 from functools import cached_property
 
 import h5py
+import numpy as np
 from igwn_segments import segment, segmentlist
 
 from campaign.chisq.statistic import Declaration
 from campaign.dsp.block import BLOCK_SECONDS
+from campaign.io.segments import within
 from campaign.model.declarations import declarations
 from campaign.model.model import Model
 from campaign.model.model_file import read_model
@@ -43,12 +46,29 @@ class PlannedScan(Planned):
         return self.plan["scan/known_mergers"][()]
 
     @property
+    def known_merger_names(self) -> list[str]:
+        """Return a name for each of ``known_mergers``, which is empty if it has none."""
+        if "known_merger_names" not in self.plan["scan"]:  # in an earlier release's plan
+            return [""] * len(self.known_mergers)
+        return list(json.loads(self.plan["scan/known_merger_names"][()]))
+
+    @property
+    def possible_mergers(self) -> Array:
+        """Return the known mergers and GWOSC's marginal events, which no model may learn from."""
+        return np.union1d(self.known_mergers, self.plan["scan"].get("marginal_events", []))
+
+    @property
     def shell(self) -> Shell:
         return Shell(*self.plan["scan/shell"][()])
 
     def shard_segments(self, task: Task) -> segmentlist:
         start = int(task.name)
-        return self.segments & segmentlist([segment(start, start + shard_seconds(self.config))])
+        return within(self.segments, start, start + shard_seconds(self.config))
+
+
+def segments_near(segments: segmentlist, config: ScanConfig, start: int) -> segmentlist:
+    """Return all that a shard's results depend on: a block's PSD is taken from its margins too."""
+    return within(segments, start - BLOCK_SECONDS, start + shard_seconds(config) + BLOCK_SECONDS)
 
 
 def shard_seconds(config: ScanConfig) -> int:

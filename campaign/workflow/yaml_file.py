@@ -13,7 +13,7 @@ from ruamel.yaml.error import MarkedYAMLError
 
 from campaign.config.schema import Config, ConfigValues
 from campaign.errors import CampaignError
-from campaign.io import migrations
+from campaign.io import limits, migrations
 from campaign.io.text import open_text
 from campaign.names import suggestion
 from campaign.workflow.kinds import campaign_kind
@@ -24,9 +24,6 @@ if TYPE_CHECKING:
 
 CampaignConfig: TypeAlias = "Config | RerankConfig | ScanConfig"
 HEADER = "# Written by svdchisq: the config of this campaign, with every default filled in.\n"
-_MOST_CHARACTERS = 200_000
-_MOST_VALUES = 20_000
-_MOST_DEPTH = 12
 # A date stays text: it may be the name of a file.
 yaml.SafeConstructor.add_constructor(
     "tag:yaml.org,2002:timestamp", yaml.SafeConstructor.construct_yaml_str
@@ -67,7 +64,7 @@ def validated(
 def read_values(path: Path) -> ConfigValues:
     """The keys that the file itself sets, unchecked."""
     with open_text(path) as file:
-        values = _parse(file.read(_MOST_CHARACTERS + 1), str(path))
+        values = _parse(file.read(limits.CONFIG_SIZE.most + 1), str(path))
     if not isinstance(values, dict):
         raise CampaignError(f"{path} must hold 'key: value' lines")
     return values
@@ -76,14 +73,13 @@ def read_values(path: Path) -> ConfigValues:
 def dump(values: ConfigValues) -> str:
     writer, text = yaml.YAML(typ="safe", pure=True), io.StringIO()
     writer.representer.sort_base_mapping_type_on_output = False
-    writer.width = _MOST_CHARACTERS  # it would break a line between a key and its value
+    writer.width = limits.CONFIG_SIZE.most  # it would break a line between a key and its value
     writer.dump(values, text)
     return HEADER + text.getvalue()
 
 
 def _parse(text: str, origin: str) -> Any:
-    if len(text) > _MOST_CHARACTERS:
-        raise CampaignError(f"{origin} is over the limit of {_MOST_CHARACTERS:,} characters")
+    limits.CONFIG_SIZE.check(origin, len(text))
     try:
         _check_size(text, origin)
         return yaml.YAML(typ="safe", pure=True).load(text)
@@ -105,12 +101,10 @@ def _check_size(text: str, origin: str) -> None:
             sizes[anchor] = count - before
         elif isinstance(event, yaml.CollectionStartEvent):
             open_nodes.append((event.anchor, count))
-            sizes[event.anchor] = _MOST_VALUES  # an alias to an open node never ends
+            sizes[event.anchor] = limits.CONFIG_VALUES.most  # an alias to an open node never ends
         count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
-        if len(open_nodes) > _MOST_DEPTH:
-            raise CampaignError(f"{origin} is nested deeper than the limit of {_MOST_DEPTH}")
-        if count > _MOST_VALUES:
-            raise CampaignError(f"{origin} holds more than the limit of {_MOST_VALUES:,} values")
+        limits.CONFIG_DEPTH.check(origin, len(open_nodes))
+        limits.CONFIG_VALUES.check(origin, count)
 
 
 def _apply(values: ConfigValues, override: str) -> None:
@@ -118,6 +112,7 @@ def _apply(values: ConfigValues, override: str) -> None:
     if not equals:
         raise CampaignError(f"--set {override}: expected key.sub=value")
     *parents, last = key.strip().split(".")
+    limits.CONFIG_DEPTH.check(f"--set {key:.60}", len(parents) + 1)
     for parent in parents:
         if values.get(parent) is None:
             values[parent] = {}

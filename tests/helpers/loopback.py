@@ -37,7 +37,7 @@ class Server(ThreadingHTTPServer):
         self.authorisations: set[str] = set()
         self.files, self.ranges = {path.name: path for path in files}, ranges
         self.faults: Iterator[int | str | None] = iter(())
-        self.mergers: list[float] = []
+        self.events: list[tuple[float, str, int, str]] = []
         self.dealt: Counter[int | str | None] = Counter()
         self.opened: Counter[str] = Counter()
         self.bytes_sent = 0
@@ -87,7 +87,8 @@ class _Handler(BaseHTTPRequestHandler):
             rows = [{"gps_start": t, "hdf5_url": self.server.archive + n} for t, n in found]
             self._page(rows, query)
         elif url.path == "/api/v2/event-versions":
-            self._page([{"gps": gps} for gps in self.server.mergers], query)
+            keys = "gps", "name", "version", "catalog"
+            self._page([dict(zip(keys, row, strict=True)) for row in self.server.events], query)
         elif asked := re.search(r"/gwf/(\w)/\w+/(\d+),(\d+)/(\w+)\.json", url.path):
             found = self.server.overlapping(asked[1], int(asked[2]), int(asked[3]))
             places = dict.fromkeys(("http", "https"), self.server.archive)

@@ -175,7 +175,7 @@ def test_a_campaign_through_a_flaky_gwosc_equals_the_local_one(recoloured, tmp_p
 def test_an_outage_fails_the_task_and_staging_resumes(recoloured, tmp_path):
     config, local, files = recoloured
     with serving(files, ranges=False) as server:
-        server.mergers = [1238167042.2, 1e9, 1.1e9, 1.2e9]
+        server.events = [(t, "", 1, "GWTC-3-marginal") for t in (1238167042.2, 1e9, 1.1e9, 1.2e9)]
         remote = settings(
             strain__source="gwosc", strain__paths=[], strain__gwosc__host=server.url, shards=1
         )

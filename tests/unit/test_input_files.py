@@ -20,7 +20,7 @@ from scipy import signal
 from campaign import Discriminator
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
-from campaign.io.catalog import read_times
+from campaign.io.catalog import read_listed_times
 from campaign.io.curves import read_curve, reference_psd
 from campaign.times import to_gps
 from tests.support import TINY, run, settings, svdchisq
@@ -190,20 +190,23 @@ def test_every_type_of_time(demo_model, files):
 )
 def test_known_mergers_by_date_or_exponent(tmp_path, text):
     (tmp_path / "mergers.csv").write_text(text)
-    assert read_times(tmp_path / "mergers.csv") == pytest.approx([1242459857.4], abs=1e-5, rel=0)
+    (merger,) = read_listed_times(tmp_path / "mergers.csv")
+    assert merger.gps == pytest.approx(1242459857.4, abs=1e-5, rel=0)
 
 
 def test_unix_times_are_noticed(tmp_path):
-    def listed(rows, merger):
+    def listed(rows, merger, ok=False):
         (tmp_path / "catalog.csv").write_text(f"event_time,ifo,ml_label\n{rows}")
         (tmp_path / "mergers.csv").write_text(f"name,time\nGW,{merger}\n")
-        return svdchisq("catalog", "catalog.csv", "--known-mergers", "mergers.csv", cwd=tmp_path)
+        return svdchisq(
+            "catalog", "catalog.csv", "--known-mergers", "mergers.csv", cwd=tmp_path, ok=ok
+        )
 
     blip = "1242459857.463,H1,Blip\n"
-    assert "mergers look like Unix times" in listed(blip, 1558424639.4).stderr
-    assert "mergers look like Unix times" in listed(f"{MERGER},H1,Blip\n", 1442224245.4).stderr
-    assert "They look like Unix times" in listed("1558424639.4,H1,Blip\n", MERGER).stderr
-    right = listed(blip, "2019-05-21 07:43:59.4").stderr
+    assert "looks like a Unix time" in listed(blip, 1558424639.4).stderr
+    assert "looks like a Unix time" in listed(f"{MERGER},H1,Blip\n", 1442224245.4).stderr
+    assert "They look like Unix times" in listed("1558424639.4,H1,Blip\n", MERGER, ok=True).stderr
+    right = listed(blip, "2019-05-21 07:43:59.4", ok=True).stderr
     assert "left out 1: known merger" in right
     assert "Unix" not in right
     config = Config.model_validate(

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from campaign.errors import CampaignError
 from campaign.io import tables
-from campaign.io.catalog import read_catalogue, read_times
+from campaign.io.catalog import read_catalogue, read_listed_times
 from campaign.io.curves import read_curve
 from campaign.io.segments import read_segments
 from campaign.io.strain.formats import Request, open_file
@@ -31,7 +31,11 @@ def read_glitches(path):
 # For each kind: its headings, its columns made from some fractions, and its reader.
 KINDS = {
     "catalogue": (("gps", "label"), lambda x: [START + 1e3 * x, ["Blip"] * len(x)], read_glitches),
-    "times": (("gps",), lambda x: [START + 1e3 * x], lambda path: [read_times(path)]),
+    "times": (
+        ("gps",),
+        lambda x: [START + 1e3 * x],
+        lambda path: [[row.gps for row in read_listed_times(path)]],
+    ),
     "segments": (
         ("start", "end"),
         lambda x: [START + 2 * np.arange(len(x)) + offset for offset in (0.0, x)],

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from campaign.config.inputs import Catalog
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
-from campaign.io.catalog import read_catalogue, read_times
+from campaign.io.catalog import read_catalogue, read_listed_times
 from campaign.io.curves import read_curve
 from campaign.io.selection import select
 from campaign.study.sources import strain_source
@@ -93,7 +93,7 @@ def test_bare_lists(saved, text):
     "text", ["1126259462.4\n", "GW150914 1126259462.4\n", "name,GPS\nx,1126259462.4"]
 )
 def test_lists_of_mergers(saved, text):
-    assert read_times(saved(text)).tolist() == [1126259462.4]
+    assert [row.gps for row in read_listed_times(saved(text))] == [1126259462.4]
 
 
 @pytest.mark.parametrize("layout", ["table", "columns"])

@@ -65,13 +65,17 @@ def gwosc_files(settings: StrainOrigin, ifo: str, start: float, end: float) -> l
     return sorted(files.values())
 
 
-def gwosc_merger_times(settings: StrainOrigin) -> list[float]:
+def gwosc_events(settings: StrainOrigin) -> list[tuple[float, str, int, str]]:
+    """Return the time, the name, the number and the catalogue of each version of each event."""
     from gwosc.api import v2
 
     host = settings.gwosc.host.rstrip("/")
     with _asking(host, settings) as client:
-        events = v2.fetch_event_versions(host=host, session=client, pagesize=_PAGE_SIZE)
-        return sorted({float(event["gps"]) for event in events if event["gps"]})
+        return [
+            (float(event["gps"]), str(event["name"]), int(event["version"]), str(event["catalog"]))
+            for event in v2.fetch_event_versions(host=host, session=client, pagesize=_PAGE_SIZE)
+            if event["gps"]
+        ]
 
 
 def datafind_files(settings: StrainOrigin, ifo: str, start: float, end: float) -> list[StrainFile]:

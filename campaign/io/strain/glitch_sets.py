@@ -13,9 +13,9 @@ import numpy as np
 
 from campaign.errors import CampaignError
 from campaign.io.catalog import COLUMNS, Catalogue, catalogue_of
+from campaign.io.columns import Chunk
 from campaign.io.strain.archive import matching_paths
 from campaign.io.strain.formats.base import detectors_in, other_detectors
-from campaign.io.tables import Chunk
 from campaign.names import class_key
 from campaign.numerics.arrays import Array
 

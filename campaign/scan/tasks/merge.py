@@ -77,7 +77,7 @@ class _Merger:
                 own = slice(len(before), len(triggers) - len(after))
                 self._cluster(triggers, own)
                 transients = tables.pop("transients")
-                labels = labels_of(transients, triggers, self.mergers, self.window)
+                labels = labels_of(transients, triggers, self.planned.possible_mergers, self.window)
                 add_transients(scan_tables.transient_rows(transients, labels, self.config.ifo))
                 self.labels.update(labels.tolist())
                 self._append("transients", _labelled(transients, labels))

@@ -13,7 +13,7 @@ from campaign.progress import Tally
 from campaign.report.pictures import picture
 from campaign.scan.clusters import Best, is_peak
 from campaign.scan.injections import Injector
-from campaign.scan.planned import PlannedScan, blocks_of
+from campaign.scan.planned import PlannedScan, blocks_of, segments_near
 from campaign.scan.reading import block_stretches
 from campaign.scan.scanner import Scanner
 from campaign.scan.seconds import Seconds
@@ -26,6 +26,7 @@ PICTURES = 6  # of the best candidates
 def run(planned: PlannedScan, task: Task) -> None:
     scanner = Scanner(planned.model, planned.statistics, planned.config.scan)
     own = planned.shard_segments(task)
+    nearby = segments_near(planned.segments, planned.config, int(task.name))
     injects = planned.config.scan.injections.an_hour
     injector = Injector(scanner, planned.shell, planned.config.seed) if injects else None
     blocks = blocks_of(own)
@@ -36,7 +37,7 @@ def run(planned: PlannedScan, task: Task) -> None:
     pictures, tally = Best("rank_odds", PICTURES), Tally(len(blocks), "blocks")
     for block, pieces in groupby(block_stretches(planned, task, blocks), lambda piece: piece[0]):
         for _, stretch in pieces:
-            found = scanner.scan(stretch, planned.segments, accounts[block])
+            found = scanner.scan(stretch, nearby, accounts[block])
             for name, rows in found._asdict().items():
                 tables[name].append(rows)
             _offer_pictures(pictures, scanner, stretch, found.triggers)

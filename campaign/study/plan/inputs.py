@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from campaign.config.inputs import KnownMergers, StrainOrigin
 from campaign.config.schema import Config
 from campaign.dsp.stretch import TRANSIENT_REACH
 from campaign.errors import CampaignError
 from campaign.io import curves, storage
 from campaign.io.bank_files import read_bank
-from campaign.io.catalog import Catalogue, read_times
+from campaign.io.catalog import Catalogue
+from campaign.io.mergers import known_mergers, times_of
 from campaign.io.selection import Selection, near, of_detector, select
 from campaign.io.strain import archive, formats
 from campaign.model.declarations import StoredDeclaration, declare_own
@@ -88,18 +88,9 @@ def remembering(answers: dict[str, object]) -> Remember:
     return remember
 
 
-def merger_times(known: KnownMergers, strain: StrainOrigin, remember: Remember) -> Array:
-    """Return the GPS times of the known mergers, in order."""
-    times = [np.array(known.times), *(read_times(Path(path)) for path in known.path)]
-    if known.gwosc:
-        from campaign.io.fetching.remote import gwosc_merger_times
-
-        times.append(remember((strain.gwosc.host,), lambda: gwosc_merger_times(strain)))
-    return np.sort(np.concatenate(times))
-
-
 def _glitches(catalogue: Catalogue, config: Config, remember: Remember) -> tuple[Selection, Array]:
-    mergers = merger_times(config.catalog.known_mergers, config.strain, remember)
+    known = known_mergers(config.catalog.known_mergers, config.strain, remember, catalogue.time)
+    mergers = times_of(known)
     selection = select(catalogue, config.catalog, config.ifo, mergers)
     for label in config.catalog.classes:
         count = int(np.sum(selection.glitches.label == label))
