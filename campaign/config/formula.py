@@ -9,7 +9,7 @@ from functools import cache
 # Takes the name of one of LALSimulation's frequencies, two masses and two aligned spins.
 GetFrequency = Callable[[str, float, float, float, float], float]
 
-_LONGEST = 300
+LONGEST = 300
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -65,14 +65,14 @@ def evaluate(formula: str, template: Mapping[str, float], get_freq: GetFrequency
 
     try:
         return value(_parsed(formula))
-    except (ArithmeticError, TypeError) as error:
+    except (ArithmeticError, TypeError, RecursionError) as error:
         raise ValueError(f"the formula fails: {error}") from error
 
 
 @cache
 def _parsed(formula: str) -> ast.expr:
-    if len(formula) > _LONGEST:
-        raise ValueError(f"a formula can have {_LONGEST} characters at most")
+    if len(formula) > LONGEST:
+        raise ValueError(f"a formula can have {LONGEST} characters at most")
     try:
         return ast.parse(formula.strip(), mode="eval").body
     except SyntaxError as error:

@@ -58,6 +58,8 @@ HDF5_OBJECTS = Limit(100_000, "groups and datasets")
 CONFIG_SIZE = Limit(200_000, "characters")
 CONFIG_VALUES = Limit(20_000, "values")
 CONFIG_DEPTH = Limit(12, "levels of nesting")
+SIMULATED_EVENTS = Limit(5_000_000, "simulated transients")
+SCAN_SECONDS = Limit(500_000_000, "seconds")
 SCAN_SHARDS = Limit(100_000, "shards")
 
 

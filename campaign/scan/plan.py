@@ -24,7 +24,7 @@ from campaign.model.own_statistics import write_own_code
 from campaign.progress import say
 from campaign.scan.config import ScanConfig
 from campaign.scan.planned import blocks_of, noise_draws, segments_near, shard_seconds
-from campaign.scan.timeline import Timeline
+from campaign.scan.timeline import Timeline, expected_count
 from campaign.signals import waveforms
 from campaign.signals.data_files import require_data_files
 from campaign.signals.shell import Shell, luminosity_distances
@@ -57,6 +57,7 @@ class ScanInputs:
 
     def __init__(self, config: ScanConfig, answers: dict[str, object]) -> None:
         self.config, self.remember = config, remembering(answers)
+        _check_settings(config)
         asked = self._asked()
         self.index = archive.FileIndex(self._files(asked))
         self.snippets: list[StrainFile] = []
@@ -117,7 +118,7 @@ class ScanInputs:
             return []
         from campaign.io.fetching.remote import datafind_files
 
-        blocks = blocks_of(asked)
+        blocks = _blocks(asked)
         span = block_span(blocks[0])[0], block_span(blocks[-1])[1]
         question = strain.datafind.model_dump(), ifo, span
         found = self.remember(question, lambda: datafind_files(strain, ifo, *span))
@@ -127,7 +128,7 @@ class ScanInputs:
         """Return, for each shard's first second, its blocks that have strain to scan."""
         length = shard_seconds(self.config)
         shards: dict[int, list[int]] = {}
-        for block in blocks_of(self.covered or self.segments):
+        for block in _blocks(self.covered or self.segments):
             shards.setdefault(block * BLOCK_SECONDS // length * length, []).append(block)
         limits.SCAN_SHARDS.check("a scan with this scan.shard_seconds", len(shards))
         return shards
@@ -211,6 +212,25 @@ def check_injections(config: ScanConfig) -> None:
     if injections.an_hour:
         waveforms.check_approximant(injections.approximant, key, precessing=injections.precessing)
         require_data_files(injections.approximant, key, config.condor)
+
+
+def _check_settings(config: ScanConfig) -> None:
+    """Refuse a choice of time that nothing would act on, and a simulation too large to lay out."""
+    scan, simulation = config.scan, config.simulation
+    for given, has_effect, needs in (
+        (scan.segment_name, scan.segments, "scan.segment_name (--segment-name) needs segments"),
+        (scan.veto_names, scan.vetoes, "scan.veto_names (--veto-name) needs vetoes"),
+        (scan.require_flags, not config.simulated, "scan.require_flags needs real strain"),
+    ):
+        if given and not has_effect:
+            raise CampaignError(needs)
+    if config.simulated:
+        limits.SIMULATED_EVENTS.check("the scan", expected_count(simulation))
+
+
+def _blocks(segments: segmentlist) -> list[int]:
+    limits.SCAN_SECONDS.check("the time to scan", int(abs(segments)))
+    return blocks_of(segments)
 
 
 def names_a_study(model: Path) -> bool:

@@ -25,6 +25,13 @@ class Transient(NamedTuple):
     label: str
 
 
+def expected_count(settings: ContinuousSimulation) -> int:
+    """Return the mean number of transients and gaps, with each arch of scattered light."""
+    an_hour = settings.glitches_an_hour + settings.unlisted_an_hour + settings.mergers_an_hour
+    an_hour += settings.gaps_an_hour + settings.scattering_an_hour * sum(_ARCHES) / 2
+    return round(an_hour * settings.seconds / SECONDS_PER_HOUR)
+
+
 class Timeline:
     """All of it follows from the seed, so every shard finds the same."""
 

@@ -10,6 +10,7 @@ from campaign.config.schema import Config
 from campaign.config.section import for_class
 from campaign.dsp.segment import STRAIN_SCALE
 from campaign.dsp.stretch import HALF_SPAN, Stretch, span_around
+from campaign.io import limits
 from campaign.io.catalog import Catalogue
 from campaign.names import statistic_name
 from campaign.numerics import transforms
@@ -26,9 +27,13 @@ def simulated_catalogue(config: Config) -> Catalogue:
     """Return glitches at made-up times across O3a: those to train on, and those to score."""
     simulation = config.simulation
     training = 0 if config.basis.path else config.basis.training_size
+    counts = {
+        label: training + for_class(simulation.counts, label, simulation.per_class)
+        for label in config.catalog.classes
+    }
+    limits.SIMULATED_EVENTS.check("the study", sum(counts.values()))
     labels, ids = [], []
-    for label in config.catalog.classes:
-        count = training + for_class(simulation.counts, label, simulation.per_class)
+    for label, count in counts.items():
         labels += [label] * count
         ids += [f"simulated-{statistic_name(label)}-{number}" for number in range(count)]
     rng = generator(config.seed, "glitch times")

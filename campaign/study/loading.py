@@ -8,6 +8,7 @@ import h5py
 
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError
+from campaign.io import limits
 from campaign.io.bank_files import read_bank
 from campaign.model.basis import Basis, read_basis
 from campaign.model.glitch_rate import log_glitches_a_day
@@ -60,6 +61,8 @@ def read_basis_file(path: Path) -> Basis:
 @contextmanager
 def _whole_file(path: Path) -> Iterator[h5py.File]:
     with seals.read_hdf5(path) as file:
+        limits.MODEL_SIZE.check(path, path.stat().st_size)
+        limits.check_hdf5(path, file, limits.MODEL_SIZE)
         if seals.read_seal(path) is None:
             raise CampaignError(f"{path} is damaged or was altered: its checksum does not match")
         yield file

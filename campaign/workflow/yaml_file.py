@@ -12,10 +12,12 @@ from ruamel import yaml
 from ruamel.yaml.error import MarkedYAMLError
 
 from campaign.config.schema import Config, ConfigValues
+from campaign.config.unused import unused_keys
 from campaign.errors import CampaignError
 from campaign.io import limits, migrations
 from campaign.io.text import open_text
 from campaign.names import suggestion
+from campaign.progress import say
 from campaign.workflow.kinds import campaign_kind
 
 if TYPE_CHECKING:
@@ -55,10 +57,13 @@ def validated(
         _apply(values, override)
     migrations.drop_retired_keys(values)
     try:
-        return config_class(values).model_validate(values, context={"base": base.resolve()})
+        config = config_class(values).model_validate(values, context={"base": base.resolve()})
     except ValidationError as error:
         problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
         raise CampaignError(f"{complaint}:{problems}") from None
+    for note in unused_keys(config):
+        say(f"note: {note}")
+    return config
 
 
 def read_values(path: Path) -> ConfigValues:
