@@ -93,10 +93,11 @@ class Model:
 
 
 def build_bank(templates: Array, config: Config, inverse_asd: Array, window: float) -> Bank:
-    approximant, f_low = config.banks.approximant, config.conditioning.f_low
+    approximant, settings = config.banks.approximant, config.conditioning
+    starts = waveforms.start_frequencies(templates, settings.f_low, settings.template_span)
 
     def waveform(index: int) -> Array:
-        return waveforms.template_strain(templates[index], approximant, f_low)
+        return waveforms.template_strain(templates[index], approximant, starts[index])
 
-    durations = waveforms.durations(templates, f_low)
+    durations = waveforms.durations(templates, starts)
     return Bank(templates, waveform, durations, inverse_asd, window, _NEGLIGIBLE_TAIL)

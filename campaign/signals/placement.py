@@ -1,49 +1,81 @@
 """Stochastic template placement."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from campaign import numerics
-from campaign.config.method import Banks
+from campaign.config.method import Banks, Conditioning
 from campaign.numerics.arrays import Array, block_sums, power_of_two
 from campaign.numerics.grid import DURATION
 from campaign.signals import waveforms
+from campaign.signals.population import Sources, isotropic
 
-# A region is covered when at most 3 of its last 1,500 proposals were not: about 0.2%.
 _RECENT = 1500
-_MOST_RECENT_ADDITIONS = 3
 _BATCH = 4
 _MOST_NEIGHBOURS = 160
 # In a bin whose masses span more than this factor, uniform proposals starve the light corner.
 _WIDE = 2
+# Below ``banks.sparse_below``, sources that are not expected may have this many times the mismatch.
+_SPARSE_MISMATCH = 3
+
+
+class _Region(NamedTuple):
+    """It is covered once at most ``misses`` of its last _RECENT proposals had no such match."""
+
+    propose: Callable[[], tuple[float, ...]]
+    match: float
+    misses: int = 3
 
 
 def place(
     masses: tuple[float, float],
     settings: Banks,
     inverse_asd: Array,
-    f_low: float,
+    conditioning: Conditioning,
+    expected: Sources,
     rng: np.random.Generator,
 ) -> Array:
     """Keep every random proposal that no template matches."""
-    wide = masses[1] > _WIDE * masses[0]
-    bank = _GrowingBank(masses[0], settings, inverse_asd, f_low, coarse=wide)
-
-    def log_uniform(heaviest: float) -> Array:
-        return masses[0] * (heaviest / masses[0]) ** rng.random(2)
-
-    regions: list[Callable[[], Array]] = [lambda: rng.uniform(*masses, 2)]
-    if wide:
-        regions[:0] = [partial(log_uniform, top) for top in (_WIDE * masses[0], masses[1])]
-    for draw_masses in regions:
+    is_wide = masses[1] > _WIDE * masses[0]
+    bank = _GrowingBank(masses[0], settings, inverse_asd, conditioning, coarse=is_wide)
+    for region in _regions(masses, settings, expected, rng):
         recent: deque[bool] = deque([True] * _RECENT, _RECENT)
-        while recent.count(True) > _MOST_RECENT_ADDITIONS:
-            values = (*np.sort(draw_masses())[::-1], *rng.uniform(*settings.spins, 2))
-            recent.append(bank.add_unless_covered(np.array([values], waveforms.TEMPLATE)))
+        while recent.count(True) > region.misses:
+            row = np.array([region.propose()], waveforms.TEMPLATE)
+            recent.append(bank.add_unless_covered(row, region.match))
     return np.concatenate(bank.rows)
+
+
+def _regions(
+    masses: tuple[float, float], settings: Banks, expected: Sources, rng: np.random.Generator
+) -> Iterator[_Region]:
+    """Yield the heavy part of a bin, and then the light part, where templates cost most."""
+    least, most = masses
+    dense, match = min(max(settings.sparse_below or least, least), most), settings.minimal_match
+
+    def with_spins(pair: Array) -> tuple[float, ...]:
+        return (*np.sort(pair)[::-1], *rng.uniform(*settings.spins, 2))
+
+    def log_uniform(lightest: float, heaviest: Array | float) -> tuple[float, ...]:
+        return with_spins(lightest * (heaviest / lightest) ** rng.random(2))
+
+    def expected_source() -> tuple[float, ...]:
+        source = isotropic(expected, 1, rng)[0][0]
+        return tuple(source[name] for name in waveforms.TEMPLATE.names or ())
+
+    if most > _WIDE * dense:
+        yield _Region(partial(log_uniform, dense, _WIDE * dense), match)
+        yield _Region(partial(log_uniform, dense, most), match)
+    if most > dense or dense == least:
+        yield _Region(lambda: with_spins(rng.uniform(dense, most, 2)), match)
+    if dense > least:
+        yield _Region(expected_source, match, misses=30)
+        loose = 1 - _SPARSE_MISMATCH * (1 - match)
+        yield _Region(partial(log_uniform, least, np.array([most, dense])), loose, misses=15)
 
 
 class _GrowingBank:
@@ -58,13 +90,14 @@ class _GrowingBank:
         least_mass: float,
         settings: Banks,
         inverse_asd: Array,
-        f_low: float,
+        conditioning: Conditioning,
         *,
         coarse: bool,
     ) -> None:
-        self.settings, self.f_low = settings, f_low
+        self.approximant, self.conditioning = settings.approximant, conditioning
         lightest = np.array([(least_mass, least_mass, 0, 0)], waveforms.TEMPLATE)
-        self.duration = min(DURATION, power_of_two(waveforms.durations(lightest, f_low)[0] + 0.2))
+        longest = waveforms.durations(lightest, self._start(lightest))[0]
+        self.duration = min(DURATION, power_of_two(longest + 0.2))
         top = 1024 if least_mass < 40 else 512
         self.inverse_asd = inverse_asd[:: DURATION // self.duration][: self.duration * top]
         # Each frequency that is kept stands for the hertz around it.
@@ -74,9 +107,9 @@ class _GrowingBank:
         self.conjugates: list[Array] = []
         self.lengths = np.zeros(0)
 
-    def add_unless_covered(self, row: Array) -> bool:
-        approximant = self.settings.approximant
-        transform = waveforms.template_strain(row[0], approximant, self.f_low, self.duration)
+    def add_unless_covered(self, row: Array, match: float) -> bool:
+        start = self._start(row)
+        transform = waveforms.template_strain(row[0], self.approximant, start, self.duration)
         whitened = _unit(transform[: len(self.inverse_asd)] * self.inverse_asd)
         length = _effective_length(whitened)
         if self.coarse_inverse_asd is not None:
@@ -86,12 +119,16 @@ class _GrowingBank:
         nearest = np.argsort(np.abs(self.lengths - length))[:_MOST_NEIGHBOURS]
         for first in range(0, len(nearest), _BATCH):
             neighbours = [self.conjugates[i] for i in nearest[first : first + _BATCH]]
-            if _best_match(whitened, neighbours) >= self.settings.minimal_match:
+            if _best_match(whitened, neighbours) >= match:
                 return False
         self.rows.append(row)
         self.conjugates.append(whitened.conj())
         self.lengths = np.append(self.lengths, length)
         return True
+
+    def _start(self, row: Array) -> float:
+        settings = self.conditioning
+        return waveforms.start_frequencies(row, settings.f_low, settings.template_span).item()
 
 
 def _unit(whitened: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from campaign import numerics
 from campaign.chisq.scorer import Request
-from campaign.config.method import Banks
+from campaign.config.method import Banks, Conditioning
 from campaign.dsp import psd as psd_module
 from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import STRAIN_SCALE, silent_segment
@@ -18,6 +18,7 @@ from campaign.numerics.grid import RATE
 from campaign.numerics.mixture import Coordinates
 from campaign.odds.hypotheses.glitches import sizes_near
 from campaign.signals.placement import place
+from campaign.signals.population import Sources
 from campaign.signals.waveforms import template_strain
 
 GPS = 1e9 + 0.3
@@ -104,11 +105,10 @@ def test_faint_data_loses_no_evidence_to_single_precision(scorer, seed, vectors,
 
 def test_placement_keeps_the_same_templates(psd):
     weight, settings = silent_segment(psd, 20).inverse_asd, Banks(minimal_match=0.98)
+    given = (50, 70), settings, weight, Conditioning(), Sources((50, 70), settings.spins)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("campaign.signals.placement._RECENT", 60)
-        plain, compiled = each_way(
-            lambda: place((50, 70), settings, weight, 20, np.random.default_rng(1))
-        )
+        plain, compiled = each_way(lambda: place(*given, np.random.default_rng(1)))
     assert len(plain) > 5
     np.testing.assert_array_equal(compiled, plain)
 

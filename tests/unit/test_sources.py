@@ -12,7 +12,7 @@ from pycbc.waveform import get_fd_waveform
 from pycbc.waveform.bank import TemplateBank
 from scipy import integrate, stats
 
-from campaign.config.method import Banks
+from campaign.config.method import Banks, Conditioning
 from campaign.config.schema import Config
 from campaign.config.studies import Injections
 from campaign.dsp.conditioning import condition
@@ -58,7 +58,8 @@ def test_banks_cover_their_bins(model, psd, name):
 
 def test_a_wide_bank_covers_its_light_corner(psd):
     silence, rng = silent_segment(psd, 20), np.random.default_rng(3)
-    rows = place((35, 250), Banks(spins=(0, 0.5)), silence.inverse_asd, 20, rng)
+    sources, settings = Sources((35, 250), (0, 0.5)), Banks(spins=(0, 0.5))
+    rows = place(sources.masses, settings, silence.inverse_asd, Conditioning(), sources, rng)
     bank, matches = build_bank(rows, Config(), silence.inverse_asd, 0.5), []
     for _ in range(200):
         source = np.array([(*rng.uniform(35, 50, 2), *rng.uniform(0, 0.5, 2))], waveforms.TEMPLATE)

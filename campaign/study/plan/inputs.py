@@ -31,6 +31,8 @@ from campaign.study.sources import strain_source
 from campaign.study.sources.base import Remember
 from campaign.workflow.fingerprints import fingerprint
 
+_HIGHEST_START = 40  # Hz. A light template that starts there has lost about 4% of its SNR.
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -153,10 +155,10 @@ def _user_banks(config: Config) -> dict[str, Array]:
 
 def _check_span(templates: Array, origin: str, config: Config) -> None:
     settings = config.conditioning
-    longest = waveforms.durations(templates, settings.f_low).max()
-    if longest > settings.template_span:
+    start = waveforms.start_frequencies(templates, settings.f_low, settings.template_span).max()
+    if start > max(settings.f_low, _HIGHEST_START):
         raise CampaignError(
-            f"{origin}: the longest template lasts {longest:.1f} s from {settings.f_low:g} Hz, but "
-            f"conditioning.template_span is {settings.template_span:g} s. Raise it (6 at most), "
-            "or raise conditioning.f_low."
+            f"{origin}: the longest template would start at {start:.0f} Hz to fit in "
+            f"conditioning.template_span, which is {settings.template_span:g} s. "
+            "Raise that (6 at most), or raise conditioning.f_low."
         )

@@ -184,7 +184,8 @@ class Plan(Planner):
         masses = config.banks.mass_bins[config.banks.names.index(name)]
         mark = fingerprint(
             [name, config.seed, self.psd, config.conditioning.f_low, config.conditioning.compiled],
-            [settings[key] for key in ("spins", "minimal_match", "approximant")],
+            [settings[key] for key in ("spins", "minimal_match", "sparse_below", "approximant")],
+            config.conditioning.template_span,
             self.inputs.banks.get(name),
             [asdict(expected_sources(config, masses)), richer_approximant(config)],
         )

@@ -26,7 +26,8 @@ def run(planned: PlannedCampaign, task: Task) -> None:
         templates = planned.plan[f"banks/{task.name}"][()]
     else:
         rng = generator(config.seed, "bank", task.name)
-        templates = place(masses, settings, silence.inverse_asd, f_low, rng)
+        expected = expected_sources(config, masses)
+        templates = place(masses, settings, silence.inverse_asd, config.conditioning, expected, rng)
     prior = _signal_prior(config, task.name, templates, silence)
     with planned.write(task) as file:
         write_bank(file, templates, settings.approximant, f_low)
