@@ -13,10 +13,14 @@ QUICK := -n 2 $(BY_FILE) -m "not slow" --ignore tests/integration --ignore tests
 # What `make test-floors` imports besides the package's own dependencies.
 TEST_TOOLS := cryptography hypothesis pytest pytest-xdist scikit-learn
 
-.PHONY: demo test test-all test-slow test-sanitized test-floors lint docs bench bench-all
+.PHONY: demo model test test-all test-slow test-sanitized test-floors lint docs bench bench-all
 
 demo: .venv/.installed
 	$(BIN)/svdchisq run configs/demo.yaml --out runs/demo
+
+# Learn campaign/model/shipped.h5 again. SNIPPETS names the public blips: see docs/inputs.md.
+model: .venv/.installed
+	$(BIN)/python -m campaign.study.remake_shipped "$(SNIPPETS)" runs/shipped
 
 # The unit tests, and one small campaign of each kind.
 test: .venv/.dev

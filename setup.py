@@ -55,6 +55,7 @@ setup(
     package_dir=SHIPPED,
     package_data={
         "campaign": ["py.typed"],
+        "campaign.model": ["shipped.h5"],
         "campaign.numerics": ["src/*.[ch]"],
         "": ["*.j2"],
         **{package: ["*"] for package in SHIPPED},

@@ -16,7 +16,6 @@ banks:
   spins: [-0.9, 0.9]
 statistics:
   psd_variation: true
-  odds: {denoise: true}
 injections:
   per_bin: 4000
   approximant: IMRPhenomXPHM

@@ -2,7 +2,7 @@
 catalog: {classes: [Blip, Tomte]}
 simulation: {per_class: 12}
 basis: {training_size: 6, pool_factor: 1}
-banks: {mass_bins: [[50, 60], [60, 70]]}
+banks: {mass_bins: [[50, 60], [60, 70]], extend: false}   # the shipped bank takes seconds to build
 statistics: {own: ../configs/autocorrelation.py}
 injections: {per_bin: 16, distance_mpc: [1000, 3000]}
 quiet_times: 6

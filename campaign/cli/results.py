@@ -36,18 +36,8 @@ def print_results(folder: Path, *, all_tables: bool = False) -> None:
     print()
     if weekly and not all_tables:
         print("For every statistic and mass bin, and the paper's measure, add --all-tables.")
-    _print_model(folder / "model.h5")
+    print(f"Model, for score, scan and rerank: {folder / 'model.h5'}")
     print(f"Report: {folder / 'report.html'}")
-
-
-def _print_model(path: Path) -> None:
-    from campaign.model.mass_limit import mass_limit_warning
-    from campaign.study.loading import read_model_file
-
-    if warning := mass_limit_warning(read_model_file(path).templates.values()):
-        print(f"Model, for comparing statistics: {path}\nwarning: {warning}")
-    else:
-        print(f"Model, for score and rerank: {path}")
 
 
 def _print_contenders(summary: Summary, weekly: SearchHeadline) -> None:

@@ -59,12 +59,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from campaign.model.mass_limit import mass_limit_warning
     from campaign.score.false_alarms import background_of
-    from campaign.study.loading import open_model
+    from campaign.study.loading import open_for_events
 
     folder, given = _model_and_detectors(options)
     listed = [row for entry in options.gps for row in _listed(entry)]
     asked = [(row, ifo) for row in listed for ifo in given or _own_detectors(row)]
-    model, background = open_model(folder), background_of(folder)
+    model, background = open_for_events(folder), background_of(folder)
     wanted = {(row.gps, ifo) for row, ifo in asked}
     found = dict(_scored(options, model, background, wanted))
     results = [found[row.gps, ifo] | {"ifo": ifo, "name": row.name or None} for row, ifo in asked]

@@ -76,8 +76,10 @@ class Banks(Section):
     )
     spins: SpinRange = (0, 0.9)
     minimal_match: float = Field(0.97, ge=0.5, le=0.995)
+    sparse_below: Positive | None = None
     approximant: Tag = "IMRPhenomD"
     paths: Files = []
+    extend: bool = True
 
     @property
     def names(self) -> list[str]:
@@ -121,7 +123,7 @@ class ExpectedSources(SourceLaw):
 
 class Odds(Section):
     vectors: int = Field(8, ge=1, le=30)
-    denoise: bool = False
+    denoise: bool = True
     glitch_penalty: float = 16
     burst_penalty: float = 22
     glitches_a_day: Positive | None = None

@@ -28,10 +28,12 @@ RETIRED_KEYS: dict[str, tuple[object, str]] = {
 }
 # What a study did before each of these keys existed, where today's default does something else.
 ADDED_KEYS: Values = {
+    "banks.sparse_below": None,
     "conditioning.compiled": False,
     "noise_draws": 0,
     "simulation.min_snr": 0.0,
     "statistics.extra_power_bins": [],
+    "statistics.odds.denoise": False,
     "strain.max_gb_per_shard": None,
     "tiled_seconds": None,
     "unlisted_glitches": 0,

@@ -28,6 +28,8 @@ class BasisFacts(TypedDict):
     ifo: str
     simulated: bool
     noise_free: NotRequired[bool]
+    partly_simulated: NotRequired[bool]
+    credit: NotRequired[str]
     f_high: float
     training_gps: list[float]
     passed_over: list[PassedOver]
@@ -64,6 +66,8 @@ class Basis:
         """Return what kind of glitches it was learnt from."""
         if self.facts["simulated"]:
             return "simulated"
+        if self.facts.get("partly_simulated"):
+            return "real and simulated"
         return "noise-free" if self.facts.get("noise_free") else "real"
 
     @property

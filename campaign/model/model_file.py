@@ -23,7 +23,7 @@ _KEPT = {
     "strain": {"high_pass", "require_flags"},
     "conditioning": True,
     "windows": True,
-    "banks": {"mass_bins", "spins", "minimal_match", "approximant"},
+    "banks": {"mass_bins", "spins", "minimal_match", "approximant", "extend"},
     "statistics": True,
 }
 _LEFT_OUT = {"statistics": {"own": True, "odds": {"scans", "denoise"}}}

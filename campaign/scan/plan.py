@@ -29,7 +29,7 @@ from campaign.signals import waveforms
 from campaign.signals.data_files import require_data_files
 from campaign.signals.shell import Shell, luminosity_distances
 from campaign.simulation.glitch_model import GlitchModel
-from campaign.study.loading import open_model
+from campaign.study.loading import open_for_events
 from campaign.study.plan.inputs import remembering
 from campaign.workflow import yaml_file
 from campaign.workflow.fingerprints import fingerprint
@@ -240,13 +240,13 @@ def names_a_study(model: Path) -> bool:
 
 def _model(path: Path, folder: Path) -> Model:
     if not names_a_study(path):
-        return open_model(path)
+        return open_for_events(path)
     say(f"The model comes from {path.name}, and is learnt in {folder / 'learnt'}.")
     graph, pending = prepare(yaml_file.load(path), folder / "learnt")
     for task in pending:
         if task.kind in kinds_until("bank"):
             perform(graph, task)
-    return open_model(graph.folder)
+    return open_for_events(graph.folder)
 
 
 def _plain(segments: segmentlist) -> list[tuple[float, float]]:

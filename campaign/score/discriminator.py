@@ -22,7 +22,7 @@ from campaign.numerics.grid import DELTA_F
 from campaign.odds.window import NOISE_LEVEL
 from campaign.score.false_alarms import Background, background_of
 from campaign.signals.waveforms import as_mapping
-from campaign.study.loading import open_model
+from campaign.study.loading import open_for_events
 from campaign.times import lies_ahead, to_gps
 
 # As `svdchisq score --json` prints it. Statistics choose some of its keys, so it has no fixed type.
@@ -50,7 +50,7 @@ class Discriminator:
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
-        self._model = open_model(Path(folder))
+        self._model = open_for_events(Path(folder))
         self._background = background_of(Path(folder))
         self._identity = uuid4()
 

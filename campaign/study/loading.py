@@ -12,11 +12,13 @@ from campaign.io import limits
 from campaign.io.bank_files import read_bank
 from campaign.model.basis import Basis, read_basis
 from campaign.model.glitch_rate import log_glitches_a_day
+from campaign.model.mass_limit import extended
 from campaign.model.model import Model
 from campaign.model.model_file import read_constants, read_model
 from campaign.model.own_statistics import read_own_code
 from campaign.model.priors import read_signal_prior
 from campaign.numerics.arrays import Array
+from campaign.shipped_files import SHIPPED_MODEL
 from campaign.study.planned import PlannedCampaign, open_planned
 from campaign.study.sources import strain_source
 from campaign.study.staged import read_stretch
@@ -26,8 +28,13 @@ from campaign.workflow.kinds import SCAN
 from campaign.workflow.state import require_done
 
 
+def open_for_events(path: Path) -> Model:
+    """Return a model as `score` and `scan` use it, with templates for any binary black hole."""
+    return extended(open_model(path), read_model_file(SHIPPED_MODEL))
+
+
 def open_model(path: Path) -> Model:
-    """Return the model in a campaign's folder or in a model.h5."""
+    """Return the model in a campaign's folder or in a model.h5, as it was learnt."""
     if path.is_file():
         return read_model_file(path)
     if path.suffix == ".h5" and not path.exists():

@@ -36,7 +36,9 @@ WIDENED = {"score --ifo": ["+", False, "[]"], "score DIR": ["?", False, "None"]}
 # What a new campaign no longer writes. CHANGELOG.md names each.
 NO_LONGER_WRITTEN = {"prototypes"}
 # A stored config keeps its own values of these. CHANGELOG.md names each.
-CHANGED_DEFAULTS = {"injections.distance_mpc", "shards"}
+CHANGED_DEFAULTS = {"injections.distance_mpc", "shards", "statistics.odds.denoise"}
+# These act only in `score` and `scan`, where an old model takes their defaults too.
+SCORING_KEYS = {"banks.extend"}
 REFUSAL, NO_RATE = "planned by a release with another method", "ranked by another release's odds"
 DESCRIBE_INTERFACE = """
 import json, campaign, campaign.cli
@@ -223,7 +225,8 @@ def test_config_keys_and_their_defaults_stay(commit, release):
     kept = dotted(new) | {key: value for key, (value, _) in RETIRED_KEYS.items()}
     assert {key for key in old if kept[key] != old[key]} <= CHANGED_DEFAULTS
     if commit == LATEST:
-        assert kept.keys() - old.keys() <= ADDED_KEYS.keys(), "list each new key in ADDED_KEYS"
+        added = kept.keys() - old.keys() - SCORING_KEYS
+        assert added <= ADDED_KEYS.keys(), "list each new key in ADDED_KEYS"
 
 
 def test_a_study_opens_and_its_results_stay_as_they_are(old):
