@@ -71,7 +71,7 @@ def _check_times(times: Array, origin: str, data_times: Sequence[float] | Array)
     """Refuse times that cannot be those of mergers: they would mark nothing, in silence."""
     if not len(times):
         return
-    first, last = np.min(data_times, initial=np.inf), np.max(data_times, initial=-np.inf)
+    first, last = np.min(data_times), np.max(data_times)
     as_gps, as_unix = (
         (t > first - _MONTH) & (t < last + _MONTH) for t in (times, times - UNIX_OFFSET)
     )

@@ -64,7 +64,7 @@ def _check_spans(pairs: Pairs, path: Path) -> None:
 def _flag(active: Pairs, detectors: Any, name: Any, version: Any = None) -> Flag:
     """A name may itself begin with the detector, as in H1:DMT-ANALYSIS_READY or H1_DATA."""
     name = ":".join(str(part) for part in (name, version) if part not in (None, ""))
-    if prefixed := re.fullmatch(r"([A-Z]\d)[:_](.+)", name):
+    if prefixed := re.fullmatch(r"([A-Z]\d(?=:)|[GHKLV][12])[:_](.+)", name):
         detectors, name = prefixed.groups()
     return Flag(active, str(detectors or "").upper(), name)
 

@@ -77,14 +77,14 @@ def _flags_of(path: Path, ifo: str) -> list[Flag]:
 
 
 def _matching(flags: list[Flag], ifo: str, names: Sequence[str]) -> list[Flag]:
-    """A name may be given with or without its detector and its version."""
-    bare = [name.removeprefix(f"{ifo}:").removeprefix(f"{ifo}_") for name in names]
+    """A name may be given in any case, with or without its detector and its version."""
+    bare = [name.upper().removeprefix(f"{ifo}:").removeprefix(f"{ifo}_") for name in names]
     patterns = [name.replace("[", "[[]") + version for name in bare for version in ("", ":*")]
-    return [flag for flag in flags if any(fnmatchcase(flag.name, one) for one in patterns)]
+    return [flag for flag in flags if any(fnmatchcase(flag.name.upper(), one) for one in patterns)]
 
 
 def _require_one(flags: list[Flag], path: Path, ifo: str, option: str) -> None:
-    if len(names := sorted({flag.name for flag in flags})) > 1:
+    if len(names := sorted({flag.name.upper(): flag.name for flag in flags}.values())) > 1:
         shown = ", ".join(names[:_MOST_NAMED]) + " and more" * (len(names) > _MOST_NAMED)
         raise CampaignError(
             f"{path} holds several flags of {ifo}: {shown}. Choose with {option}; '*' takes all."

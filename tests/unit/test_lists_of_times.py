@@ -13,7 +13,7 @@ from campaign.study.plan.inputs import remembering
 from tests.helpers.loopback import serving
 
 GPS = 1126259462.4
-AROUND = (GPS - 15, GPS + 17)
+AROUND = (1126259447, 1126259479)
 
 
 @pytest.mark.parametrize(

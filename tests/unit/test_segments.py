@@ -200,6 +200,12 @@ def test_a_name_chooses_among_a_tables_rows_and_is_never_ignored(tmp_path):
         read_vetoes([table], "H1", ["VETO", "VETOE"])
 
 
+def test_a_name_is_matched_in_any_case_and_a_runs_name_is_no_detector(tmp_path):
+    rows = f"O3_data,{T},{T + 100}\nO3_DATA,{T + 200},{T + 350}\n"
+    (path := tmp_path / "flags.csv").write_text(f"flag,start,end\n{rows}")
+    assert read_segments(path, "H1") == read_segments(path, "H1", "h1:o3_Data") == PAIRS
+
+
 def test_vetoes_may_be_empty_but_not_unreadable(tmp_path):
     path = tmp_path / "vetoes.txt"
     for text in ("", "# none today\n", "start,end\n"):
