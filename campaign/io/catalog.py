@@ -54,13 +54,18 @@ class Catalogue:
 
 
 def read_catalogue(
-    paths: Sequence[Path], label_column: str | None = None, confidence_column: str | None = None
+    paths: Sequence[Path],
+    label_column: str | None = None,
+    confidence_column: str | None = None,
+    *,
+    of_real_strain: bool = False,
 ) -> Catalogue:
     """Return the rows of all the files. The two columns are found by their usual names if unset."""
     wanted = _wanted_columns(label_column, confidence_column)
     required = ("label", "confidence") if confidence_column else ("label",)
     bare = "time", "label"
-    return joined([catalogue_of(path, read_table(path, wanted, bare, required)) for path in paths])
+    tables = ((path, read_table(path, wanted, bare, required)) for path in paths)
+    return joined([catalogue_of(*table, of_real_strain=of_real_strain) for table in tables])
 
 
 def _wanted_columns(label: str | None, confidence: str | None) -> dict[str, tuple[str, ...]]:
@@ -126,8 +131,8 @@ def _has_nanoseconds(chunk: Chunk) -> bool:
     return chunk.headings.get("nanoseconds", "").lower() == f"{chunk.headings['time']}_ns".lower()
 
 
-def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
-    """One file's rows, checked."""
+def catalogue_of(path: Path, chunks: Iterable[Chunk], *, of_real_strain: bool = False) -> Catalogue:
+    """Return one file's rows, checked. In real strain, each time must lead to its glitch."""
     parts, fractional, disputed = [], False, 0
     for chunk in chunks:
         times = _times(chunk, _TO_A_TENTH)
@@ -161,13 +166,17 @@ def catalogue_of(path: Path, chunks: Iterable[Chunk]) -> Catalogue:
         )
     elif unknown := int(np.isnan(confidence).sum()):
         remarks.append(f"{unknown} rows have no confidence; no confidence cut applies to them")
+    faults = []
     if lies_ahead(float(np.median(catalogue.time))):
-        remarks.append("as GPS times, these lie in the future. They look like Unix times")
+        faults.append("as GPS times, these lie in the future. They look like Unix times")
     if not fractional:
-        remarks.append(
-            "every time is a whole second. If a spreadsheet rounded them, export them again: "
-            "glitches will fall outside the trigger window"
+        faults.append(
+            "every time is a whole second, which is too coarse to find a glitch in real strain. "
+            "If a spreadsheet rounded them, export them again"
         )
+    if faults and of_real_strain:
+        raise CampaignError(f"{path}: {faults[0]}")
+    remarks += faults
     return replace(catalogue, notes=tuple(f"{path.name}: {remark}" for remark in remarks))
 
 

@@ -136,6 +136,16 @@ def test_whole_second_times_are_remarked_on(saved):
 
 
 @pytest.mark.parametrize(
+    ("time", "cause"), [("1238167042", "whole second"), ("1558424639.4", "Unix")]
+)
+def test_times_that_lead_to_no_glitch_are_refused_for_real_strain(saved, time, cause):
+    catalog = {"path": str(saved(f"{time} Blip\n"))}
+    assert len(strain_source(Config(catalog=catalog)).catalogue()) == 1
+    with pytest.raises(CampaignError, match=f"file.csv.*{cause}"):
+        strain_source(Config(catalog=catalog, strain={"source": "gwosc"})).catalogue()
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("10 1e-22 1e-23\n20 1e-22 1e-23\n", "noise_curve.column"),

@@ -36,7 +36,8 @@ class StrainSource(ABC):
     def catalogue(self) -> Catalogue:
         settings = self.config.catalog
         paths = [Path(path) for path in settings.path]
-        return read_catalogue(paths, settings.label_column, settings.confidence_column)
+        columns = settings.label_column, settings.confidence_column
+        return read_catalogue(paths, *columns, of_real_strain=not self.config.simulated)
 
     def planned_files(self, times: Array, remember: Remember) -> list[StrainFile]:
         """The files that the plan hands to staging tasks, for glitches at these sorted times."""
