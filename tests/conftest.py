@@ -156,6 +156,16 @@ def data():
     return SHARED / "data"
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+
 @pytest.fixture(autouse=True)
 def _usual_numerics():
     """Opening a campaign chooses the whole process's back end."""

@@ -1,6 +1,5 @@
 """What a command prints when a campaign of any kind has its results."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,9 +10,10 @@ from campaign.workflow.graph import Graph
 from campaign.workflow.kinds import SCAN, STUDY
 
 if TYPE_CHECKING:
-    from campaign.scan.schema import ScanSummary
+    from campaign.scan.schema import Candidate, ScanSummary
 
 _CANDIDATES_SHOWN = 5
+_RANKED = ("SNR", "odds", "false alarms a day")
 
 
 def conclude(graph: Graph, folder: Path, *, all_tables: bool) -> None:
@@ -29,14 +29,14 @@ def conclude(graph: Graph, folder: Path, *, all_tables: bool) -> None:
 
 
 def _print_scan(folder: Path, all_tables: bool) -> None:
-    summary: ScanSummary = json.loads((folder / "summary.json").read_bytes())
+    from campaign.scan.schema import read_summary
+
+    summary = read_summary(folder)
     scanned = f"{summary['live_time_s']:,} of {summary['requested_s']:,} s"
     print(f"\nScanned {scanned} of {summary['ifo']}: {data_mark(summary)}")
     for reason, seconds in summary["skipped_s"].items():
         print(f"  skipped {seconds:,} s: {reason}")
-    if summary["best"]:
-        print(f"\nThe best of {summary['candidates']:,} candidates")
-        _print_candidates(summary)
+    _print_candidates(summary)
     if summary["live_time_s"]:
         print("\nFalse alarms above the thresholds that Gaussian noise would set")
         _print_rates(summary, list(summary["rates"]) if all_tables else ["odds"])
@@ -49,18 +49,23 @@ def _print_scan(folder: Path, all_tables: bool) -> None:
 
 
 def _print_candidates(summary: "ScanSummary") -> None:
-    prefixes = {"upper limit": "under ", "lower limit": "over "}
-    rows = [
-        [
-            f"{one['gps']:.4f}",
-            f"{one['snr']:.2f}",
-            f"{one['rank_odds']:.2f}",
-            f"{prefixes.get(one['rate_is'], '')}{one['false_alarms_a_day']:,.2f}",
-            "known merger" * one["known_merger"],
+    from campaign.scan import wording
+
+    def ranked(one: "Candidate | None") -> list[str]:
+        if not one:
+            return [""] * len(_RANKED)
+        return [f"{one['snr']:.2f}", f"{one['rank_odds']:.2f}", wording.rate_text(one)]
+
+    if new := summary["best_new"][:_CANDIDATES_SHOWN]:
+        print(f"\nThe best new candidates, of {summary['candidates']:,} in all")
+        print_table([["GPS", *_RANKED], *([f"{one['gps']:.4f}", *ranked(one)] for one in new)])
+    if mergers := summary["mergers"]:
+        print(f"\nKnown mergers: {wording.tally(mergers)}")
+        rows = [
+            [one["name"] or f"{one['gps']:.2f}", one["outcome"], *ranked(one["trigger"])]
+            for one in wording.lost_first(mergers)[:_CANDIDATES_SHOWN]
         ]
-        for one in summary["best"][:_CANDIDATES_SHOWN]
-    ]
-    print_table([["GPS", "SNR", "odds", "false alarms a day", ""], *rows])
+        print_table([["", "", *_RANKED], *rows], left=2)
 
 
 def _print_rates(summary: "ScanSummary", statistics: list[str]) -> None:

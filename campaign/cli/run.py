@@ -9,8 +9,9 @@ from campaign.cli import arguments
 from campaign.cli.conclusions import conclude
 from campaign.cli.printing import command
 from campaign.errors import CampaignError
+from campaign.progress import say
 from campaign.workflow.graph import Graph, Task
-from campaign.workflow.kinds import KINDS, kinds_until
+from campaign.workflow.kinds import KINDS, RERANK, kinds_until
 from campaign.workflow.tasks import perform
 
 
@@ -71,7 +72,20 @@ def _prepare(options: Namespace) -> tuple[Graph, list[Task]]:
 
     graph, pending = prepare(yaml_file.load_campaign(options.config, options.set), options.out)
     wanted = kinds_until(options.until)
+    _note_idle_options(graph, wanted, options)
     return graph, [task for task in pending if task.kind in wanted]
+
+
+def _note_idle_options(graph: Graph, wanted: list[str], options: Namespace) -> None:
+    kinds = {task.kind for task in graph.tasks.values()} & set(wanted) - {"plan"}
+    if not kinds:
+        say(
+            f"note: --until {options.until} comes before every task, so the run ends with its plan."
+        )
+    if options.partial and not any(KINDS[kind].accepts_partial for kind in kinds):
+        say("note: --partial has no effect, since this run reduces no shards.")
+    if options.all_tables and (options.until != "report" or graph.kind == RERANK):
+        say("note: --all-tables has no effect, since this run prints no tables.")
 
 
 def _conclude(graph: Graph, failures: dict[str, str], options: Namespace) -> int:

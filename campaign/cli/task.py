@@ -4,7 +4,9 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 
 from campaign.cli import arguments
+from campaign.progress import say
 from campaign.workflow.graph import Graph
+from campaign.workflow.kinds import KINDS
 from campaign.workflow.tasks import perform
 
 
@@ -20,6 +22,8 @@ def run(options: Namespace) -> int:
 
     graph = Graph.load(options.folder)
     task = graph.task(options.task)
+    if options.partial and not KINDS[task.kind].accepts_partial:
+        say(f"note: --partial has no effect on a {task.kind} task.")
     stop_on_signals()
     if task.kind == "plan":
         from campaign.workflow.prepare import prepare

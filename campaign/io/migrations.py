@@ -101,6 +101,17 @@ def captured_fractions(stored: Values) -> dict[str, tuple[float, float]]:
     return {name: (total, min(share, 1.0)) for name, (total, share) in stored.items()}
 
 
+def scan_summary(stored: Values) -> Values:
+    """Return a scan's summary. An earlier one says only which of its best candidates were known."""
+    new = [one for one in stored["best"] if not one["known_merger"]]
+    mergers = [
+        {"name": "", "gps": one["gps"], "outcome": "found", "reason": "", "trigger": one}
+        for one in stored["best"]
+        if one["known_merger"]
+    ]
+    return {"best_new": new, "mergers": mergers, "found_above": None} | stored
+
+
 def sealed_files(folder: Path) -> list[Path]:
     """Return the files of a report that does not list them: its seal covers the whole folder."""
     return sorted(folder.glob("[!.]*"))

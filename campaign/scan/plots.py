@@ -11,7 +11,7 @@ from campaign.chisq.statistic import Declaration
 from campaign.model.measured import KNOWN_MERGER, GaussianFloor, MeasuredBackground
 from campaign.numerics.arrays import Array
 from campaign.report import event_plot, style
-from campaign.scan.schema import LEVEL_BANDS, SCANNED
+from campaign.scan.schema import LEVEL_BANDS, SCANNED, ScanSummary
 from campaign.scan.transients import HIGH_TONE, LIKELY_MERGER, LOW_TONE, PULSE
 from campaign.times import SECONDS_PER_HOUR
 
@@ -30,19 +30,28 @@ _LABEL_MARKS: dict[str, dict[str, Any]] = {
 }
 
 
+class ScanResults(NamedTuple):
+    """What the figures are drawn from. ``results`` is the open results.h5."""
+
+    results: h5py.File
+    summary: ScanSummary
+    statistics: list[Declaration]
+
+
 class ScanFigure(NamedTuple):
-    """``draw`` takes results.h5 and the statistics, and gives None if it has nothing to show."""
+    """``draw`` gives None if it has nothing to show."""
 
     title: str
     caption: str
-    draw: Callable[[h5py.File, list[Declaration]], Figure | None]
+    draw: Callable[[ScanResults], Figure | None]
 
 
-def ranks(results: h5py.File, statistics: list[Declaration]) -> Figure | None:
+def ranks(scan: ScanResults) -> Figure | None:
+    results = scan.results
     if not (background := MeasuredBackground.read(results)):
         return None
     floor, mergers = GaussianFloor(results["floor"][()]), results["known_mergers"][()]
-    own = [one.name for one in statistics if one.is_own]
+    own = [one.name for one in scan.statistics if one.is_own]
     return ranks_beside_floor(background, floor, mergers, (*_SHOWN, *own))
 
 
@@ -74,7 +83,8 @@ def ranks_beside_floor(
     return figure
 
 
-def over_time(results: h5py.File, statistics: list[Declaration]) -> Figure | None:
+def over_time(scan: ScanResults) -> Figure | None:
+    results = scan.results
     levels, transients = results["levels"][()], results["transients"][()]
     if not len(levels):
         return None
@@ -100,16 +110,28 @@ def over_time(results: h5py.File, statistics: list[Declaration]) -> Figure | Non
     return figure
 
 
-def best_candidates(results: h5py.File, statistics: list[Declaration]) -> Figure | None:
+def new_candidates(scan: ScanResults) -> Figure | None:
+    return _q_scans(
+        scan.results, {one["gps"]: f"{one['gps']:.4f}" for one in scan.summary["best_new"]}
+    )
+
+
+def known_mergers(scan: ScanResults) -> Figure | None:
+    names = {
+        one["trigger"]["gps"]: one["name"] or f"{one['gps']:.4f}"
+        for one in scan.summary["mergers"]
+        if one["trigger"]
+    }
+    return _q_scans(scan.results, names)
+
+
+def _q_scans(results: h5py.File, names: dict[float, str]) -> Figure | None:
+    """Draw the triggers at these times, as far as the scan kept their pictures."""
     if "pictures" not in results:
         return None
-    rows, candidates = results["pictures"][()], results["candidates"].fields("gps")[()]
-    rows = rows[np.isin(rows["gps"], candidates)]
-    known = np.isin(rows["gps"], results["known_mergers"].fields("gps")[()])
-    titles = [
-        f"{row['gps']:.4f}: odds {row['rank_odds']:.1f}" + ", a known merger" * int(is_known)
-        for row, is_known in zip(rows, known, strict=True)
-    ]
+    rows = results["pictures"][()]
+    rows = rows[np.isin(rows["gps"], list(names))]
+    titles = [f"{names[row['gps']]}: odds {row['rank_odds']:.1f}" for row in rows]
     if not len(rows):
         return None
     figure, axes = style.grid(-(-len(rows) // 2), 2, height=2.2)
@@ -141,8 +163,13 @@ FIGURES = {
         over_time,
     ),
     "candidates": ScanFigure(
-        "The best candidates",
+        "The best new candidates",
         "A Q-scan of each. The orange line is the template's time.",
-        best_candidates,
+        new_candidates,
+    ),
+    "known_mergers": ScanFigure(
+        "The best of the known mergers",
+        "A Q-scan of each. The orange line is the template's time.",
+        known_mergers,
     ),
 }

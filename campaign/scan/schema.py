@@ -1,13 +1,17 @@
 """What a scan's outputs hold. docs/outputs.md describes them for users."""
 
-from typing import TypedDict
+import json
+from pathlib import Path
+from typing import TypedDict, cast
 
 import numpy as np
 
+from campaign.io import migrations
 from campaign.report.schema import Interval, Provenance
 
 STATUS = "S80"
 SCANNED = "scanned"
+FOUND, MISSED, NOT_SCANNED = "found", "missed", "not scanned"
 SPAN = np.dtype([("start", np.int64), ("end", np.int64), ("status", STATUS)])
 LEVEL_BANDS = ((20, 60), (60, 200), (200, 400))  # Hz
 # False-alarm rates, as one in so many seconds.
@@ -25,6 +29,16 @@ class Candidate(TypedDict):
     known_merger: bool
 
 
+class KnownMerger(TypedDict):
+    """``reason`` says why it was missed or not scanned. ``trigger`` is the best one near it."""
+
+    name: str
+    gps: float
+    outcome: str
+    reason: str
+    trigger: Candidate | None
+
+
 class AtRate(TypedDict):
     """One statistic at one false-alarm rate.
 
@@ -40,7 +54,10 @@ class AtRate(TypedDict):
 
 
 class ScanSummary(Provenance):
-    """``rates`` are by statistic, then by a name in PERIODS."""
+    """``rates`` are by statistic, then by a name in PERIODS.
+
+    ``best_new`` leaves out the known mergers. ``found_above`` is the odds that find one.
+    """
 
     ifo: str
     missing_shards: list[str]
@@ -53,5 +70,13 @@ class ScanSummary(Provenance):
     injections: dict[str, int]
     known_mergers: int
     best: list[Candidate]
+    best_new: list[Candidate]
+    mergers: list[KnownMerger]
+    found_above: float | None
     rates: dict[str, dict[str, AtRate]]
     notes: list[str]
+
+
+def read_summary(folder: Path) -> ScanSummary:
+    stored = json.loads((folder / "summary.json").read_bytes())
+    return cast(ScanSummary, migrations.scan_summary(stored))

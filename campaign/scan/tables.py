@@ -40,21 +40,31 @@ def candidate(row: np.void, background: MeasuredBackground, *, known: bool) -> C
 
 
 def write_candidates(
-    path: Path, rows: Array, known: Array, background: MeasuredBackground, provenance: Provenance
+    path: Path,
+    rows: Array,
+    known: Array,
+    names: list[str],
+    background: MeasuredBackground,
+    provenance: Provenance,
 ) -> None:
-    """Write the odds' columns first, then every other statistic's, then the template."""
+    """Write the odds' columns first, then every other statistic's, then the template.
+
+    ``names`` holds the name of the known merger at each row, if it has one.
+    """
     first = list(Candidate.__annotations__)
     others = [name for name in rows.dtype.names or () if name not in first]
     rivals = [name for name in background.alarms if name != "odds"]
     headings = [*first, *others, *(f"false_alarms_a_day_{name}" for name in rivals)]
-    with csv_rows(path, headings, provenance) as add:
+    with csv_rows(path, [*headings, "ifo", "name"], provenance) as add:
         add(
             [
                 *candidate(row, background, known=bool(is_known)).values(),
                 *(_short(row[name]) for name in others),
                 *(_short(background.rate(name, row[f"rank_{name}"])[0]) for name in rivals),
+                background.ifo,
+                merger,
             ]
-            for row, is_known in zip(rows, known, strict=True)
+            for row, is_known, merger in zip(rows, known, names, strict=True)
         )
 
 

@@ -5,34 +5,15 @@ import json
 import shutil
 
 import h5py
-import pytest
-from playwright.sync_api import sync_playwright
 
 from campaign.config.schema import Config
 from campaign.model.declarations import declarations
 from campaign.report.style import Palette
 from campaign.study.report.figures import FIGURES
+from tests.helpers.pages import opened
 from tests.support import run, settings, summary, svdchisq
 
 AWKWARD = ["<script>alert(1)</script>", "=cmd", "$x_ and $y^"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-
-
-def opened(browser, path):
-    """The page, and everything that it asked for or complained of."""
-    page, events = browser.new_page(viewport={"width": 1280, "height": 800}, offline=True), []
-    page.on("request", lambda request: events.append(request.url))
-    for kind in ("console", "pageerror", "dialog"):
-        page.on(kind, events.append)
-    page.goto(path.as_uri())
-    return page, events
 
 
 def test_the_page_stands_alone_and_fits_screen_and_paper(browser, demo, tmp_path):

@@ -133,7 +133,7 @@ def test_the_report_says_what_data_it_shows(scanned):
     report = (scanned / "report.html").read_text()
     assert "simulated" in report.partition("</h1>")[0]
     assert {path.stem for path in scanned.glob("figures/*.png")} == {
-        *("ranks", "over_time", "candidates")
+        *("ranks", "over_time", "candidates", "known_mergers")
     }
     (scanned_again := scanned.parent / "scan-report").mkdir(exist_ok=True)
     shutil.copytree(scanned, scanned_again, dirs_exist_ok=True)

@@ -11,7 +11,7 @@ from igwn_segments import segment, segmentlist
 
 from campaign.dsp.stretch import NO_DATA
 from campaign.io import storage
-from campaign.io.selection import near
+from campaign.io.segments import without
 from campaign.model.measured import FalseAlarms, GaussianFloor, MeasuredBackground
 from campaign.model.model_file import write_model
 from campaign.numerics.arrays import Array
@@ -21,6 +21,7 @@ from campaign.scan import rates as scan_rates
 from campaign.scan import tables as scan_tables
 from campaign.scan.clusters import CLUSTER_SECONDS, Best, is_peak
 from campaign.scan.planned import PlannedScan
+from campaign.scan.recovery import Recovery, found_threshold
 from campaign.scan.schema import SCANNED, SPAN, ScanSummary
 from campaign.scan.tasks.scan import PICTURES
 from campaign.scan.transients import TRANSIENT, labels_of
@@ -64,8 +65,11 @@ class _Merger:
             "basis_data": planned.model.basis.data,
             "partial": bool(missing),
         }
-        self.mergers, self.window = planned.known_mergers, self.config.scan.known_mergers.window
-        self.candidates, self.pictures = Best("rank_odds", MOST_KEPT), Best("rank_odds", PICTURES)
+        self.window = self.config.scan.known_mergers.window
+        self.mergers = Recovery(planned.known_mergers, planned.known_merger_names, self.window)
+        self.candidates = Best("rank_odds", MOST_KEPT)
+        self.best_new = Best("rank_odds", _BEST_IN_SUMMARY)
+        self.pictures = {known: Best("rank_odds", PICTURES) for known in (False, True)}
         self.alarms = {one.name: Best(f"rank_{one.name}", MOST_KEPT) for one in planned.statistics}
         self.labels, self.injections = Counter[str](), Counter[str]()
 
@@ -81,8 +85,9 @@ class _Merger:
                 add_transients(scan_tables.transient_rows(transients, labels, self.config.ifo))
                 self.labels.update(labels.tolist())
                 self._append("transients", _labelled(transients, labels))
-                if "pictures" in tables:
-                    self.pictures.offer(tables.pop("pictures"))
+                if (pictures := tables.pop("pictures", None)) is not None:
+                    for known, best in self.pictures.items():
+                        best.offer(pictures[self.mergers.is_known(pictures["gps"]) == known])
                 if "injections" in tables:
                     self.injections.update(s.decode() for s in tables["injections"]["status"])
                 for name, rows in tables.items():
@@ -100,16 +105,18 @@ class _Merger:
             write_model(file, self.planned.model)
             background.write(file)
         rows = self.candidates.rows
-        known = near(rows["gps"], self.mergers, self.window) > 0
+        known = self.mergers.is_known(rows["gps"])
         self.results["candidates"], self.results["known_mergers"] = rows, rows[known]
-        if len(self.pictures.rows):
-            self.results["pictures"] = self.pictures.rows
+        if pictures := [best.rows for best in self.pictures.values() if len(best.rows)]:
+            self.results["pictures"] = np.concatenate(pictures)
         path = self.folder / "candidates.csv"
-        scan_tables.write_candidates(path, rows, known, background, self.provenance)
+        names = list(map(self.mergers.name_at, rows["gps"].tolist()))
+        scan_tables.write_candidates(path, rows, known, names, background, self.provenance)
         rates = scan_rates.rates(background, floor)
         if "injections" in self.results:
             parts = _in_parts(self.results["injections"])
             scan_rates.add_volumes(rates, parts, self.planned.shell.volume)
+        found_above = found_threshold(rates["odds"]["day"])
         summary: ScanSummary = {
             **self.provenance,
             "ifo": self.config.ifo,
@@ -126,6 +133,11 @@ class _Merger:
                 scan_tables.candidate(row, background, known=bool(is_known))
                 for row, is_known in zip(rows[:_BEST_IN_SUMMARY], known, strict=False)
             ],
+            "best_new": [
+                scan_tables.candidate(row, background, known=False) for row in self.best_new.rows
+            ],
+            "mergers": self.mergers.outcomes(self.results["spans"][()], background, found_above),
+            "found_above": found_above,
             "rates": rates,
             "notes": self.planned.graph.facts["notes"],
         }
@@ -138,8 +150,10 @@ class _Merger:
     def _cluster(self, triggers: Array, own: slice) -> None:
         """Each statistic has its own clusters, as it would in a search of its own."""
         times = triggers["gps"]
-        self.candidates.offer(triggers[own][is_peak(times, triggers["rank_odds"])[own]])
-        is_known = near(times, self.mergers, self.window) > 0
+        is_candidate, is_known = is_peak(times, triggers["rank_odds"]), self.mergers.is_known(times)
+        self.candidates.offer(triggers[own][is_candidate[own]])
+        self.best_new.offer(triggers[own][(is_candidate & ~is_known)[own]])
+        self.mergers.offer(triggers[own])
         for best in self.alarms.values():
             peak = is_peak(times, np.where(is_known, -np.inf, triggers[best.column])) & ~is_known
             best.offer(triggers[own][peak[own]][best.column].astype([(best.column, "f4")]))
@@ -172,8 +186,8 @@ class _Merger:
         by_status[_NOT_DONE] = _whole_seconds(lost)
         unreported = _whole_seconds(planned.segments)
         for spans in by_status.values():
-            unreported -= spans
-        by_status[NO_DATA] = by_status.get(NO_DATA, segmentlist()) | unreported
+            unreported = without(unreported, spans)
+        by_status[NO_DATA] = by_status.get(NO_DATA, segmentlist()) | _whole_seconds(unreported)
         rows = sorted((*span, status) for status, spans in by_status.items() for span in spans)
         path, headings = self.folder / "spans.csv", scan_tables.SPAN_HEADINGS
         with csv_rows(path, headings, self.provenance) as add:

@@ -8,6 +8,7 @@ from igwn_segments import segment, segmentlist
 
 from campaign.dsp.block import BLOCK_SECONDS
 from campaign.dsp.stretch import Stretch
+from campaign.io.selection import near
 from campaign.numerics.arrays import Array
 from campaign.progress import Tally
 from campaign.report.pictures import picture
@@ -20,7 +21,7 @@ from campaign.scan.seconds import Seconds
 from campaign.workflow import seals
 from campaign.workflow.graph import Task
 
-PICTURES = 6  # of the best candidates
+PICTURES = 6  # of the best new candidates, and as many of known mergers
 
 
 def run(planned: PlannedScan, task: Task) -> None:
@@ -34,13 +35,19 @@ def run(planned: PlannedScan, task: Task) -> None:
     tables: dict[str, list[Array]] = defaultdict(list)
     for name, empty in scanner.nothing._asdict().items():
         tables[name].append(empty)
-    pictures, tally = Best("rank_odds", PICTURES), Tally(len(blocks), "blocks")
+    # Only the choice of pictures depends on the known mergers, so a new list needs no new scan.
+    mergers, window = planned.known_mergers, planned.config.scan.known_mergers.window
+    of_new, of_known = Best("rank_odds", PICTURES), Best("rank_odds", PICTURES)
+    tally = Tally(len(blocks), "blocks")
     for block, pieces in groupby(block_stretches(planned, task, blocks), lambda piece: piece[0]):
         for _, stretch in pieces:
             found = scanner.scan(stretch, nearby, accounts[block])
             for name, rows in found._asdict().items():
                 tables[name].append(rows)
-            _offer_pictures(pictures, scanner, stretch, found.triggers)
+            candidates = found.triggers[is_peak(found.triggers["gps"], found.triggers["rank_odds"])]
+            known = near(candidates["gps"], mergers, window) > 0
+            _offer_pictures(of_new, scanner, stretch, candidates[~known])
+            _offer_pictures(of_known, scanner, stretch, candidates[known])
             if injector:
                 tables["injections"].append(injector.inject(block, stretch, accounts[block]))
         tally.add()
@@ -48,17 +55,16 @@ def run(planned: PlannedScan, task: Task) -> None:
     with seals.write_hdf5(planned.graph.paths(task)[0], task.fingerprint) as file:
         for name, parts in tables.items():
             file[name] = np.concatenate(parts)
-        if len(pictures.rows):
-            file["pictures"] = pictures.rows
+        if pictures := [best.rows for best in (of_new, of_known) if len(best.rows)]:
+            file["pictures"] = np.concatenate(pictures)
 
 
 def _span_of(block: int) -> segmentlist:
     return segmentlist([segment(block * BLOCK_SECONDS, (block + 1) * BLOCK_SECONDS)])
 
 
-def _offer_pictures(best: Best, scanner: Scanner, stretch: Stretch, triggers: Array) -> None:
+def _offer_pictures(best: Best, scanner: Scanner, stretch: Stretch, candidates: Array) -> None:
     """Draw up the stretch's candidates that are among the shard's best so far."""
-    candidates = triggers[is_peak(triggers["gps"], triggers["rank_odds"])]
     for candidate in candidates[np.argsort(-candidates["rank_odds"])]:
         if len(best.rows) == best.most and candidate["rank_odds"] <= best.rows["rank_odds"][-1]:
             return

@@ -22,6 +22,7 @@ _SCORES = ["snr", "chisq_r_generic", "rank_power", "rank_generic"]
 
 def all_tables(material: Material, facts: Facts) -> dict[str, Table]:
     summary, results = material.summary, material.results
+    ifo = summary["ifo"]
     scores = [*_SCORES, *(f"rank_{name}" for name in material.own)]
     gain = ["gain_over_sg", "gain_low", "gain_high"]
     place = ["bank", "class", "statistic"]
@@ -45,9 +46,15 @@ def all_tables(material: Material, facts: Facts) -> dict[str, Table]:
             ["class", "false_alarm", "days_since_training", *INTERVAL, "statistic"],
             _drift(summary),
         ),
-        "gallery": (["kind", "id", "class", "bank", "gps", *scores], _gallery(results, scores)),
+        "gallery": (
+            ["kind", "id", "class", "bank", "gps", *scores, "ifo"],
+            ([*row, ifo] for row in _gallery(results, scores)),
+        ),
         "safety": (["population", "snr", "signals", "statistic", *harm], _safety(summary)),
-        "skipped": (["id", "class", "gps", "reason"], _skipped(results)),
+        "skipped": (
+            ["id", "class", "gps", "reason", "ifo"],
+            ([*row, ifo] for row in _skipped(results)),
+        ),
         "provenance": (["item", "value"], _provenance(facts)),
     }
     every = share_tables(summary) | tables

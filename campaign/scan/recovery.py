@@ -1,0 +1,70 @@
+"""Say what became of each known merger in a scan: found, missed or not scanned."""
+
+import numpy as np
+
+from campaign.io.selection import near
+from campaign.model.measured import MeasuredBackground
+from campaign.numerics.arrays import Array
+from campaign.scan.schema import FOUND, MISSED, NOT_SCANNED, SCANNED, AtRate, KnownMerger
+from campaign.scan.tables import candidate
+
+_NOT_REQUESTED = "outside the segments, or vetoed"
+
+
+def found_threshold(daily: AtRate) -> float:
+    """Return the odds of one false alarm a day. A short scan knows only Gaussian noise's."""
+    return max(daily["gaussian_threshold"], daily["threshold"] or -np.inf)
+
+
+class Recovery:
+    """The best trigger, by the odds, within ``window`` of each of some sorted ``times``."""
+
+    def __init__(self, times: Array, names: list[str], window: float) -> None:
+        self.times, self.names, self.window = times, names, window
+        self.best: dict[int, np.void] = {}
+
+    def is_known(self, gps: Array) -> Array:
+        return near(gps, self.times, self.window) > 0
+
+    def name_at(self, gps: float) -> str:
+        """Return the name of the nearest known merger within the window, or ""."""
+        named = [row for row in self._around(gps) if self.names[row]]
+        nearest = min(named, key=lambda row: abs(self.times[row] - gps), default=None)
+        return "" if nearest is None else self.names[nearest]
+
+    def offer(self, triggers: Array) -> None:
+        for trigger in triggers[self.is_known(triggers["gps"])]:
+            for row in self._around(trigger["gps"]):
+                if row not in self.best or trigger["rank_odds"] > self.best[row]["rank_odds"]:
+                    self.best[row] = trigger
+
+    def outcomes(
+        self, spans: Array, background: MeasuredBackground, threshold: float
+    ) -> list[KnownMerger]:
+        """Return those between the first and the last of the scan's ``spans``, in time order."""
+        inside = (spans["start"][0] <= self.times) & (self.times < spans["end"][-1])
+        mergers: list[KnownMerger] = []
+        for row in sorted({*np.flatnonzero(inside).tolist(), *self.best}):
+            gps, best = float(self.times[row]), self.best.get(row)
+            trigger = None if best is None else candidate(best, background, known=True)
+            if trigger and trigger["rank_odds"] > threshold:
+                outcome, reason = FOUND, ""
+            elif (status := _status_at(gps, spans)) != SCANNED:
+                outcome, reason = NOT_SCANNED, status
+            else:
+                outcome, reason = MISSED, "ranked too low" if trigger else "no trigger"
+            mergers.append(
+                KnownMerger(
+                    name=self.names[row], gps=gps, outcome=outcome, reason=reason, trigger=trigger
+                )
+            )
+        return mergers
+
+    def _around(self, gps: float) -> range:
+        first = self.times.searchsorted(gps - self.window)
+        return range(first, self.times.searchsorted(gps + self.window, "right"))
+
+
+def _status_at(gps: float, spans: Array) -> str:
+    span = spans[spans["start"].searchsorted(gps, "right") - 1]
+    return str(span["status"].decode()) if span["start"] <= gps < span["end"] else _NOT_REQUESTED
