@@ -8,7 +8,7 @@ from campaign.numerics.arrays import Array
 from campaign.scan.schema import FOUND, MISSED, NOT_SCANNED, SCANNED, AtRate, KnownMerger
 from campaign.scan.tables import candidate
 
-_NOT_REQUESTED = "outside the segments, or vetoed"
+_NOT_REQUESTED = "outside the files or the segments, or vetoed"
 
 
 def found_threshold(daily: AtRate) -> float:
