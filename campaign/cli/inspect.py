@@ -23,8 +23,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from campaign.report.event_plot import save_event
+    from campaign.report.headline import headline
     from campaign.report.pictures import picture
     from campaign.report.schema import data_name
+    from campaign.signals.waveforms import as_mapping
     from campaign.study.inspect import rebuild_event
     from campaign.study.loading import open_model
     from campaign.study.planned import open_planned
@@ -41,6 +43,9 @@ def run(options: Namespace) -> int:
     name = re.sub(r"[^\w.-]", "_", options.event)
     path = options.out or options.folder / "inspect" / f"{name}.png"
     mark = data_name(strain_source(model.config).data)
-    save_event(picture(model, segment, score), f"{options.event}, bank {bank}", mark, path)
+    lead = headline(
+        score.of("rank")["odds"], as_mapping(model.templates[bank][score.trigger.index])
+    )
+    save_event(picture(model, segment, score), f"{options.event}, bank {bank}: {lead}", mark, path)
     print(path)
     return 0

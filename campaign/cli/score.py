@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from campaign.score.discriminator import ScoreResult
     from campaign.score.false_alarms import Background
 
+_Wanted = tuple[float, float, str]  # a GPS time, its precision and a detector
 _DETECTOR = r"[A-Za-z]\d"
 _LONG_LIST = 100  # times; fewer are scored in seconds
 
@@ -65,13 +66,16 @@ def run(options: Namespace) -> int:
     listed = [row for entry in options.gps for row in _listed(entry)]
     asked = [(row, ifo) for row in listed for ifo in given or _own_detectors(row)]
     model, background = open_for_events(folder), background_of(folder)
-    wanted = {(row.gps, ifo) for row, ifo in asked}
+    wanted = {(row.gps, row.precision, ifo) for row, ifo in asked}
     found = dict(_scored(options, model, background, wanted))
-    results = [found[row.gps, ifo] | {"ifo": ifo, "name": row.name or None} for row, ifo in asked]
+    results = [
+        found[row.gps, row.precision, ifo] | {"ifo": ifo, "name": row.name or None}
+        for row, ifo in asked
+    ]
     remarks = []
     if model.basis.data != "real":
         remarks.append(f"The basis was learnt from {model.basis.data} glitches.")
-    remarks += [background.description] if background else []
+    remarks += map(background.describe, sorted({ifo for _, ifo in asked}))
     if options.json:
         print(json.dumps(results, indent=2))
     elif options.csv:
@@ -80,13 +84,7 @@ def run(options: Namespace) -> int:
             print(remark, file=sys.stderr)
     else:
         score_output.print_text(results, remarks)
-    warnings = [
-        mass_limit_warning(model.templates.values()),
-        background.warning if background else "",
-    ]
-    if background and (others := sorted({ifo for _, ifo in wanted} - {background.ifo})):
-        scored = " and ".join(others)
-        warnings.append(f"the false-alarm rates are {background.ifo}'s, and this is {scored}")
+    warnings = [mass_limit_warning(model.templates.values())]
     stream = sys.stderr if options.json or options.csv else sys.stdout
     print_each("warning", filter(None, warnings), stream)
     return 0
@@ -95,30 +93,34 @@ def run(options: Namespace) -> int:
 def _scored(
     options: Namespace,
     model: "Model",
-    background: "Background | None",
-    wanted: set[tuple[float, str]],
-) -> Iterator[tuple[tuple[float, str], "ScoreResult"]]:
+    background: "Background",
+    wanted: set[_Wanted],
+) -> Iterator[tuple[_Wanted, "ScoreResult"]]:
     """Yield each time and detector with its result. In time order, no file is opened twice."""
     from campaign.dsp.stretch import span_around
     from campaign.score.discriminator import read_stretches, score_stretch
 
-    times = {ifo: sorted(t for t, own in wanted if own == ifo) for ifo in {i for _, i in wanted}}
-    channels = _channels(options.channel or [], sorted(times))
+    detectors = sorted({ifo for *_, ifo in wanted})
+    times = {ifo: sorted(one[:2] for one in wanted if one[2] == ifo) for ifo in detectors}
+    spans = {ifo: [span_around(gps) for gps, _ in own] for ifo, own in times.items()}
+    channels = _channels(options.channel or [], detectors)
     # Every detector's files are found first, so that a mistake shows before the work does.
     stretches = {
-        ifo: read_stretches(model, options.strain, ifo, channel, map(span_around, times[ifo]))
+        ifo: read_stretches(model, options.strain, ifo, channel, spans[ifo])
         for ifo, channel in channels.items()
     }
     count = progress.Progress(0, len(wanted), "times")
     for ifo, own in stretches.items():
-        for gps, stretch in zip(times[ifo], own, strict=True):
-            result, scored = score_stretch(model, stretch, gps, background)
+        for (gps, precision), stretch in zip(times[ifo], own, strict=True):
+            result, scored = score_stretch(model, stretch, gps, precision)
+            if scored:
+                result |= background.fields(ifo, result["rank"])
             if options.plot and scored:
                 score_output.draw(model, *scored, result | {"ifo": ifo}, options.plot)
             tenths, count = count.tenths, count._replace(done=count.done + 1)
             if count.total >= _LONG_LIST and count.tenths > tenths:
                 progress.say(f"{count.done:,} of {count.total:,} {count.noun}")
-            yield (gps, ifo), result
+            yield (gps, precision, ifo), result
 
 
 def _model_and_detectors(options: Namespace) -> tuple[Path, list[str]]:
@@ -155,16 +157,21 @@ def _own_detectors(row: "ListedTime") -> list[str]:
     return named
 
 
-def _time_or_file(text: str) -> float | Path:
+def _time_or_file(text: str) -> str | Path:
+    """Return a time as it was typed, since its digits say how exact it is."""
     try:
-        return arguments.gps_time(text)
+        arguments.gps_time(text)
     except ArgumentTypeError as error:
         if os.path.exists(text):  # noqa: PTH110 - unlike Path, it does not raise on a long text
             return Path(text)
         raise ArgumentTypeError(f"{error} (nor is there such a file)") from error
+    return text
 
 
-def _listed(entry: float | Path) -> list["ListedTime"]:
+def _listed(entry: str | Path) -> list["ListedTime"]:
     from campaign.io.catalog import ListedTime, read_listed_times
+    from campaign.times import precision, to_gps
 
-    return read_listed_times(entry) if isinstance(entry, Path) else [ListedTime(entry)]
+    if isinstance(entry, Path):
+        return read_listed_times(entry)
+    return [ListedTime(to_gps(entry), precision=precision(entry))]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from campaign.cli.printing import print_table
 from campaign.io.text import spreadsheet_safe
+from campaign.report.headline import headline
 
 if TYPE_CHECKING:
     from campaign.chisq.scorer import Score
@@ -46,7 +47,11 @@ def draw(
     from campaign.report.pictures import picture
 
     ifo, gps = result["ifo"], result["gps"]
-    path, title = folder / f"{ifo}-{gps:.3f}.png", f"{ifo} {gps:.3f}, bank {result['bank']}"
+    path, lead = (
+        folder / f"{ifo}-{gps:.3f}.png",
+        headline(result["rank"]["odds"], result["template"]),
+    )
+    title = f"{ifo} {result['trigger_time']:.3f}: {lead}"
     mark = "" if model.basis.data == "real" else f"basis from {model.basis.data} glitches"
     save_event(picture(model, segment, score), title, mark, path)
     print(f"wrote {path}", file=sys.stderr)
@@ -57,7 +62,7 @@ def _as_row(result: "ScoreResult") -> dict[str, object]:
     for quantity in ("rank", "chisq_r"):
         row |= {f"{quantity}_{name}": value for name, value in result[quantity].items()}
     for name, rate in result.get("false_alarm_rate", {}).items():
-        limit = "upper" * rate["is_upper_limit"] + "lower" * rate.get("is_lower_limit", False)
+        limit = "upper" * rate["is_upper_limit"] + "lower" * rate["is_lower_limit"]
         row |= {f"false_alarms_a_day_{name}": rate["per_day"], f"limit_{name}": limit}
     if result["status"] == "ok":
         row |= result["template"] | {key: result[key] for key in ("at_heavy_edge", "basis_data")}
@@ -70,10 +75,11 @@ def _print_one(heading: str, result: "ScoreResult") -> None:
     if result["status"] != "ok":
         print(f"{heading}: not scored: {result['status']}\n{notes}")
         return
-    trigger = f"SNR {result['snr']:.2f} in bank {result['bank']}, at {result['trigger_time']:.4f}"
-    print(f"{heading}: {trigger}")
+    print(f"{heading}: {headline(result['rank']['odds'], result['template'], 'Msun')}")
+    print(f"SNR {result['snr']:.2f} in bank {result['bank']}, at {result['trigger_time']:.4f}")
+    ranks = {"odds": result["rank"]["odds"]} | result["rank"]
     reduced = {name: f"{value:.2f}" for name, value in result["chisq_r"].items()}
-    rows = [[name, reduced.get(name, ""), f"{rank:.2f}"] for name, rank in result["rank"].items()]
+    rows = [[name, reduced.get(name, ""), f"{rank:.2f}"] for name, rank in ranks.items()]
     headings = ["statistic", "reduced chisq", "rank"]
     if rates := result.get("false_alarm_rate"):
         headings.append("false alarms")
@@ -87,7 +93,7 @@ def _print_one(heading: str, result: "ScoreResult") -> None:
     print(notes)
 
 
-def _in_words(per_day: float, is_upper_limit: bool, is_lower_limit: bool = False) -> str:
+def _in_words(per_day: float, is_upper_limit: bool, is_lower_limit: bool) -> str:
     number = max(per_day, 1 / per_day)
     shown = f"{number:.1f}" if number < 10 else f"{number:,.0f}"
     rate = f"{shown} a day" if per_day >= 1 else f"1 in {shown} days"

@@ -11,6 +11,8 @@ from campaign.times import SECONDS_PER_DAY
 
 GROUP = "background"
 KNOWN_MERGER = "Known_Merger"  # the label of a transient that is no false alarm
+# The odds' rank from which a trigger may be a merger. Gaussian noise reaches it every few minutes.
+LIKELY_RANK = 3.0
 MEASURED, UPPER_LIMIT, LOWER_LIMIT = "measured", "upper limit", "lower limit"
 # Triggers a little above the scan's least SNR may still be missed, and the ranks that all but so
 # few of them stay below are not counted in full.

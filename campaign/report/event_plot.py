@@ -49,7 +49,7 @@ def event_figure(pictures: list[np.void], titles: list[str]) -> Figure:
 def caption(picture: np.void) -> str:
     return (
         f"SNR {picture['snr']:.1f}, generic χ²/dof {picture['chisq_r_generic']:.1f}, "
-        f"rank {picture['rank_generic']:.1f}"
+        f"generic rank {picture['rank_generic']:.1f}"
     )
 
 

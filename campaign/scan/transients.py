@@ -6,7 +6,7 @@ from scipy import fft
 from campaign.dsp.block import PADDING, Block
 from campaign.dsp.bursts import BURST_RATE, gaussian_window
 from campaign.io.selection import near
-from campaign.model.measured import KNOWN_MERGER
+from campaign.model.measured import KNOWN_MERGER, LIKELY_RANK
 from campaign.numerics.arrays import Array, squared, windows_of
 from campaign.numerics.grid import DURATION
 from campaign.odds.hypotheses import sinusoids
@@ -26,8 +26,6 @@ LIKELY_MERGER = "Likely_Merger"
 GLITCH_LABELS = (PULSE, LOW_TONE, HIGH_TONE)
 _FEW_CYCLES = 1.2  # within one sigma of the tile's window
 _LOW = 64  # Hz; scattered light lies below
-# The odds' rank from which a trigger may be a merger. Gaussian noise reaches it every few minutes.
-_LIKELY_RANK = 3.0
 _EXPLAINED = 0.8  # of a transient's SNR, by its trigger's
 
 
@@ -84,7 +82,7 @@ def labels_of(transients: Array, triggers: Array, mergers: Array, window: float)
     is_pulse = transients["frequency"] * transients["width"] < _FEW_CYCLES
     tones = np.where(transients["frequency"] < _LOW, LOW_TONE, HIGH_TONE)
     found = np.where(is_pulse, PULSE, tones).astype(object)
-    for trigger in triggers[triggers["rank_odds"] >= _LIKELY_RANK]:
+    for trigger in triggers[triggers["rank_odds"] >= LIKELY_RANK]:
         is_close = np.abs(transients["gps"] - trigger["gps"]) <= CLUSTER_SECONDS
         found[is_close & (trigger["snr"] >= _EXPLAINED * transients["snr"])] = LIKELY_MERGER
     found[near(transients["gps"], mergers, window) > 0] = KNOWN_MERGER

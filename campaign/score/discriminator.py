@@ -1,5 +1,6 @@
 """Score any time in any strain with a learnt model."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
@@ -8,27 +9,25 @@ from typing import Any
 from uuid import UUID, uuid4
 
 from campaign.chisq.scorer import Score
-from campaign.dsp.bands import Band
-from campaign.dsp.conditioning import condition, strain_needed
-from campaign.dsp.psd import TOO_LITTLE_NOISE, widest_band
+from campaign.dsp.conditioning import Conditioner
 from campaign.dsp.segment import AnalysisSegment
-from campaign.dsp.stretch import NO_DATA, Stretch, span_around
+from campaign.dsp.stretch import Stretch, span_around
 from campaign.errors import CampaignError, UnusableData
 from campaign.io.strain import archive, formats
+from campaign.io.strain.formats.base import detectors_in
 from campaign.io.strain.preparation import prepare
 from campaign.model.mass_limit import mass_limit_warning
 from campaign.model.model import Model
 from campaign.numerics.grid import DELTA_F
-from campaign.odds.window import NOISE_LEVEL
-from campaign.score.false_alarms import Background, background_of
+from campaign.score.choice import triggers_near
+from campaign.score.false_alarms import background_of
+from campaign.score.notes import notes_on, remedies
 from campaign.signals.waveforms import as_mapping
 from campaign.study.loading import open_for_events
-from campaign.times import lies_ahead, to_gps
+from campaign.times import precision, to_gps
 
 # As `svdchisq score --json` prints it. Statistics choose some of its keys, so it has no fixed type.
 ScoreResult = dict[str, Any]
-_NOTED_LEVEL = 1.2
-_UNIX = "as a GPS time this lies in the future. Is it in Unix seconds?"
 _last_unpickled: dict[UUID, Model] = {}
 
 
@@ -38,10 +37,9 @@ class Discriminator:
     Parameters
     ----------
     folder : path
-        A model.h5, or a campaign's folder whose basis and banks are done. A finished study's
-        folder, and a scan's folder or model.h5, also give false-alarm rates.
-        If the campaign has statistics of its own, scoring
-        from its folder runs their code; a model.h5 holds none.
+        A model.h5, or a campaign's folder whose basis and banks are done. A scan of real strain
+        also gives false-alarm rates, in its own detector. If the campaign has statistics of its
+        own, scoring from its folder runs their code; a model.h5 holds none.
 
     Raises
     ------
@@ -64,17 +62,20 @@ class Discriminator:
             _last_unpickled.clear()
         model = _last_unpickled.setdefault(state["_identity"], state["_model"])
         vars(self).update(state, _model=model)
-        model.config.conditioning.choose_numerics()
 
-    def score(self, strain: Any, gps: Any) -> ScoreResult:
-        """Score the loudest trigger, over all banks, near one time.
+    def score(self, strain: Any, gps: Any, ifo: str | None = None) -> ScoreResult:
+        """Score the trigger, over all banks, at one time.
 
         Parameters
         ----------
         strain : gwpy.timeseries.TimeSeries or pycbc.types.TimeSeries
             Unwhitened strain at 1024 Hz or more. Up to 20 s on each side of ``gps`` are used.
         gps : float, str, datetime, LIGOTimeGPS, Quantity or astropy.time.Time
-            Places the trigger window. Text holds GPS seconds or a UTC date.
+            Places the trigger window. Text holds GPS seconds or a UTC date. A whole second
+            stands for all the times that round or truncate to it.
+        ifo : str, optional
+            The strain's detector, such as "H1", which false-alarm rates need. By default it is the
+            one in the name or channel of a GWpy series.
 
         Returns
         -------
@@ -86,11 +87,15 @@ class Discriminator:
         ------
         CampaignError
             If ``strain`` is not a time series of strain at a supported rate, ``gps`` is not a time
-            or is too coarse, or one of the campaign's own statistics fails.
+            or is too coarse, ``strain`` is named for another detector than ``ifo``, or one of the
+            campaign's own statistics fails.
         """
-        gps = to_gps(gps)
-        stretch = prepare(_excerpt(strain, gps), self._model.config.strain.high_pass)
-        return score_stretch(self._model, stretch, gps, self._background)[0]
+        model, seconds = self._model, to_gps(gps)
+        model.config.conditioning.choose_numerics()  # another model may have chosen since
+        stretch = prepare(_excerpt(strain, seconds), model.config.strain.high_pass)
+        detector = _detector(strain, ifo)
+        result, scored = score_stretch(model, stretch, seconds, precision(gps))
+        return result | self._background.fields(detector, result["rank"]) if scored else result
 
 
 def read_stretches(
@@ -107,16 +112,20 @@ def read_stretches(
 
 
 def score_stretch(
-    model: Model, stretch: Stretch, gps: float, background: Background | None = None
+    model: Model, stretch: Stretch, gps: float, precision: float = 0
 ) -> tuple[ScoreResult, tuple[AnalysisSegment, Score] | None]:
-    """Return the result as users see it and, if the data is usable, what it came from."""
+    """Return the result as users see it and, if the data is usable, what it came from.
+
+    ``precision`` is the seconds that the last digit of ``gps`` stands for.
+    """
+    conditioner = Conditioner(stretch, model.config, reference=model.psd)
     try:
-        segment = condition(stretch, gps, model.config, reference=model.psd)
-        bank, score = model.scorer.loudest(segment, gps)
+        found = triggers_near(model.scorer, conditioner, gps, precision)
     except (UnusableData, FloatingPointError) as reason:
         nothing: ScoreResult = {"bank": None, "snr": None, "chisq_r": {}, "rank": {}}
-        notes = _remedies(str(reason), gps, model)
+        notes = remedies(str(reason), gps, precision, model)
         return {"gps": gps, "status": str(reason), **nothing, "notes": notes}, None
+    segment, bank, score = found[0]
     result: ScoreResult = {
         "gps": gps,
         "status": "ok",
@@ -130,38 +139,22 @@ def score_stretch(
         "band": [edge * DELTA_F for edge in segment.band],
         "notches": list(map(list, segment.notches)),
         "gates": list(map(list, segment.gates)),
-        "notes": _notes(segment, stretch.rate, model) + _noise_notes(score),
-        **{quantity: score.of(quantity) for found in score.results.values() for quantity in found},
+        "notes": notes_on(model, conditioner, found),
+        **{quantity: score.of(quantity) for given in score.results.values() for quantity in given},
     }
-    if background:
-        result["false_alarm_rate"] = background.rates(bank, score.of("rank"))
-        result["background_data"] = background.data
-        result["background_warning"] = background.warning
     return result, (segment, score)
 
 
-def _remedies(reason: str, gps: float, model: Model) -> list[str]:
-    if reason == NO_DATA and lies_ahead(gps):
-        return [_UNIX]
-    return [strain_needed(gps, model.config)] if reason in (NO_DATA, TOO_LITTLE_NOISE) else []
-
-
-def _notes(segment: AnalysisSegment, rate: int, model: Model) -> list[str]:
-    """Return notes on what conditioning did beyond the usual."""
-    notes = [
-        f"a loud transient was gated from {start:.2f} to {end:.2f}" for start, end in segment.gates
-    ]
-    if segment.notches or segment.band != widest_band(rate, model.config).bins:
-        band = Band(segment.band[0] * DELTA_F, segment.band[1] * DELTA_F, segment.notches)
-        notes.append(f"the strain holds only {band}, so only that was used")
-    return notes
-
-
-def _noise_notes(score: Score) -> list[str]:
-    level = score.of(NOISE_LEVEL).get("odds", 1)
-    if 1 / _NOTED_LEVEL < level < _NOTED_LEVEL:
-        return []
-    return [f"the noise here has {level:.2f} times its usual variance, which the odds allow for"]
+def _detector(series: Any, given: str | None) -> str | None:
+    """Return the one that is given, or else the only one that a GWpy series is named for."""
+    named = detectors_in(f"{getattr(series, 'name', '')} {getattr(series, 'channel', '')}")
+    if given is None:
+        return named.pop() if len(named) == 1 else None
+    if not re.fullmatch(r"[A-Z]\d", ifo := str(given).upper()):
+        raise CampaignError(f"expected a detector such as H1, not {given!r}")
+    if named and ifo not in named:
+        raise CampaignError(f"the time series is of {' and '.join(sorted(named))}, not of {ifo}")
+    return ifo
 
 
 def _excerpt(series: Any, gps: float) -> Stretch:

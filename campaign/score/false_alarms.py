@@ -1,125 +1,87 @@
-"""How often a background reached a rank: a study's, or the one that a scan measured."""
+"""How often a scan's false alarms reached a rank, where that holds for the strain being scored.
 
-import json
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
+A rate holds only for the ranks, the detector and the kind of noise in which it was counted. Strain
+that a user brings counts as real, so only a scan of such strain gives one. A study never does,
+since it takes the noise between its glitches to be Gaussian.
+"""
+
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NotRequired, TypedDict
-
-import numpy as np
+from typing import Any, TypedDict
 
 from campaign.io import migrations
 from campaign.model.measured import LOWER_LIMIT, UPPER_LIMIT, MeasuredBackground
-from campaign.report.schema import Summary, data_name
 from campaign.workflow import seals
 from campaign.workflow.fingerprints import METHOD_VERSION
 from campaign.workflow.graph import Graph
 from campaign.workflow.kinds import SCAN
-from campaign.workflow.state import output_state
 
-_GAUSSIAN = (
-    "these false-alarm rates take the noise between the {} to be Gaussian. "
-    "Real noise will exceed them. To measure it, run 'svdchisq scan' on your strain."
-)
-_OTHER_ODDS = (
-    "the background was ranked by another release's odds, so it gives no false-alarm rate for "
-    "these odds. To measure one, run its campaign again."
-)
+_HOW_TO_MEASURE = "To measure one, run 'svdchisq scan' on {} strain, and score with its folder."
 
 
 class FalseAlarmRate(TypedDict):
     """``is_upper_limit`` where the live time holds no false alarm that loud.
 
-    ``is_lower_limit`` where a scan did not count all the triggers of so low a rank.
+    ``is_lower_limit`` where the scan did not count all the triggers of so low a rank.
     """
 
     per_day: float
     is_upper_limit: bool
-    is_lower_limit: NotRequired[bool]
+    is_lower_limit: bool
 
 
-class Background(ABC):
-    """False alarms that were ranked with one ``method_version``, in some ``data`` of one detector.
+@dataclass(frozen=True)
+class Background:
+    """What a model's scan counted, if it has one, and the ``method_version`` that ranked it."""
 
-    ``caveat`` says what their rates take for granted, if anything.
-    """
+    measured: MeasuredBackground | None = None
+    method_version: int = METHOD_VERSION
 
-    description: str
-
-    def __init__(self, data: str, ifo: str, method_version: int, caveat: str) -> None:
-        self.data, self.ifo = data, ifo
-        self.has_other_odds = method_version != METHOD_VERSION
-        warnings = filter(None, [caveat, _OTHER_ODDS if self.has_other_odds else ""])
-        self.warning = " Also, ".join(warnings) or None
-
-    def rates(self, bank: str, ranks: Mapping[str, float]) -> dict[str, FalseAlarmRate]:
-        """Return the rate of each rank that the background can be compared with."""
+    def fields(self, ifo: str | None, ranks: dict[str, float]) -> dict[str, Any]:
+        """Return a result's rates or, if there are none, the line that says how to measure them."""
+        if not (measured := self._valid_for(ifo)):
+            return {"background_warning": self.describe(ifo)}
+        rates: dict[str, FalseAlarmRate] = {}
+        for name in filter(measured.alarms.__contains__, ranks):
+            per_day, kind = measured.rate(name, ranks[name])
+            rates[name] = {
+                "per_day": per_day,
+                "is_upper_limit": kind == UPPER_LIMIT,
+                "is_lower_limit": kind == LOWER_LIMIT,
+            }
         return {
-            name: rate
-            for name, rank in ranks.items()
-            if not (name == "odds" and self.has_other_odds)
-            if (rate := self._rate(bank, name, rank))
+            "false_alarm_rate": rates,
+            "background_data": measured.data,
+            "background_warning": None,
         }
 
-    @abstractmethod
-    def _rate(self, bank: str, statistic: str, rank: float) -> FalseAlarmRate | None:
-        """Return the rate of one rank, or None if the statistic has no false alarms here."""
+    def describe(self, ifo: str | None) -> str:
+        """Return one line on where a detector's rates come from, or on how to get them."""
+        if measured := self._valid_for(ifo):
+            return f"False alarms are those that a scan counted in {measured.seconds:,} s of {ifo}."
+        if self.measured and self._valid_for(self.measured.ifo) and ifo is None:
+            return "No false-alarm rate, since the time series names no detector. Pass ifo."
+        how = _HOW_TO_MEASURE.format(f"{ifo}'s" if ifo else "this detector's")
+        return f"No false-alarm rate{self._cause()}. {how}"
+
+    def _valid_for(self, ifo: str | None) -> MeasuredBackground | None:
+        measured, is_current = self.measured, self.method_version == METHOD_VERSION
+        holds = measured and is_current and (measured.data, measured.ifo) == ("real", ifo)
+        return measured if holds else None
+
+    def _cause(self) -> str:
+        if not self.measured:
+            return ""
+        if self.measured.data != "real":
+            return ", since the scan was of simulated noise"
+        if self.method_version != METHOD_VERSION:
+            return ", since the scan was ranked by another release's odds"
+        return f", since the scan was of {self.measured.ifo}"
 
 
-class StudyBackground(Background):
-    """The false alarms that a study measured, in each bank's own search."""
-
-    def __init__(self, summary: Summary, method_version: int) -> None:
-        caveat = _GAUSSIAN.format("catalogue's glitches")
-        super().__init__(summary["data"], summary["ifo"], method_version, caveat)
-        self.curves, self.days = summary["false_alarms"], summary["live_time_days"]["background"]
-        self.description = (
-            "False alarms are those of one bank in one detector, measured on "
-            f"{self.days:.3g} days of {self.ifo}: {data_name(self.data)}."
-        )
-
-    def _rate(self, bank: str, statistic: str, rank: float) -> FalseAlarmRate | None:
-        if not (curve := self.curves.get(bank, {}).get(statistic)):
-            return None
-        if not curve["rank"] or rank > curve["rank"][-1]:
-            return {"per_day": 1 / self.days, "is_upper_limit": True}
-        per_day = np.exp(np.interp(rank, curve["rank"], np.log(curve["per_day"])))
-        return {"per_day": float(per_day), "is_upper_limit": False}
-
-
-class ScanBackground(Background):
-    """The false alarms that a scan counted, over all its banks together."""
-
-    def __init__(self, measured: MeasuredBackground, method_version: int) -> None:
-        caveat = "" if measured.data == "real" else _GAUSSIAN.format("simulated transients")
-        super().__init__(measured.data, measured.ifo, method_version, caveat)
-        self.measured = measured
-        self.description = (
-            f"False alarms are those that a scan counted in {measured.seconds:,} s "
-            f"of {self.ifo}: {data_name(self.data)}."
-        )
-
-    def _rate(self, bank: str, statistic: str, rank: float) -> FalseAlarmRate | None:
-        if statistic not in self.measured.alarms:
-            return None
-        per_day, kind = self.measured.rate(statistic, rank)
-        return {
-            "per_day": per_day,
-            "is_upper_limit": kind == UPPER_LIMIT,
-            "is_lower_limit": kind == LOWER_LIMIT,
-        }
-
-
-def background_of(path: Path) -> Background | None:
-    """Return that of a scan or its model.h5, or of a finished study that sampled the noise."""
-    if path.is_file():
-        with seals.read_hdf5(path) as file:
-            measured, version = MeasuredBackground.read(file), migrations.method_version(file.attrs)
-        return ScanBackground(measured, version) if measured else None
-    graph = Graph.load(path)
-    if graph.kind == SCAN:
-        return background_of(path / "model.h5")
-    if output_state(graph, reduce := graph.tasks["reduce"]).name != "done":
-        return None
-    summary: Summary = json.loads(graph.paths(reduce)[1].read_bytes())
-    return StudyBackground(summary, graph.method_version) if summary.get("false_alarms") else None
+def background_of(path: Path) -> Background:
+    """Return that of a campaign's folder or a model.h5. It is empty unless they are a scan's."""
+    if not path.is_file():
+        return background_of(path / "model.h5") if Graph.load(path).kind == SCAN else Background()
+    with seals.read_hdf5(path) as file:
+        return Background(MeasuredBackground.read(file), migrations.method_version(file.attrs))

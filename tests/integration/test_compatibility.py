@@ -39,7 +39,7 @@ NO_LONGER_WRITTEN = {"prototypes"}
 CHANGED_DEFAULTS = {"injections.distance_mpc", "shards", "statistics.odds.denoise"}
 # These act only in `score` and `scan`, where an old model takes their defaults too.
 SCORING_KEYS = {"banks.extend"}
-REFUSAL, NO_RATE = "planned by a release with another method", "ranked by another release's odds"
+REFUSAL, NO_RATE = "planned by a release with another method", "No false-alarm rate"
 DESCRIBE_INTERFACE = """
 import json, campaign, campaign.cli
 commands = campaign.cli.build_parser()._subparsers._group_actions[0].choices
@@ -159,7 +159,7 @@ def dotted(values):
 def assert_same_but_for_the_odds(new, old):
     new = leaves(new)
     for place, value in leaves(old).items():
-        if "odds" in place or place[0].startswith("log_") or place[0] == "background_warning":
+        if "odds" in place or place[0].startswith(("log_", "background_", "false_alarm_")):
             continue
         expected = pytest.approx(value, ROUNDING) if isinstance(value, float) else value
         assert new[place] == expected, place
@@ -238,17 +238,16 @@ def test_a_study_opens_and_its_results_stay_as_they_are(old):
     assert checksums(old) == before
 
 
-def test_a_study_scores_but_gives_no_rate_for_other_odds(commit, release, old, strain):
+def test_a_study_scores_but_gives_no_rate_for_other_odds(release, old, strain):
     before = checksums(old)
     released = json.loads(python(release, "-m", "campaign", *scoring(old, strain), "--json"))
     glitch, merger = scores(old, strain)
     for ours, theirs in zip((glitch, merger), released, strict=True):
         assert_same_but_for_the_odds(ours, theirs)
     assert_tells_them_apart(glitch, merger)
-    if commit != FIRST:  # which measured no background
-        assert merger["rank"].keys() - merger["false_alarm_rate"].keys() == {"odds"}
-        assert NO_RATE in merger["background_warning"]
-        assert NO_RATE in svdchisq(*scoring(old, strain)).stdout
+    assert "false_alarm_rate" not in merger
+    assert NO_RATE in merger["background_warning"]
+    assert NO_RATE in svdchisq(*scoring(old, strain)).stdout
 
     with h5py.File(strain[1]) as file:
         series = TimeSeries(file["strain/Strain"][()], t0=int(MERGER) - 20, sample_rate=4096)
@@ -380,7 +379,7 @@ def test_a_scan_opens_and_is_never_mixed(release, stored, strain, tmp_path):
         glitch, merger = scores(model, strain)
         assert_same_but_for_the_odds(merger, released[1])
         assert_tells_them_apart(glitch, merger)
-        assert merger["rank"].keys() - merger["false_alarm_rate"].keys() == {"odds"}
+        assert "false_alarm_rate" not in merger
         assert NO_RATE in merger["background_warning"]
     assert checksums(old) == before
 
@@ -388,8 +387,7 @@ def test_a_scan_opens_and_is_never_mixed(release, stored, strain, tmp_path):
     assert_refuses(old, lost.stem, "floor", "merge")
     run_again(old, until="reduce")
     _, merger = scores(old, strain)
-    assert "odds" in merger["false_alarm_rate"]
-    assert NO_RATE not in merger["background_warning"]
+    assert "simulated noise" in merger["background_warning"]
 
 
 @of(SECOND, LATEST)

@@ -10,12 +10,11 @@ from gwpy.timeseries import TimeSeries
 
 from campaign import CampaignError, Discriminator
 from campaign.model.model_file import write_model
-from campaign.score.false_alarms import background_of
 from campaign.signals.waveforms import polarizations
 from campaign.study.loading import open_model, read_basis_file
 from campaign.workflow import seals
 from tests.helpers.strain_files import write_gwosc
-from tests.support import summary, svdchisq, table
+from tests.support import svdchisq
 
 GPS = 1_000_000_020.25
 
@@ -32,7 +31,6 @@ def test_the_file_alone_scores_as_the_folder_does_but_for_users_code(tiny, simul
     assert whole["rank"].keys() - alone["rank"].keys() == {"autocorrelation"}
     assert alone["rank"].items() <= whole["rank"].items()
     assert (alone["snr"], alone["log_glitch"]) == (whole["snr"], whole["log_glitch"])
-    assert "false_alarm_rate" in whole.keys() - alone.keys()
     for text in (b"autocorrelation", str(tiny.parent).encode(), b"import "):
         assert text not in path.read_bytes()
     assert read_basis_file(path).glitch_prior
@@ -65,28 +63,10 @@ def test_other_and_damaged_files_are_named(tiny, tmp_path):
         assert path.name in str(raised.value)
 
 
-def test_a_ranks_rate_is_that_of_the_campaigns_background(demo):
-    background, found = background_of(demo), summary(demo)["search"]["60-70"]
-    weekly = {name: entry["threshold"]["7"] for name, entry in found.items()}
-    for rate in background.rates("60-70", weekly).values():
-        assert rate == {"per_day": pytest.approx(1 / 7, 0.2), "is_upper_limit": False}
-    glitches = table(demo, "glitches")
-    fifth = np.sort(glitches["rank_power"][glitches["bank"] == b"60-70"])[-5]
-    rates = background.rates("60-70", weekly | {"power": fifth, "odds": 30})
-    assert rates["power"]["per_day"] == pytest.approx(5 / 104, 0.1)
-    assert rates["odds"] == {"per_day": pytest.approx(1 / 104), "is_upper_limit": True}
-
-
-def test_an_unfinished_campaign_gives_no_rate(finished):
-    (finished / "results.h5").unlink()
-    assert background_of(finished) is None
-
-
-def test_score_warns_of_the_heavy_edge_and_prints_rates(demo, simulator, tmp_path):
+def test_score_warns_of_the_heavy_edge(demo, simulator, tmp_path):
     scorer = Discriminator(demo / "model.h5")
     edges = [scorer.score(merger(simulator, m), GPS)["at_heavy_edge"] for m in (35, 50, 80, 100)]
     assert edges == [False, False, True, True]
     path = write_gwosc(tmp_path, int(GPS) - 20, merger(simulator, 100).value)
     printed = svdchisq("score", demo, "--strain", path, "--ifo", "H1", "--gps", GPS).stdout
-    for text in ("heavy edge", "false alarms", "104 days of H1: simulated data"):
-        assert text in printed
+    assert "heavy edge" in printed

@@ -181,9 +181,8 @@ def test_a_model_is_learnt_first_if_the_config_names_a_study(scanned, tmp_path):
 def test_candidates_have_the_ranks_and_rates_that_score_gives(of_files, files):
     candidates = rows_of(of_files / "candidates.csv")
     (listed := of_files / "times.txt").write_text("\n".join(row["gps"] for row in candidates))
-    results, warnings = score(of_files / "model.h5", files, listed)
+    results, _ = score(of_files / "model.h5", files, listed)
     assert len(results) == len(candidates) > 10
-    assert "Gaussian" not in warnings
     for row, result in zip(candidates, results, strict=True):
         for name, rank in result["rank"].items():
             assert rank == pytest.approx(float(row[f"rank_{name}"]), abs=0.02), name
@@ -192,9 +191,11 @@ def test_candidates_have_the_ranks_and_rates_that_score_gives(of_files, files):
         assert rate / 86400 == pytest.approx(own / 86400, abs=1.01)
 
 
-def test_a_rate_that_rests_on_gaussian_noise_says_so(tiny, scanned, files):
+def test_no_rate_rests_on_gaussian_noise(tiny, scanned, files):
     for model in (tiny, scanned):
-        assert "Real noise will exceed" in score(model, files, START + 30)[1]
+        (result,), _ = score(model, files, START + 30)
+        assert result["status"] == "ok"
+        assert "false_alarm_rate" not in result
 
 
 def test_no_loud_window_is_missed(of_files, source, tiny_model):

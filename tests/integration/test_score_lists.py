@@ -95,11 +95,8 @@ def test_a_table_of_candidates_gives_a_table(tiny, files, tmp_path):
     for row, result in list(zip(found, results(tiny, files, "--gps", table), strict=True))[1:]:
         assert float(row["rank_odds"]) == result["rank"]["odds"]
         assert float(row["chisq_r_generic"]) == result["chisq_r"]["generic"]
-        assert (
-            float(row["false_alarms_a_day_odds"]) == result["false_alarm_rate"]["odds"]["per_day"]
-        )
-        assert (row["background_data"], row["format_version"]) == ("simulated", "1")
-    assert f"both L1 {GLITCH:.3f}: SNR" in score(tiny, files, "--gps", table).stdout
+        assert row["format_version"] == "1"
+    assert f"both L1 {GLITCH:.3f}: odds rank" in score(tiny, files, "--gps", table).stdout
     assert "Give --ifo" in score(tiny, files, "--gps", GLITCH, ok=False).stderr
 
 

@@ -14,7 +14,6 @@ from campaign.dsp.segment import silent_segment
 from campaign.dsp.stretch import span_around
 from campaign.numerics.grid import DELTA_F, delay
 from campaign.score.discriminator import read_stretches, score_stretch
-from campaign.score.false_alarms import background_of
 from campaign.seeds import generator
 from campaign.signals import waveforms
 from campaign.signals.population import Sources, at_chosen_snr
@@ -215,12 +214,12 @@ def test_a_faint_trigger_is_not_credited_with_a_merger_beyond_its_window(wide, w
 
 
 def test_few_shapes_that_were_never_trained_on_pass(search, wide, simulator):
-    background = background_of(search)
+    weekly = summary(search)["search"][wide.config.banks.names[0]]["odds"]["threshold"]["7"]
     passed = []
     for shape, number in product(SHAPES, range(25)):
         glitch = unlisted_glitch(shape, simulator, 1e9, generator(0, "unseen", shape, number))
-        bank, score = wide.scorer.loudest(condition(glitch.stretch, 1e9, wide.config), 1e9)
-        passed.append(background.rates(bank, score.of("rank"))["odds"]["per_day"] <= 1 / 7)
+        _, score = wide.scorer.loudest(condition(glitch.stretch, 1e9, wide.config), 1e9)
+        passed.append(score.of("rank")["odds"] >= weekly)
     assert np.mean(passed) < 0.08
 
 

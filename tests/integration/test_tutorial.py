@@ -52,8 +52,8 @@ def test_the_task_pages_can_be_followed(demo, data, tmp_path):
     assert "tasks are done" in follow(*blocks("start", "sh"))
 
     score, _, inspect = blocks("vet", "sh")
-    merger, later = map(float, re.findall(r": SNR ([\d.]+) in bank", follow(score)))
-    assert merger == pytest.approx(float(re.search(r": SNR ([\d.]+)", page("vet"))[1]), 0.05)
+    merger, later = map(float, re.findall(r"\nSNR ([\d.]+) in bank", follow(score)))
+    assert merger == pytest.approx(float(re.search(r"\nSNR ([\d.]+)", page("vet"))[1]), 0.05)
     assert later < 5
     assert len(list(tmp_path.rglob("*1126259*.png"))) == 2
     (script,) = blocks("vet", "python")
