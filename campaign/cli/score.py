@@ -112,9 +112,7 @@ def _scored(
     count = progress.Progress(0, len(wanted), "times")
     for ifo, own in stretches.items():
         for (gps, precision), stretch in zip(times[ifo], own, strict=True):
-            result, scored = score_stretch(model, stretch, gps, precision)
-            if scored:
-                result |= background.fields(ifo, result["rank"])
+            result, scored = score_stretch(model, stretch, gps, precision, background, ifo)
             if options.plot and scored:
                 score_output.draw(model, *scored, result | {"ifo": ifo}, options.plot)
             tenths, count = count.tenths, count._replace(done=count.done + 1)

@@ -67,9 +67,6 @@ def triggers_near(
 ) -> list[Found]:
     """Return the trigger that a time means, and then those of any other windows that it needs.
 
-    Of those that may be mergers it is the likeliest, so that a louder glitch hides none. If there
-    is no such trigger it is the loudest, so that a glitch is not passed over for noise.
-
     Raises
     ------
     UnusableData
@@ -77,12 +74,17 @@ def triggers_near(
     """
     times = placements(gps, precision, scorer.windows)
     found = [_peak(scorer, conditioner, time) for time in times]
-    found.sort(key=lambda one: (one.odds if one.is_likely else 0, one.snr), reverse=True)
+    found.sort(key=_preference, reverse=True)
     if len(times) > 1:
         # In a window of its own it has the rank that a scan, or its exact time, would give.
         alone = _scored(scorer, conditioner, found[0].time)
         found[0] = alone if abs(alone.time - found[0].time) < _FLANK else found[0]
     return found
+
+
+def _preference(found: Found) -> tuple[float, float, float]:
+    """Put likely mergers first, so that no glitch hides one. Then come glitches, and then noise."""
+    return found.odds * found.is_likely, found.snr * (found.snr >= _ABOVE_NOISE), found.odds
 
 
 def _peak(scorer: Scorer, conditioner: Conditioner, gps: float) -> Found:

@@ -20,7 +20,7 @@ from campaign.model.mass_limit import mass_limit_warning
 from campaign.model.model import Model
 from campaign.numerics.grid import DELTA_F
 from campaign.score.choice import triggers_near
-from campaign.score.false_alarms import background_of
+from campaign.score.false_alarms import NOT_MEASURED, Background, background_of
 from campaign.score.notes import notes_on, remedies
 from campaign.signals.waveforms import as_mapping
 from campaign.study.loading import open_for_events
@@ -93,9 +93,8 @@ class Discriminator:
         model, seconds = self._model, to_gps(gps)
         model.config.conditioning.choose_numerics()  # another model may have chosen since
         stretch = prepare(_excerpt(strain, seconds), model.config.strain.high_pass)
-        detector = _detector(strain, ifo)
-        result, scored = score_stretch(model, stretch, seconds, precision(gps))
-        return result | self._background.fields(detector, result["rank"]) if scored else result
+        ifo = _detector(strain, ifo)
+        return score_stretch(model, stretch, seconds, precision(gps), self._background, ifo)[0]
 
 
 def read_stretches(
@@ -112,11 +111,17 @@ def read_stretches(
 
 
 def score_stretch(
-    model: Model, stretch: Stretch, gps: float, precision: float = 0
+    model: Model,
+    stretch: Stretch,
+    gps: float,
+    precision: float = 0,
+    background: Background = NOT_MEASURED,
+    ifo: str | None = None,
 ) -> tuple[ScoreResult, tuple[AnalysisSegment, Score] | None]:
     """Return the result as users see it and, if the data is usable, what it came from.
 
-    ``precision`` is the seconds that the last digit of ``gps`` stands for.
+    ``precision`` is the seconds that the last digit of ``gps`` stands for. ``ifo`` is the strain's
+    detector, if that is known.
     """
     conditioner = Conditioner(stretch, model.config, reference=model.psd)
     try:
@@ -141,6 +146,7 @@ def score_stretch(
         "gates": list(map(list, segment.gates)),
         "notes": notes_on(model, conditioner, found),
         **{quantity: score.of(quantity) for given in score.results.values() for quantity in given},
+        **background.fields(ifo, score.of("rank")),
     }
     return result, (segment, score)
 

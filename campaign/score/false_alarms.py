@@ -79,9 +79,12 @@ class Background:
         return f", since the scan was of {self.measured.ifo}"
 
 
+NOT_MEASURED = Background()
+
+
 def background_of(path: Path) -> Background:
     """Return that of a campaign's folder or a model.h5. It is empty unless they are a scan's."""
     if not path.is_file():
-        return background_of(path / "model.h5") if Graph.load(path).kind == SCAN else Background()
+        return background_of(path / "model.h5") if Graph.load(path).kind == SCAN else NOT_MEASURED
     with seals.read_hdf5(path) as file:
         return Background(MeasuredBackground.read(file), migrations.method_version(file.attrs))

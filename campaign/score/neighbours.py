@@ -14,7 +14,8 @@ from campaign.errors import UnusableData
 from campaign.numerics.grid import RATE, ramp
 from campaign.odds.surroundings import NeighbourPrior
 
-_LOUD = 8.0  # an SNR. Real noise often holds fainter ones.
+# An SNR, and the seconds beyond which a neighbour matters only if it is louder in proportion.
+_LOUD, _NEAR = 8, 1
 _BEFORE, _AFTER = 4, 2  # the seconds around a trigger in which they are sought
 _LENGTHS = (16, 64, 256)  # of the tiles, in samples
 # A transient's echoes, and what a template leaves of a merger, have less of its SNR than this.
@@ -51,7 +52,8 @@ def ungated(
     )
     samples, snrs = whole.samples, np.sqrt(whole.power)
     is_free = (np.abs(samples - merger) > apart) & (samples >= first) & (samples <= last)
-    is_free &= np.minimum(whole.power, left.power) > max(_LOUD, _ECHO * snrs.max()) ** 2
+    loud = _LOUD * np.maximum(np.abs(samples - merger) / (_NEAR * RATE), 1)
+    is_free &= np.minimum(whole.power, left.power) > np.maximum(loud, _ECHO * snrs.max()) ** 2
     while is_free.any():
         best = int(np.argmax(snrs * is_free))
         is_near = np.abs(samples - samples[best]) <= apart
