@@ -11,6 +11,8 @@ from typing import Any
 from campaign.errors import CampaignError
 from campaign.times import to_gps
 
+MODEL_HELP = "a campaign folder, or a model.h5 (default: the shipped model)"
+
 
 class Repeatable(Action):
     """The default action of a flag. Repeating one extends its list, or warns of the value lost."""
@@ -56,7 +58,7 @@ def add_folder(parser: ArgumentParser) -> None:
 
 
 def add_model(parser: ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a campaign folder, or a model.h5")
+    parser.add_argument("folder", type=Path, nargs="?", metavar="DIR", help=MODEL_HELP)
 
 
 def add_partial(parser: ArgumentParser) -> None:

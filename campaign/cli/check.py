@@ -88,11 +88,12 @@ def _check_scan(config: "ScanConfig") -> _Findings:
     from campaign.io.strain import archive, formats
     from campaign.scan import sizes
     from campaign.scan.plan import ScanInputs, ScanPlan, check_injections, names_a_study
+    from campaign.shipped_files import model_path
     from campaign.study.plan.inputs import check_waveforms
     from campaign.study.sizes import GWOSC_FILE_MB
     from campaign.workflow import yaml_file
 
-    if names_a_study(model := Path(config.scan.model)):
+    if names_a_study(model := model_path(config.scan.model)):
         inputs = ScanInputs(config, {})
         check_waveforms(yaml_file.load(model))
         check_injections(config)

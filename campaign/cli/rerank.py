@@ -5,6 +5,7 @@ from pathlib import Path
 
 from campaign.cli import arguments
 from campaign.errors import CampaignError
+from campaign.shipped_files import model_path
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -73,9 +74,9 @@ def run(options: Namespace) -> int:
     from campaign.rerank.status import Status
     from campaign.study.loading import open_model
 
-    model = open_model(options.folder)
-    if options.out.exists() and options.out.samefile(options.folder):
-        raise CampaignError(f"--out would overwrite the model {options.folder}")
+    model = open_model(path := model_path(options.folder))
+    if options.out.exists() and options.out.samefile(path):
+        raise CampaignError(f"--out would overwrite the model {path}")
     search = Search(
         options.triggers,
         options.bank,

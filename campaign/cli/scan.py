@@ -8,7 +8,7 @@ from campaign.cli.run import run_locally
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a campaign folder, or a model.h5")
+    parser.add_argument("model", nargs="?", metavar="MODEL", help=arguments.MODEL_HELP)
     arguments.add_strain(parser)
     parser.add_argument("--ifo", type=arguments.detector, required=True)
     parser.add_argument(

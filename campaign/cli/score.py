@@ -1,4 +1,4 @@
-"""Score times in your own strain with a learnt model."""
+"""Score times in your own strain with the shipped model or your own."""
 
 import json
 import os
@@ -13,6 +13,7 @@ from campaign import progress
 from campaign.cli import arguments, score_output
 from campaign.cli.printing import print_each
 from campaign.errors import CampaignError
+from campaign.shipped_files import model_path
 
 if TYPE_CHECKING:
     from campaign.io.catalog import ListedTime
@@ -26,9 +27,7 @@ _LONG_LIST = 100  # times; fewer are scored in seconds
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "folder", type=Path, nargs="?", metavar="DIR", help="a campaign folder, or a model.h5"
-    )
+    arguments.add_model(parser)
     arguments.add_strain(parser, each_detector=True)
     parser.add_argument(
         "--ifo",
@@ -114,7 +113,9 @@ def _scored(
         for (gps, precision), stretch in zip(times[ifo], own, strict=True):
             result, scored = score_stretch(model, stretch, gps, precision, background, ifo)
             if options.plot and scored:
-                score_output.draw(model, *scored, result | {"ifo": ifo}, options.plot)
+                path = options.plot / score_output.picture_name(ifo, gps)
+                score_output.draw(model, *scored, result | {"ifo": ifo}, path)
+                print(f"wrote {path}", file=sys.stderr)
             tenths, count = count.tenths, count._replace(done=count.done + 1)
             if count.total >= _LONG_LIST and count.tenths > tenths:
                 progress.say(f"{count.done:,} of {count.total:,} {count.noun}")
@@ -124,16 +125,14 @@ def _scored(
 def _model_and_detectors(options: Namespace) -> tuple[Path, list[str]]:
     """Return both. In `--ifo H1 DIR`, the parser takes the model for a further detector."""
     folder, words = options.folder, list(options.ifo)
-    if folder is None and len(words) > 1:
-        last_other = (word for word in reversed(words) if not re.fullmatch(_DETECTOR, word))
-        words.remove(folder := next(last_other, words[-1]))
-    if folder is None:
-        raise CampaignError("give a campaign folder, or a model.h5, as the first argument")
+    others = [word for word in words[1:] if not re.fullmatch(_DETECTOR, word)]
+    if folder is None and others and os.path.exists(others[-1]):  # noqa: PTH110
+        words.remove(folder := others[-1])
     try:
         detectors = [arguments.detector(name) for word in words for name in word.split(",")]
     except ArgumentTypeError as error:
         raise CampaignError(f"--ifo: {error}") from error
-    return Path(folder), list(dict.fromkeys(detectors))
+    return model_path(folder), list(dict.fromkeys(detectors))
 
 
 def _channels(given: list[str], detectors: list[str]) -> dict[str, str | None]:
@@ -146,6 +145,8 @@ def _channels(given: list[str], detectors: list[str]) -> dict[str, str | None]:
             others, ours = other_detectors(channel, detectors[0]), " or ".join(detectors)
             raise CampaignError(f"the channel {channel} is of {others}, not of {ours}")
         channels |= dict.fromkeys(fitting, channel)
+    if unused := [channel for channel in given if channel not in channels.values()]:
+        raise CampaignError(f"--channel {unused[0]} would not be used. Give one for each detector.")
     return channels
 
 

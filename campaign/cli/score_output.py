@@ -40,21 +40,20 @@ def print_text(results: list["ScoreResult"], remarks: list[str]) -> None:
         print(remark)
 
 
+def picture_name(ifo: str, gps: float) -> str:
+    return f"{ifo}-{gps:.3f}.png"
+
+
 def draw(
-    model: "Model", segment: "AnalysisSegment", score: "Score", result: "ScoreResult", folder: Path
+    model: "Model", segment: "AnalysisSegment", score: "Score", result: "ScoreResult", path: Path
 ) -> None:
     from campaign.report.event_plot import save_event
     from campaign.report.pictures import picture
 
-    ifo, gps = result["ifo"], result["gps"]
-    path, lead = (
-        folder / f"{ifo}-{gps:.3f}.png",
-        headline(result["rank"]["odds"], result["template"]),
-    )
-    title = f"{ifo} {result['trigger_time']:.3f}: {lead}"
+    lead = headline(result["rank"]["odds"], result["template"])
+    title = f"{result['ifo']} {result['trigger_time']:.3f}: {lead}"
     mark = "" if model.basis.data == "real" else f"basis from {model.basis.data} glitches"
     save_event(picture(model, segment, score), title, mark, path)
-    print(f"wrote {path}", file=sys.stderr)
 
 
 def _as_row(result: "ScoreResult") -> dict[str, object]:

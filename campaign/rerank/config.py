@@ -21,7 +21,7 @@ class InjectionOptions(Section):
 
 
 class Rerank(InjectionOptions):
-    model: File
+    model: File | None = None
     triggers: Patterns
     bank: File
     strain: Patterns

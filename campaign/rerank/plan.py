@@ -24,6 +24,7 @@ from campaign.rerank.search_templates import SearchTemplates
 from campaign.rerank.strain import find_injection_frames
 from campaign.rerank.template_lookup import TemplateFinder
 from campaign.rerank.trigger_files import joined, open_triggers
+from campaign.shipped_files import model_path
 from campaign.study.loading import open_model
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
@@ -38,7 +39,7 @@ class RerankPlan(Planner):
 
     def __init__(self, config: RerankConfig, folder: Path, answers: dict[str, object]) -> None:
         self.settings = settings = config.rerank
-        self.model = open_model(Path(settings.model))
+        self.model = open_model(model_path(settings.model))
         self.paths = _trigger_paths(settings.triggers, folder)
         self.shard_seconds = ceil(settings.shard_seconds / BLOCK_SECONDS) * BLOCK_SECONDS
         bank = read_search_bank(Path(settings.bank))

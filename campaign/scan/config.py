@@ -33,7 +33,7 @@ class ScanInjections(SourceLaw):
 
 
 class Scan(Section):
-    model: File
+    model: File | None = None
     segments: File | None = None
     segment_name: Line | None = None
     vetoes: Files = []

@@ -25,6 +25,7 @@ from campaign.progress import say
 from campaign.scan.config import ScanConfig
 from campaign.scan.planned import blocks_of, noise_draws, segments_near, shard_seconds
 from campaign.scan.timeline import Timeline, expected_count
+from campaign.shipped_files import model_path
 from campaign.signals import waveforms
 from campaign.signals.data_files import require_data_files
 from campaign.signals.shell import Shell, luminosity_distances
@@ -137,7 +138,7 @@ class ScanInputs:
 class ScanPlan(Planner):
     def __init__(self, config: ScanConfig, folder: Path, answers: dict[str, object]) -> None:
         self.config, self.inputs = config, ScanInputs(config, answers)
-        self.model = model = _model(Path(config.scan.model), folder)
+        self.model = model = _model(model_path(config.scan.model), folder)
         injections = config.scan.injections
         self.psd = model.psd
         if curve := config.simulation.noise_curve:
@@ -169,7 +170,7 @@ class ScanPlan(Planner):
 
     def _notes(self) -> list[str]:
         notes = [mass_limit_warning(self.model.templates.values())]
-        if (learnt := self.model.config.ifo) != self.config.ifo:
+        if self.config.scan.model and (learnt := self.model.config.ifo) != self.config.ifo:
             notes.append(f"the model was learnt for {learnt}, and this is {self.config.ifo}")
         if self.config.scan.vetoes:
             notes.append(f"the vetoes leave out {self.inputs.vetoed_seconds:,.1f} s")

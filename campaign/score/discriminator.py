@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -22,6 +21,7 @@ from campaign.numerics.grid import DELTA_F
 from campaign.score.choice import triggers_near
 from campaign.score.false_alarms import NOT_MEASURED, Background, background_of
 from campaign.score.notes import notes_on, remedies
+from campaign.shipped_files import model_path
 from campaign.signals.waveforms import as_mapping
 from campaign.study.loading import open_for_events
 from campaign.times import precision, to_gps
@@ -32,11 +32,11 @@ _last_unpickled: dict[UUID, Model] = {}
 
 
 class Discriminator:
-    """The statistics that a campaign learnt.
+    """The statistics of the shipped model, or of one that a campaign learnt.
 
     Parameters
     ----------
-    folder : path
+    folder : path, optional
         A model.h5, or a campaign's folder whose basis and banks are done. A scan of real strain
         also gives false-alarm rates, in its own detector. If the campaign has statistics of its
         own, scoring from its folder runs their code; a model.h5 holds none.
@@ -47,9 +47,9 @@ class Discriminator:
         If the path holds no whole model.
     """
 
-    def __init__(self, folder: str | PathLike[str]) -> None:
-        self._model = open_for_events(Path(folder))
-        self._background = background_of(Path(folder))
+    def __init__(self, folder: str | PathLike[str] | None = None) -> None:
+        self._model = open_for_events(model_path(folder))
+        self._background = background_of(model_path(folder))
         self._identity = uuid4()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -33,6 +33,8 @@ GLITCH, MERGER = 1_000_000_020.25, 1_000_004_116.25
 ROUNDING = 3e-4
 # These take more than they did. test_score_lists.py runs them as they were released.
 WIDENED = {"score --ifo": ["+", False, "[]"], "score DIR": ["?", False, "None"]}
+WIDENED |= {flag: ["?", False, "None"] for flag in ("rerank DIR", "scan MODEL")}
+WIDENED |= {flag: [None, False, "None"] for flag in ("inspect DIR", "inspect EVENT")}
 # What a new campaign no longer writes. CHANGELOG.md names each.
 NO_LONGER_WRITTEN = {"prototypes"}
 # A stored config keeps its own values of these. CHANGELOG.md names each.

@@ -1,13 +1,17 @@
 """Installed outside the checkout, the package brings all that it needs."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 import sysconfig
 
+import numpy as np
 import pytest
 
+from campaign.signals.waveforms import polarizations
+from tests.helpers.strain_files import write_gwosc
 from tests.support import ROOT, TINY, assert_same_results
 
 
@@ -18,7 +22,7 @@ def call(*words, **options):
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_init_then_run(tiny, tmp_path, origin):
+def test_score_then_init_and_run(tiny, simulator, tmp_path, origin):
     source, environment, work = tmp_path / "source", tmp_path / "environment", tmp_path / "work"
     shutil.copytree(
         ROOT,
@@ -49,6 +53,14 @@ def test_init_then_run(tiny, tmp_path, origin):
     assert where.startswith(str(packages))
 
     command = environment / "bin" / "svdchisq"
+    gps, spectrum = 1126259462.42, polarizations({"mass1": 39, "mass2": 32}, "IMRPhenomD", 15, 40)
+    merger = simulator.stretch(gps, np.random.default_rng(1), np.append(spectrum[0], 0), 20)
+    strain = write_gwosc(tmp_path, merger.start, merger.samples)
+    words = "score", "--strain", strain, "--ifo", "H1", "--gps", gps, "--json"
+    (result,) = json.loads(call(command, *words, cwd=tmp_path))
+    assert result["snr"] == pytest.approx(20, abs=3)
+    assert result["rank"]["odds"] > 5
+
     call(command, "init", work, cwd=tmp_path)
     assert {path.name for path in work.glob("*/*")} == {
         "demo.yaml",

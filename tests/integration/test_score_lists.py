@@ -71,7 +71,7 @@ def test_every_flag_that_takes_a_list_adds_up_and_the_others_warn(capsys):
 def test_the_model_may_follow_the_detector(tiny, files):
     words = "--strain", files / "H1-STRAIN.h5", "--gps", GLITCH, "--json", "--ifo", "H1"
     assert svdchisq("score", *words, tiny).stdout == svdchisq("score", tiny, *words).stdout
-    assert "give a campaign folder" in svdchisq("score", *words, ok=False).stderr
+    assert "not 'Hanford'" in svdchisq("score", *words, "Hanford", ok=False).stderr
     assert "not 'Hanford'" in svdchisq("score", tiny, *words, "Hanford", ok=False).stderr
 
 
@@ -82,6 +82,8 @@ def test_each_detector_has_its_own_channel(tiny, files):
     chosen = results(tiny, files, "--strain", files / "*.h5", *words, *channels)
     assert chosen[0] == usual[0]
     assert chosen[1]["snr"] == pytest.approx(2 * usual[1]["snr"], 0.1)
+    twice = score(tiny, files, *words, *channels, "--channel", "L1:STRAIN", ok=False)
+    assert "--channel L1:OTHER_STRAIN would not be used" in twice.stderr
 
 
 def test_a_table_of_candidates_gives_a_table(tiny, files, tmp_path):

@@ -12,6 +12,7 @@ from campaign.dsp.stretch import Stretch, span_around
 from campaign.errors import CampaignError
 from campaign.io.strain import archive, formats
 from campaign.score.discriminator import read_stretches, score_stretch
+from campaign.study.loading import open_for_events
 from tests.helpers.strain_files import write_gwosc
 
 GPS = 1_000_000_020.25
@@ -26,7 +27,9 @@ def strain(simulator):
 
 
 @pytest.fixture(scope="module")
-def score(model):
+def score(demo_model):
+    model = open_for_events(demo_model)
+
     def score(*patterns, gps=GPS, channel=None):
         (stretch,) = read_stretches(
             model, list(map(str, patterns)), "H1", channel, [span_around(gps)]
