@@ -94,6 +94,8 @@ def held_band(power: Array, wanted: Band, lowest: float, reference: Array | None
         lost[first + start : first + end] |= inside[start:end].min() < _FILTERED
     lost[first : first + int(np.argmax(inside < _SWAMPED))] = True
     band = _band_without(lost[:last], wanted)
+    if band.low >= band.high:
+        raise UnusableData("too narrow a band: no part of the spectrum is like a detector's noise")
     shares = _inspiral_power()[first:_TYPICAL_END] / expected[first:_TYPICAL_END]
     kept = shares[~_outside(band)[first:_TYPICAL_END]].sum() / shares.sum()
     octaves = log2(band.high / band.low) - sum(log2(high / low) for low, high in band.notches)

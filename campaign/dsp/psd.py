@@ -10,6 +10,7 @@ from campaign import numerics
 from campaign.config.schema import Config
 from campaign.dsp import leakage
 from campaign.dsp.bands import Band, by_hertz, held_band, muted
+from campaign.dsp.crowding import CROWDED, is_crowded
 from campaign.dsp.segment import STRAIN_SCALE
 from campaign.dsp.stretch import HALF_SPAN, Stretch, VetoSegment
 from campaign.errors import UnusableData
@@ -61,9 +62,21 @@ def measure_noise(
         stretch, lowest = leakage.high_passed(stretch)
         segments = welch_segments_of(stretch)
         power = by_hertz(psd := estimate_psd(stretch.samples, stretch.rate, *segments))
-    band = held_band(power, wanted, lowest, reference)
+    try:
+        band = held_band(power, wanted, lowest, reference)
+    except UnusableData:
+        _require_uncrowded(stretch, segments)
+        raise
+    if band != wanted:
+        _require_uncrowded(stretch, segments)
     variance = calibration(len(segments.starts), *segments[1:]).variance
     return Noise(stretch, psd if band == wanted else muted(psd, band), variance, band)
+
+
+def _require_uncrowded(stretch: Stretch, segments: WelchSegments) -> None:
+    """Raise if glitches, and no filter, are why some of the band seems to be missing."""
+    if is_crowded(stretch.samples, stretch.rate, segments.starts, segments.seconds):
+        raise UnusableData(CROWDED)
 
 
 def segments_beside(

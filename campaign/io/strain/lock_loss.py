@@ -13,6 +13,7 @@ from campaign.numerics.arrays import Array, runs
 OUT_OF_LOCK = "out of lock: the noise is far louder than in the strain beside it"
 _STEPS_A_SECOND = 8
 _LOUDER, _QUIETER = 4, 16  # in power, than the most that the quietest span in lock reaches
+_SCATTER = 2  # in power; noise alone stays within this of its median
 _SHORTEST_LOCK = 4  # seconds; no event can be scored in less
 _LONGEST_GLITCH = 3  # seconds
 _SMOOTHED_STEPS = 5
@@ -34,11 +35,14 @@ def unlocked_spans(raw: Stretch, is_broken: Array) -> Iterator[tuple[int, int, s
     last = np.floor((raw.end - WINDOW_SECONDS / 2) * _STEPS_A_SECOND)
     centres = np.arange(first, last + 1) / _STEPS_A_SECOND
     levels = _log_levels(raw, centres, is_broken)
-    excess = levels - _level_in_lock(levels)
+    in_lock = _levels_in_lock(levels)
+    highest = in_lock.max()
+    # Where glitches come every second, the noise between them is no gate.
+    highest_noise = min(highest, np.median(in_lock) + np.log(_SCATTER))
     has_no_strain = np.pad(np.isnan(levels), 1, constant_values=True)
     for is_off, reason in (
-        (excess > np.log(_LOUDER), OUT_OF_LOCK),
-        (excess < -np.log(_QUIETER), GATED),
+        (levels > highest + np.log(_LOUDER), OUT_OF_LOCK),
+        (levels < highest_noise - np.log(_QUIETER), GATED),
     ):
         for begin, end in runs(_without_lulls(is_off)):
             is_first, is_last = has_no_strain[begin], has_no_strain[end + 1]
@@ -63,18 +67,19 @@ def _log_levels(raw: Stretch, centres: Array, is_broken: Array) -> Array:
     return np.where(np.isfinite(levels), levels, np.nan)
 
 
-def _level_in_lock(levels: Array) -> float:
-    """Return the highest level in the quietest few seconds, or NaN if none are whole.
+def _levels_in_lock(levels: Array) -> Array:
+    """Return the levels in the quietest few seconds, or NaN if none are whole.
 
     An inpainted hole is quieter still. So seconds that could be a real detector's come first.
     """
     spans = sliding_window_view(levels, _SHORTEST_LOCK * _STEPS_A_SECOND)
     if not len(spans := spans[np.isfinite(spans).all(axis=1)]):
-        return np.nan
+        return np.array([np.nan])
     asds = np.exp(np.median(spans, axis=1) / 2)
     asds /= DYN_RANGE_FAC if asds.min() > _LARGEST_UNSCALED_ASD else 1
     plausible = spans[(asds > _LOCKED_ASD[0]) & (asds < _LOCKED_ASD[1])]
-    return float((plausible if len(plausible) else spans).max(axis=1).min())
+    spans = plausible if len(plausible) else spans
+    return spans[spans.max(axis=1).argmin()]
 
 
 def _without_lulls(is_off: Array) -> Array:
