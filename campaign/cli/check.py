@@ -115,7 +115,9 @@ def _check_scan(config: "ScanConfig") -> _Findings:
         print(f"  download  {readable(megabytes)} or more")
     print(f"  disk      {readable(2 * sizes.results_mb(config, seconds))}")
     print(f"  CPU       {sizes.cpu_seconds(config, seconds) / 60:.0f} core-minutes")
-    request = formats.Request(config.ifo, config.strain.channel)
+    request = formats.Request(
+        config.ifo, config.strain.channel, must_hold=config.scan.require_flags
+    )
     problems, unread = archive.faults(inputs.files_read, request)
     if unread:
         print(f"warning: {unread} files were too many to read through")

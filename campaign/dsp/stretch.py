@@ -12,6 +12,7 @@ HALF_SPAN = 20
 TRANSIENT_REACH = HALF_SPAN + 2
 NO_DATA = "no strain: a gap or a segment's edge"
 GATED = "zeroed or gated strain"
+NOT_OBSERVING = "failed data quality (DATA): the detector is not observing"
 Segments = Sequence[tuple[float, float]]  # of GPS time, sorted and disjoint
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from campaign.errors import CampaignError
 from campaign.io.bank_files import COMPRESSED, SearchBank
+from campaign.io.strain.limits import read_whole
 from campaign.numerics.arrays import Array
 
 _DEGREES = {"linear": 1, "slinear": 1, "quadratic": 2, "cubic": 3, "quartic": 4}
@@ -31,7 +32,8 @@ class CompressedWaveforms:
         try:
             stored = self.group[str(self.hashes[index])]
             points, amplitude, phase = (
-                stored[name][()].astype(float) for name in ("sample_points", "amplitude", "phase")
+                read_whole(self.path, stored[name]).astype(float)
+                for name in ("sample_points", "amplitude", "phase")
             )
             kind = str(np.asarray(stored.attrs["interpolation"]).astype(str))
             degree = min(_DEGREES[kind.removeprefix("inline_")], len(points) - 1)

@@ -42,7 +42,7 @@ MEANINGS = {
     Status.QUIET: "below the least rank that was asked for",
     Status.NOT_REPRODUCED: "loud, but the search's SNR could not be reproduced",
     Status.NO_WAVEFORM: "the template has no waveform in the band",
-    Status.UNUSABLE: "out of lock, or the noise cannot be whitened, or the band is too narrow",
+    Status.UNUSABLE: "out of lock, clipped, frozen, at a change of rate, or cannot be whitened",
     Status.BLOCK_NOT_REPRODUCED: "in a block whose SNRs are far from the search's",
 }
 

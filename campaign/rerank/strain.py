@@ -5,12 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import h5py
 import numpy as np
 
 from campaign.dsp.stretch import NO_DATA, Stretch, VetoSegment
 from campaign.errors import CampaignError
+from campaign.io.storage import reading
 from campaign.io.strain import archive, formats
 from campaign.io.strain.archive import Cut, StrainFile
+from campaign.io.strain.limits import SEARCH_ROWS, datasets_in
 from campaign.rerank.config import InjectionOptions
 from campaign.times import keep_astropy_offline
 
@@ -62,6 +65,7 @@ class _Injections:
         self.path, self.ifo, self.options = path, ifo, options
         if not path.is_file():
             raise CampaignError(f"there is no injection file at {path}")
+        _check_injection_sizes(path)
         frequencies = {"f_ref": options.injection_f_ref, "f_final": options.injection_f_final}
         given = {name: value for name, value in frequencies.items() if value is not None}
         try:
@@ -88,9 +92,21 @@ class _Injections:
         return replace(stretch, samples=(stretch.samples + signals.numpy()).astype(np.float32))
 
 
+def _check_injection_sizes(path: Path) -> None:
+    """PyCBC reads every column of an HDF file whole."""
+    if h5py.is_hdf5(path):
+        with reading(path), h5py.File(path, "r", locking=False) as file:
+            for _, column in datasets_in(path, file):
+                SEARCH_ROWS.check(path, column.size or 0)
+
+
 def _with_injection_frames(strain: Cut, signals: Cut) -> Cut:
     """Return the sum of the strain and the signals. Where these are absent, it is vetoed."""
-    raw, added = strain.raw, signals.raw
+    return Cut([_sum(raw, strain, signals) for raw in strain.parts], strain.files)
+
+
+def _sum(raw: Stretch, strain: Cut, signals: Cut) -> Stretch:
+    added = next((part for part in signals.parts if part.rate == raw.rate), signals.parts[0])
     samples = raw.samples.astype(float)
     if len(samples) and len(added.samples):
         shift = (added.start - raw.start) * raw.rate
@@ -102,7 +118,7 @@ def _with_injection_frames(strain: Cut, signals: Cut) -> Cut:
         own = samples[max(round(shift), 0) :]
         values = np.nan_to_num(added.samples[max(-round(shift), 0) :][: len(own)])
         own[: len(values)] += values
-    return Cut(replace(raw, samples=samples).vetoed(added.all_vetoes), strain.files)
+    return replace(raw, samples=samples).vetoed(added.all_vetoes)
 
 
 def without_lost_lock(stretch: Stretch, unsearched: list[VetoSegment]) -> Stretch:

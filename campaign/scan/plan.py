@@ -114,7 +114,8 @@ class ScanInputs:
     def _files(self, asked: segmentlist | None) -> list[StrainFile]:
         strain, ifo = self.config.strain, self.config.ifo
         if strain.source == "files":
-            return archive.find_files(strain.paths, formats.Request(ifo, strain.channel))
+            request = formats.Request(ifo, strain.channel, must_hold=self.config.scan.require_flags)
+            return archive.find_files(strain.paths, request)
         if strain.source != "datafind" or not asked:
             return []
         from campaign.io.fetching.remote import datafind_files

@@ -40,7 +40,9 @@ def block_stretches(
         for block in blocks
         for span in runs & segmentlist([segment(block_span(block))])
     ]
-    request = formats.Request(config.ifo, config.strain.channel, conditioned.strain.require_flags)
+    asked = config.scan.require_flags
+    flags = [*conditioned.strain.require_flags, *asked]
+    request = formats.Request(config.ifo, config.strain.channel, flags, must_hold=asked)
     opener = partial(open_strain, config.strain, request, planned.graph.folder)
     stretches = archive.cut(
         files, opener, [span for _, span in pieces], conditioned.strain.high_pass

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from campaign.errors import CampaignError, UnusableData
-from campaign.io.strain.preparation import SHORTEST_GATE, high_pass_sections
+from campaign.io.strain.preparation import high_pass_sections
+from campaign.io.strain.repeats import SHORTEST_GATE
 from campaign.io.strain.snippet_files import IF_WITHOUT_NOISE, Snippets
 from campaign.numerics.arrays import Array, hann, runs
 from campaign.simulation.snippet_peaks import require_glitches_at_peak

@@ -1,23 +1,35 @@
 """HTTP that outlasts a flaky server, and fails loudly when the server stays down."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import requests
 from urllib3 import Retry, exceptions
 
 from campaign.errors import CampaignError
+from campaign.io.limits import Limit
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _TIMEOUT, _LONGEST_WAIT = 60, 300  # seconds
 REFUSALS = (401, 403)
+ANSWER_BYTES = Limit(200_000_000, "bytes in one answer")
+_BLOCK_BYTES = 1 << 20
 
 
 class Refused(CampaignError):
     """The server wants credentials, or other ones."""
+
+
+def body(response: requests.Response, limit: Limit) -> Iterator[bytes]:
+    """Yield a streamed reply in blocks, unless it declares or brings too many bytes."""
+    declared, size = response.headers.get("Content-Length", ""), 0
+    limit.check(response.url, int(declared) if declared.isdecimal() else 0)
+    for block in response.iter_content(_BLOCK_BYTES):
+        limit.check(response.url, size := size + len(block))
+        yield block
 
 
 class Client(requests.Session):
@@ -34,7 +46,14 @@ class Client(requests.Session):
         )
 
     def get(self, url: Any, **options: Any) -> requests.Response:
-        return self.retrying(url, lambda: self.attempt(url, **options))
+        def fetch() -> requests.Response:
+            response = self.attempt(url, **options | {"stream": True})
+            # Requests has no limit of its own, so it is handed the body once that has passed ours.
+            with response:
+                response._content = b"".join(body(response, ANSWER_BYTES))
+            return response
+
+        return self.retrying(url, fetch)
 
     def attempt(self, url: str, **options: Any) -> requests.Response:
         response = super().get(url, **{"timeout": _TIMEOUT, **options})

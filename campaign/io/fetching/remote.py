@@ -1,8 +1,9 @@
 """Ask GWOSC and datafind servers where strain is, and read it from there."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlparse
 
 import requests
@@ -14,11 +15,13 @@ from campaign.io import storage
 from campaign.io.fetching.http import Client, Refused
 from campaign.io.fetching.remote_file import RemoteFile
 from campaign.io.fetching.tokens import HOW_TO_GET_ONE
+from campaign.io.limits import Limit
 from campaign.io.strain.archive import GWOSC_FILE_SECONDS, StrainFile, from_url
 from campaign.io.strain.formats import Reader, Request, open_file, open_hdf5
 from campaign.io.strain.range_file import RangeFile
 from campaign.names import suggestion
 
+ENTRIES = Limit(200_000, "entries in one list")
 _PAGE_SIZE = 200
 _NO_RANGES = (
     "{host} refuses byte ranges, so each file is downloaded whole: about 130 MB for 4096 s of "
@@ -35,6 +38,13 @@ def _asking(host: str | None, settings: StrainOrigin) -> Iterator[Client]:
         raise CampaignError(f"{host or 'datafind'} gave no usable answer: {error!r}") from error
 
 
+def _limited(host: str, entries: Iterable[Any]) -> Iterator[Any]:
+    """Yield a server's entries. Their pages may never end."""
+    for count, entry in enumerate(entries, 1):
+        ENTRIES.check(host, count)
+        yield entry
+
+
 def gwosc_files(settings: StrainOrigin, ifo: str, start: float, end: float) -> list[StrainFile]:
     """The 4 kHz HDF5 files that GWOSC lists for a span. An outage raises; it never gives []."""
     from gwosc.api import v2
@@ -42,13 +52,15 @@ def gwosc_files(settings: StrainOrigin, ifo: str, start: float, end: float) -> l
     host, chosen = settings.gwosc.host.rstrip("/"), settings.gwosc.run
     files: dict[tuple[float, float], StrainFile] = {}
     with _asking(host, settings) as client:
-        runs = {run["name"]: run for run in v2.fetch_runs(host=host, session=client)}
+        runs = {
+            run["name"]: run for run in _limited(host, v2.fetch_runs(host=host, session=client))
+        }
         if chosen and chosen not in runs:
             raise CampaignError(f"strain.gwosc.run: unknown {chosen!r}. {suggestion(chosen, runs)}")
         for name, run in runs.items():
             if name == (chosen or name) and run["gps_start"] < end and run["gps_end"] > start:
                 # Ask from a file's length earlier, in case the server filters on start times.
-                for entry in v2.fetch_run_strain_files(
+                entries = v2.fetch_run_strain_files(
                     name,
                     ifo,
                     start - GWOSC_FILE_SECONDS,
@@ -57,7 +69,8 @@ def gwosc_files(settings: StrainOrigin, ifo: str, start: float, end: float) -> l
                     host=host,
                     session=client,
                     pagesize=_PAGE_SIZE,
-                ):
+                )
+                for entry in _limited(host, entries):
                     file = from_url(entry["hdf5_url"])
                     if not file.on_http:
                         raise CampaignError(f"{host} lists {entry['hdf5_url']}, which is not HTTP")
@@ -71,9 +84,10 @@ def gwosc_events(settings: StrainOrigin) -> list[tuple[float, str, int, str]]:
 
     host = settings.gwosc.host.rstrip("/")
     with _asking(host, settings) as client:
+        events = v2.fetch_event_versions(host=host, session=client, pagesize=_PAGE_SIZE)
         return [
             (float(event["gps"]), str(event["name"]), int(event["version"]), str(event["catalog"]))
-            for event in v2.fetch_event_versions(host=host, session=client, pagesize=_PAGE_SIZE)
+            for event in _limited(host, events)
             if event["gps"]
         ]
 

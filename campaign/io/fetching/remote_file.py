@@ -6,8 +6,10 @@ from urllib.parse import urlparse
 
 import requests
 
-from campaign.io.fetching.http import REFUSALS, Client, Refused
+from campaign.io.fetching.http import REFUSALS, Client, Refused, body
 from campaign.io.fetching.tokens import HOW_TO_GET_ONE, bearer_token
+from campaign.io.limits import Limit
+from campaign.io.strain.limits import DOWNLOAD_BYTES
 
 # GWOSC's files keep their metadata and data-quality masks ahead of the strain.
 _HEAD_BYTES = 1 << 16
@@ -34,7 +36,7 @@ class RemoteFile:
                     size = int(response.headers["Content-Range"].rpartition("/")[2])
                     return _content(response, 0, min(_HEAD_BYTES, size) - 1), size
                 with path.open("wb") as file:
-                    file.writelines(response.iter_content(1 << 20))
+                    file.writelines(body(response, DOWNLOAD_BYTES))
             return None
 
         try:
@@ -94,6 +96,7 @@ class RemoteFile:
 def _content(response: requests.Response, first: int, last: int) -> bytes:
     if not re.match(rf"bytes {first}-{last}/", response.headers.get("Content-Range", "")):
         raise requests.ConnectionError("the reply is not the range that was asked for")
-    if len(response.content) != last - first + 1:
+    asked = Limit(last - first + 1, "bytes in the range that was asked for")
+    if len(content := b"".join(body(response, asked))) < asked.most:
         raise requests.ConnectionError("the reply was cut short")
-    return response.content
+    return content

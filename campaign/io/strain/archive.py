@@ -1,10 +1,9 @@
 """Find strain files, and cut stretches out of them, opening each file once."""
 
 import glob
-import hashlib
 import re
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -13,20 +12,20 @@ from urllib.parse import unquote, urlparse
 
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError
-from campaign.io.storage import reading
 from campaign.io.strain.formats import Reader, Request, open_file
 from campaign.io.strain.formats.base import OtherChannel, OtherStrain, other_detectors
 from campaign.io.strain.formats.gwf_checks import require_whole
 from campaign.io.strain.formats.hdf5 import spans_of
+from campaign.io.strain.identity import file_identity
+from campaign.io.strain.limits import FILE_LIST, LIST_DEPTH, check_span
 from campaign.io.strain.overlaps import require_agreement
-from campaign.io.strain.preparation import join, prepare
+from campaign.io.strain.preparation import join_by_grid, prepare
+from campaign.io.strain.splicing import splice
 from campaign.io.text import open_text
 
 GWOSC_FILE_SECONDS = 4096
 _CONVENTIONAL_NAME = re.compile(r"([A-Z]+)-[^-]+-(\d{9,10})-(\d+)\.\w+")
-_SAMPLED_BYTES = 1 << 16
 _BYTES_OPENED, _BYTES_READ_THROUGH = 64 << 20, 2 << 30
-_DEEPEST_LIST = 8
 
 
 class StrainFile(NamedTuple):
@@ -53,9 +52,9 @@ Opener = Callable[[StrainFile], AbstractContextManager[Reader]]
 
 
 class Cut(NamedTuple):
-    """Strain that is not yet filtered, and the files that it came from."""
+    """Strain that is not yet filtered, in a part for each sample grid, and its files."""
 
-    raw: Stretch
+    parts: list[Stretch]
     files: list[StrainFile]
 
 
@@ -66,6 +65,11 @@ def from_url(url: str) -> StrainFile:
     if not named:
         raise CampaignError(f"cannot tell the GPS span of {url} from its name")
     location = unquote(parts.path) if parts.scheme == "file" else url
+    return _named_span(named, location)
+
+
+def _named_span(named: re.Match[str], location: str) -> StrainFile:
+    check_span(f"the name of {location}", 0, int(named[3]))
     return StrainFile(int(named[2]), int(named[2]) + int(named[3]), location)
 
 
@@ -83,7 +87,11 @@ def matching_paths(patterns: Iterable[str], kind: str = "strain") -> list[Path]:
 
 def find_files(patterns: Iterable[str], request: Request) -> list[StrainFile]:
     """The detector's files among paths, globs, LAL caches and FFL lists, in time order."""
-    paths = dict.fromkeys(file for path in matching_paths(patterns) for file in _listed(path))
+    paths: dict[Path, None] = {}
+    for given in matching_paths(patterns):
+        for count, path in enumerate(_listed(given, set()), 1):
+            FILE_LIST.rows.check(given, count)  # with those of the lists that it names
+            paths[path] = None
     series: dict[object, list[Path]] = defaultdict(list)
     for path in paths:
         named = _CONVENTIONAL_NAME.fullmatch(path.name)
@@ -100,19 +108,22 @@ def find_files(patterns: Iterable[str], request: Request) -> list[StrainFile]:
     return sorted(found)
 
 
-def _listed(path: Path, depth: int = 0) -> Iterator[Path]:
-    """The files in a list of files, or else the file itself."""
-    if depth > _DEEPEST_LIST:
-        raise CampaignError(f"{path} lists itself")
-    if path.suffix.lower() in (".lcf", ".cache"):
-        yield from _cached(path)
-    elif path.suffix.lower() == ".ffl":
+def _listed(path: Path, done: set[Path], depth: int = 1) -> Iterator[Path]:
+    """Yield the files in a list of files, or else the file itself. Lists in ``done`` were read."""
+    if path.suffix.lower() not in (".lcf", ".cache", ".ffl"):
+        yield path
+        return
+    if path.resolve() in done:
+        return
+    LIST_DEPTH.check(f"{path}, which may list itself,", depth)
+    if path.suffix.lower() == ".ffl":
         for _, line in _entries(path):
             # The path, then its start, duration and times of events.
             name = re.sub(r"(\s+[-+\d.eE]+){0,4}$", "", line)
-            yield from _listed(path.parent / name, depth + 1)
+            yield from _listed(path.parent / name, done, depth + 1)
     else:
-        yield path
+        yield from _cached(path)
+    done.add(path.resolve())
 
 
 def _cached(cache: Path) -> Iterator[Path]:
@@ -126,11 +137,12 @@ def _cached(cache: Path) -> Iterator[Path]:
         yield cache.parent / (unquote(url.path) if url.scheme else fields[-1])
 
 
-def _entries(path: Path) -> list[tuple[int, str]]:
-    """Return the numbered lines of a list of files, without blank ones and comments."""
-    with open_text(path) as file:
-        lines = enumerate(map(str.strip, file), 1)
-        return [(number, line) for number, line in lines if line and not line.startswith("#")]
+def _entries(path: Path) -> Iterator[tuple[int, str]]:
+    """Yield the numbered lines of a list of files, without blank ones and comments."""
+    with open_text(path, FILE_LIST) as file:
+        for number, line in enumerate(map(str.strip, file), 1):
+            if line and not line.startswith("#"):
+                yield number, line
 
 
 def _describe(paths: list[Path], request: Request, refusals: list[OtherStrain]) -> list[StrainFile]:
@@ -169,7 +181,7 @@ def _by_name(path: Path, request: Request) -> list[StrainFile]:
     named = _CONVENTIONAL_NAME.fullmatch(path.name)
     if not named or request.ifo[0] not in named[1]:
         return []
-    return [StrainFile(int(named[2]), int(named[2]) + int(named[3]), str(path))]
+    return [_named_span(named, str(path))]
 
 
 def faults(files: Iterable[StrainFile], request: Request) -> tuple[list[str], int]:
@@ -192,16 +204,8 @@ def faults(files: Iterable[StrainFile], request: Request) -> tuple[list[str], in
 
 
 def identity(file: StrainFile) -> str:
-    """Changes when the file does. Hashing terabytes is not an option, so this samples it."""
-    if file.remote:
-        return file.name
-    with reading(path := Path(file.location)), path.open("rb") as stream:
-        size = stream.seek(0, 2)
-        digest = hashlib.sha256(str(size).encode())
-        for offset in range(0, size, max(size // 16, _SAMPLED_BYTES)):
-            stream.seek(offset)
-            digest.update(stream.read(_SAMPLED_BYTES))
-    return digest.hexdigest()
+    """Return a text that changes when the file does. A server's files never change."""
+    return file.name if file.remote else file_identity(Path(file.location))
 
 
 class FileIndex:
@@ -227,9 +231,9 @@ def cut(
 
 def prepared(cuts: Iterable[Cut], high_pass: float) -> Iterator[Stretch]:
     """Yield each cut's strain, ready to be whitened. An error names its file."""
-    for raw, files in cuts:
+    for parts, files in cuts:
         try:
-            yield prepare(raw, high_pass)
+            yield splice([prepare(part, high_pass) for part in parts])
         except CampaignError as error:
             raise CampaignError(f"{files[0].location}: {error}") from error
 
@@ -251,12 +255,25 @@ def cut_raw(
                 if file not in opened:
                     stack = ExitStack()
                     opened[file] = stack, stack.enter_context(opener(file))
-            pieces = {file.location: opened[file][1].read(*span) for file in needed}
+            pieces = dict(_pieces({file: opened[file][1] for file in needed}, span))
             require_agreement(pieces)
-            yield Cut(join(pieces.values(), span), needed)
+            yield Cut(join_by_grid(pieces.values(), span), needed)
     finally:
         for stack, _ in opened.values():
             stack.close()
+
+
+def _pieces(
+    readers: dict[StrainFile, Reader], span: tuple[float, float]
+) -> Iterator[tuple[str, Stretch]]:
+    """Yield what each file holds of a span. Its segments come apart, as their rates may differ."""
+    segments = Counter(file.location for file in readers)
+    for file, reader in readers.items():
+        if segments[file.location] == 1:
+            yield file.location, reader.read(*span)
+        else:
+            own = max(span[0], file.start), min(span[1], file.end)
+            yield f"{file.location} from GPS {file.start:f}", reader.read(*own)
 
 
 def cut_local(

@@ -5,17 +5,28 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from math import prod
 from pathlib import Path
 from typing import NamedTuple
 
 import h5py
 import numpy as np
+from numpy.lib import format as npy
 
 from campaign.errors import CampaignError
 from campaign.io.catalog import COLUMNS, Catalogue, catalogue_of
 from campaign.io.columns import Chunk
 from campaign.io.strain.archive import matching_paths
 from campaign.io.strain.formats.base import detectors_in, other_detectors
+from campaign.io.strain.limits import (
+    GLITCHES,
+    NPZ_BYTES,
+    ROW_SAMPLES,
+    check_bytes,
+    check_chunks,
+    names_in,
+    read_whole,
+)
 from campaign.names import class_key
 from campaign.numerics.arrays import Array
 
@@ -55,10 +66,14 @@ class GlitchSet:
             self._readers[key] = name, read
 
     def find(self, names: tuple[str, ...]) -> Entry | None:
+        """Return the first of these entries. All but the rows will be read whole."""
         for key in map(class_key, names):
             if key in self._readers:
                 name, read = self._readers[key]
-                return Entry(name, read())
+                found = Entry(name, read())
+                if names != ROWS:
+                    check_bytes(self.path, found.values)
+                return found
         return None
 
     def require(self, what: str, names: tuple[str, ...], remedy: str = "") -> Entry:
@@ -77,6 +92,8 @@ class GlitchSet:
                 f"{self.path}: {name} must be real numbers, one row for each glitch; "
                 f"it is {rows.dtype} of shape {rows.shape}"
             )
+        GLITCHES.check(self.path, len(rows))
+        ROW_SAMPLES.check(self.path, rows.shape[1])
         return rows
 
     def rate(self, stated: float | None = None, remedy: str = "") -> float:
@@ -166,8 +183,8 @@ def open_glitch_set(path: Path, ifo: str) -> Iterator[GlitchSet]:
 def read_npy(path: Path) -> Array:
     """Return an NPY file's array, which is read as it is indexed."""
     try:
-        return np.lib.format.open_memmap(path, "r")
-    except (OSError, ValueError) as error:
+        return npy.open_memmap(path, "r")
+    except (OSError, ValueError, OverflowError) as error:
         if "Python objects" in str(error):
             raise _pickled(path, "it") from error
         raise CampaignError(f"{path} is not a whole NPY file: {error}") from error
@@ -179,10 +196,21 @@ def as_text(values: Array) -> Array:
 
 
 def _npz_array(path: Path, arrays: np.lib.npyio.NpzFile, name: str) -> Array:
+    """NumPy would set aside all the memory that a header declares, before it reads a byte."""
+    member = name if name in arrays.zip.namelist() else f"{name}.npy"
+    NPZ_BYTES.check(path, size := arrays.zip.getinfo(member).file_size)
     try:
+        with arrays.zip.open(member) as stream:
+            is_first = npy.read_magic(stream) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+            shape, _, dtype = read_header(stream)
+        if dtype.hasobject:
+            raise _pickled(path, name)
+        if prod(shape) * dtype.itemsize > size:
+            raise CampaignError(f"{path}: {name} declares more values than it holds")
         return arrays[name]
     except ValueError as error:
-        raise _pickled(path, name) from error
+        raise CampaignError(f"{path}: {name} is not a whole NPY array: {error}") from error
 
 
 def _pickled(path: Path, name: str) -> CampaignError:
@@ -194,15 +222,17 @@ def _pickled(path: Path, name: str) -> CampaignError:
 
 def _add_hdf5(glitches: GlitchSet, file: h5py.File) -> None:
     """Add the datasets at any depth, and then the attributes, whatever holds them."""
-    nodes: dict[str, h5py.HLObject] = {}
-    file.visititems(nodes.__setitem__)
+    nodes = {name: file[name] for name in names_in(glitches.path, file)}
     for place, node in nodes.items():
         if isinstance(node, h5py.Dataset):
-            glitches.add(place, partial(_dataset_values, node), is_array=node.ndim > 0)
+            glitches.add(
+                place, partial(_dataset_values, glitches.path, node), is_array=node.ndim > 0
+            )
     for place, node in (nodes | {"": file}).items():
         for key in node.attrs:
             glitches.add(f"{place}/{key}", partial(np.array, node.attrs[key]), is_array=False)
 
 
-def _dataset_values(dataset: h5py.Dataset) -> Array:
-    return dataset if dataset.ndim > 1 else np.array(dataset[()])
+def _dataset_values(path: Path, dataset: h5py.Dataset) -> Array:
+    check_chunks(path, dataset)
+    return dataset if dataset.ndim > 1 else np.array(read_whole(path, dataset))

@@ -4,36 +4,46 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from campaign.dsp.stretch import GATED, NO_DATA, Stretch, VetoSegment
+from campaign.dsp.stretch import NO_DATA, NOT_OBSERVING, Stretch, VetoSegment
 from campaign.io.strain.lock_loss import unlocked_spans
+from campaign.io.strain.repeats import repeated_values
+from campaign.io.strain.splicing import own_times
 from campaign.io.strain.units import to_strain_units
 from campaign.numerics.arrays import Array, runs
 from campaign.numerics.grid import RATE
 
 _GATE_TAPER = 0.5
-SHORTEST_GATE = 8
 _SHORTEST_RUN = 2.0
 RATES = (1024, 65536)  # the slowest and the fastest that are read
 
 
 def join(pieces: Iterable[Stretch], span: tuple[float, float]) -> Stretch:
-    """Lay pieces of several files side by side. Of different sample grids, the fullest wins."""
+    """Lay pieces of a file side by side. Of different sample grids, the fullest wins."""
+    return join_by_grid(pieces, span)[0]
+
+
+def join_by_grid(pieces: Iterable[Stretch], span: tuple[float, float]) -> list[Stretch]:
+    """Return a stretch for each sample grid that adds some time to a span, the fullest first."""
     grids: dict[tuple[int, int], list[Stretch]] = {}
     for piece in pieces:
         if len(piece.samples):
             phase = round(piece.start % 1 * piece.rate * 100) % 100
             grids.setdefault((piece.rate, phase), []).append(piece)
     options = [_join_on_grid(group) for group in grids.values()]
+    if len(options) < 2:
+        return options or [Stretch(span[0], RATE, np.zeros(0, np.float32))]
     middle = (span[0] + span[1]) / 2
-    return max(
-        options,
+    options.sort(
         key=lambda s: (
             s.start <= middle < s.end,
             round(np.isfinite(s.samples).sum() / s.rate),
             -abs(np.log(s.rate / RATE)),
         ),
-        default=Stretch(span[0], RATE, np.zeros(0, np.float32)),
+        reverse=True,
     )
+    shares = own_times(options)
+    others = zip(options[1:], shares[1:], strict=True)
+    return [options[0], *(part for part, own in others if abs(own) >= _SHORTEST_RUN)]
 
 
 def _join_on_grid(pieces: list[Stretch]) -> Stretch:
@@ -51,7 +61,7 @@ def _join_on_grid(pieces: list[Stretch]) -> Stretch:
 
 
 def prepare(raw: Stretch, high_pass: float) -> Stretch:
-    """Veto NaNs, gates and lost lock, high-pass what lies between, and bring it to at most RATE."""
+    """Veto what is not a locked detector's strain, high-pass the rest, and lower it to RATE."""
     from scipy import signal
 
     def veto(run: tuple[int, int], reason: str, pad: float = 0) -> VetoSegment:
@@ -61,10 +71,12 @@ def prepare(raw: Stretch, high_pass: float) -> Stretch:
 
     broken = ~np.isfinite(raw.samples)
     vetoes = [*raw.vetoes, *(veto(run, "NaN in the strain") for run in runs(broken))]
-    for first, last in runs(raw.samples[1:] == raw.samples[:-1]):
-        if last - first >= SHORTEST_GATE:
-            vetoes.append(veto((first, last + 1), GATED, _GATE_TAPER))
-            broken[first : last + 1] = True
+    for first, last, reason in repeated_values(raw):
+        vetoes.append(veto((first, last), reason, _GATE_TAPER))
+        broken[first:last] = True
+    for start, end, reason in raw.vetoes:
+        if reason == NOT_OBSERVING:
+            broken[max(raw.index(start), 0) : max(raw.index(end), 0)] = True
     for first, last, reason in unlocked_spans(raw, broken):
         vetoes.append(veto((first, last), reason))
         broken[first:last] = True

@@ -17,6 +17,7 @@ from campaign.io.strain.glitch_sets import (
     open_glitch_set,
     read_npy,
 )
+from campaign.io.strain.limits import check_bytes
 from campaign.numerics.arrays import Array
 
 _SNRS = ("snr", "snrs", "optimal_snr")
@@ -52,7 +53,7 @@ def labels_of(file: GlitchSet, settings: Waveforms) -> Entry:
     if settings.label:
         return Entry("strain.waveforms.label", np.array([settings.label]))
     if settings.labels:
-        name, values = settings.labels, read_npy(Path(settings.labels))
+        name, values = settings.labels, _small_npy(settings.labels)
     else:
         remedy = ". Set strain.waveforms.label, or strain.waveforms.labels."
         name, values = file.require("labels", LABELS, remedy)
@@ -77,12 +78,17 @@ def _label_order(file: GlitchSet, settings: Waveforms) -> Array:
         return np.array(order)
     if order:
         try:
-            return as_text(read_npy(Path(order)))
+            return as_text(_small_npy(order))
         except CampaignError as error:
             remedy = "strain.waveforms.label_order also takes a list of the classes"
             raise CampaignError(f"{error} ({remedy})") from error
     remedy = ". The labels are numbers, so set strain.waveforms.label_order."
     return as_text(file.require("order of classes", _LABEL_ORDER, remedy).values)
+
+
+def _small_npy(path: str) -> Array:
+    check_bytes(path, values := read_npy(Path(path)))
+    return values
 
 
 def _snrs(file: GlitchSet, count: int) -> Array | None:

@@ -49,7 +49,8 @@ def forecast(config: Config) -> Forecast:
     }
     shards = len(shard_bounds(config, times, inputs.files)) - 1
     staged = 0 if config.simulated else covered.sum() * sizes.STAGED_MB_PER_GLITCH
-    request = formats.Request(config.ifo, config.strain.channel)
+    asked = formats.beyond_default(config.strain.require_flags)
+    request = formats.Request(config.ifo, config.strain.channel, must_hold=asked)
     is_strain = config.strain.source not in GLITCH_SETS
     faults, unread = archive.faults(needed if is_strain else (), request)
     warnings = live_time_warnings(config, times) + submit_host_warnings(needed, config.condor)

@@ -109,7 +109,9 @@ def _glitches(catalogue: Catalogue, config: Config, remember: Remember) -> tuple
 
 
 def _check_flags(config: Config) -> None:
-    known = formats.QUALITY_BITS + formats.INJECTION_BITS
+    if config.strain.source == "files":
+        return  # they may name bits of their own, and one that lacks a flag is refused
+    known = formats.KNOWN_FLAGS
     for flag in set(config.strain.require_flags) - set(known):
         raise CampaignError(f"strain.require_flags: unknown {flag!r}. {suggestion(flag, known)}")
 

@@ -21,7 +21,8 @@ class LocalFiles(StrainSource):
     @property
     def request(self) -> formats.Request:
         strain = self.config.strain
-        return formats.Request(self.config.ifo, strain.channel, strain.require_flags)
+        asked = formats.beyond_default(flags := strain.require_flags)
+        return formats.Request(self.config.ifo, strain.channel, flags, must_hold=asked)
 
     def planned_files(self, times: Array, remember: Remember) -> list[StrainFile]:
         return archive.find_files(self.config.strain.paths, self.request)

@@ -9,16 +9,23 @@ import h5py
 from campaign.errors import CampaignError
 from campaign.io.storage import reading
 from campaign.io.strain.formats.base import Reader, Request, indices, whole_rate
-from campaign.io.strain.formats.flags import INJECTION_BITS, QUALITY_BITS
+from campaign.io.strain.formats.flags import (
+    INJECTION_BITS,
+    KNOWN_FLAGS,
+    QUALITY_BITS,
+    beyond_default,
+)
 from campaign.io.strain.formats.gwf import GwfReader
 from campaign.io.strain.formats.hdf5 import open_hdf5
 from campaign.io.strain.formats.text import ColumnReader
 
 __all__ = [
     "INJECTION_BITS",
+    "KNOWN_FLAGS",
     "QUALITY_BITS",
     "Reader",
     "Request",
+    "beyond_default",
     "indices",
     "open_file",
     "open_hdf5",

@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from math import ceil, floor
 from typing import Protocol
 
+from campaign import progress
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError
 from campaign.io.strain.preparation import RATES
@@ -21,15 +23,17 @@ _NOT_STRAIN = re.compile(r"mask|state|vector|dq|flag|quality", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Request:
-    """What to read. Seconds without one of ``flags`` are vetoes, in files that carry flags.
+    """What to read. Time that fails one of ``flags`` is vetoed, in files that hold that flag.
 
-    ``channel_option`` is how the user of this command names a channel.
+    ``channel_option`` is how the user of this command names a channel. A file that lacks one of
+    the flags ``must_hold`` is refused.
     """
 
     ifo: str
     channel: str | None = None
     flags: Sequence[str] = ()
     channel_option: str = "strain.channel"
+    must_hold: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.channel and (others := other_detectors(self.channel, self.ifo)):
@@ -94,6 +98,15 @@ def fitting_series(
     return [name for name in ours if _STRAIN.search(name)] or ours
 
 
+@cache
+def note_unnamed_series(channel: str | None) -> None:
+    """Warn, once, that the channel which the user named has played no part."""
+    if channel:
+        progress.warn(
+            f"some strain files hold one series with no name, which is taken for {channel}"
+        )
+
+
 def only_series(fitting: Sequence[str], origin: str, request: Request) -> str:
     if len(fitting) != 1:
         listed = ", ".join(fitting[:8]) or "none"
@@ -126,6 +139,6 @@ def whole_rate(step: float, origin: object) -> int:
     return round(1 / step)
 
 
-def indices(origin: float, finish: float, rate: int, start: float, end: float) -> tuple[int, int]:
+def indices(origin: float, finish: float, rate: float, start: float, end: float) -> tuple[int, int]:
     first = max(floor((start - origin) * rate + 1e-3), 0)
     return first, max(ceil((min(end, finish) - origin) * rate - 1e-3), first)

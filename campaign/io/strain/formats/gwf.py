@@ -16,8 +16,9 @@ from campaign.io.strain.formats.base import (
     reporting_damage,
     whole_rate,
 )
-from campaign.io.strain.formats.flags import INJECTION_BITS, QUALITY_BITS, flagged
+from campaign.io.strain.formats.flags import Mask, flagged, flags_of, flags_to_test
 from campaign.io.strain.formats.gwf_checks import require_whole
+from campaign.io.strain.limits import check_span
 from campaign.io.strain.preparation import join
 from campaign.signals.waveforms import lal_silenced
 
@@ -46,8 +47,12 @@ class GwfReader:
             ]
             self.start = self.starts[0]
             self.end = self.starts[-1] + lalframe.FrameUFrTOCQueryDt(toc, count - 1)
+        check_span(path, self.start, self.end)
         fitting = fitting_series({name: name for name in self.channels}, str(path), request)
         self.channel = only_series(fitting, str(path), request)
+        held = {name: flags_of(name, request.ifo) for name in self.channels}
+        self._tested = flags_to_test(held.values(), str(path), request)
+        self._masks = {name: flags for name, flags in held.items() if flags.keys() & self._tested}
         self._file: Any = None
         self._types: dict[str, tuple[str, ...]] = {}
         self._kept: dict[int, Stretch | None] = {}
@@ -72,15 +77,13 @@ class GwfReader:
         """Return a frame's strain, or None if the frame lacks the channel, which is a gap."""
         if (strain := self._series(self.channel, number)) is None:
             return None
-        vetoes = []
-        for suffix, bits in (("DQMASK", QUALITY_BITS), ("INJMASK", INJECTION_BITS)):
-            for name in self.channels:
-                is_mask = name.startswith(self.request.ifo) and name.endswith(suffix)
-                if is_mask and (mask := self._series(name, number)) is not None:
-                    values = np.nan_to_num(mask.data.data).astype(int)
-                    vetoes += flagged(float(mask.epoch), values, bits, self.request.flags)
-        rate = whole_rate(strain.deltaT, self.path)
-        return Stretch(float(strain.epoch), rate, strain.data.data, tuple(vetoes))
+        masks = [
+            Mask(float(series.epoch), series.deltaT, series.data.data, flags)
+            for name, flags in self._masks.items()
+            if (series := self._series(name, number)) is not None
+        ]
+        whole = Stretch(float(strain.epoch), whole_rate(strain.deltaT, self.path), strain.data.data)
+        return whole.vetoed(list(flagged(masks, self._tested, (whole.start, whole.end))))
 
     def _series(self, channel: str, frame: int) -> Any:
         """Return a channel's series in one frame, or None if that frame does not list it.

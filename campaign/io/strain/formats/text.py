@@ -1,14 +1,24 @@
 """Strain in columns: times and values as GWpy and PyCBC save them, or GWOSC's text files."""
 
 import re
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from campaign.dsp.stretch import Stretch
 from campaign.errors import CampaignError
-from campaign.io.strain.formats.base import Request, indices, require_detector, whole_rate
-from campaign.io.tables import open_numbers
+from campaign.io.strain.formats.base import (
+    Request,
+    indices,
+    note_unnamed_series,
+    require_detector,
+    whole_rate,
+)
+from campaign.io.strain.formats.flags import flags_to_test
+from campaign.io.strain.limits import SAMPLES_AT_ONCE, TEXT_STRAIN
+from campaign.io.tables import NumberTable, open_numbers
 from campaign.numerics.arrays import Array
 
 _GWOSC_START = re.compile(r"starting GPS (\d+(?:\.\d+)?)")
@@ -21,6 +31,8 @@ class ColumnReader:
     def __init__(self, path: Path, request: Request) -> None:
         header, table = _read(path)
         require_detector(header, str(path), request)
+        note_unnamed_series(request.channel)
+        flags_to_test([], str(path), request)
         start, rate = _GWOSC_START.search(header), _GWOSC_RATE.search(header)
         if table.shape[1] == 2 and len(table) > 1:
             self.start, self.rate = _time_axis(table[:, 0], path)
@@ -44,18 +56,37 @@ def _read(path: Path) -> tuple[str, Array]:
     try:
         with path.open("rb") as file:
             if file.read(6) == b"\x93NUMPY":
-                table = np.load(path, allow_pickle=False).astype(float)
-                table = table.reshape(len(table), -1)
-                return "", table.T if len(table) == 2 else table
-        with open_numbers(path) as text:
-            return "".join(text.titles), text.array()
-    except (ValueError, TypeError, EOFError, CampaignError) as error:
+                return "", _npy_table(path)
+        with open_numbers(path, TEXT_STRAIN) as text:
+            return "".join(text.titles), text.array(_narrow_rows(text))
+    except (ValueError, TypeError, OverflowError, EOFError, CampaignError) as error:
         cause = "it is not text" if isinstance(error.__cause__, UnicodeError) else error
         # The table's own errors begin with its name.
         cause = str(cause).removeprefix(f"{path}, ").replace(str(path), "it")
         raise CampaignError(
             f"{path} is not whole GWF, HDF5, NPY or text strain: {cause}"
         ) from error
+
+
+def _npy_table(path: Path) -> Array:
+    """Map the file first, which tests its header against its size, and spends no memory."""
+    try:
+        table = np.lib.format.open_memmap(path, "r")
+    except ValueError as error:
+        if "greater than file size" in str(error):
+            raise CampaignError("its header declares more samples than it holds") from error
+        raise
+    SAMPLES_AT_ONCE.check(path, table.size // 2)
+    table = np.array(table, float).reshape(len(table), -1)
+    return table.T if len(table) == 2 else table
+
+
+def _narrow_rows(text: NumberTable) -> Iterator[str]:
+    """Return the rows, once the first has shown that the table is not too wide to be strain."""
+    rows = text.rows()
+    if len((first := next(rows, "")).split()) > 2:
+        raise text.fail("two columns, GPS time and strain")
+    return chain([first], rows)
 
 
 def _time_axis(times: Array, path: Path) -> tuple[float, int]:
