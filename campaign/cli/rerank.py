@@ -11,7 +11,10 @@ from campaign.shipped_files import model_path
 def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_model(parser)
     for name, meaning in (
-        ("--triggers", "from pycbc_inspiral, pycbc_coinc_mergetrigs or PyCBC Live"),
+        (
+            "--triggers",
+            "from pycbc_inspiral, pycbc_coinc_mergetrigs or PyCBC Live, collated or not",
+        ),
         ("--bank", "the search's bank"),
         ("--out", "the copy to write"),
     ):

@@ -1,6 +1,6 @@
 """Rerank one trigger file, for `svdchisq rerank`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -45,14 +45,27 @@ def rerank(
         bank = read_search_bank(search.bank)
         triggers = read_triggers(file, bank)[0]
         reranker = Reranker(model, bank, search.approximants)
-        results = reranker.run(triggers, file.gates(), strain.read, min_rank, file.searched())
+        results = reranker.run(
+            triggers, file.gates(), strain.read, min_rank, file.searched(), file.autogating()
+        )
         reranker.check_blocks(triggers, results)
         del triggers
         with storage.atomic(target) as draft:
             tally = write_copy(file, draft, model, layout, results.__getitem__)
             if names_rows_alone(file):
                 tally.require_same_bank(search.triggers, search.bank)
-    return tally, reranker.setup.templates.notes
+    return tally, [*reranker.setup.templates.notes, *_idle_options(search)]
+
+
+def _idle_options(search: Search) -> Iterator[str]:
+    """Yield a note on each option of the injections that has nothing to act on."""
+    for name in search.injection_options.model_dump(exclude_defaults=True):
+        option = "--" + name.replace("_", "-")
+        if name == "injection_channel_name":
+            if not search.injection_frames:
+                yield f"{option} did nothing, since there are no --injection-frame-files"
+        elif not search.injection_file:
+            yield f"{option} did nothing, since there is no --injection-file"
 
 
 def _strain_of(model: Model, search: Search, ifo: str) -> SearchStrain:

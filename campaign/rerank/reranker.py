@@ -13,6 +13,7 @@ from campaign.errors import UnusableData
 from campaign.io.bank_files import SearchBank
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
+from campaign.rerank.autogating import Autogating
 from campaign.rerank.block_tester import BlockTester, ranking_of, result_dtype
 from campaign.rerank.reproduction import withdraw_failed_block
 from campaign.rerank.setup import RerankSetup
@@ -48,10 +49,12 @@ class Reranker:
         read: Read,
         min_rank: float | None = None,
         searched: Segments | None = None,
+        autogating: Autogating | None = None,
     ) -> Array:
         """Return one result for each of ``triggers``, which are of the type TRIGGER.
 
-        If the ``searched`` segments are known, they alone set the PSD.
+        If the ``searched`` segments are known, they alone set the PSD. ``autogating`` finds more
+        gates, as the search did.
         """
         results = np.zeros(len(triggers), result_dtype(self.model))
         results["odds"] = 1
@@ -66,7 +69,8 @@ class Reranker:
         for rows, stretch in zip(blocks.values(), stretches, strict=True):
             unsearched = [] if searched is None else stretch.outside(searched)
             locked = without_lost_lock(stretch, unsearched)
-            self._run_block(locked, gates, unsearched, triggers, results, rows)
+            found = self._autogates(locked, autogating) if autogating else []
+            self._run_block(locked, gates + found, unsearched, triggers, results, rows)
             tally.add(len(rows))
         return results
 
@@ -74,6 +78,15 @@ class Reranker:
         """Withdraw, in place, the results of each block whose SNRs are far from the search's."""
         for rows in _by_block(triggers, results["status"] == Status.OK).values():
             withdraw_failed_block(results, triggers, rows, self.setup.templates.bank.templates)
+
+    def _autogates(self, stretch: Stretch, autogating: Autogating) -> list[Gate]:
+        try:
+            block, _ = condition_block(
+                stretch, [], self.model.config, self.setup.rate, self.model.psd
+            )
+        except UnusableData:
+            return []  # the block's triggers get the reason when they are tested
+        return autogating.gates(block)
 
     def _run_block(
         self,

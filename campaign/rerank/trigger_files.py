@@ -1,5 +1,6 @@
-"""Read PyCBC's single-detector trigger files: from pycbc_inspiral, merged, or from PyCBC Live."""
+"""Read PyCBC's single-detector triggers: from pycbc_inspiral or PyCBC Live, merged or not."""
 
+import argparse
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from campaign.chisq.ranking import reweighted_snrs
 from campaign.dsp.gates import Gate
 from campaign.dsp.stretch import Segments
 from campaign.errors import CampaignError
+from campaign.io.strain.limits import SEARCH_ROWS, TRIGGERS, check_chunks, datasets_in
 from campaign.numerics.arrays import Array
+from campaign.rerank.autogating import Autogating
 
 _COLUMNS = ("end_time", "snr", "chisq", "chisq_dof")
 _LIVE_GATE = ("center_time", "zero_half_width", "taper_width")
@@ -48,6 +51,15 @@ class TriggerFile:
     def ifo(self) -> str:
         return str(self.group.name[1:])
 
+    @property
+    def is_live(self) -> bool:
+        return "num_live_detectors" in self.group.file.attrs
+
+    @property
+    def is_collated(self) -> bool:
+        """Return whether pycbc_live_collate_triggers wrote it. PyCBC Live names no segments."""
+        return self.is_live and "search" in self.group
+
     def __len__(self) -> int:
         # pycbc_inspiral writes no columns when it finds no trigger.
         return len(self.group.get("end_time", ()))
@@ -64,7 +76,10 @@ class TriggerFile:
 
     def ranking(self, rows: slice) -> Ranking:
         snr, chisq, stored = (self.group[name][rows].astype(float) for name in _COLUMNS[1:])
-        if "num_live_detectors" in self.group.file.attrs:
+        if self.is_collated:
+            # That program takes Live's degrees of freedom for a number of bins, and leaves them.
+            chisq /= np.maximum(2 * stored - 2, 1)
+        if self.is_live:
             return Ranking(snr, np.where(stored > 0, chisq, 1), np.maximum(stored, 0))
         # Offline, chisq_dof is the number of bins, and not positive where there is no χ².
         dof = np.maximum(2 * stored - 2, 0)
@@ -91,9 +106,20 @@ class TriggerFile:
         rows = (row for table in tables for row in zip(*table, strict=True))
         return [Gate.around(*map(float, row)) for row in rows]
 
+    def autogating(self) -> Autogating | None:
+        """Return how the search chose its gates, if the file no longer lists them."""
+        if not self.is_collated:
+            return None
+        words = np.ravel(self.group.file.attrs.get("command_line", ())).astype(str).tolist()
+        try:
+            return Autogating.of_command(words)
+        except argparse.ArgumentError as error:
+            raise CampaignError(f"{self.path}: in its command_line, {error}") from error
+
     def searched(self) -> Segments | None:
         """Return the GPS segments that were searched, or None if the file does not say."""
-        if not all(name in self.group for name in _SEGMENT_EDGES):
+        # A collated file lists only those few seconds at a time in which there were triggers.
+        if self.is_collated or not all(name in self.group for name in _SEGMENT_EDGES):
             return None
         starts, ends = (np.ravel(self.group[name][()]).tolist() for name in _SEGMENT_EDGES)
         if len(starts) != len(ends):
@@ -120,11 +146,20 @@ def open_triggers(path: Path, ifo: str | None, ifo_option: str = "--ifo") -> Ite
                 f"expected {ifo or f'one detector, or {ifo_option}'}"
             )
         found = TriggerFile(path, file[ifo or present[0]])
-        _check_columns(found)
         try:
+            _check_sizes(found)
+            _check_columns(found)
             yield found
         except (OSError, KeyError) as error:
             raise CampaignError(f"cannot read the trigger file {path}: {error}") from error
+
+
+def _check_sizes(file: TriggerFile) -> None:
+    """The triggers' columns are read in parts, and the search's other tables whole."""
+    for name, dataset in datasets_in(file.path, file.group):
+        is_whole = "/" in name or name in ("gates", "template_boundaries")
+        (SEARCH_ROWS if is_whole else TRIGGERS).check(file.path, dataset.size or 0)
+        check_chunks(file.path, dataset)
 
 
 def _check_columns(file: TriggerFile) -> None:

@@ -21,17 +21,18 @@ def run(planned: PlannedRerank, task: Task) -> None:
     settings, model = planned.settings, planned.model
     bank = read_search_bank(planned.path(settings.bank))
     span = int(task.name), int(task.name) + planned.shard_seconds
-    parts, rows, gates = [], {}, []
+    parts, rows, gates, autogating = [], {}, [], None
     for location in (at for _, _, at in task.external if at in planned.trigger_files):
         with open_triggers(planned.path(location), planned.ifo) as file:
             triggers, rows[Path(location).name] = read_triggers(file, bank, span)
             parts.append(triggers)
             gates += file.gates()
+            autogating = autogating or file.autogating()
     read = _strain_of(planned, task).read
     triggers = np.concatenate(parts)
     del parts
     reranker = Reranker(model, bank, settings.approximant, planned.made_as)
-    results = reranker.run(triggers, gates, read, settings.min_rank, planned.searched)
+    results = reranker.run(triggers, gates, read, settings.min_rank, planned.searched, autogating)
     reranker.check_blocks(triggers, results)
     ends = np.cumsum([len(own) for own in rows.values()])
     with seals.write_hdf5(graph.paths(task)[0], task.fingerprint) as output:
