@@ -2,79 +2,114 @@
 
 import json
 import re
-import shlex
 import shutil
-import subprocess
-import sys
 
+import h5py
 import pytest
 
-from tests.support import ROOT, settings, summary, svdchisq
+from tests.helpers.manual import FEWER_EVENTS, Reader, blocks, page
+from tests.support import ROOT, rows_of, settings, summary
 
-# Added to the campaigns that the demo fixture does not stand for, so that they take seconds.
-FEWER_EVENTS = [
-    *settings(simulation__per_class=4, injections__per_bin=12, quiet_times=0, noise_draws=20),
-    *settings(basis__training_size=5, safety__per_population=0, robustness__bases=0, shards=1),
-    *settings(banks__mass_bins=[[30, 45]], banks__spins=[-0.2, 0.2], summary__bootstrap=50),
-    *settings(unlisted_glitches=0),
-    *("--until", "reduce", "--workers", "1"),
-]
-
-
-def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text()
-
-
-def blocks(name, language):
-    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+ONE_WORKER = ["--workers", "1"]
 
 
 def test_the_task_pages_can_be_followed(demo, data, tmp_path):
-    def run(line):
-        """Return what svdchisq printed. Nothing is installed, and nothing is downloaded."""
-        program, *words = shlex.split(line)
-        if program == "make":
-            recipe = subprocess.check_output(["make", "--dry-run", *words], cwd=ROOT, text=True)
-            assert "svdchisq run configs/demo.yaml --out runs/demo\n" in recipe
-            shutil.copytree(demo, tmp_path / "runs" / "demo")
-        elif program == "curl":
-            shutil.copy(data / "gwosc" / words[-1].rpartition("/")[2], tmp_path)
-        elif program != ".":
-            assert program == "svdchisq"
-            fewer = {"run": FEWER_EVENTS, "scan": settings(scan__noise_draws=100)}
-            return svdchisq(*words, *fewer.get(words[0], ()), cwd=tmp_path).stdout
-        return ""
-
-    def follow(*scripts):
-        return "".join(map(run, "".join(scripts).replace("\\\n", "").splitlines()))
-
+    more = {
+        "run": [*FEWER_EVENTS, *ONE_WORKER, *settings(banks__extend=False), "--until", "reduce"],
+        "scan": [*settings(scan__noise_draws=100), *ONE_WORKER],
+    }
+    reader = Reader(tmp_path, more, demo, data)
+    follow = reader.follow
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     assert "tasks are done" in follow(*blocks("start", "sh"))
 
-    score, _, inspect = blocks("vet", "sh")
+    score, score_a_list, inspect = blocks("vet", "sh")
     merger, later = map(float, re.findall(r"\nSNR ([\d.]+) in bank", follow(score)))
     assert merger == pytest.approx(float(re.search(r"\nSNR ([\d.]+)", page("vet"))[1]), 0.05)
     assert later < 5
     assert len(list(tmp_path.rglob("*1126259*.png"))) == 2
     (script,) = blocks("vet", "python")
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    printed = reader.python(script)
     assert float(printed.split()[0]) == pytest.approx(merger, abs=0.01)
     follow(inspect)
     assert list((tmp_path / "runs" / "demo" / "inspect").glob("*.png"))
 
     (tmp_path / "strain").mkdir()
-    for path in data.glob("recoloured/*.hdf5"):
+    for path in sorted(data.glob("recoloured/*.hdf5"))[10:26]:  # two in three hold a pulse
         shutil.copy(path, tmp_path / "strain")
     follow(*blocks("search", "sh"))
     mine = summary(tmp_path / "runs" / "my-scan")
     assert (mine["data"], mine["basis_data"]) == ("real", "real")
     assert "scan_pulse" in mine["rates"]
 
+    best = (tmp_path / "runs" / "scan" / "candidates.csv").read_text().splitlines(True)[:3]
+    (tmp_path / "candidates.csv").write_text("".join(best))
+    shutil.copy(data / "gwosc" / "L-L1_GWOSC_16KHZ_R1-1186741846-32.hdf5", tmp_path / "strain")
+    follow(score_a_list)
+    scores = [row for row in rows_of(tmp_path / "scores.csv") if row["ifo"] == "H1"]
+    listed = rows_of(tmp_path / "candidates.csv")
+    assert [float(row["gps"]) for row in scores] == [float(row["gps"]) for row in listed]
+
+    follow(*blocks("odds", "sh"))
+    assert "runs/scan" in (tmp_path / "runs" / "search" / "config.yaml").read_text()
+
     saved_as = re.search(r"Save this χ² as `(.*?)`", page("own-statistics"))[1]
     (tmp_path / saved_as).write_text(blocks("own-statistics", "python")[0])
     follow(*blocks("own-statistics", "sh"))
     differences = summary(tmp_path / "runs" / "demo")["search_headline"]["7"]["difference"]
     assert "generic" in differences["halves"]
+
+
+def test_the_front_pages_can_be_followed(demo, data, tmp_path):
+    reader = Reader(tmp_path, {}, demo, data)
+    reader.follow(*blocks("README", "sh"), *blocks("CONTRIBUTING", "sh"))
+    assert (tmp_path / "runs" / "demo" / "report.html").exists()
+    (script,) = blocks("outputs", "python")
+    assert "rank_odds" in reader.python(script)
+
+
+def test_the_pages_on_studies_and_clusters_can_be_followed(data, tmp_path):
+    """Simulated strain stands for the paper's, which would come from GWOSC."""
+    shutil.copytree(ROOT / "configs", configs := tmp_path / "configs")
+    shutil.copy(data / "asd" / "L1-O3a-2019-04-29.txt", configs)
+    name = "L1-O3a-low-frequency-blips.h5"
+    with h5py.File(data / "snippets" / name) as whole, h5py.File(configs / name, "w") as part:
+        part.attrs.update(whole.attrs)
+        part.update({column: whole[column][300:330] for column in whole})
+    offline = settings(
+        catalog={"path": [], "known_mergers": {"gwosc": False}}, strain__source="simulated"
+    )
+    briefly = [*FEWER_EVENTS, *ONE_WORKER, "--until", "basis"]
+    blips, paper = blocks("study", "sh")
+    Reader(tmp_path, {"run": briefly}).follow(blips)
+    assert (tmp_path / "runs" / "search-l1" / "basis.h5").exists()
+
+    small = [*offline, *FEWER_EVENTS]
+    more = {"check": small, "dag": small, "run": [*offline, *briefly]}
+    assert "core-minutes" in Reader(tmp_path, more).follow(paper)
+    (tmp_path / "runs").rename(configs / "runs")
+    Reader(configs, more).follow(*blocks("clusters", "sh"))
+    dag = (configs / "runs" / "paper" / "campaign.dag").read_text()
+    assert ("JOB shard-0000" in dag, "JOB basis" in dag) == (True, False)
+
+
+def test_the_first_and_last_commands_on_reranking_can_be_followed(
+    search, reranked_search, tmp_path
+):
+    """test_rerank.py follows those between, through PyCBC's programs."""
+    text = page("rerank")
+    walk = text[text.index("## From a finished search") : text.index("## Our rankings")]
+    one_file, whole_search = (block for block in blocks("rerank", "sh") if block not in walk)
+    configs = shutil.copytree(search, tmp_path / "configs")
+    shutil.copytree(reranked_search, tmp_path / "runs" / "rerank-H1")
+    assert "runs/rerank-H1/triggers" in Reader(tmp_path, {"run": ONE_WORKER}).follow(whole_search)
+
+    # These triggers came from strain with injections, so that strain stands for the search's.
+    shutil.rmtree(configs / "frames")
+    (configs / "injected").rename(configs / "frames")
+    (configs / "H1-MERGED.hdf").rename(configs / "H1-FULL_DATA.hdf")
+    Reader(configs, {}).follow(one_file)
+    assert (configs / "H1-SVD_FULL_DATA.hdf").exists()
 
 
 def test_the_report_holds_what_the_manual_points_to(demo):
