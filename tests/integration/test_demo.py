@@ -24,20 +24,14 @@ def test_the_few_rows_that_decide_come_first(demo):
     assert f"{weekly['ceiling']['value']:.2f} [" in lines[6]
 
 
-def test_the_demo_and_score_say_that_its_model_would_veto_gw190521(demo, data):
-    assert "for score and rerank" not in (printed := demo.with_suffix(".out").read_text())
-    assert "GW190521" in printed
+def test_the_demos_model_does_not_veto_gw190521(demo, data):
+    assert "warning" not in demo.with_suffix(".out").read_text()
     words = "--strain", data / "gwosc" / "GW190521-L1-gwpy.hdf5", "--ifo", "L1"
-    words = "score", demo / "model.h5", *words, "--gps", 1242442967.44
-    assert "GW190521" in svdchisq(*words).stdout
-    done = svdchisq(*words, "--json")
+    done = svdchisq("score", demo / "model.h5", *words, "--gps", 1242442967.44, "--json")
     (result,) = json.loads(done.stdout)
-    assert "GW190521" in result["model_warning"]
-    assert result["model_warning"] in done.stderr
-    weekly = summary(demo)["search"][result["bank"]]
-    assert result["snr"] > 9
-    for name in ("generic", "odds"):
-        assert result["rank"][name] < weekly[name]["threshold"]["7"]
+    assert result["model_warning"] is None
+    assert result["snr"] > 10
+    assert result["rank"]["odds"] > 3
 
 
 def test_all_tables_has_the_papers_measure_and_says_what_noise_scores(demo, capsys):

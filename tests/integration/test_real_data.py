@@ -118,6 +118,7 @@ def test_a_campaign_learns_from_real_glitches_and_scores_the_rest(recoloured, da
         table(tmp_path, "glitches"),
         table(tmp_path, "injections"),
     )
+    assert found["live_time_days"]["configured"] < 1  # unset, it is at most the glitches' span
     assert found["counts"]["training"] == found["counts"]["glitches"] == {"blip": 3, "tomte": 3}
     assert table(tmp_path, "training")["gps"].max() < glitches["gps"].min()
     assert glitches["rank_generic"].max() < 3.5 < np.median(injections["rank_generic"])

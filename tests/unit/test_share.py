@@ -17,7 +17,7 @@ from campaign.simulation.noise_draws import Proposal, WhitenedNoise
 from campaign.study.summary.background import search_thresholds
 from campaign.study.summary.bootstrap import Draws
 from campaign.study.summary.events import BankEvents, Events, Ranks
-from campaign.study.summary.live_time import live_time_warnings
+from campaign.study.summary.live_time import live_time_warnings, with_possible_live_time
 from campaign.study.summary.verdict import shell_warning
 from tests.helpers.noise_floor import sampled_over_counted
 from tests.made_up import WEEK, made_up, probability_above, windows_of
@@ -246,3 +246,6 @@ def test_a_live_time_longer_than_the_catalogue_is_noticed():
     assert "is 130, but the glitches span only 20 days" in warning
     assert not live_time_warnings(Config(**real, summary={"live_time_days": 20.5}), times)
     assert not live_time_warnings(Config(), times)
+    assert with_possible_live_time(Config(**real), times).summary.live_time_days == 20
+    for kept in (Config(), Config(**real, summary={"live_time_days": 130})):
+        assert with_possible_live_time(kept, times).summary.live_time_days == 130

@@ -15,7 +15,7 @@ from campaign.study import sizes
 from campaign.study.plan.inputs import Inputs, read_inputs
 from campaign.study.plan.layout import glitch_table, shard_bounds
 from campaign.study.sources import strain_source
-from campaign.study.summary.live_time import live_time_warnings
+from campaign.study.summary.live_time import live_time_warnings, with_possible_live_time
 from campaign.workflow.resources import submit_host_warnings
 
 
@@ -38,6 +38,7 @@ def forecast(config: Config) -> Forecast:
     inputs = read_inputs(config, {})
     glitches = glitch_table(config, inputs)
     times = glitches["gps"]
+    config = with_possible_live_time(config, times)
     files = strain_source(config).files_to_read(times, inputs.files)
     index = archive.FileIndex(files)
     needed = {file for gps in times for file in index.overlapping(*span_around(gps))}

@@ -24,7 +24,7 @@ from campaign.study.plan.carry_over import carry_over, staged_times
 from campaign.study.plan.inputs import Inputs, read_inputs
 from campaign.study.plan.layout import Layout, lay_out
 from campaign.study.sources import strain_source
-from campaign.study.summary.live_time import live_time_warnings
+from campaign.study.summary.live_time import live_time_warnings, with_possible_live_time
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task, numbered
 from campaign.workflow.plans import Planner
@@ -35,11 +35,12 @@ STAGING_VERSION = 1
 
 class Plan(Planner):
     def __init__(self, config: Config, folder: Path, answers: dict[str, object]) -> None:
-        self.config, self.values = config, config.model_dump(mode="json")
-        self.values["statistics"]["odds"].pop("scans")  # they count by what they teach
         config.conditioning.choose_numerics()
         self.inputs: Inputs = read_inputs(config, answers)
         self.layout: Layout = lay_out(config, self.inputs)
+        self.config = config = with_possible_live_time(config, self.layout.glitches["gps"])
+        self.values = config.model_dump(mode="json")
+        self.values["statistics"]["odds"].pop("scans")  # they count by what they teach
         for warning in live_time_warnings(config, self.layout.glitches["gps"]):
             say(f"warning: {warning}")
         self.index = archive.FileIndex(self.inputs.files)
