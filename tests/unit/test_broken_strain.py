@@ -16,6 +16,7 @@ from campaign.errors import CampaignError
 from campaign.io.strain import archive, formats
 from campaign.io.strain.lock_loss import OUT_OF_LOCK
 from campaign.io.strain.preparation import prepare
+from campaign.io.strain.repeats import CLIPPED, FROZEN
 from campaign.io.strain.units import DYN_RANGE_FAC
 from campaign.numerics.grid import FREQUENCIES
 from campaign.score.discriminator import read_stretches, score_stretch
@@ -137,13 +138,13 @@ def test_what_a_locked_detector_does_is_no_lock_loss(strain, change):
     assert not prepare(Stretch(START, RATE, change(strain)), 12).vetoes
 
 
-def test_no_real_strain_is_taken_for_out_of_lock(data):
+def test_no_real_strain_is_taken_for_out_of_lock_or_clipped(data):
     paths = [path for name in ("gwosc", "o1o2", "o3a") for path in data.glob(f"{name}/[HL]-*")]
     assert len(paths) >= 50
     for path in paths:
         with formats.open_file(path, formats.Request(f"{path.name[0]}1")) as reader:
             vetoes = prepare(reader.read(reader.start, reader.end), 12).vetoes
-        assert OUT_OF_LOCK not in {veto.reason for veto in vetoes}, path.name
+        assert not {OUT_OF_LOCK, CLIPPED, FROZEN} & {veto.reason for veto in vetoes}, path.name
 
 
 @pytest.mark.parametrize("span", [(0, 125), (0, 40), (36, 76)])

@@ -92,7 +92,9 @@ def test_an_npy_header_that_declares_more_than_there_is(tmp_path, read, rows):
 def test_an_npz_header_that_declares_more_than_there_is(tmp_path):
     with zipfile.ZipFile(path := tmp_path / "odd.npz", "w") as file:
         file.writestr("rows.npy", npy_header((HUGE, 2)))
-    with pytest.raises(CampaignError, match=r"odd\.npz: rows declares more values than it holds"):
+    with pytest.raises(
+        CampaignError, match=r"odd\.npz: rows .* declares more values than it holds"
+    ):
         read_snippets(path)
 
 
@@ -106,15 +108,18 @@ def test_columns_with_too_many_rows(tmp_path, monkeypatch, name, save):
         read_strain(tmp_path / name)
 
 
-def test_a_frame_whose_vector_declares_too_many_samples(tmp_path):
+@pytest.mark.parametrize(
+    ("declared", "cause"), [(HUGE, "has 1,000,000,000,000 samples"), (10**5, "is corrupt")]
+)
+def test_a_frame_whose_vector_declares_too_many_samples(tmp_path, declared, cause):
     series = TimeSeries(NOISE, t0=START, sample_rate=RATE, name="H1:STRAIN", channel="H1:STRAIN")
     series.write(path := tmp_path / "odd.gwf")
     content = bytearray(path.read_bytes())
     content[-4:] = bytes(4)  # no checksum
     place = content.index(len(NOISE).to_bytes(8, "little"))
-    content[place : place + 8] = HUGE.to_bytes(8, "little")
+    content[place : place + 8] = declared.to_bytes(8, "little")
     path.write_bytes(content)
-    with pytest.raises(CampaignError, match=r"odd\.gwf has 1,000,000,000,000 samples"):
+    with pytest.raises(CampaignError, match=rf"odd\.gwf {cause}"):
         read_strain(path)
 
 

@@ -5,13 +5,11 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from math import prod
 from pathlib import Path
 from typing import NamedTuple
 
 import h5py
 import numpy as np
-from numpy.lib import format as npy
 
 from campaign.errors import CampaignError
 from campaign.io.catalog import COLUMNS, Catalogue, catalogue_of
@@ -25,6 +23,7 @@ from campaign.io.strain.limits import (
     check_bytes,
     check_chunks,
     names_in,
+    npy_values,
     read_whole,
 )
 from campaign.names import class_key
@@ -183,7 +182,7 @@ def open_glitch_set(path: Path, ifo: str) -> Iterator[GlitchSet]:
 def read_npy(path: Path) -> Array:
     """Return an NPY file's array, which is read as it is indexed."""
     try:
-        return npy.open_memmap(path, "r")
+        return np.lib.format.open_memmap(path, "r")
     except (OSError, ValueError, OverflowError) as error:
         if "Python objects" in str(error):
             raise _pickled(path, "it") from error
@@ -196,21 +195,17 @@ def as_text(values: Array) -> Array:
 
 
 def _npz_array(path: Path, arrays: np.lib.npyio.NpzFile, name: str) -> Array:
-    """NumPy would set aside all the memory that a header declares, before it reads a byte."""
     member = name if name in arrays.zip.namelist() else f"{name}.npy"
     NPZ_BYTES.check(path, size := arrays.zip.getinfo(member).file_size)
+    with arrays.zip.open(member) as stream:
+        try:
+            npy_values(stream, size)
+        except ValueError as error:
+            raise CampaignError(f"{path}: {name} is not a whole NPY array: {error}") from error
     try:
-        with arrays.zip.open(member) as stream:
-            is_first = npy.read_magic(stream) == (1, 0)
-            read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
-            shape, _, dtype = read_header(stream)
-        if dtype.hasobject:
-            raise _pickled(path, name)
-        if prod(shape) * dtype.itemsize > size:
-            raise CampaignError(f"{path}: {name} declares more values than it holds")
         return arrays[name]
     except ValueError as error:
-        raise CampaignError(f"{path}: {name} is not a whole NPY array: {error}") from error
+        raise _pickled(path, name) from error
 
 
 def _pickled(path: Path, name: str) -> CampaignError:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from math import ceil, isfinite, prod
+from typing import IO
 
 import h5py
+from numpy.lib import format as npy
 
 from campaign.errors import CampaignError
 from campaign.io.limits import HDF5_OBJECTS, Bounds, Limit
@@ -38,6 +40,24 @@ def check_chunks(source: object, dataset: h5py.Dataset) -> None:
 
 def check_bytes(source: object, values: Array | h5py.Dataset) -> None:
     BYTES_AT_ONCE.check(source, prod(values.shape or ()) * values.dtype.itemsize)
+
+
+def npy_values(stream: IO[bytes], size: int) -> int:
+    """Return how many values an NPY file of ``size`` bytes declares, from its header alone.
+
+    NumPy would set aside the memory for all of them before it read one.
+
+    Raises
+    ------
+    ValueError
+        If the header is damaged, or declares more than the file can hold.
+    """
+    is_first = npy.read_magic(stream) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    if not dtype.hasobject and prod(shape) * dtype.itemsize > size:
+        raise ValueError("its header declares more values than it holds")
+    return prod(shape)
 
 
 def read_whole(source: object, dataset: h5py.Dataset) -> Array:

@@ -106,5 +106,6 @@ class GwfReader:
             try:
                 lalframe.FrameUFrChanRead(file, channel, frame)
             except RuntimeError:
-                return None
+                if len(self.starts) > 1:  # else the table of contents lists it for this very frame
+                    return None
         raise CampaignError(f"{self.path} is corrupt: {channel} cannot be read from frame {frame}")

@@ -17,7 +17,7 @@ from campaign.io.strain.formats.base import (
     whole_rate,
 )
 from campaign.io.strain.formats.flags import flags_to_test
-from campaign.io.strain.limits import SAMPLES_AT_ONCE, TEXT_STRAIN
+from campaign.io.strain.limits import SAMPLES_AT_ONCE, TEXT_STRAIN, npy_values
 from campaign.io.tables import NumberTable, open_numbers
 from campaign.numerics.arrays import Array
 
@@ -59,7 +59,7 @@ def _read(path: Path) -> tuple[str, Array]:
                 return "", _npy_table(path)
         with open_numbers(path, TEXT_STRAIN) as text:
             return "".join(text.titles), text.array(_narrow_rows(text))
-    except (ValueError, TypeError, OverflowError, EOFError, CampaignError) as error:
+    except (ValueError, TypeError, EOFError, CampaignError) as error:
         cause = "it is not text" if isinstance(error.__cause__, UnicodeError) else error
         # The table's own errors begin with its name.
         cause = str(cause).removeprefix(f"{path}, ").replace(str(path), "it")
@@ -69,15 +69,10 @@ def _read(path: Path) -> tuple[str, Array]:
 
 
 def _npy_table(path: Path) -> Array:
-    """Map the file first, which tests its header against its size, and spends no memory."""
-    try:
-        table = np.lib.format.open_memmap(path, "r")
-    except ValueError as error:
-        if "greater than file size" in str(error):
-            raise CampaignError("its header declares more samples than it holds") from error
-        raise
-    SAMPLES_AT_ONCE.check(path, table.size // 2)
-    table = np.array(table, float).reshape(len(table), -1)
+    with path.open("rb") as file:
+        SAMPLES_AT_ONCE.check(path, npy_values(file, path.stat().st_size) // 2)
+    table = np.load(path, allow_pickle=False).astype(float, copy=False)
+    table = table.reshape(len(table), -1)
     return table.T if len(table) == 2 else table
 
 
