@@ -18,10 +18,8 @@ _WIDTH = 0.5  # of a wavelet, in cycles
 _REACH = round(0.04 * RATE)  # a cutout's centre lies this near its glitch
 
 
-def denoised_vectors(
-    classes: list[list[learning.Cutout]], windows: list[float], count: int
-) -> Array:
-    """Return the leading singular vectors of the glitches of all classes, without their noise.
+def denoised_rows(classes: list[list[learning.Cutout]], windows: list[float]) -> Array:
+    """Return the glitches of all classes without their noise, as (glitches, samples).
 
     Each class is aligned within its own half window. Its cutouts are then kept for at least as long
     as the surroundings, since a wider window adds no noise once that is taken out.
@@ -32,7 +30,7 @@ def denoised_vectors(
         )
         for cutouts, window in zip(classes, windows, strict=True)
     ]
-    return learning.decompose(learning.stack(rows), count).vectors
+    return learning.stack(rows)
 
 
 def learn_prior(
@@ -43,12 +41,17 @@ def learn_prior(
     ``learnt`` are their leading singular vectors, and ``rate`` is that at which times are tried.
     """
     vectors = with_surroundings(learnt)
+    return fit_prior(vectors, len(learnt), snr_series(vectors, cutouts, rate), rng)
+
+
+def snr_series(vectors: Array, cutouts: list[learning.Cutout], rate: int) -> Array:
+    """Return the complex SNRs around each cutout's centre, as (glitches, vectors, times)."""
     space = SubspaceSet([Subspace("", vectors)], rate)
     series = []
     for cutout in cutouts:
         segment, centre = cutout.as_segment()
         series.append(space.filter(segment, (centre - _REACH, centre + _REACH)).z)
-    return fit_prior(vectors, len(learnt), np.array(series), rng)
+    return np.array(series)
 
 
 def with_surroundings(learnt: Array) -> Array:
@@ -60,11 +63,15 @@ def with_surroundings(learnt: Array) -> Array:
     times = (np.arange(len(window)) - len(window) // 2) / RATE
     cycles = (_FREQUENCIES[:, None, None] * times - _CYCLES[:, None]).reshape(-1, len(times))
     envelopes = np.exp(-np.minimum((cycles / _WIDTH) ** 2 / 2, 50)) * window
-    rows = learning.stack([learnt, envelopes * np.cos(2 * np.pi * cycles)])
-    learnt, wavelets = rows[: len(learnt)], rows[len(learnt) :]
-    wavelets /= np.linalg.norm(wavelets, axis=1, keepdims=True)
-    overlaps = (
-        learning.positive_transforms(wavelets) @ learning.positive_transforms(learnt).conj().T
-    )
-    others = learning.decompose(wavelets - overlaps @ learnt, _SURROUNDING_VECTORS)
-    return np.concatenate([learnt, others.vectors])
+    wavelets = envelopes * np.cos(2 * np.pi * cycles)
+    others = learning.decompose(outside_of(learnt, wavelets), _SURROUNDING_VECTORS)
+    return learning.stack([learnt, others.vectors])
+
+
+def outside_of(vectors: Array, rows: Array) -> Array:
+    """Return what orthonormal vectors leave of each row, once that is scaled to unit length."""
+    both = learning.stack([vectors, rows])
+    vectors, rows = both[: len(vectors)], both[len(vectors) :]
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    overlaps = learning.positive_transforms(rows) @ learning.positive_transforms(vectors).conj().T
+    return rows - overlaps @ vectors

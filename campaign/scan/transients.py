@@ -27,6 +27,9 @@ GLITCH_LABELS = (PULSE, LOW_TONE, HIGH_TONE)
 _FEW_CYCLES = 1.2  # within one sigma of the tile's window
 _LOW = 64  # Hz; scattered light lies below
 _EXPLAINED = 0.8  # of a transient's SNR, by its trigger's
+# A loud, light merger's inspiral shows as a row of tones. They begin up to so many seconds before
+# it, and each has less than this share of its SNR.
+_INSPIRAL_SECONDS, _OF_THE_MERGER = 16, 0.3
 
 
 def find_transients(block: Block, noise_levels: Array, min_snr: float) -> Array:
@@ -83,7 +86,9 @@ def labels_of(transients: Array, triggers: Array, mergers: Array, window: float)
     tones = np.where(transients["frequency"] < _LOW, LOW_TONE, HIGH_TONE)
     found = np.where(is_pulse, PULSE, tones).astype(object)
     for trigger in triggers[triggers["rank_odds"] >= LIKELY_RANK]:
-        is_close = np.abs(transients["gps"] - trigger["gps"]) <= CLUSTER_SECONDS
-        found[is_close & (trigger["snr"] >= _EXPLAINED * transients["snr"])] = LIKELY_MERGER
+        lead, share = trigger["gps"] - transients["gps"], transients["snr"] / trigger["snr"]
+        is_merger = (np.abs(lead) <= CLUSTER_SECONDS) & (share <= 1 / _EXPLAINED)
+        is_inspiral = (lead > 0) & (lead <= _INSPIRAL_SECONDS) & (share <= _OF_THE_MERGER)
+        found[is_merger | is_inspiral] = LIKELY_MERGER
     found[near(transients["gps"], mergers, window) > 0] = KNOWN_MERGER
     return found

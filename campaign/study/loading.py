@@ -87,7 +87,8 @@ def _assembled(planned: PlannedCampaign) -> Model:
         templates[task.name] = read_bank(graph.paths(task)[0])
         with planned.read(task.id) as file:
             priors[task.name] = read_signal_prior(file)
-    rate = log_glitches_a_day(config, planned.plan["glitches"].fields("gps")[()])
+    if (rate := graph.facts.get("log_glitches_a_day")) is None:  # an earlier release's plan
+        rate = log_glitches_a_day(config, planned.plan["glitches"].fields("gps")[()])
     basis, own_code = load_basis(planned), read_own_code(planned.plan)
     constants = read_constants(graph.facts.get("odds_constants", {}))
     return Model(config, basis, templates, priors, planned.psd, rate, own_code, constants)

@@ -42,6 +42,7 @@ class Facts(TypedDict, total=False):
     strain_checksum: str
     own_statistics: list[dict[str, object]]
     odds_constants: dict[str, object]
+    log_glitches_a_day: float
 
 
 class Task(NamedTuple):

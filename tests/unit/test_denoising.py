@@ -35,7 +35,8 @@ def test_vectors_from_faint_glitches_hold_unseen_ones_better_than_a_plain_svd(fr
     cutouts = in_noise(rng, 8 * pulses(rng, 60, frequency, cycles))
     unseen = pulses(rng, 200, frequency, cycles)
     plain = learning.decompose(learning.aligned_rows(cutouts, 0.05), 8).vectors
-    missed = 1 - power_held(glitch_space.denoised_vectors([cutouts], [0.05], 8), unseen)
+    vectors = learning.decompose(glitch_space.denoised_rows([cutouts], [0.05]), 8).vectors
+    missed = 1 - power_held(vectors, unseen)
     assert missed < 0.6 * (1 - power_held(plain, unseen))
 
 

@@ -10,17 +10,20 @@ import numpy as np
 
 from campaign.config.schema import Config
 from campaign.dsp.stretch import TRANSIENT_REACH, span_around
+from campaign.io import storage
 from campaign.io.strain import archive
-from campaign.model.glitch_rate import log_glitches_a_day
+from campaign.model.few_glitches import own_share
 from campaign.model.model_file import scoring_settings
 from campaign.model.own_statistics import write_own_code
 from campaign.model.scanned_bursts import bursts_a_day
 from campaign.numerics.arrays import Array
 from campaign.odds.constants import USUAL, as_stored
 from campaign.progress import say
+from campaign.shipped_files import SHIPPED_MODEL
 from campaign.signals.population import expected_sources, richer_approximant
 from campaign.study.loading import read_basis_file
 from campaign.study.plan.carry_over import carry_over, staged_times
+from campaign.study.plan.glitch_rate import glitch_rate
 from campaign.study.plan.inputs import Inputs, read_inputs
 from campaign.study.plan.layout import Layout, lay_out
 from campaign.study.sources import strain_source
@@ -47,7 +50,9 @@ class Plan(Planner):
         self.identities: dict[archive.StrainFile, str] = {}
         self.psd = fingerprint(self.inputs.psd)
         self.source = self._source()
-        self.glitch_rate = log_glitches_a_day(config, self.layout.glitches["gps"])
+        self.glitch_rate, account = glitch_rate(config, self.layout.glitches["gps"])
+        if not config.simulated:
+            say(account)
         bursts = USUAL.bursts
         if scans := config.statistics.odds.scans:
             bursts = replace(bursts, a_day=bursts_a_day(scans, config.ifo))
@@ -63,6 +68,7 @@ class Plan(Planner):
             "answers": answers,
             "own_statistics": self.inputs.own_statistics,
             "odds_constants": self.constants,
+            "log_glitches_a_day": self.glitch_rate,
         }
         self.graph = Graph.planned(folder, config.model_dump(mode="json"), tasks, facts)
 
@@ -204,6 +210,7 @@ class Plan(Planner):
             [self.values[key] for key in ("seed", "basis", "conditioning", "windows")],
             [config.robustness.bases, config.robustness_case, config.statistics.odds.vectors],
             config.statistics.odds.denoise,
+            own_share(config) < 1 and storage.checksum(SHIPPED_MODEL),
         )
         return Task("basis", mark, stages, [])
 

@@ -25,11 +25,13 @@ from campaign.model.basis import (
     filter_rate,
     write_basis,
 )
-from campaign.model.glitch_space import denoised_vectors, learn_prior
+from campaign.model.few_glitches import added_to, own_share
+from campaign.model.glitch_space import denoised_rows, learn_prior
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import RATE
 from campaign.odds.hypotheses.glitches import GlitchPrior
 from campaign.seeds import generator
+from campaign.shipped_files import SHIPPED_MODEL
 from campaign.study.loading import read_basis_file, staged_stretches
 from campaign.study.planned import PlannedCampaign
 from campaign.workflow.graph import Task
@@ -58,15 +60,20 @@ def run(planned: PlannedCampaign, task: Task) -> None:
         write_basis(file, basis)
 
 
-def _glitch_prior(config: Config, clean: list[list[Clean]], vectors: Array) -> GlitchPrior:
+def _glitch_prior(config: Config, clean: list[list[Clean]], rows: Array) -> GlitchPrior:
+    """Return the odds' prior. ``rows`` are the aligned training glitches, with their noise."""
     size = config.basis.training_size
     classes = [[glitch.cutout for glitch in glitches[:size]] for glitches in clean]
+    windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
     if config.statistics.odds.denoise:
-        windows = [config.basis.half_window_for(label) for label in config.catalog.classes]
-        vectors = denoised_vectors(classes, windows, config.statistics.odds.vectors)
+        rows = denoised_rows(classes, windows)
     every_cutout = [cutout for cutouts in classes for cutout in cutouts]
-    rng = generator(config.seed, "glitch prior")
-    return learn_prior(vectors, every_cutout, filter_rate(config.basis.f_high), rng)
+    rate, rng = filter_rate(config.basis.f_high), generator(config.seed, "glitch prior")
+    if (share := own_share(config)) < 1:
+        shipped = read_basis_file(SHIPPED_MODEL).glitch_prior
+        return added_to(shipped, share, rows, every_cutout, rate, rng)
+    vectors = learning.decompose(rows, config.statistics.odds.vectors).vectors
+    return learn_prior(vectors, every_cutout, rate, rng)
 
 
 def clean_candidates(planned: PlannedCampaign) -> tuple[list[list[Clean]], list[PassedOver]]:
@@ -148,7 +155,7 @@ def learn(config: Config, clean: list[list[Clean]], passed_over: list[PassedOver
         Learnt("odds", odds.vectors, odds.singular_values),
         robustness,
         facts,
-        _glitch_prior(config, clean, odds.vectors),
+        _glitch_prior(config, clean, learning.stack(rows)),
     )
 
 
