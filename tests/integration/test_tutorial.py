@@ -37,7 +37,13 @@ def test_the_task_pages_can_be_followed(demo, data, tmp_path):
     (tmp_path / "strain").mkdir()
     for path in sorted(data.glob("recoloured/*.hdf5"))[10:26]:  # two in three hold a pulse
         shutil.copy(path, tmp_path / "strain")
-    follow(*blocks("search", "sh"))
+    # The shipped model's bank would take minutes here.
+    follow(
+        *(
+            one.replace("scan --strain", "scan runs/search --strain")
+            for one in blocks("search", "sh")
+        )
+    )
     mine = summary(tmp_path / "runs" / "my-scan")
     assert (mine["data"], mine["basis_data"]) == ("real", "real")
     assert "scan_pulse" in mine["rates"]

@@ -47,7 +47,9 @@ def test_nothing_is_forgotten_and_a_new_kind_is_learnt(shipped, frequency, cycle
     assert transforms @ transforms.conj().T == pytest.approx(np.eye(len(transforms)), abs=1e-3)
     others = in_noise(rng, np.concatenate([15 * pulses(rng, 5, f, 0.4) for f in (30, 60, 150)]))
     assert min(evidence(new, others) - evidence(old, others)) > math.log(1 - SHARE) - 0.5
-    assert np.median(evidence(new, unseen) - evidence(old, unseen)) > (20 if is_new else math.log(1 - SHARE))
+    assert np.median(evidence(new, unseen) - evidence(old, unseen)) > (
+        20 if is_new else math.log(1 - SHARE)
+    )
 
 
 def study_of(catalogue, training_size=8):
