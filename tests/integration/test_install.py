@@ -71,6 +71,7 @@ def test_score_then_init_and_run(tiny, simulator, tmp_path, origin):
         "search.yaml",
         "rerank.yaml",
         "scan.yaml",
+        "shipped.yaml",
         "paper-simulated.yaml",
         "mpirun.sh",
         "slurm.sh",
