@@ -19,9 +19,12 @@ from gwpy.timeseries import TimeSeries
 
 import campaign
 from campaign.config.schema import Config
+from campaign.dsp.stretch import span_around
 from campaign.io import storage
 from campaign.io.migrations import ADDED_KEYS, RETIRED_KEYS
+from campaign.score.discriminator import read_stretches, score_stretch
 from campaign.signals.waveforms import polarizations
+from campaign.study.loading import open_model
 from campaign.workflow.fingerprints import METHOD_VERSION
 from tests.helpers.loopback import serving
 from tests.helpers.strain_files import write_gwosc
@@ -142,6 +145,16 @@ def scores(model, strain):
     return json.loads(svdchisq(*scoring(model, strain), "--json").stdout)
 
 
+def scores_as_learnt(path, strain):
+    """Return what `score` would, without the shipped templates that it adds to a narrow model."""
+    model, times = open_model(path), (GLITCH, MERGER)
+    stretches = read_stretches(model, list(map(str, strain)), "H1", None, map(span_around, times))
+    return [
+        score_stretch(model, stretch, gps)[0] | {"ifo": "H1", "name": None}
+        for stretch, gps in zip(stretches, times, strict=True)
+    ]
+
+
 def assert_tells_them_apart(glitch, merger):
     assert min(glitch["snr"], merger["snr"]) > 10
     assert glitch["rank"]["odds"] < 4 < 5 < merger["rank"]["odds"]
@@ -161,7 +174,9 @@ def dotted(values):
 def assert_same_but_for_the_odds(new, old):
     new = leaves(new)
     for place, value in leaves(old).items():
-        if "odds" in place or place[0].startswith(("log_", "background_", "false_alarm_")):
+        if "odds" in place or place[0].startswith(
+            ("log_", "background_", "false_alarm_", "model_warning")
+        ):
             continue
         expected = pytest.approx(value, ROUNDING) if isinstance(value, float) else value
         assert new[place] == expected, place
@@ -244,7 +259,7 @@ def test_a_study_scores_but_gives_no_rate_for_other_odds(release, old, strain):
     before = checksums(old)
     released = json.loads(python(release, "-m", "campaign", *scoring(old, strain), "--json"))
     glitch, merger = scores(old, strain)
-    for ours, theirs in zip((glitch, merger), released, strict=True):
+    for ours, theirs in zip(scores_as_learnt(old, strain), released, strict=True):
         assert_same_but_for_the_odds(ours, theirs)
     assert_tells_them_apart(glitch, merger)
     assert "false_alarm_rate" not in merger
@@ -379,7 +394,7 @@ def test_a_scan_opens_and_is_never_mixed(release, stored, strain, tmp_path):
     released = json.loads(python(release, "-m", "campaign", *scoring(old, strain), "--json"))
     for model in (old, old / "model.h5"):
         glitch, merger = scores(model, strain)
-        assert_same_but_for_the_odds(merger, released[1])
+        assert_same_but_for_the_odds(scores_as_learnt(model, strain)[1], released[1])
         assert_tells_them_apart(glitch, merger)
         assert "false_alarm_rate" not in merger
         assert NO_RATE in merger["background_warning"]
