@@ -113,7 +113,11 @@ class Scorer:
     def loudest(
         self, segment: AnalysisSegment, gps: float, banks: Iterable[str] = ()
     ) -> tuple[str, Score]:
-        return loudest(self.score(segment, gps, banks or self.banks))
+        """Return the bank whose trigger has the highest SNR, and score only that trigger."""
+        (found,) = self._search([Request(segment, gps, tuple(banks or self.banks))])
+        best = max(self._candidates(segment, gps, found), key=lambda candidate: candidate.snr)
+        self._evaluate([best], self.statistics)
+        return best.bank, Score(best.trigger, best.results)
 
     def score_fixed(
         self,

@@ -4,9 +4,9 @@ A coarse pass filters a few seconds of data with a reduced basis of the template
 nominates candidates: the winner's SNR comes from the whole segment and the template itself.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -19,9 +19,11 @@ from campaign.numerics.filters import Filters
 from campaign.numerics.grid import DURATION, RATE, ROW
 
 GRID = 8  # window edges are multiples of this many samples, so every coarse grid holds them
-KEPT_TEMPLATES = 768  # of about 150 kB each
+KEPT_TEMPLATES = 768  # of 150 kB as a rule, and 400 kB at most
 _TEMPLATES_A_BLOCK = 128
 _DISCARDED_POWER = 1e-5
+_NEGLIGIBLE_TAIL = 1e-4  # of a template's power, at frequencies that the coarse pass leaves out
+_STEPS_A_HERTZ = 4  # at least, from which a template's power is interpolated
 _RINGDOWN = 0.06
 _SLOWEST_RATE = 1024
 _SAMPLING_LOSS = 0.9
@@ -32,6 +34,9 @@ _MIN_IN_BAND = 0.05
 _PEAK_RATE = 1024
 _PEAK_LAGS = np.arange(-_PEAK_RATE // 8, _PEAK_RATE // 8 + 1)
 _snr = attrgetter("snr")
+# From a template's index, some seconds and a frequency in Hz: its Fourier transform, in steps of
+# 1 / seconds, up to that frequency or beyond.
+Waveform = Callable[[int, int, int], Array]
 
 
 @dataclass(frozen=True)
@@ -50,19 +55,17 @@ class Template:
         scaled = strain[:length] / np.abs(strain).max()
         return cls(scaled.conj().astype(np.complex64), squared(scaled).astype(np.float32))
 
-    def bins_holding(self, fraction: float, inverse_asd: Array) -> int:
-        """Return how many frequencies, from zero up, hold this fraction of its whitened power."""
-        held = np.cumsum(self.power * inverse_asd[: len(self.power)] ** 2, dtype=float)
-        return int(held.searchsorted(fraction * held[-1])) + 1
 
+def as_filters(strains: Sequence[Callable[[int, int], Array]], seconds: int, rate: int) -> Array:
+    """Return each template's h*, on the frequencies of so many seconds of a complex series.
 
-def as_filters(templates: list[Template], seconds: int, rate: int) -> Array:
-    """Return each template's h*, on the frequencies of so many seconds of a complex series."""
-    conjugates = np.zeros((len(templates), seconds * rate), np.complex64)
-    for row, template in zip(conjugates, templates, strict=True):
-        thinned = template.conjugate[: rate * DURATION : DURATION // seconds]
-        row[: len(thinned)] = thinned
-    return conjugates
+    ``strains`` are a ``Waveform``, each given its index. Each row has its own arbitrary scale.
+    """
+    conjugates = np.zeros((len(strains), seconds * rate), np.complex64)
+    for row, make in zip(conjugates, strains, strict=True):
+        strain = make(seconds, rate)[: len(row)]
+        row[: len(strain)] = strain * (1 / np.abs(strain).max())
+    return np.conjugate(conjugates, out=conjugates)
 
 
 @dataclass(frozen=True)
@@ -141,34 +144,26 @@ class Trigger:
 class _TemplateBlock:
     """Templates of like duration, as combinations of a few filters."""
 
-    def __init__(
-        self,
-        indices: Array,
-        templates: list[Template],
-        span: float,
-        inverse_asd: Array,
-        tail: float,
-    ) -> None:
+    def __init__(self, indices: Array, waveform: Waveform, span: float, inverse_asd: Array) -> None:
         self.indices = indices
         self.duration = min(DURATION, power_of_two(span + 2 * _RINGDOWN))
-        length = max(len(template.power) for template in templates)
-        needed = max(template.bins_holding(1 - tail, inverse_asd) for template in templates)
-        self.rate = max(_SLOWEST_RATE, power_of_two((needed if tail else length) / DURATION))
-        coarse = as_filters(templates, self.duration, self.rate).astype(complex)
-        self.power = np.zeros((len(templates), length // PSD_BIN), np.float32)
-        for row, template in enumerate(templates):
-            binned = template.power.reshape(-1, PSD_BIN).mean(axis=1)
-            self.power[row, : len(binned)] = binned
+        steps = max(self.duration, _STEPS_A_HERTZ)
+        strains = [partial(waveform, index) for index in indices.tolist()]
+        conjugates = as_filters(strains, steps, RATE // 2)
+        hertz = int(np.flatnonzero(conjugates.any(axis=0))[-1]) // steps + 1
+        self.power = _power_by_hertz(squared(conjugates[:, : hertz * steps]), steps)
+        self.usual_inverse_psd = block_sums(inverse_asd * inverse_asd, PSD_BIN)[:hertz]
+        whitened_power = self.power * self.usual_inverse_psd
+        tails = whitened_power[:, _SLOWEST_RATE:].sum(axis=1) / whitened_power.sum(axis=1)
+        self.rate = _SLOWEST_RATE if tails.max() <= _NEGLIGIBLE_TAIL else RATE // 2
+        coarse = conjugates[:, : self.rate * steps : steps // self.duration]
         whitened = coarse * inverse_asd[:: DURATION // self.duration][: coarse.shape[1]]
-        norms = np.linalg.norm(whitened, axis=1)
-        whitened /= norms[:, None]
-        values, vectors = np.linalg.eigh(whitened @ whitened.conj().T)
-        kept = vectors[:, np.cumsum(values) > _DISCARDED_POWER * len(templates)]
-        self.filters = Filters((kept.conj().T @ (coarse / norms[:, None])).astype(np.complex64))
-        self.mixing = np.ascontiguousarray(kept * norms[:, None], np.complex64)
-        self.usual_inverse_psd = block_sums(inverse_asd * inverse_asd, PSD_BIN)[
-            : self.power.shape[1]
-        ]
+        norms = np.sqrt(squared(whitened).sum(axis=1, keepdims=True))
+        whitened *= 1 / norms
+        values, vectors = np.linalg.eigh((whitened @ whitened.conj().T).astype(complex))
+        kept = vectors[:, np.cumsum(values) > _DISCARDED_POWER * len(indices)]
+        self.filters = Filters((kept / norms).conj().T.astype(np.complex64) @ coarse)
+        self.mixing = np.ascontiguousarray(kept * norms, np.complex64)
         self.trust = lru_cache(16)(self._trust)
 
     def _trust(self, band: tuple[int, int]) -> Array:
@@ -212,6 +207,15 @@ class _TemplateBlock:
         return numerics.bank_snr(self.filters, data, begin, end - begin, self.mixing, scales)
 
 
+def _power_by_hertz(power: Array, steps: int) -> Array:
+    """Return each hertz's mean over a segment's frequencies, from so many ``steps`` a hertz."""
+    finer = np.arange(PSD_BIN) * steps / PSD_BIN
+    weights = np.maximum(1 - np.abs(finer[:, None] - np.arange(steps + 1)), 0).mean(axis=0)
+    means = power.reshape(len(power), -1, steps) @ weights[:-1].astype(np.float32)
+    means[:, :-1] += np.float32(weights[-1]) * power[:, steps::steps]
+    return means
+
+
 class BankSnr(NamedTuple):
     """What the coarse pass found in a window of so many ``samples``.
 
@@ -231,42 +235,44 @@ class BankSnr(NamedTuple):
 NOT_SEARCHED = BankSnr(np.zeros(0), [], 0)
 
 
+@dataclass
+class _Searched:
+    segment: AnalysisSegment
+    window: tuple[int, int]
+    found: BankSnr
+    loudest: Trigger | None = None
+
+
 class Bank:
     """A template bank, ready to search.
 
     Parameters
     ----------
     parameters : one row for each template.
-    waveform : gives template ``i``'s Fourier transform, in steps of DELTA_F.
+    waveform : makes a template. It is made at full resolution only once a search nominates it.
     durations : of the templates, in seconds.
+    order : their indices, from the shortest. The more alike neighbours are, the faster the search.
     inverse_asd : a typical ``AnalysisSegment.inverse_asd``; it only steers the reduced basis.
     window : the widest trigger window that will be searched, in seconds.
-    tail : the coarse pass may leave out the highest frequencies, if they hold this little power.
     """
 
     def __init__(
         self,
         parameters: Array,
-        waveform: Callable[[int], Array],
+        waveform: Waveform,
         durations: Array,
+        order: Array,
         inverse_asd: Array,
         window: float,
-        tail: float = 0,
     ) -> None:
         self.parameters, self.size = parameters, len(parameters)
+        self.waveform, self.durations = waveform, durations
         self.template = lru_cache(KEPT_TEMPLATES)(
-            lambda index: Template.from_transform(waveform(index))
+            lambda index: Template.from_transform(waveform(index, DURATION, RATE // 2))
         )
-        self._last: tuple[AnalysisSegment, tuple[int, int], BankSnr] | None = None
-        order = np.argsort(durations, kind="stable")
+        self._last: _Searched | None = None
         self.blocks = [
-            _TemplateBlock(
-                part,
-                [self.template(int(i)) for i in part],
-                durations[part].max() + window,
-                inverse_asd,
-                tail,
-            )
+            _TemplateBlock(part, waveform, durations[part].max() + window, inverse_asd)
             for part in np.array_split(order, -(-self.size // _TEMPLATES_A_BLOCK))
         ]
 
@@ -279,13 +285,14 @@ class Bank:
         return (1 + _RELATIVE_ERROR + _UNRECOVERED_LOSS * losses).tolist()
 
     def survey(self, segment: AnalysisSegment, window: tuple[int, int]) -> BankSnr:
-        """Run the coarse pass, which estimates every template's SNR between two samples.
+        """Run the coarse pass, which estimates every template's SNR between two samples."""
+        return self._searched(segment, window).found
 
-        The last is kept, since a noise draw is weighted by it and then scored.
-        """
-        if not (self._last and self._last[0] is segment and self._last[1] == window):
-            self._last = segment, window, self._survey(segment, window)
-        return self._last[2]
+    def _searched(self, segment: AnalysisSegment, window: tuple[int, int]) -> _Searched:
+        """Keep the last, since a scan or a noise draw looks at a window before it is scored."""
+        if not (self._last and self._last.segment is segment and self._last.window == window):
+            self._last = _Searched(segment, window, self._survey(segment, window))
+        return self._last
 
     def _survey(self, segment: AnalysisSegment, window: tuple[int, int]) -> BankSnr:
         peaks, series = np.empty(self.size, np.float32), []
@@ -296,12 +303,17 @@ class Bank:
 
     def search(self, segment: AnalysisSegment, window: tuple[int, int]) -> tuple[Trigger, BankSnr]:
         """Return the loudest trigger between two samples, and the coarse pass that led to it."""
+        last = self._searched(segment, window)
+        last.loudest = last.loudest or self._loudest(segment, window, last.found)
+        return last.loudest, last.found
 
+    def _loudest(
+        self, segment: AnalysisSegment, window: tuple[int, int], found: BankSnr
+    ) -> Trigger:
         def exact(index: int, offset: int) -> Trigger:
             template = self.template(index)
             return Trigger.at(segment, index, template, window[0] + offset).climb(segment, window)
 
-        found = self.survey(segment, window)
         candidates = self._candidates(found)
         tied = candidates[0][0] * (1 - _RELATIVE_ERROR) - _ABSOLUTE_ERROR
         triggers = [
@@ -314,7 +326,7 @@ class Bank:
         for height, index, offset in candidates[len(triggers) : _MOST_WITH_RECHECKS]:
             if height * self._headroom[index] > loudest.snr - _ABSOLUTE_ERROR:
                 loudest = max(loudest, exact(index, offset), key=_snr)
-        return loudest, found
+        return loudest
 
     def _candidates(self, found: BankSnr) -> list[tuple[float, int, int]]:
         """Return each peak's height, template and sample within the window, the highest first."""

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from campaign.chisq.candidate import Candidate
 from campaign.chisq.scorer import Scorer, Windows
 from campaign.chisq.svd import VectorFilter
@@ -20,7 +22,6 @@ from campaign.odds.hypotheses.templates import SignalPrior
 from campaign.signals import waveforms
 from campaign.signals.power_bins import power_bins
 
-_NEGLIGIBLE_TAIL = 1e-4
 _HEAVY_EDGE = 0.85  # of the largest chirp mass
 
 
@@ -96,8 +97,9 @@ def build_bank(templates: Array, config: Config, inverse_asd: Array, window: flo
     approximant, settings = config.banks.approximant, config.conditioning
     starts = waveforms.start_frequencies(templates, settings.f_low, settings.template_span)
 
-    def waveform(index: int) -> Array:
-        return waveforms.template_strain(templates[index], approximant, starts[index])
+    def waveform(index: int, seconds: int, top: int) -> Array:
+        return waveforms.thinned_strain(templates[index], approximant, starts[index], seconds, top)
 
     durations = waveforms.durations(templates, starts)
-    return Bank(templates, waveform, durations, inverse_asd, window, _NEGLIGIBLE_TAIL)
+    order = np.argsort(-waveforms.chirp_masses(templates), kind="stable")
+    return Bank(templates, waveform, durations, order, inverse_asd, window)

@@ -47,7 +47,7 @@ class Scanner:
         self.columns = trigger_columns(statistics)
         self.finder = TriggerFinder(model, settings)
         usual = silent_segment(model.psd, model.config.conditioning.f_low).inverse_asd
-        self.survey = Survey(self.finder.survey_templates(), usual)
+        self.survey = Survey(self.finder.survey_banks(), usual)
 
     @property
     def nothing(self) -> Findings:

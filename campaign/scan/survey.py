@@ -6,7 +6,7 @@ the shortest pieces and at the lowest sample rate that suit it.
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cache
+from functools import partial
 from math import ceil
 from typing import NamedTuple
 
@@ -16,10 +16,11 @@ from scipy import fft, ndimage
 from campaign import numerics
 from campaign.chisq.scorer import Windows
 from campaign.dsp.block import PADDING, Block
-from campaign.dsp.search import Template, as_filters
-from campaign.numerics.arrays import Array, power_of_two, squared
+from campaign.dsp.search import Bank, as_filters
+from campaign.dsp.segment import PSD_BIN
+from campaign.numerics.arrays import Array, block_sums, power_of_two, squared
 from campaign.numerics.filters import Filters
-from campaign.numerics.grid import DURATION, FREQUENCIES
+from campaign.numerics.grid import DURATION
 
 SURVEY_RATE = 1024  # Hz, of the blocks that it takes
 _STEPS_A_SECOND = 16
@@ -34,23 +35,25 @@ _LOWEST_LEVEL = 0.6  # beside a gap, the zeros would make it 0
 _SLACK = 0.94
 
 
-class SurveyTemplate(NamedTuple):
-    """A template, its duration in seconds, and the SNR from which its triggers matter."""
+class SurveyBank(NamedTuple):
+    """A bank, and for each template the SNR from which its triggers matter."""
 
-    template: Template
-    duration: float
-    threshold: float
+    bank: Bank
+    thresholds: Array
 
 
 class _Group:
     """Templates that share a length of piece in seconds, a sample rate and an SNR threshold."""
 
-    def __init__(self, seconds: int, rate: int, members: list[SurveyTemplate]) -> None:
-        self.seconds, self.rate, self.threshold = seconds, rate, members[0].threshold
+    def __init__(
+        self, seconds: int, rate: int, threshold: float, members: list[tuple[Bank, int]]
+    ) -> None:
+        self.seconds, self.rate, self.threshold = seconds, rate, threshold
         self._bins = slice(0, rate * DURATION, DURATION // seconds)
-        conjugates = as_filters([member.template for member in members], seconds, rate)
+        strains = [partial(bank.waveform, index) for bank, index in members]
+        conjugates = as_filters(strains, seconds, rate)
         self._filters, self._power = Filters(conjugates), squared(conjugates)
-        longest = max(member.duration for member in members)
+        longest = max(bank.durations[index] for bank, index in members)
         self._lead = ceil((longest + _MARGIN) * _STEPS_A_SECOND) / _STEPS_A_SECOND
 
     def loudest_power(self, block: Block, steps: int) -> Array:
@@ -85,12 +88,13 @@ class _Group:
 class Survey:
     """Templates, ready to be run along blocks. A typical ``inverse_asd`` decides their rates."""
 
-    def __init__(self, templates: Iterable[SurveyTemplate], inverse_asd: Array) -> None:
-        members: dict[tuple[int, int, float], list[SurveyTemplate]] = defaultdict(list)
-        for one in templates:
-            seconds = min(max(power_of_two(4 * one.duration), _SHORTEST_PIECE), DURATION)
-            members[seconds, _slowest_rate(one.template, inverse_asd), one.threshold].append(one)
-        self._groups = [_Group(seconds, rate, own) for (seconds, rate, _), own in members.items()]
+    def __init__(self, banks: Iterable[SurveyBank], inverse_asd: Array) -> None:
+        members: dict[tuple[int, int, float], list[tuple[Bank, int]]] = defaultdict(list)
+        for bank, thresholds in banks:
+            for index, rate in enumerate(_slowest_rates(bank, inverse_asd).tolist()):
+                piece = max(power_of_two(4 * bank.durations[index]), _SHORTEST_PIECE)
+                members[min(piece, DURATION), rate, thresholds.item(index)].append((bank, index))
+        self._groups = [_Group(*shared, own) for shared, own in members.items()]
 
     def peaks(self, block: Block, usable: Array, windows: Windows) -> Array:
         """Return the times that may hold the loudest trigger of their window, if it can matter.
@@ -115,17 +119,14 @@ class Survey:
         return (np.flatnonzero((snrs == loudest) & (highest >= _SLACK)) + 0.5) / _STEPS_A_SECOND
 
 
-def _slowest_rate(template: Template, inverse_asd: Array) -> int:
-    """Return the lowest rate at which neither sampling nor the cut in frequency loses much."""
-    power = template.power * inverse_asd[: len(template.power)] ** 2
-    for rate in _RATES[:-1]:
-        held = power[: rate * DURATION]
-        at_worst = abs(held @ _quarter_sample_delay(rate)[: len(held)])
-        if at_worst >= (1 - _MOST_LOSS) * np.sqrt(float(held.sum()) * float(power.sum())):
-            return rate
-    return _RATES[-1]
-
-
-@cache
-def _quarter_sample_delay(rate: int) -> Array:
-    return np.exp(-0.5j * np.pi * FREQUENCIES / rate).astype(np.complex64)
+def _slowest_rates(bank: Bank, inverse_asd: Array) -> Array:
+    """Return each template's lowest rate at which neither sampling nor the cut loses much."""
+    rates, inverse_psd = np.full(bank.size, _RATES[-1]), block_sums(inverse_asd**2, PSD_BIN)
+    for block in bank.blocks:
+        power = block.power * inverse_psd[: block.power.shape[1]].astype(float)
+        for rate in reversed(_RATES[:-1]):
+            held = power[:, :rate]
+            quarter_sample_delay = np.exp(-0.5j * np.pi * np.arange(held.shape[1]) / rate)
+            least = (1 - _MOST_LOSS) * np.sqrt(held.sum(axis=1) * power.sum(axis=1))
+            rates[block.indices[np.abs(held @ quarter_sample_delay) >= least]] = rate
+    return rates

@@ -1,6 +1,6 @@
 """From the survey's peaks to triggers that are scored exactly as `score` would score them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from campaign.dsp.search import Trigger
 from campaign.dsp.segment import AnalysisSegment
 from campaign.model.model import Model
 from campaign.scan.config import Scan
-from campaign.scan.survey import SurveyTemplate
+from campaign.scan.survey import SurveyBank
 from campaign.signals import waveforms
 
 _LONG = 1.0  # seconds, of a template
@@ -40,19 +40,15 @@ class TriggerFinder:
 
     def __init__(self, model: Model, settings: Scan) -> None:
         self.model, f_low = model, model.config.conditioning.f_low
-        self.durations = {
-            name: waveforms.durations(rows, f_low) for name, rows in model.templates.items()
-        }
         self.thresholds = {
-            name: np.where(durations > _LONG, settings.min_snr_long, settings.min_snr)
-            for name, durations in self.durations.items()
+            name: np.where(
+                waveforms.durations(rows, f_low) > _LONG, settings.min_snr_long, settings.min_snr
+            )
+            for name, rows in model.templates.items()
         }
 
-    def survey_templates(self) -> Iterator[SurveyTemplate]:
-        for name, bank in self.model.scorer.banks.items():
-            pairs = zip(self.durations[name].tolist(), self.thresholds[name].tolist(), strict=True)
-            for index, (duration, threshold) in enumerate(pairs):
-                yield SurveyTemplate(bank.template(index), duration, threshold)
+    def survey_banks(self) -> list[SurveyBank]:
+        return [SurveyBank(self.model.banks[name], own) for name, own in self.thresholds.items()]
 
     def search(self, segment: AnalysisSegment, gps: float, bank: str) -> tuple[Trigger, float]:
         """Return a window's loudest trigger, and the most that any SNR exceeds its threshold."""

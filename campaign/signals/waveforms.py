@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from math import ceil
 
 import lal
 import lalsimulation
@@ -97,6 +98,22 @@ def template_strain(
 ) -> Array:
     """Return a template's Fourier transform (1/Hz), in steps of 1 / ``duration`` from 0 Hz."""
     return polarizations(as_mapping(row), approximant, f_low, duration)[0]
+
+
+def thinned_strain(
+    row: np.void, approximant: str, f_low: float, duration: int, f_high: float
+) -> Array:
+    """Return the values that ``template_strain`` has every 1 / ``duration`` Hz, up to ``f_high``.
+
+    A model in the time domain is made whole, since a shorter or slower series would change it.
+    """
+    number = lalsimulation.GetApproximantFromString(approximant)
+    if not lalsimulation.SimInspiralImplementedFDApproximants(number):
+        return template_strain(row, approximant, f_low)[:: DURATION // duration]
+    strain = polarizations(as_mapping(row), approximant, f_low, duration, f_high)[0]
+    # LAL rounds ``f_low`` down to a whole step, so longer steps would begin lower.
+    strain[: ceil(int(f_low * DURATION) * duration / DURATION)] = 0
+    return strain
 
 
 def detector_strain(
