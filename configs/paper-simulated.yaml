@@ -6,6 +6,7 @@ catalog:
 strain: {source: simulated}
 simulation:
   counts: {Blip: 3000, Tomte: 700, Koi_Fish: 1200, Blip_Low_Frequency: 1300}
+conditioning: {psd_duration: 16, psd_segment: 1}   # the paper's 16 s
 basis:
   training_size: 100
   vectors: 3

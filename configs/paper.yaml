@@ -17,6 +17,7 @@ strain:
   # channel: H1:DCS-CALIB_STRAIN_C01
 # The paper places its banks on LIGO's H1 curve of 5 September 2019. To do the same:
 # noise_curve: {path: H1-O3a-2019-09-05.txt}
+conditioning: {psd_duration: 16, psd_segment: 1}   # the paper's 16 s
 basis:
   training_size: 100
   vectors: 3

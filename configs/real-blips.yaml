@@ -9,6 +9,7 @@ strain:
   source: snippets
   paths: L1-O3a-low-frequency-blips.h5
 noise_curve: {path: L1-O3a-2019-04-29.txt}
+conditioning: {psd_duration: 16, psd_segment: 1}   # the paper's 16 s
 basis:
   training_size: 100
   vectors: 3

@@ -38,8 +38,8 @@ PowerBins = Annotated[int, Field(ge=4, le=128)]
 class Conditioning(Section):
     f_low: float = Field(20, ge=10, le=50)
     f_high: float = Field(2000, ge=400, le=2000)
-    psd_duration: int = Field(16, ge=8, le=32)
-    psd_segment: Literal[1, 2, 4] = 1
+    psd_duration: int = Field(32, ge=8, le=32)
+    psd_segment: Literal[1, 2, 4] = 2
     psd_smoothing: bool = True
     template_span: float = Field(2.5, ge=1, le=6)
     compiled: bool = True

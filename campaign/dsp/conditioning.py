@@ -50,7 +50,7 @@ def strain_needed(gps: float, config: Config) -> str:
     start, end = start - _SHORTEST_TAPER, end + _SHORTEST_TAPER
     return (
         f"this model needs clean strain from GPS {start:.2f} to {end:.2f} ({end - start:.3g} s), "
-        f"and for a PSD {config.conditioning.psd_duration / 2:g} s more, within {HALF_SPAN} s"
+        f"and for a PSD {psd.least_seconds(config):g} s more, within {HALF_SPAN} s"
     )
 
 

@@ -19,6 +19,7 @@ from campaign.numerics.grid import DURATION
 
 TOO_LITTLE_NOISE = "too little clean strain beside it for a noise spectrum"
 _USABLE_FRACTION_OF_NYQUIST = 2000 / 2048
+_ENOUGH_SEGMENTS = 15  # with fewer, the scatter costs more than longer segments gain
 _MOST_BESIDE_AN_EVENT = 62  # Welch segments; a block of continuous strain has hundreds
 # With this much clean strain, longer segments resolve the lines and still scatter little.
 _PLENTY, _LONG_SEGMENT = 128, 4
@@ -83,14 +84,36 @@ def segments_beside(
     stretch: Stretch, left_out: tuple[float, float], vetoes: list[VetoSegment], config: Config
 ) -> WelchSegments:
     """Return the clean Welch segments that lie nearest to ``left_out``, on either side."""
-    seconds = config.conditioning.psd_segment
-    wanted = 2 * config.conditioning.psd_duration // seconds - 2
-    pairs = _outwards(seconds) + np.array([left_out[0] - seconds, left_out[1]])
-    starts = _clear_of(vetoes, pairs.ravel(), seconds)
-    if len(starts) < wanted / 2:
-        raise UnusableData(TOO_LITTLE_NOISE)
-    firsts = np.sort((starts[:wanted] - stretch.start) * stretch.rate).astype(int)
-    return WelchSegments(firsts, seconds, config.conditioning.psd_smoothing)
+
+    def nearest_starts(seconds: int) -> Array:
+        pairs = _outwards(seconds) + np.array([left_out[0] - seconds, left_out[1]])
+        starts = _clear_of(vetoes, pairs.ravel(), seconds)[: _most_segments(seconds, config)]
+        return np.sort((starts - stretch.start) * stretch.rate).astype(int)
+
+    return _longest_segments(nearest_starts, config)
+
+
+def least_seconds(config: Config) -> float:
+    """Return about how much clean strain a PSD needs."""
+    return min(config.conditioning.psd_duration, _ENOUGH_SEGMENTS + 1) / 2
+
+
+def _most_segments(seconds: int, config: Config) -> int:
+    return 2 * config.conditioning.psd_duration // seconds - 2
+
+
+def _longest_segments(starts_of: Callable[[int], Array], config: Config) -> WelchSegments:
+    """Return segments of the configured length or, if there is little clean strain, shorter ones.
+
+    Long ones resolve spectral lines, which in O1 strain is worth up to 5% of a light merger's SNR.
+    """
+    seconds: int = config.conditioning.psd_segment
+    while seconds:
+        starts = starts_of(seconds)
+        if len(starts) >= min(_most_segments(seconds, config) / 2, _ENOUGH_SEGMENTS):
+            return WelchSegments(starts, seconds, config.conditioning.psd_smoothing)
+        seconds //= 2
+    raise UnusableData(TOO_LITTLE_NOISE)
 
 
 @cache
@@ -111,11 +134,7 @@ def segments_throughout(
 
     if len(starts := clean_starts(_LONG_SEGMENT)) * _LONG_SEGMENT / 2 >= _PLENTY:
         return WelchSegments(starts, _LONG_SEGMENT, smooth=False)
-    settings = config.conditioning
-    starts = clean_starts(settings.psd_segment)
-    if len(starts) < settings.psd_duration // settings.psd_segment - 1:
-        raise UnusableData(TOO_LITTLE_NOISE)
-    return WelchSegments(starts, settings.psd_segment, settings.psd_smoothing)
+    return _longest_segments(clean_starts, config)
 
 
 def _clear_of(vetoes: Iterable[VetoSegment], starts: Array, seconds: float) -> Array:

@@ -42,6 +42,7 @@ WIDENED |= {flag: [None, False, "None"] for flag in ("inspect DIR", "inspect EVE
 NO_LONGER_WRITTEN = {"prototypes"}
 # A stored config keeps its own values of these. CHANGELOG.md names each.
 CHANGED_DEFAULTS = {"injections.distance_mpc", "shards", "statistics.odds.denoise"}
+CHANGED_DEFAULTS |= {"conditioning.psd_duration", "conditioning.psd_segment"}
 # These act only in `score` and `scan`, where an old model takes their defaults too.
 SCORING_KEYS = {"banks.extend"}
 REFUSAL, NO_RATE = "planned by a release with another method", "No false-alarm rate"
