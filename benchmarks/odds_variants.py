@@ -28,8 +28,8 @@ def no_short_signals(view: WindowView) -> None:
     view.ratios = {"short_signal": -math.inf}
 
 
-def no_loudness_weight(view: WindowView) -> None:
-    view.log_weight = 0
+def no_loud_discount(view: WindowView) -> None:
+    view.rates = view.rates._replace(log_days=view.odds.rates.log_days)
 
 
 def no_mismatch_allowance(view: WindowView) -> None:
@@ -48,13 +48,13 @@ def no_power_chisq(view: WindowView) -> None:
 SAME_VIEW: dict[str, OddsConstants | Callable[[WindowView], None]] = {
     "short_signals": no_short_signals,
     "least_match": changed("short_signal.least_match", 0),
-    "loudness_weight": no_loudness_weight,
+    "loud_discount": no_loud_discount,
     "allowance": no_mismatch_allowance,
     "glitch_prior": without("glitch"),
     "glitch_mismatch": changed("glitch.mismatch", 0),
-    "glitch_error": changed("glitch.model_error", 0),
     "sinusoids": without("sinusoid"),
     "unmodelled": without("unmodelled"),
+    "wake": changed("unmodelled.in_wake", 0),
     "per_pulse": changed("unmodelled.per_pulse", 0),
     "impostors": without("template_impostor"),
     "family_test": without("family_impostor"),
@@ -66,7 +66,8 @@ SAME_VIEW: dict[str, OddsConstants | Callable[[WindowView], None]] = {
 OTHER_VIEW: dict[str, OddsConstants] = {
     "neighbours": changed("neighbours.most", 0),
     "drift": changed("drift.steady", math.inf),
-    "ringing": changed("drift.ringing_snr", math.inf),
+    "dimming": changed("window.loudest_snr", math.inf),
+    "model_error": changed("model_error", 0),
     "scattering": changed("bursts.scattering.share", 0),
 }
 TERMS = [*SAME_VIEW, *OTHER_VIEW]
@@ -100,7 +101,7 @@ class Variant(Statistic):
         odds, whole = odds_with(self.term), candidate.once(judged_view, judged_view, candidate)
         if self.term in OTHER_VIEW:
             view = odds.view(candidate)
-            if view.merger == whole.merger and view.snr == whole.snr:
+            if self.term != "model_error" and (view.merger, view.snr) == (whole.merger, whole.snr):
                 view.ratios |= self._costly(whole)
         else:
             view = copy(whole)

@@ -49,7 +49,7 @@ class DriftPrior:
     outlier : the power of a pixel, in units of the noise's, that marks a transient and no drift.
     steady : levels whose logarithms are all below this are taken as 1, which saves a search.
     ringing_snr : a louder transient rings on above the noise, and would pass for a drift. A real
-        drift is then less than the mismatch that any signal is allowed, so the level is taken as 1.
+        drift is then less than the mismatch that any signal is allowed, so a block's level is 1.
     """
 
     seconds: tuple[float, ...] = (1, 2, 4, 8, 16)

@@ -34,7 +34,7 @@ def combine(hypotheses: Sequence[Hypothesis], view: View) -> Odds:
         terms.setdefault(one.kind, []).append(view.ratios[one.name] + math.log(rate))
         totals[one.kind] = totals.get(one.kind, 0) + rate
     sums = {kind: _log_total(logs) for kind, logs in terms.items()}
-    signal = sums.pop("signal") + view.log_weight
+    signal = sums.pop("signal")
     against = _log_total([log + view.rates.log_days.get(kind, 0) for kind, log in sums.items()])
     means = {kind: log - math.log(totals[kind]) for kind, log in sums.items()}
     return Odds(signal - against, {"signal": signal, **means})

@@ -25,6 +25,7 @@ from campaign.odds.hypotheses import (
 )
 from campaign.odds.hypothesis import Hypothesis
 from campaign.odds.runs import BurstPrior
+from campaign.odds.wake import WakePrior
 
 # Each may read the likelihood ratios of those before it.
 HYPOTHESES: tuple[Hypothesis, ...] = (
@@ -63,8 +64,10 @@ class WindowConstants:
     glitch_lead : a glitch that leads a signal by so many nats is ranked without its surroundings.
     faint_snr : and so is a trigger below this SNR.
     costly_rank : a window that ranks lower is not tried against the costly hypotheses.
-    loudness_snr : above it, a signal counts in proportion to its SNR. Loud ones are too rare to add
-        volume, but they are the ones that a search can least afford to lose.
+    loud_snrs, loud_discount : between these SNRs the rates of glitches and bursts are lowered, by
+        up to so many nats. Loud signals are too rare to add volume, but they are the ones that a
+        search can least afford to lose, and the heaviest are never much unlike a burst.
+    loudest_snr : a louder trigger is dimmed to it before it is judged.
     boxes : the bands, in Hz, in which the excess power is tested.
     short_rate : at which the short signals' times are tried.
     """
@@ -72,7 +75,9 @@ class WindowConstants:
     glitch_lead: float = 5
     faint_snr: float = 4.5
     costly_rank: float = 2.5
-    loudness_snr: float = 8
+    loud_snrs: tuple[float, float] = (9, 13)
+    loud_discount: float = 6
+    loudest_snr: float = 40
     boxes: fit.Boxes = ((0, 128), (0, 500), (128, 1000))
     short_rate: int = 1024
 
@@ -105,11 +110,20 @@ class BlockConstants:
 
 @dataclass(frozen=True)
 class OddsConstants:
-    """All of them. ``signal_mismatch`` spans the bank's spacing, precession and higher modes."""
+    """All of them.
 
+    Attributes
+    ----------
+    signal_mismatch : it spans the bank's spacing, precession and higher modes.
+    model_error : a loud real transient has detail that no model holds. So a signal must explain
+        this fraction of the power more than a glitch or a burst does.
+    """
+
+    model_error: float = 0.01
     signal_mismatch: fit.Mismatch = fit.Mismatch((0.01, 0.03, 0.1, 0.3), (0.35, 0.35, 0.22, 0.08))
     drift: levels.DriftPrior = levels.DriftPrior()
     neighbours: surroundings.NeighbourPrior = surroundings.NeighbourPrior()
+    wake: WakePrior = WakePrior()
     bursts: BurstPrior = BurstPrior()
     window: WindowConstants = WindowConstants()
     block: BlockConstants = BlockConstants()

@@ -42,16 +42,18 @@ class Rates(NamedTuple):
 
     Attributes
     ----------
-    log_days : for each kind of transient, ln of a window's length in days, less the user's penalty.
+    log_days : for each kind of transient, ln of a window's length in days, less any penalty.
     glitches_a_day : in the catalogue that the model was trained on.
     sinusoids_a_day : the usual total of the sinusoidal bursts.
     pulses_a_day : of fast scattering, just now.
+    is_in_wake : whether a loud glitch lies close by.
     """
 
     log_days: dict[str, float]
     glitches_a_day: float
     sinusoids_a_day: float
     pulses_a_day: float = 0
+    is_in_wake: bool = False
 
 
 class Excerpt(Protocol):
@@ -83,7 +85,6 @@ class View(ABC):
     residual : the χ² along the glitch prior's vectors, once the template is taken out.
     tests : that χ², and all others that the view has.
     brief : as in ``Levels``.
-    log_weight : nats by which a signal counts for more than its evidence.
     """
 
     constants: "OddsConstants"
@@ -98,7 +99,11 @@ class View(ABC):
     residual: Test
     tests: list[Test]
     brief: float = 0
-    log_weight: float = 0
+
+    @property
+    def unmodelled_detail(self) -> Each:
+        """Return the nats that a glitch or a burst would gain if its model were exact."""
+        return self.constants.model_error * self.snr**2 / 2
 
     @abstractmethod
     def each(self, log_ratio: Callable[[Excerpt, float], float]) -> Each:

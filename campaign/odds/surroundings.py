@@ -81,8 +81,6 @@ class Surroundings:
         self._held, clear = levels.pixels_of(segment)
         self.cells = levels.Cells.of(squared(self._pixels), self._held, clear, self._usable())
         self.levels = levels.levels_at(self.cells, _OFFSETS, drift)
-        if trigger.snr > drift.ringing_snr:
-            self.levels = levels.Levels(np.zeros(levels.BANDS))
 
     @property
     def snr_level(self) -> float:

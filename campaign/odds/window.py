@@ -16,6 +16,7 @@ from campaign.numerics.grid import DURATION, RATE
 from campaign.odds import fit
 from campaign.odds.combine import Odds, combine, rank
 from campaign.odds.constants import OddsConstants
+from campaign.odds.dimming import dimmed
 from campaign.odds.hypotheses.glitches import GlitchPrior, sizes_near
 from campaign.odds.hypotheses.short_signals import ShortSnrs
 from campaign.odds.hypotheses.sinusoids import burst_evidence
@@ -24,6 +25,7 @@ from campaign.odds.hypotheses.unmodelled import WAVELET_RATE
 from campaign.odds.hypothesis import Excerpt, Rates, View
 from campaign.odds.runs import Runs
 from campaign.odds.surroundings import Pulse, Surroundings
+from campaign.odds.wake import in_wake
 
 NOISE_LEVEL = "noise_level"
 _EVIDENCE = {f"log_{kind}": kind for kind in ("signal", "glitch", "burst", "impostor")}
@@ -68,23 +70,27 @@ class WindowOdds(Statistic):
         return {"rank": rank(log_odds), **found, NOISE_LEVEL: view.level}
 
     def judge(self, view: "WindowView") -> Odds:
-        """Return the odds, with the costly hypotheses only if the rank is high without them."""
+        """Return the odds, with the costly hypotheses only where those can matter."""
         odds = combine(self._cheap, view)
-        if rank(odds.log_odds) <= self.constants.window.costly_rank:
+        if rank(odds.log_odds) <= self.constants.window.costly_rank and not view.rates.is_in_wake:
             return odds
         return combine(self.constants.hypotheses, view)
 
     def view(self, candidate: Candidate) -> "WindowView":
         """Return the window without the glitches beside it, and at its own noise level."""
-        view, constants = WindowView(self, candidate), self.constants
+        constants, search, original = self.constants, candidate.search_again, candidate
+        if search and candidate.snr > constants.window.loudest_snr:
+            factor = constants.window.loudest_snr / candidate.snr
+            candidate = search(dimmed(candidate.segment, factor))
+        view = WindowView(self, candidate)
         # Most noise and most glitches end here: no level and no neighbour would make them signals.
         if candidate.snr < constants.window.faint_snr:
             return view
-        lead = view.log_weight - combine(self._signal_or_glitch, view).log_odds
+        lead = -combine(self._signal_or_glitch, view).log_odds
         if view.glitch_is_at_trigger and lead > constants.window.glitch_lead:
             return view
         around, removed = self._surroundings(candidate), 0
-        if search := candidate.search_again:
+        if search:
             while removed < constants.neighbours.most and (pulse := self._neighbour(around)):
                 candidate = search(around.without(pulse))
                 around, removed = self._surroundings(candidate), removed + 1
@@ -92,6 +98,10 @@ class WindowOdds(Statistic):
                 candidate = search(around.drift_corrected())
         view = view if candidate is view.candidate else WindowView(self, candidate)
         view.add_surroundings(around, removed)
+        if in_wake(original.segment, original.trigger, constants.wake):
+            view.rates = view.rates._replace(is_in_wake=True)
+        else:
+            view.favour_loud_signals()
         return view
 
     def glitch_between(
@@ -135,7 +145,6 @@ class WindowView(View):
         self.odds, self.candidate, self.ratios = odds, candidate, {}
         self.constants, self.rates = odds.constants, odds.rates
         self.snr, self.band = candidate.snr, candidate.segment.band
-        self.log_weight = math.log(max(self.snr / self.constants.window.loudness_snr, 1))
         first, last = candidate.glitch_window
         self.seconds = (last - first) / RATE
         self.merger = min(max(candidate.trigger.peak_sample(candidate.segment), first), last)
@@ -146,6 +155,13 @@ class WindowView(View):
         self.templates += math.log(prior.templates_share)
         self._fit_glitch()
         self.level, self._shares = 1.0, odds.runs.usual.sinusoids
+
+    def favour_loud_signals(self) -> None:
+        """Lower the rates of glitches and bursts, if the trigger is loud."""
+        window, log_days = self.constants.window, self.rates.log_days
+        discount = float(np.interp(self.snr, window.loud_snrs, (0, window.loud_discount)))
+        lowered = {kind: log_days[kind] - discount for kind in ("glitch", "burst")}
+        self.rates = self.rates._replace(log_days=log_days | lowered)
 
     def add_surroundings(self, around: Surroundings, removed: int) -> None:
         """Take the noise level and the bursts' rates from the seconds around the trigger."""

@@ -93,23 +93,21 @@ def test_a_faint_pulse_ranks_lower_among_others_like_it(trials):
     assert np.median(gains) > 3
 
 
-@pytest.mark.parametrize("loudness_snr", [2, 8, 100])
-def test_a_loud_signal_counts_in_proportion_to_its_snr(model, trials, loudness_snr):
-    """Only the signal gains, although an impostor's evidence is a multiple of the signal's."""
+@pytest.mark.parametrize(("loud_snrs", "discount"), [((2, 3), 6), ((100, 200), 0)])
+def test_a_loud_trigger_lowers_the_rates_of_glitches_and_bursts(model, trials, loud_snrs, discount):
+    """The evidence of each kind stays as it is, and so do the impostors' rates."""
     segment = condition(trials.with_signal(trials.noise()), GPS, model.config, reference=model.psd)
-    weighted, plain = (
-        replace(model, constants=changed("window.loudness_snr", snr)).scorer.loudest(segment, GPS)[
-            1
-        ]
-        for snr in (loudness_snr, np.inf)
+    favouring = replace(model, constants=changed("window.loud_snrs", loud_snrs))
+    plain = replace(model, constants=changed("window.loud_discount", 0))
+    found, expected = (
+        one.scorer.loudest(segment, GPS)[1].results["odds"] for one in (favouring, plain)
     )
-    gains = {
-        part: weighted.results["odds"][part] - plain.results["odds"][part]
-        for part in ("log_signal", "log_glitch", "log_burst", "log_impostor")
-    }
-    expected = np.log(max(plain.trigger.snr / loudness_snr, 1))
-    assert gains.pop("log_signal") == pytest.approx(expected, abs=0.05)
-    assert not any(gains.values())
+    parts = "log_signal", "log_glitch", "log_burst", "log_impostor"
+    assert [found[part] for part in parts] == [expected[part] for part in parts]
+    odds = favouring.scorer.statistics["odds"]
+    view = odds.view(favouring.scorer._candidate(GPS, "50-60", segment))
+    changes = {kind: odds.rates.log_days[kind] - log for kind, log in view.rates.log_days.items()}
+    assert changes == pytest.approx({"glitch": discount, "burst": discount, "impostor": 0})
 
 
 def test_a_model_ranks_by_the_constants_in_its_file(model, trials, tmp_path):

@@ -32,7 +32,7 @@ def fixed(name, kind, log_ratio, rate=1):
 
 
 def log_odds(*hypotheses, rates=RATES):
-    return combine(hypotheses, SimpleNamespace(ratios={}, rates=rates, log_weight=0)).log_odds
+    return combine(hypotheses, SimpleNamespace(ratios={}, rates=rates)).log_odds
 
 
 @given(st.lists(nats, min_size=6, max_size=6), st.floats(0.01, 1000))
@@ -81,9 +81,10 @@ def test_a_searchs_trigger_is_lowered_as_the_manual_says(snr, glitch, burst, red
     )
     exact = np.exp(snr**2 / 2 - 12) / max(snr / 6, 1) ** 5
     signal, excess = exact * signals[0], 3e-4 * snr**2 / 2
-    allowance = np.exp(snr**2 / 2 * (0.008 + excess / (1 + excess))) / (1 + excess)
+    allowance = np.exp(snr**2 / 2 * excess / (1 + excess)) / (1 + excess)
+    detail = np.exp(0.01 * snr**2 / 2)
     impostor = signal * np.mean(impostors / signals)
-    ratios = [np.exp(glitch) * allowance, np.exp(burst), impostor]
+    ratios = [np.exp(glitch) * allowance * detail, np.exp(burst) * detail, impostor]
     loss = 2 * np.log1p(np.exp(list(LOG_PRIORS.values())) @ ratios * (exact / signal))
     expected = snr**2 - loss * special.expit((7.5**2 - snr**2 + loss) / 2)
     (kept,) = evidence.kept(suspect, found)
@@ -117,8 +118,7 @@ def test_a_hypothesis_is_added_by_listing_it(tiny_model, simulator):
         for constants in (USUAL, with_twin)
     )
     assert usual.results["odds"]["rank"] > 5
-    expected = rank(np.log(2 * lowered.trigger.snr / 8))
-    assert lowered.results["odds"]["rank"] == pytest.approx(expected, abs=0.01)
+    assert lowered.results["odds"]["rank"] == pytest.approx(rank(np.log(2)), abs=0.01)
 
 
 def test_the_manuals_hypothesis_sees_excess_power(tiny_model, simulator):

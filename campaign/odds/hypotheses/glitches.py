@@ -39,14 +39,12 @@ class Glitch(Hypothesis):
     Attributes
     ----------
     per_listed : a catalogue lists only the loud glitches that earn a confident label.
-    mismatch : of the prior's vectors. It matters only above an SNR of 100.
-    model_error : a loud real glitch has detail that no training set holds. So a signal must
-        explain this fraction of the power more than the mixture does.
+    mismatch : of the prior's vectors. It matters most above an SNR of 100, which only
+        a search's triggers have, since a window is dimmed.
     """
 
     per_listed: float = 5
     mismatch: float = 3e-4
-    model_error: float = 0.008
 
     name, kind = "glitch", "glitch"
 
@@ -56,7 +54,7 @@ class Glitch(Hypothesis):
     def log_ratio(self, view: View) -> Each:
         excess, outside = self.mismatch * view.snr**2 / 2, np.maximum(view.outside, 0)
         along_template = outside / 2 * excess / (1 + excess) - np.log1p(excess)
-        return view.glitch + along_template + self.model_error * view.snr**2 / 2
+        return view.glitch + along_template + view.unmodelled_detail
 
 
 def sizes_near(power: float) -> tuple[int, int]:

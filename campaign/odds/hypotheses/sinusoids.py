@@ -37,7 +37,7 @@ class Sinusoid(Hypothesis):
         return rates.sinusoids_a_day
 
     def log_ratio(self, view: View) -> Each:
-        return view.sinusoids
+        return view.sinusoids + view.unmodelled_detail
 
 
 class Tiles(NamedTuple):

@@ -70,6 +70,7 @@ class Unmodelled(Hypothesis):
     ----------
     a_day : from an SNR of 5. A higher rate gains little, and vetoes mergers of few cycles.
     per_pulse : fast scattering adds so many for each pulse, since loud pulses are no sinusoids.
+    in_wake : and so many more come in a day, close to a loud glitch.
     snr_index : their density falls as this power of the SNR. Glitches are often loud.
     qualities : of their centres; each is as likely.
     frequencies : the centres lie between these, in Hz, evenly in the logarithm.
@@ -84,6 +85,7 @@ class Unmodelled(Hypothesis):
 
     a_day: float = 6
     per_pulse: float = 0.03
+    in_wake: float = 43_200
     snr_index: float = -2
     qualities: tuple[float, ...] = (1.4, 2, 2.8, 4, 5.6, 8, 11)
     frequencies: tuple[float, float] = (22, 400)
@@ -99,10 +101,11 @@ class Unmodelled(Hypothesis):
     in_rerank = False
 
     def rate(self, rates: Rates) -> float:
-        return self.a_day + self.per_pulse * rates.pulses_a_day
+        return self.a_day + self.per_pulse * rates.pulses_a_day + self.in_wake * rates.is_in_wake
 
     def log_ratio(self, view: View) -> Each:
-        return view.each(lambda excerpt, _: self.wavelets.evidence(excerpt, view.seconds))
+        fitted = view.each(lambda excerpt, _: self.wavelets.evidence(excerpt, view.seconds))
+        return fitted + view.unmodelled_detail
 
     @cached_property
     def wavelets(self) -> "Wavelets":

@@ -5,7 +5,7 @@ from campaign.dsp.segment import AnalysisSegment, silent_segment
 from campaign.io.bank_files import write_bank
 from campaign.model.model import build_bank
 from campaign.model.priors import write_signal_prior
-from campaign.model.signal_fit import learn_short_signals
+from campaign.model.signal_fit import learn_short_signals, shared_prior
 from campaign.numerics.arrays import Array
 from campaign.odds.hypotheses.templates import SignalPrior
 from campaign.seeds import generator
@@ -49,6 +49,5 @@ def _signal_prior(
     if not (approximant := richer_approximant(config)):
         return SignalPrior(weights)
     rng = generator(config.seed, "short signals", name)
-    return SignalPrior(
-        weights, learn_short_signals(sources, approximant, silence.inverse_asd, f_low, rng)
-    )
+    short = learn_short_signals(sources, approximant, silence.inverse_asd, f_low, rng)
+    return shared_prior(templates, weights, short) if short else SignalPrior(weights)
