@@ -87,11 +87,15 @@ class Conditioner:
         self._clean_span(self.stretch, second)  # a veto is the first reason to give
         reach = windows.before + windows.after + _VECTOR_REACH
         gates: _Gates = ()
-        while gate := loudest_neighbour(self._segment(second, gates), (gps - reach, gps + reach)):
+        own, segment = (gps - reach, gps + reach), self._segment(second, gates)
+        # Inpainting is slow, so the next gate is sought only if the finished segment needs one.
+        while loudest_neighbour(segment, own) and (
+            gate := loudest_neighbour(self._segment(second, gates), own)
+        ):
             if len(gates) == _MOST_GATES:
                 raise UnusableData("too many loud transients beside it")
             gates += (gate,)
-        segment = self._segment(second, gates, out_of_psd=gates)
+            segment = self._segment(second, gates, out_of_psd=gates)
         _require_white(segment, core(second, self.config))
         return segment
 

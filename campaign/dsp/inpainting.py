@@ -97,21 +97,25 @@ def _fill(excerpt: Array, holes: list[Array], weights: Array) -> Array:
     kernel, ends = fft.irfft(weights), np.cumsum([len(hole) for hole in holes])[:-1]
     solvers = [toeplitz_solver(kernel[: len(hole)]) for hole in holes]
 
-    def overwhitened(series: Array) -> Array:
-        return fft.irfft(fft.rfft(series, length) * weights)[places]
+    # The holes act on one another only through the kernel's lags that they span.
+    near, span = places - places[0], places[-1] - places[0] + 1
+    size = fft.next_fast_len(2 * span, real=True)
+    lags = np.arange(size)
+    near_weights = fft.rfft(kernel[np.minimum(lags, size - lags) % length])
 
     def solved_apart(residual: Array) -> Array:
         parts = zip(solvers, np.split(residual, ends), strict=True)
         return np.concatenate([solve(part) for solve, part in parts])
 
-    fill, spread = np.zeros(len(places)), np.zeros(length)
-    residual, direction, before = -overwhitened(excerpt), np.zeros(len(places)), np.inf
+    fill, spread = np.zeros(len(places)), np.zeros(size)
+    residual = -fft.irfft(fft.rfft(excerpt, length) * weights)[places]
+    direction, before = np.zeros(len(places)), np.inf
     for _ in range(_MOST_STEPS):
         solved = solved_apart(residual)
         if not (removable := float(residual @ solved)) > _TOLERANCE:
             break
-        spread[places] = direction = solved + removable / before * direction
-        change = overwhitened(spread)
+        spread[near] = direction = solved + removable / before * direction
+        change = fft.irfft(fft.rfft(spread) * near_weights, size)[near]
         step, before = removable / (direction @ change), removable
         fill, residual = fill + step * direction, residual - step * change
     return fill

@@ -35,6 +35,7 @@ def band_of(frequencies: Array) -> Array:
 
 
 BAND_OF_PIXEL = band_of(_CENTRES)
+_PIXELS_OF_BAND = (np.arange(BANDS)[:, None] == BAND_OF_PIXEL).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Cells(NamedTuple):
         The loudest pixel is sought among those ``held``. Only those ``clear`` of lines are summed.
         """
         return cls(
-            np.add.reduceat(power * clear, _FIRST_PIXELS, axis=1) * usable[:, None],
+            power @ (_PIXELS_OF_BAND * clear).T * usable[:, None],
             np.add.reduceat(clear, _FIRST_PIXELS, dtype=float) * usable[:, None],
             np.maximum.reduceat(power * held, _FIRST_PIXELS, axis=1) * usable[:, None],
         )

@@ -78,7 +78,7 @@ class Trigger:
     sigma : the template's norm, σ = √⟨h|h⟩.
     terms : each frequency's part of ⟨h|d⟩.
     beside : |⟨h|d⟩| one sample later, and one sample earlier.
-    series : keeps whitened templates. Triggers of one template in one segment can share it.
+    series : keeps whitened templates. Triggers of one template under one PSD can share it.
     """
 
     index: int
@@ -311,8 +311,9 @@ class Bank:
         self, segment: AnalysisSegment, window: tuple[int, int], found: BankSnr
     ) -> Trigger:
         def exact(index: int, offset: int) -> Trigger:
-            template = self.template(index)
-            return Trigger.at(segment, index, template, window[0] + offset).climb(segment, window)
+            series: dict[tuple[int, ...], Array] = segment.once_for_psd((self, index), dict)
+            trigger = Trigger.at(segment, index, self.template(index), window[0] + offset, series)
+            return trigger.climb(segment, window)
 
         candidates = self._candidates(found)
         tied = candidates[0][0] * (1 - _RELATIVE_ERROR) - _ABSOLUTE_ERROR

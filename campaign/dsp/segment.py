@@ -8,6 +8,7 @@ its squared modulus averages 2 in Gaussian noise (Allen et al., gr-qc/0509116).
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from campaign.numerics.grid import BINS, DELTA_F, DURATION, RATE, delay
 STRAIN_SCALE = 2.0**70  # keeps squared strain inside single precision
 PSD_BIN = 16
 STEPS_A_SECOND, _POWER_RATE = 32, 1024  # of ``power_in_steps``
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class AnalysisSegment:
     gates: tuple[tuple[float, float], ...] = ()
     untapered: tuple[float, float] = (0, DURATION)
     _cache: dict[Hashable, Array] = field(default_factory=dict, init=False, repr=False)
-    _for_this_psd: dict[Hashable, Array] = field(default_factory=dict, init=False, repr=False)
+    _for_this_psd: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def from_samples(
@@ -76,11 +78,17 @@ class AnalysisSegment:
     def binned_inverse_psd(self) -> Array:
         return self.once_for_psd("binned", lambda: block_sums(self.inverse_psd, PSD_BIN))
 
-    def once_for_psd(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+    def once_for_psd(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Keep what depends on the PSD and the band alone, for other data in this segment."""
         if key not in self._for_this_psd:
             self._for_this_psd[key] = compute()
         return self._for_this_psd[key]
+
+    def once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        """Keep what depends on this data, for the other banks and windows that are scored in it."""
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
 
     def sample(self, gps: float) -> int:
         return round((gps - self.start) * RATE)
@@ -100,9 +108,10 @@ class AnalysisSegment:
     def plus(self, whitened: Array) -> "AnalysisSegment":
         return self.holding(self.whitened + whitened)
 
-    def holding(self, whitened: Array) -> "AnalysisSegment":
-        """Return a segment with the same PSD and band, and other whitened data."""
-        segment = replace(self, whitened=whitened.astype(np.complex64, copy=False))
+    def holding(self, whitened: Array, *gates: tuple[float, float]) -> "AnalysisSegment":
+        """Return a segment with the same PSD and band, other whitened data, and any more gates."""
+        whitened = whitened.astype(np.complex64, copy=False)
+        segment = replace(self, whitened=whitened, gates=(*self.gates, *gates))
         object.__setattr__(segment, "_for_this_psd", self._for_this_psd)
         return segment
 

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from campaign import numerics
 from campaign.dsp import levels
 from campaign.dsp.levels import BAND_EDGES, COLUMNS_A_SECOND, PIXELS, DriftPrior
 from campaign.dsp.search import Trigger
 from campaign.dsp.segment import AnalysisSegment
+from campaign.numerics import transforms
 from campaign.numerics.arrays import Array, block_sums, squared
 from campaign.numerics.grid import BINS, DURATION, RATE
 
@@ -76,8 +78,8 @@ class Surroundings:
         self._template = np.roll(trigger.whitened_template(segment, _RATE), own_column)
         self._residual = np.roll(segment.series(_RATE), -self._shift)
         self._residual -= np.complex64(trigger.z) * self._template
-        self._pixels = fft.fft(self._residual.reshape(-1, PIXELS))
-        self._pixels *= np.float32((2 * _LENGTH * PIXELS * segment.variance) ** -0.5)
+        scale = (2 * _LENGTH * PIXELS * segment.variance) ** -0.5
+        self._pixels = transforms.forward(self._residual.reshape(-1, PIXELS), scale).copy()
         self._held, clear = levels.pixels_of(segment)
         self.cells = levels.Cells.of(squared(self._pixels), self._held, clear, self._usable())
         self.levels = levels.levels_at(self.cells, _OFFSETS, drift)
@@ -131,9 +133,8 @@ class Surroundings:
         glitch = np.roll(np.where(inside, self._residual - change * self._template, 0), self._shift)
         whitened = segment.whitened.copy()
         band = slice(segment.band[0], min(segment.band[1], _LENGTH))
-        whitened[band] -= fft.fft(glitch, norm="forward")[band]
-        gate = segment.gps(pulse.first), segment.gps(pulse.last)
-        return replace(segment, whitened=whitened, gates=(*segment.gates, gate))
+        whitened[band] -= numerics.forward_transform(glitch, 1 / _LENGTH)[band]
+        return segment.holding(whitened, (segment.gps(pulse.first), segment.gps(pulse.last)))
 
     def _usable(self) -> Array:
         """Return which columns hold noise that is neither tapered, gated nor the trigger's own."""

@@ -67,8 +67,8 @@ class BurstScan(NamedTuple):
         cls, segment: AnalysisSegment, span: tuple[int, int], shares: Shares | None = None
     ) -> "BurstScan":
         """Scan the samples ``span``, on a grid that is fixed in the segment whatever the span."""
-        below_top = segment.whitened[: TOP * DURATION]
-        series = numerics.inverse_transform(below_top, BURST_RATE * DURATION)
+        below_top, size = segment.whitened[: TOP * DURATION], BURST_RATE * DURATION
+        series = segment.once(cls, lambda: numerics.inverse_transform(below_top, size))
         step = RATE // BURST_RATE
         centres, logs = [], []
         for length in LENGTHS:

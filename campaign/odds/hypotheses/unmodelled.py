@@ -127,6 +127,8 @@ class Wavelets:
         self._constants = (log_priors - np.log1p(excess).sum(axis=2)).reshape(-1, 1).astype("f4")
         self._first_orders = lru_cache(8)(self._first_orders_in)
         self._wavelets = lru_cache(2 * len(self.centres))(self._wavelets_in)
+        # Several banks and windows can lead to one merger time, and so to the same data.
+        self._evidence = lru_cache(16)(self._evidence_of)
 
     def evidence(self, excerpt: Excerpt, window: float) -> float:
         """Return the log likelihood ratio to noise of one such burst in a ``window`` of seconds.
@@ -134,15 +136,18 @@ class Wavelets:
         With the complex SNRs zₙ and eₙ = ρ² (1 − r) rⁿ / 2, that of one case is
         Σ |zₙ|² eₙ / 2(1 + eₙ) − ln(1 + eₙ). Only times near the merger are summed.
         """
-        data = excerpt.spectrum
+        return self._evidence(excerpt.spectrum.astype(np.complex64).tobytes(), excerpt.band, window)
+
+    def _evidence_of(self, spectrum: bytes, band: tuple[int, int], window: float) -> float:
+        data = np.frombuffer(spectrum, np.complex64)
         before, after = (round(seconds * WAVELET_RATE) for seconds in self.prior.sought)
-        first, filters = WAVELET_RATE // 2 - before, self._first_orders(excerpt.band)
+        first, filters = WAVELET_RATE // 2 - before, self._first_orders(band)
         power = squared(numerics.filter_outputs(filters, data, first, before + after + 1, 1)[0])
         tried = np.argsort(-power.max(axis=1), kind="stable")[: self.prior.centres_tried]
         shifted = _ramps()[first + power[tried].argmax(axis=1)] * data[:TOP]
         z = np.empty((len(tried), self.prior.orders, 2 * self.prior.hops + 1), np.complex64)
         for place, row in enumerate(tried.tolist()):
-            wavelets, hops = self._wavelets(row, excerpt.band)
+            wavelets, hops = self._wavelets(row, band)
             moved = hops * shifted[place, : len(hops), None]
             np.matmul(wavelets, moved.view(np.float32), out=z[place].view(np.float32))
         # Each time stands for one hop of the window.
