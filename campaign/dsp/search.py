@@ -30,6 +30,7 @@ _SAMPLING_LOSS = 0.9
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.003, 0.05  # of the coarse pass, in SNR
 _MOST_CANDIDATES, _MOST_WITH_RECHECKS = 8, 32
 _UNRECOVERED_LOSS = 0.75  # of a template's sampling loss; interpolation very seldom leaves more
+_SHARP_NOISE = 2  # an SNR; noise can make a peak sharper than a signal's, by its loss times this
 _MIN_IN_BAND = 0.05
 _PEAK_RATE = 1024
 _PEAK_LAGS = np.arange(-_PEAK_RATE // 8, _PEAK_RATE // 8 + 1)
@@ -277,12 +278,16 @@ class Bank:
         ]
 
     @cached_property
-    def _headroom(self) -> list[float]:
-        """Return the factor by which each template's true peak may exceed the coarse estimate."""
+    def _sampling_losses(self) -> list[float]:
         losses = np.empty(self.size)
         for block in self.blocks:
             losses[block.indices] = block.sampling_losses()
-        return (1 + _RELATIVE_ERROR + _UNRECOVERED_LOSS * losses).tolist()
+        return losses.tolist()
+
+    def _highest(self, height: float, index: int) -> float:
+        """Return how high a template's true peak may be, given the coarse pass's estimate."""
+        unseen = self._sampling_losses[index] * (_UNRECOVERED_LOSS * height + _SHARP_NOISE)
+        return height * (1 + _RELATIVE_ERROR) + _ABSOLUTE_ERROR + unseen
 
     def survey(self, segment: AnalysisSegment, window: tuple[int, int]) -> BankSnr:
         """Run the coarse pass, which estimates every template's SNR between two samples."""
@@ -325,7 +330,7 @@ class Bank:
         loudest = max(triggers, key=_snr)
         # Some peaks are too sharp for the coarse pass to rule out.
         for height, index, offset in candidates[len(triggers) : _MOST_WITH_RECHECKS]:
-            if height * self._headroom[index] > loudest.snr - _ABSOLUTE_ERROR:
+            if self._highest(height, index) > loudest.snr:
                 loudest = max(loudest, exact(index, offset), key=_snr)
         return loudest
 
