@@ -1,5 +1,6 @@
 """A set of matched filters, in the layouts that the two back ends read."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -19,10 +20,17 @@ class Filters:
     """
 
     def __init__(self, conjugates: Array, owners: Array | None = None) -> None:
-        self.conjugates = conjugates
+        self.conjugates, self._length = conjugates, conjugates.shape[1]
         self.owners = np.zeros(len(conjugates), np.int64) if owners is None else owners
         self.groups = int(self.owners.max()) + 1
         self._packed: dict[int, Array] = {}
+
+    @cached_property
+    def conjugates(self) -> Array:
+        """Unpack them, if they are needed again: packing lets them go, which halves the memory."""
+        parts = next(iter(self._packed.values())).transpose(0, 3, 1, 2).copy()
+        held = parts.view(np.complex64).reshape(-1, parts.shape[2])[: len(self.owners)]
+        return np.pad(held, ((0, 0), (0, self._length - held.shape[1])))
 
     @cached_property
     def membership(self) -> Array:
@@ -35,13 +43,18 @@ class Filters:
         It ends at the last frequency that any filter holds, and begins on a cache line.
         """
         if lanes not in self._packed:
-            held = int(np.flatnonzero(self.conjugates.any(axis=0)).max(initial=0)) + 1
-            sets = -(-len(self.conjugates) // lanes)
-            padded = np.zeros((sets * lanes, held), np.complex64)
-            padded[: len(self.conjugates)] = self.conjugates[:, :held]
-            parts = padded.view(np.float32).reshape(sets, lanes, held, 2).transpose(0, 2, 3, 1)
-            memory = np.empty(parts.nbytes + _CACHE_LINE, np.uint8)
-            aligned = memory[-memory.ctypes.data % _CACHE_LINE :][: parts.nbytes]
-            self._packed[lanes] = aligned.view(np.float32).reshape(parts.shape)
-            self._packed[lanes][...] = parts
+            self._packed[lanes] = _packed(self.conjugates, lanes)
+            vars(self).pop("conjugates", None)
         return self._packed[lanes]
+
+
+def _packed(conjugates: Array, lanes: int) -> Array:
+    held = int(np.flatnonzero(conjugates.any(axis=0)).max(initial=0)) + 1
+    shape = -(-len(conjugates) // lanes), held, 2, lanes
+    size = 4 * math.prod(shape)
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    packed = memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(np.float32).reshape(shape)
+    for number, one_set in enumerate(packed):
+        rows = conjugates[number * lanes : (number + 1) * lanes, :held].T
+        one_set[:, 0, : rows.shape[1]], one_set[:, 1, : rows.shape[1]] = rows.real, rows.imag
+    return packed

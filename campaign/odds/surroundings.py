@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from campaign import numerics
 from campaign.dsp import levels
@@ -153,7 +152,7 @@ class Surroundings:
         count = PULSE_TOP // COLUMNS_A_SECOND
         held = self._held[:count]
         gains = held * self.levels.variances[levels.BAND_OF_PIXEL[:count]].astype("f4") ** -0.5
-        series = fft.ifft(self._pixels[columns, :count] * gains, norm="ortho").ravel()
+        series = transforms.backward(self._pixels[columns, :count], gains * count**-0.5).ravel()
         steps = block_sums(squared(series), PULSE_TOP // STEPS_A_SECOND)
         noise = STEPS * PULSE_TOP / STEPS_A_SECOND * float(held.sum()) / count
         return np.convolve(steps, np.ones(STEPS), "same") - noise, noise

@@ -255,6 +255,14 @@ def test_the_two_back_ends_have_one_signature(name):
     assert inspect.signature(getattr(native, name)) == inspect.signature(getattr(reference, name))
 
 
+def test_packed_filters_give_back_their_conjugates(build):
+    bank = filters(np.random.default_rng(0))
+    conjugates = bank.conjugates
+    bank.packed(build.LANES)
+    assert bank.conjugates is not conjugates
+    np.testing.assert_array_equal(bank.conjugates, conjugates)
+
+
 def test_transforms_are_numpys():
     values = noise(np.random.default_rng(0), 4096)
     forward = native.forward_transform(values, 1)

@@ -68,7 +68,7 @@ class BurstScan(NamedTuple):
     ) -> "BurstScan":
         """Scan the samples ``span``, on a grid that is fixed in the segment whatever the span."""
         below_top, size = segment.whitened[: TOP * DURATION], BURST_RATE * DURATION
-        series = segment.once(cls, lambda: numerics.inverse_transform(below_top, size))
+        series = segment.once("bursts", lambda: numerics.inverse_transform(below_top, size))
         step = RATE // BURST_RATE
         centres, logs = [], []
         for length in LENGTHS:

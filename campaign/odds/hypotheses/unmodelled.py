@@ -152,8 +152,9 @@ class Wavelets:
             np.matmul(wavelets, moved.view(np.float32), out=z[place].view(np.float32))
         # Each time stands for one hop of the window.
         weights = self.weights[tried] * self._hops[tried] / (window * WAVELET_RATE)
-        logs = self._factors @ squared(z) + self._constants
-        return log_sum(logs + np.log(weights, dtype=np.float32)[:, None, None])
+        by_order = squared(z).transpose(1, 0, 2).reshape(self.prior.orders, -1)
+        log_weights = np.log(weights, dtype=np.float32).repeat(z.shape[2])
+        return log_sum(self._factors @ by_order + self._constants + log_weights)
 
     def _wavelets_in(self, row: int, band: tuple[int, int]) -> tuple[Array, Array]:
         """Return a centre's wavelets and its hops' ramps, up to the frequency where they end."""
