@@ -14,6 +14,7 @@ from campaign.io.bank_files import COMPRESSED, PARAMETERS, SearchBank
 from campaign.numerics.arrays import Array, rise
 from campaign.rerank.compressed import CompressedWaveforms
 from campaign.signals import waveforms
+from campaign.signals.data_files import missing_data
 
 # PyCBC's own filters, and the LALSimulation models that they reproduce.
 _IN_LAL = {"SPAtmplt": "TaylorF2"}
@@ -147,7 +148,7 @@ def _in_lal(name: str) -> str | None:
     name = _lal_name(name)
     with suppress(RuntimeError, CampaignError), waveforms.lal_silenced():
         number = lalsimulation.GetApproximantFromString(name)
-        if lalsimulation.SimInspiralImplementedFDApproximants(number):
+        if lalsimulation.SimInspiralImplementedFDApproximants(number) and not missing_data(name):
             waveforms.polarizations({"mass1": 10, "mass2": 10}, name, 30, 1)
             return name
     return None

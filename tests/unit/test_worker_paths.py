@@ -3,9 +3,14 @@
 import os
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 
 from campaign.config.condor import Condor
+from campaign.io.bank_files import read_search_bank, write_bank
+from campaign.rerank.search_templates import SearchTemplates
+from campaign.signals.waveforms import TEMPLATE
 from campaign.workflow.executors.condor_paths import path_warnings
 from tests.support import SCAN, TINY, settings, svdchisq
 
@@ -80,3 +85,12 @@ def test_a_model_that_needs_no_files_or_has_a_container_passes():
     svdchisq("check", TINY, *settings(injections__approximant="SEOBNRv4_opt"))
     in_container = settings(banks__approximant="SEOBNRv4_ROM", condor__container_image="a.sif")
     svdchisq("check", TINY, *in_container)
+
+
+def test_a_searchs_model_that_would_crash_without_its_files_gets_a_stand_in(tmp_path, monkeypatch):
+    monkeypatch.setenv("LAL_DATA_PATH", str(tmp_path))
+    with h5py.File(path := tmp_path / "bank.hdf", "w") as file:
+        write_bank(file, np.array([(30, 30, 0, 0)], TEMPLATE), name := "SEOBNRv4_ROM_NRTidal", 20)
+    templates = SearchTemplates(read_search_bank(path), [], "IMRPhenomD", 20, 1024)
+    assert templates.made_as == {name: "IMRPhenomD"}
+    assert name in templates.notes[0]
