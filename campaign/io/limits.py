@@ -55,8 +55,9 @@ XML_TAGS = Limit(100_000, "tags")
 XML_ENTITIES = Limit(0, "declared entities")
 HDF5_OBJECTS = Limit(100_000, "groups and datasets")
 
-CONFIG_SIZE = Limit(200_000, "characters")
-CONFIG_VALUES = Limit(20_000, "values")
+# A campaign's config.yaml lists every file that was on the command line, by its whole path.
+CONFIG_SIZE = Limit(20_000_000, "characters")
+CONFIG_VALUES = Limit(100_000, "values")
 CONFIG_DEPTH = Limit(12, "levels of nesting")
 SIMULATED_EVENTS = Limit(5_000_000, "simulated transients")
 SCAN_SECONDS = Limit(500_000_000, "seconds")

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 CampaignConfig: TypeAlias = "Config | RerankConfig | ScanConfig"
 HEADER = "# Written by svdchisq: the config of this campaign, with every default filled in.\n"
+# Characters. No line breaks between a key and its value, and a long list's lines can be read back.
+_WIDTH = 10_000
 # A date stays text: it may be the name of a file.
 yaml.SafeConstructor.add_constructor(
     "tag:yaml.org,2002:timestamp", yaml.SafeConstructor.construct_yaml_str
@@ -78,7 +80,7 @@ def read_values(path: Path) -> ConfigValues:
 def dump(values: ConfigValues) -> str:
     writer, text = yaml.YAML(typ="safe", pure=True), io.StringIO()
     writer.representer.sort_base_mapping_type_on_output = False
-    writer.width = limits.CONFIG_SIZE.most  # it would break a line between a key and its value
+    writer.width = _WIDTH
     writer.dump(values, text)
     return HEADER + text.getvalue()
 

@@ -107,7 +107,7 @@ def test_a_config_may_reach_a_limit_but_not_pass_it(things):
         ("curve", "", "<LIGO_LW>", limits.XML_TAGS),
         ("bank", "<!DOCTYPE a [", '<!ENTITY a "b">', limits.XML_ENTITIES),
         ("bank", "<LIGO_LW>", "\n", limits.BANK.rows),
-        ("config", "", "# note\n", limits.CONFIG_SIZE),
+        ("config", "", "\n", limits.CONFIG_SIZE),
     ],
 )
 def test_a_small_gzip_file_that_unpacks_past_a_limit(tmp_path, kind, start, piece, limit):
@@ -162,6 +162,14 @@ def test_a_curve_whose_header_declares_more_than_it_holds(tmp_path):
         np.lib.format.write_array_header_1_0(file, header)
     with pytest.raises(CampaignError, match=r"noise curve in .*input: .*greater than file size"):
         read_curve(path)
+
+
+def test_the_config_of_a_scan_of_thousands_of_files_reads_back(tmp_path):
+    paths = [f"/données d'été/O3 a/H-H1_GWOSC_O3a_4KHZ_R1-{T + n}-1.gwf" for n in range(5000)]
+    values = {"scan": {}, "strain": {"source": "files", "paths": paths}}
+    (path := tmp_path / "config.yaml").write_text(yaml_file.dump(values))
+    assert path.stat().st_size > limits.LINE.most
+    assert yaml_file.load_campaign(path).strain.paths == paths
 
 
 def test_a_key_may_not_nest_without_end():
