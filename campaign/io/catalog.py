@@ -182,6 +182,8 @@ def catalogue_of(path: Path, chunks: Iterable[Chunk], *, of_real_strain: bool = 
 
 def _times(chunk: Chunk, digits: int) -> Array:
     times = _seconds(chunk)
+    if len(times) > 2 and np.isclose(times[-1], times[:-1].sum()):
+        raise chunk.fail(-1, "time", "is the sum of the rows above it. Remove this total.")
     if (bad := np.flatnonzero(~((times > GPS_RANGE[0]) & (times < GPS_RANGE[1])))).size:
         raise chunk.fail(bad[0], "time", "is not a GPS time")
     cells = chunk.columns["time"]

@@ -56,6 +56,14 @@ def test_bad_json_is_named_with_its_fault(tmp_path, content, cause):
         read_listed_times(path)
 
 
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_spreadsheets_total_is_no_time(tmp_path, count):
+    rows = [("name", "gps"), *[("GW", GPS)] * count, ("Total", round(count * GPS))]
+    (path := tmp_path / "events.csv").write_text("".join(f"{a},{b}\n" for a, b in rows))
+    with pytest.raises(CampaignError, match=rf"events\.csv, line {count + 2}: .* sum of the rows"):
+        read_listed_times(path)
+
+
 def mergers(data=AROUND, host="unused", answers=None, **known):
     strain = StrainOrigin(gwosc={"host": host})
     remember = remembering({} if answers is None else answers)
