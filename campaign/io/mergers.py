@@ -27,7 +27,7 @@ _MONTH = 30 * SECONDS_PER_DAY
 # The collaboration's releases, and those of them that hold only confident mergers.
 _OFFICIAL = re.compile(r"GWTC.*|.*Discovery_Papers", re.IGNORECASE)
 _CONFIDENT = re.compile(r"GWTC(-[\d.]+)?(-confident)?|.*Discovery_Papers", re.IGNORECASE)
-_SAME_EVENT = 1.0  # seconds
+SAME_EVENT = 1.0  # seconds
 
 
 class Merger(NamedTuple):
@@ -95,7 +95,7 @@ def _judged(versions: list[tuple[float, str, int, str]]) -> list[Merger]:
     """
     events: list[list[tuple[bool, int, Merger]]] = []
     for gps, name, number, catalogue in sorted(versions):
-        if not events or gps - events[-1][0][2].gps > _SAME_EVENT:
+        if not events or gps - events[-1][0][2].gps > SAME_EVENT:
             events.append([])
         merger = Merger(gps, name, bool(_CONFIDENT.fullmatch(catalogue)))
         events[-1].append((bool(_OFFICIAL.fullmatch(catalogue)), number, merger))

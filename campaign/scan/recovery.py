@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from campaign.io.mergers import SAME_EVENT
 from campaign.io.selection import near
 from campaign.model.measured import MeasuredBackground
 from campaign.numerics.arrays import Array
@@ -58,11 +59,29 @@ class Recovery:
                     name=self.names[row], gps=gps, outcome=outcome, reason=reason, trigger=trigger
                 )
             )
-        return mergers
+        return _each_once(mergers)
 
     def _around(self, gps: float) -> range:
         first = self.times.searchsorted(gps - self.window)
         return range(first, self.times.searchsorted(gps + self.window, "right"))
+
+
+def _each_once(mergers: list[KnownMerger]) -> list[KnownMerger]:
+    """Return the best entry of each merger, since several lists may give it, at their own times."""
+
+    def merit(one: KnownMerger) -> tuple[float, bool]:
+        return one["trigger"]["rank_odds"] if one["trigger"] else -np.inf, bool(one["name"])
+
+    events: list[list[KnownMerger]] = []
+    for one in mergers:
+        if not events or one["gps"] - events[-1][0]["gps"] > SAME_EVENT:
+            events.append([])
+        events[-1].append(one)
+    return [
+        max(entries, key=merit)
+        | {"name": next((one["name"] for one in entries if one["name"]), "")}
+        for entries in events
+    ]
 
 
 def _status_at(gps: float, spans: Array) -> str:

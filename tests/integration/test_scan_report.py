@@ -5,7 +5,9 @@ import shutil
 import numpy as np
 import pytest
 
+from campaign.model.measured import FalseAlarms, MeasuredBackground
 from campaign.scan.recovery import Recovery
+from campaign.scan.schema import SCANNED, SPAN
 from tests.helpers.pages import opened
 from tests.support import modified, redone, rows_of, run, settings, summary, table
 
@@ -81,3 +83,16 @@ def test_a_merger_takes_its_best_trigger_from_any_shard():
     recovery.offer(np.array([(10.5, 5)], columns))
     assert {row: one["gps"] for row, one in recovery.best.items()} == {0: 9.5, 1: 10.5}
     assert [recovery.name_at(gps) for gps in (9.5, 10.5, 15, 20)] == ["first", "second", "", ""]
+
+
+def test_a_merger_that_several_lists_give_is_listed_once():
+    times, names = np.array([10, 10.4, 10.44, 20, 20, 30]), ["", "GW_a", "GW_a", "GW_b", "", ""]
+    recovery = Recovery(times, names, window=0.1)
+    recovery.offer(np.array([(9.95, 9, 7)], [(key, float) for key in ("gps", "snr", "rank_odds")]))
+    background = MeasuredBackground({"odds": FalseAlarms(np.zeros(0), 0)}, 40, "real", "H1")
+    mergers = recovery.outcomes(np.array([(0, 40, SCANNED)], SPAN), background, threshold=4)
+    assert [(one["name"], one["gps"], one["outcome"]) for one in mergers] == [
+        ("GW_a", 10, "found"),
+        ("GW_b", 20, "missed"),
+        ("", 30, "missed"),
+    ]
