@@ -26,8 +26,7 @@ if TYPE_CHECKING:
 
 CampaignConfig: TypeAlias = "Config | RerankConfig | ScanConfig"
 HEADER = "# Written by svdchisq: the config of this campaign, with every default filled in.\n"
-# Characters. No line breaks between a key and its value, and a long list's lines can be read back.
-_WIDTH = 10_000
+_MOST_IN_A_LINE = 50  # items of a list; a longer line of paths might be past the limit on lines
 # A date stays text: it may be the name of a file.
 yaml.SafeConstructor.add_constructor(
     "tag:yaml.org,2002:timestamp", yaml.SafeConstructor.construct_yaml_str
@@ -77,10 +76,19 @@ def read_values(path: Path) -> ConfigValues:
     return values
 
 
+class _Representer(yaml.SafeRepresenter):
+    """Gives each item of a long list a line of its own."""
+
+    def represent_sequence(self, tag: Any, sequence: Any, flow_style: Any = None) -> Any:
+        style = False if len(sequence) > _MOST_IN_A_LINE else flow_style
+        return super().represent_sequence(tag, sequence, style)
+
+
 def dump(values: ConfigValues) -> str:
     writer, text = yaml.YAML(typ="safe", pure=True), io.StringIO()
+    writer.Representer = _Representer
     writer.representer.sort_base_mapping_type_on_output = False
-    writer.width = _WIDTH
+    writer.width = limits.CONFIG_SIZE.most  # it would break a line between a key and its value
     writer.dump(values, text)
     return HEADER + text.getvalue()
 

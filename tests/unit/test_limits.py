@@ -165,7 +165,7 @@ def test_a_curve_whose_header_declares_more_than_it_holds(tmp_path):
 
 
 def test_the_config_of_a_scan_of_thousands_of_files_reads_back(tmp_path):
-    paths = [f"/données d'été/O3 a/H-H1_GWOSC_O3a_4KHZ_R1-{T + n}-1.gwf" for n in range(5000)]
+    paths = [f"/données d'été/O3  a/H-H1_GWOSC_O3a_4KHZ_R1-{T + n}-1.gwf" for n in range(5000)]
     values = {"scan": {}, "strain": {"source": "files", "paths": paths}}
     (path := tmp_path / "config.yaml").write_text(yaml_file.dump(values))
     assert path.stat().st_size > limits.LINE.most
