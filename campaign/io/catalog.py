@@ -194,7 +194,10 @@ def _times(chunk: Chunk, digits: int) -> Array:
             cause = "was rounded, probably by a spreadsheet. Export it with all digits."
             raise chunk.fail(row, "time", cause)
     if _has_nanoseconds(chunk):
-        times += chunk.numbers("nanoseconds") * 1e-9
+        fractions = chunk.numbers("nanoseconds") * 1e-9
+        if (bad := np.flatnonzero(~np.isfinite(fractions))).size:
+            raise chunk.fail(bad[0], "nanoseconds", "is not a number")
+        times += fractions
     return times
 
 

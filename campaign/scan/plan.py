@@ -32,6 +32,7 @@ from campaign.signals.shell import Shell, luminosity_distances
 from campaign.simulation.glitch_model import GlitchModel
 from campaign.study.loading import open_for_events
 from campaign.study.plan.inputs import remembering
+from campaign.times import UNIX_OFFSET
 from campaign.workflow import yaml_file
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
@@ -109,6 +110,11 @@ class ScanInputs:
         vetoes = read_vetoes(list(map(Path, settings.vetoes)), self.config.ifo, settings.veto_names)
         if not (left := without(wanted, vetoes)):
             raise CampaignError(f"{', '.join(settings.vetoes)}: all the time to scan is vetoed")
+        as_unix = segmentlist(span.shift(-UNIX_OFFSET) for span in vetoes)
+        if not in_both(wanted, vetoes) and in_both(wanted, as_unix):
+            raise CampaignError(
+                f"{', '.join(settings.vetoes)}: these look like Unix times. Give GPS seconds."
+            )
         return left, abs(wanted) - abs(left)
 
     def _files(self, asked: segmentlist | None) -> list[StrainFile]:

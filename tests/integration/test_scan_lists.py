@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from gwpy.segments import DataQualityFlag
 
+from campaign.errors import CampaignError
 from campaign.io.catalog import read_catalogue, read_listed_times
 from campaign.io.segments import read_segments
 from campaign.scan.config import ScanConfig
+from campaign.scan.plan import ScanInputs
 from campaign.scan.simulated_strain import ContinuousStrain
 from campaign.scan.timeline import Timeline
+from campaign.times import UNIX_OFFSET
 from tests.helpers.loopback import serving
 from tests.helpers.strain_files import write_gwosc
 from tests.support import rows_of, settings, summary, svdchisq, table
@@ -109,3 +112,15 @@ def test_every_table_of_times_that_is_written_can_be_read(tiny, strain, plain, t
     as_json = saved("scores.json", *score, "--json")
     times = [result["gps"] for result in json.loads(as_json.read_text())]
     assert [row.gps for row in read_listed_times(as_json)] == times
+
+
+def test_vetoes_in_unix_seconds_are_refused(tmp_path):
+    def vetoed_seconds(offset):
+        (path := tmp_path / "vetoes.txt").write_text(f"{START + offset} {START + offset + 10}\n")
+        return ScanInputs(
+            ScanConfig(scan={"vetoes": str(path)}, simulation=SIMULATION), {}
+        ).vetoed_seconds
+
+    assert (vetoed_seconds(0), vetoed_seconds(86400)) == (10, 0)
+    with pytest.raises(CampaignError, match=r"vetoes\.txt: these look like Unix times"):
+        vetoed_seconds(UNIX_OFFSET)

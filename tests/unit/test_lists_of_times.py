@@ -45,6 +45,7 @@ def test_each_form_of_list(tmp_path, content, name, detectors):
     [
         ({"next": "page 2", "results": [{"gps": GPS}]}, "only one page"),
         ([{"gps": GPS}, {"name": "GW"}], "entry 2: gps '' is not a GPS time"),
+        ([{"end_time": 1126259462, "end_time_ns": None}], "entry 1: end_time_ns '' is not"),
         ([{"when": GPS}], "no column named"),
         ([[GPS, GPS + 1]], "entry 1"),
         ({"events": {}}, "holds no times"),
