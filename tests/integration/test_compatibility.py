@@ -324,7 +324,7 @@ def test_a_study_that_is_run_again_has_every_file_column_and_key(old, stored):
     assert "Nothing to run" in run(old, config=old / "config.yaml", until="report").stderr
 
 
-def test_strain_that_a_release_staged_is_not_fetched_again(
+def test_strain_that_a_release_staged_is_fetched_again_only_for_its_state_vectors(
     commit, release, config, simulator, tmp_path
 ):
     times, rng = GLITCH + 4096 * np.arange(4), np.random.default_rng(1)
@@ -344,6 +344,10 @@ def test_strain_that_a_release_staged_is_not_fetched_again(
         requests, before = server.dealt.total(), modified(out)
         resharded = shutil.copytree(out, tmp_path / "resharded")
         run(out, config=out / "config.yaml", until="stage")
+        if source == "datafind":
+            assert any(name.startswith("staged") for name in redone(out, before))
+            assert server.dealt.total() > requests
+            return
         assert redone(out, before) == {"plan.h5"}
         done = run(resharded, *settings(shards=1), config=out / "config.yaml", until="stage")
         assert "The strain of 4 glitches is here already" in done.stderr

@@ -58,6 +58,10 @@ class Gwosc(LocalFiles):
 class Datafind(LocalFiles):
     is_remote = True
 
+    def depends_on(self, psd_fingerprint: str) -> list[object]:
+        """Strain that was staged without its frames' state vectors may hold hardware injections."""
+        return [*super().depends_on(psd_fingerprint), "state vectors"]
+
     def planned_files(self, times: Array, remember: Remember) -> list[StrainFile]:
         from campaign.io.fetching.remote import datafind_files
 
