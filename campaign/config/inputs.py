@@ -26,6 +26,7 @@ from campaign.names import class_key, statistic_name
 from campaign.times import to_gps
 
 _H1_LIKE_MODEL = "aLIGOMidLowSensitivityP1200087"
+RECORDED = ("files", "gwosc", "datafind")  # sources whose noise is a detector's own
 GLITCH_SETS = ("snippets", "waveforms")  # sources that bring their own catalogue
 # A class lends its name to its χ², so it cannot share one that the outputs always hold.
 _RESERVED = ("power", "sg", "optimized_sg", "generic", "odds", "all")

@@ -8,7 +8,7 @@ from pydantic import (
 )
 
 from campaign.config.condor import Condor
-from campaign.config.inputs import GLITCH_SETS, Catalog, NoiseCurve, Simulation, Strain
+from campaign.config.inputs import GLITCH_SETS, RECORDED, Catalog, NoiseCurve, Simulation, Strain
 from campaign.config.method import Banks, Basis, Conditioning, Statistics, Windows
 from campaign.config.section import Detector, Section, bin_name
 from campaign.config.studies import Injections, Robustness, Safety, Summary
@@ -70,6 +70,16 @@ class Config(Section):
         bank = bin_name(self.robustness.mass_bin or (40, 50))
         names = self.banks.names
         return keys.index(key) if key in keys else 0, bank if bank in names else names[0]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _correct_drift_in_recorded_strain(cls, values: Any) -> Any:
+        """Unless told otherwise, give the χ² PyCBC's drift correction where the noise can drift."""
+        match values:
+            case {"strain": {"source": str(source)}} if source in RECORDED:
+                if isinstance(given := values.get("statistics", {}), dict):
+                    return {**values, "statistics": {"psd_variation": True} | given}
+        return values
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

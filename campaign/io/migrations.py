@@ -34,6 +34,7 @@ ADDED_KEYS: Values = {
     "simulation.min_snr": 0.0,
     "statistics.extra_power_bins": [],
     "statistics.odds.denoise": False,
+    "statistics.psd_variation": False,
     "strain.max_gb_per_shard": None,
     "tiled_seconds": None,
     "unlisted_glitches": 0,

@@ -6,6 +6,7 @@ number of glitches. So no glitch that the shipped prior knows is forgotten.
 
 import numpy as np
 
+from campaign.config.inputs import RECORDED
 from campaign.config.schema import Config
 from campaign.model import learning
 from campaign.model.glitch_fit import fit_prior
@@ -14,7 +15,6 @@ from campaign.numerics.arrays import Array, squared
 from campaign.odds.hypotheses.glitches import GlitchPrior
 
 FEW = 200  # training glitches, of all classes together. The shipped shapes weigh as much.
-_RECORDED = ("files", "gwosc", "datafind")
 _NEW_POWER = 0.1  # the share of the glitches' power that earns them one more vector
 
 
@@ -25,7 +25,7 @@ def own_share(config: Config) -> float:
     sets are what that was learnt from, so a study of those would be tested on its training set.
     """
     count = config.basis.training_size * len(config.catalog.classes)
-    if count >= FEW or config.basis.path or config.strain.source not in _RECORDED:
+    if count >= FEW or config.basis.path or config.strain.source not in RECORDED:
         return 1
     return count / (count + FEW)
 

@@ -156,3 +156,12 @@ def test_the_manual_lists_every_key_of_a_scan():
     sections = ("scan.", "simulation.")
     wanted = [key for key in keys(ScanConfig(scan={"model": "m.h5"})) if key.startswith(sections)]
     assert sorted(keys_in("A scan")) == sorted(wanted)
+
+
+@pytest.mark.parametrize(
+    ("source", "given", "expected"),
+    [("gwosc", {}, True), ("gwosc", {"psd_variation": False}, False), ("simulated", {}, False)],
+)
+def test_recorded_strain_gets_the_drift_correction_unless_it_is_declined(source, given, expected):
+    config = Config(strain={"source": source}, catalog={"path": "listed.csv"}, statistics=given)
+    assert config.statistics.psd_variation == expected
