@@ -26,8 +26,9 @@ RETIRED_KEYS: dict[str, tuple[object, str]] = {
     "injections.interpolate": (True, "smooth signals are always interpolated in frequency"),
     "statistics.odds.method": ("mixture", "the odds always use the mixture prior of glitches"),
 }
-# What a study did before each of these keys existed, where today's default does something else.
+# What a study did before each of these keys existed.
 ADDED_KEYS: Values = {
+    "banks.extend": True,  # it acts only in `score` and `scan`, where an old model needs it too
     "banks.sparse_below": None,
     "conditioning.compiled": False,
     "noise_draws": 0,

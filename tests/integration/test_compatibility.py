@@ -43,8 +43,6 @@ NO_LONGER_WRITTEN = {"prototypes"}
 # A stored config keeps its own values of these. CHANGELOG.md names each.
 CHANGED_DEFAULTS = {"injections.distance_mpc", "shards", "statistics.odds.denoise"}
 CHANGED_DEFAULTS |= {"conditioning.psd_duration", "conditioning.psd_segment"}
-# These act only in `score` and `scan`, where an old model takes their defaults too.
-SCORING_KEYS = {"banks.extend"}
 REFUSAL, NO_RATE = "planned by a release with another method", "No false-alarm rate"
 DESCRIBE_INTERFACE = """
 import json, campaign, campaign.cli
@@ -243,8 +241,7 @@ def test_config_keys_and_their_defaults_stay(commit, release):
     kept = dotted(new) | {key: value for key, (value, _) in RETIRED_KEYS.items()}
     assert {key for key in old if kept[key] != old[key]} <= CHANGED_DEFAULTS
     if commit == LATEST:
-        added = kept.keys() - old.keys() - SCORING_KEYS
-        assert added <= ADDED_KEYS.keys(), "list each new key in ADDED_KEYS"
+        assert kept.keys() - old.keys() <= ADDED_KEYS.keys(), "list each new key in ADDED_KEYS"
 
 
 def test_a_study_opens_and_its_results_stay_as_they_are(old):
