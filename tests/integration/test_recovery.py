@@ -233,7 +233,8 @@ def test_a_killed_worker_fails_only_its_task(finished):
 
 def test_sigterm_stops_driver_and_workers_cleanly(tmp_path):
     driver = start(tmp_path, "--workers", "2")
-    wait_for((tmp_path / "logs" / "basis.log").exists)
+    # The signal comes as the second worker starts, before that has a handler of its own.
+    wait_for(lambda: len(children_of(driver.pid)) > 1, pause=0.001)
     workers = children_of(driver.pid)
     driver.terminate()
     assert driver.wait(20) == 128 + signal.SIGTERM

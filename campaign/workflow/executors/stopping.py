@@ -4,10 +4,13 @@ import multiprocessing
 import os
 import signal
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 from campaign.io import storage
+
+_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
 def leave(status: int, message: str = "", linger: float = 0) -> NoReturn:
@@ -31,5 +34,19 @@ def stop(number: int, *, quietly: bool = False, linger: float = 0) -> NoReturn:
 
 
 def stop_on_signals(*, quietly: bool = False, linger: float = 0) -> None:
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in _SIGNALS:
         signal.signal(number, lambda received, _: stop(received, quietly=quietly, linger=linger))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Make the signals wait. In a child that starts meanwhile, they wait for ``stop_on_signals``.
+
+    A new fork would otherwise answer with its parent's handler, and fail to stop.
+    """
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)

@@ -12,7 +12,7 @@ from campaign import progress
 from campaign.errors import CampaignError
 from campaign.workflow import parallel, runner
 from campaign.workflow.executors.collector import collect_less_often
-from campaign.workflow.executors.stopping import stop, stop_on_signals
+from campaign.workflow.executors.stopping import signals_held, stop, stop_on_signals
 from campaign.workflow.graph import Graph, Task
 
 Prepare = Callable[[], tuple[Graph, list[Task]]]
@@ -49,7 +49,8 @@ class Worker:
         alone = len(list(Path("/proc/self/task").glob("*"))) == 1
         context: Any = multiprocessing.get_context("fork" if alone and may_fork else "spawn")
         self.process = context.Process(target=_work, args=(perform, graph, cores, theirs))
-        self.process.start()
+        with signals_held():
+            self.process.start()
         theirs.close()
 
     def order(self, order: Prepare | Graph | str | None) -> None:
