@@ -21,8 +21,8 @@ TOO_LITTLE_NOISE = "too little clean strain beside it for a noise spectrum"
 _USABLE_FRACTION_OF_NYQUIST = 2000 / 2048
 _ENOUGH_SEGMENTS = 15  # with fewer, the scatter costs more than longer segments gain
 _MOST_BESIDE_AN_EVENT = 62  # Welch segments; a block of continuous strain has hundreds
-# With this much clean strain, longer segments resolve the lines and still scatter little.
-_PLENTY, _LONG_SEGMENT = 128, 4
+# A block's PSD includes its events. With this many segments they hardly move its median.
+_PLENTY, _LONG_SEGMENT = 64, 4
 
 
 class WelchSegments(NamedTuple):
@@ -102,15 +102,19 @@ def _most_segments(seconds: int, config: Config) -> int:
     return 2 * config.conditioning.psd_duration // seconds - 2
 
 
-def _longest_segments(starts_of: Callable[[int], Array], config: Config) -> WelchSegments:
-    """Return segments of the configured length or, if there is little clean strain, shorter ones.
+def _longest_segments(
+    starts_of: Callable[[int], Array], config: Config, wanted: int = 0
+) -> WelchSegments:
+    """Return segments of the configured length or, if too few of those fit, shorter ones.
 
     Long ones resolve spectral lines, which in O1 strain is worth up to 5% of a light merger's SNR.
+    Those above 1 s are used only if there are at least ``wanted``.
     """
     seconds: int = config.conditioning.psd_segment
     while seconds:
         starts = starts_of(seconds)
-        if len(starts) >= min(_most_segments(seconds, config) / 2, _ENOUGH_SEGMENTS):
+        least = min(_most_segments(seconds, config) / 2, _ENOUGH_SEGMENTS)
+        if len(starts) >= least and (len(starts) >= wanted or seconds == 1):
             return WelchSegments(starts, seconds, config.conditioning.psd_smoothing)
         seconds //= 2
     raise UnusableData(TOO_LITTLE_NOISE)
@@ -132,9 +136,9 @@ def segments_throughout(
         clean = _clear_of(vetoes, times, seconds)
         return np.rint((clean - stretch.start) * stretch.rate).astype(int)
 
-    if len(starts := clean_starts(_LONG_SEGMENT)) * _LONG_SEGMENT / 2 >= _PLENTY:
+    if len(starts := clean_starts(_LONG_SEGMENT)) >= _PLENTY:
         return WelchSegments(starts, _LONG_SEGMENT, smooth=False)
-    return _longest_segments(clean_starts, config)
+    return _longest_segments(clean_starts, config, wanted=_PLENTY)
 
 
 def _clear_of(vetoes: Iterable[VetoSegment], starts: Array, seconds: float) -> Array:
