@@ -13,6 +13,7 @@ from campaign.model.model_file import write_model
 from campaign.signals.waveforms import polarizations
 from campaign.study.loading import open_model, read_basis_file
 from campaign.workflow import seals
+from tests.helpers.own_banks import with_own_banks
 from tests.helpers.strain_files import write_gwosc
 from tests.support import svdchisq
 
@@ -64,9 +65,11 @@ def test_other_and_damaged_files_are_named(tiny, tmp_path):
 
 
 def test_score_warns_of_the_heavy_edge(demo, simulator, tmp_path):
-    scorer = Discriminator(demo / "model.h5")
+    narrow = with_own_banks(demo, tmp_path / "narrow.h5")
+    assert not Discriminator(demo).score(merger(simulator, 100), GPS)["at_heavy_edge"]
+    scorer = Discriminator(narrow)
     edges = [scorer.score(merger(simulator, m), GPS)["at_heavy_edge"] for m in (35, 50, 80, 100)]
     assert edges == [False, False, True, True]
     path = write_gwosc(tmp_path, int(GPS) - 20, merger(simulator, 100).value)
-    printed = svdchisq("score", demo, "--strain", path, "--ifo", "H1", "--gps", GPS).stdout
+    printed = svdchisq("score", narrow, "--strain", path, "--ifo", "H1", "--gps", GPS).stdout
     assert "heavy edge" in printed

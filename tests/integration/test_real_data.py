@@ -14,8 +14,10 @@ from pycbc.waveform import get_fd_waveform
 from campaign.dsp.stretch import span_around
 from campaign.io.strain import archive, formats
 from campaign.score.discriminator import read_stretches, score_stretch
+from campaign.study.loading import open_for_events
 from campaign.workflow import yaml_file
 from tests.helpers.loopback import serving
+from tests.helpers.own_banks import with_own_banks
 from tests.support import (
     assert_same_results,
     listed,
@@ -29,7 +31,7 @@ from tests.support import (
 
 EXPECTED = [
     ("H1", 1126259462.42, 20.3, "merger"),
-    ("H1", 1167559936.6, 9.8, "merger"),
+    ("H1", 1167559936.6, 8.0, "merger"),  # PyCBC's, with a PSD from the whole file
     ("L1", 1186741861.53, 12.9, "merger"),
     ("L1", 1186741855.77, 15.2, "glitch"),
     ("L1", 1242459857.4, 22.5, "merger"),
@@ -41,23 +43,27 @@ EXPECTED = [
 
 
 @pytest.mark.parametrize("ifo", ["H1", "L1"])
-def test_score_gives_the_values_to_expect(demo, data, ifo):
+def test_score_gives_the_values_to_expect(demo, data, tmp_path, ifo):
+    """Those are for the paper's five banks."""
+    model = with_own_banks(demo, tmp_path / "model.h5")
     rows = [row for row in EXPECTED if row[0] == ifo]
     times = [row[1] for row in rows]
     done = svdchisq(
-        "score", demo, "--strain", *strain_files(data), "--ifo", ifo, "--gps", *times, "--json"
+        "score", model, "--strain", *strain_files(data), "--ifo", ifo, "--gps", *times, "--json"
     )
     for (_, gps, snr, kind), found in zip(rows, json.loads(done.stdout), strict=True):
         assert (found["gps"], found["status"]) == (gps, "ok")
         # The independent values have no correction for the PSD's bias, and so read high.
-        assert found["snr"] / snr == pytest.approx(0.92, abs=0.1)
+        assert 0.85 < found["snr"] / snr < 1.05
         if kind == "merger":
             assert found["rank"]["generic"] >= 0.9 * found["rank"]["power"]
         else:
             assert found["rank"]["generic"] < 3
 
 
-def test_odds_ranks_every_real_merger_over_every_real_glitch(model, data):
+def test_odds_ranks_every_real_merger_over_every_real_glitch(demo_model, data):
+    model = open_for_events(demo_model)
+
     def scored(events):
         for detector in sorted({ifo for ifo, _ in events}):
             times = [gps for ifo, gps in events if ifo == detector]

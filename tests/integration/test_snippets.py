@@ -19,6 +19,7 @@ from campaign.errors import CampaignError, UnusableData
 from campaign.numerics.grid import FREQUENCIES, delay
 from campaign.study.sources import strain_source
 from campaign.workflow import yaml_file
+from tests.helpers.own_banks import with_own_banks
 from tests.support import ROOT, SHARED, assert_same_results, run, settings, summary, svdchisq, table
 
 SNR = 30
@@ -297,7 +298,8 @@ def test_the_blips_score_as_they_do_through_an_independent_recolouring(blips, da
     subprocess.run([*tool, config.parent / "part.h5", curve, tmp_path], check=True)
     ours = table(config.parent / "out", "glitches")
     words = "--strain", tmp_path / "*.hdf5", "--ifo", "L1", "--json", "--gps", *ours["gps"]
-    theirs = json.loads(svdchisq("score", config.parent / "out", *words).stdout)
+    model = with_own_banks(config.parent / "out", tmp_path / "model.h5")
+    theirs = json.loads(svdchisq("score", model, *words).stdout)
     snr = np.array([found["snr"] for found in theirs])
     assert np.median(ours["snr"] / snr) == pytest.approx(1, abs=0.03)
     # Each side estimates a spectrum from noise of its own. Shuffled rows would scatter by 0.2.
