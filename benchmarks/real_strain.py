@@ -13,7 +13,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from benchmarks.common import COMMAND, DATA, RUNS, trained
+from benchmarks.common import COMMAND, DATA, RUNS
 from campaign.model.burst_rates import Scanned, learnt_rates
 from campaign.model.measured import FalseAlarms, GaussianFloor, MeasuredBackground
 from campaign.model.scanned_bursts import read_scan
@@ -21,6 +21,8 @@ from campaign.numerics.arrays import Array
 from campaign.odds.constants import USUAL
 from campaign.odds.runs import RARE_BURSTS
 from campaign.scan import plots
+from campaign.shipped_files import SHIPPED_MODEL
+from campaign.study.loading import open_model
 from campaign.times import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 FOLDERS = ("o1o2", "o3a", "gwosc", "recoloured")
@@ -127,11 +129,11 @@ def print_burst_rates(scans: list[Scanned]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", type=Path, nargs="?")
+    parser.add_argument("model", type=Path, nargs="?", default=SHIPPED_MODEL)
     parser.add_argument("--folders", nargs="+", choices=FOLDERS, default=list(FOLDERS))
     parser.add_argument("--figure", type=Path)
     options = parser.parse_args()
-    model = options.model or trained("search", config="search").folder
+    model = options.model
     mergers = listed(options.folders, "events.csv", GWOSC_MERGERS)
     backgrounds, candidates, transients, known = [], {}, {}, []
     folders = {ifo: scan(model, options.folders, ifo, mergers) for ifo in DETECTORS}
@@ -148,7 +150,8 @@ def main() -> None:
     print_burst_rates([read_scan(folder, ifo) for ifo, folder in folders.items()])
     if options.figure:
         figure = plots.ranks_beside_floor(background, floor, np.concatenate(known))
-        figure.suptitle("Real H1 and L1 strain from GWOSC; basis from simulated glitches")
+        glitches = open_model(model).basis.data
+        figure.suptitle(f"Real H1 and L1 strain from GWOSC; basis from {glitches} glitches")
         figure.savefig(options.figure, dpi=110)
 
 

@@ -9,7 +9,7 @@ from campaign.times import SECONDS_PER_HOUR
 from campaign.workflow.graph import Graph
 from campaign.workflow.resources import BASE_DISK_MB
 
-_SECONDS_TO_SCAN_AN_HOUR, _SECONDS_TO_INJECT = 27, 0.04
+_SECONDS_TO_SCAN_AN_HOUR, _SECONDS_TO_INJECT = 40, 0.04
 _TRIGGERS_AN_HOUR, _WINDOWS_AN_HOUR = 200, 7200
 
 
@@ -35,6 +35,6 @@ def disk_mb(graph: Graph) -> dict[str, int]:
 
 
 def cpu_seconds(config: ScanConfig, seconds: float) -> float:
-    """Return the cost of scanning so much strain with the search model, at the usual least SNRs."""
+    """Return the cost of scanning so much strain with the shipped model, at the usual SNRs."""
     an_hour = _SECONDS_TO_SCAN_AN_HOUR + config.scan.injections.an_hour * _SECONDS_TO_INJECT
     return FIXED_SECONDS + an_hour * seconds / SECONDS_PER_HOUR
