@@ -41,6 +41,7 @@ FOLDER = RUNS / "odds-terms"
 NAMES = ["odds", *(f"no_{term}" for term in odds_variants.TERMS)]
 SMALLER: search.Settings = {
     "statistics.own": [odds_variants.__file__],
+    "banks.extend": False,
     "statistics.extra_power_bins": [],
     "statistics.psd_variation": False,
     "injections.per_bin": 2500,
@@ -68,16 +69,23 @@ def study(name: str, settings: search.Settings) -> Path:
     return folder
 
 
-def study_columns(folder: Path) -> tuple[Column, Column, Array]:
-    """Return the weekly shares, those with 30 unlisted glitches a day, and the thresholds."""
+def study_columns(folder: Path) -> tuple[dict[str, Column], Array]:
+    """Return the weekly and monthly shares, those with unlisted glitches, and the thresholds."""
     summary = json.loads((folder / "summary.json").read_bytes())
     (found,) = summary["search"].values()
     with_unlisted = summary["search_unlisted"]["by_rate"]["30"]["mean"]
-    return (
-        [f"{found[name]['share']['7']['value']:.3f}" for name in NAMES],
-        [f"{with_unlisted[name]['value']:.3f}" for name in NAMES],
-        np.array([found[name]["threshold"]["7"] for name in NAMES]),
-    )
+    shares = {
+        "week": [found[name]["share"]["7"] for name in NAMES],
+        "month": [found[name]["share"]["30"] for name in NAMES],
+        "+30": [with_unlisted[name] for name in NAMES],
+    }
+    # A short live time gives no monthly share.
+    columns = {
+        key: [f"{one['value']:.3f}" for one in values]
+        for key, values in shares.items()
+        if all(values)
+    }
+    return columns, np.array([found[name]["threshold"]["7"] for name in NAMES])
 
 
 def real_noise(model: Path, snippets: Path, curve: Path) -> dict[str, Column]:
@@ -176,7 +184,8 @@ def main() -> None:
     }
     for name, settings in studies.items():
         folder = study(name.replace(" ", "-"), settings)
-        columns[name], columns[f"{name} +30"], weekly = study_columns(folder)
+        shares, weekly = study_columns(folder)
+        columns |= {f"{name} {key}": column for key, column in shares.items()}
     columns |= real_noise(folder, snippets, curve)
     model = open_model(folder)
     trials = Trials(model, 20)
