@@ -30,7 +30,8 @@ from campaign.workflow.state import require_done
 
 def open_for_events(path: Path) -> Model:
     """Return a model as `score` and `scan` use it, with templates for any binary black hole."""
-    return extended(open_model(path), read_model_file(SHIPPED_MODEL))
+    shipped = read_model_file(SHIPPED_MODEL)  # first, since the last model read sets the numerics
+    return shipped if path == SHIPPED_MODEL else extended(open_model(path), shipped)
 
 
 def open_model(path: Path) -> Model:

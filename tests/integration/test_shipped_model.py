@@ -9,16 +9,19 @@ from pycbc.filter import highpass, matched_filter
 from pycbc.psd import interpolate, inverse_spectrum_truncation
 from pycbc.waveform import get_fd_waveform
 
+from campaign import numerics
 from campaign.dsp.conditioning import condition
 from campaign.dsp.segment import silent_segment
 from campaign.dsp.stretch import span_around
 from campaign.model.mass_limit import extended
+from campaign.model.model_file import write_model
 from campaign.score.discriminator import read_stretches, score_stretch
 from campaign.seeds import generator
 from campaign.shipped_files import SHIPPED_MODEL
 from campaign.signals import waveforms
 from campaign.signals.population import Sources, at_chosen_snr
 from campaign.study.loading import open_for_events, open_model
+from campaign.workflow import seals
 from tests.support import listed, strain_files
 
 GPS = 1e9
@@ -163,6 +166,20 @@ def test_a_model_borrows_only_what_it_lacks_and_only_once(shipped, borrowing, de
     banks = own.config.banks.model_copy(update={"extend": False})
     narrow = replace(own, config=own.config.model_copy(update={"banks": banks}))
     assert extended(narrow, shipped) is narrow
+
+
+def written(model, path, **sections):
+    """Write the model with other values in some sections of its config."""
+    config = model.config
+    changed = {name: getattr(config, name).model_copy(update=new) for name, new in sections.items()}
+    with seals.write_hdf5(path, "changed") as file:
+        write_model(file, replace(model, config=config.model_copy(update=changed)))
+    return path
+
+
+def test_a_borrowing_model_keeps_its_own_numerics(model, tmp_path):
+    open_for_events(written(model, tmp_path / "model.h5", conditioning={"compiled": False}))
+    assert numerics.provenance()["numerics"] == "reference"
 
 
 def test_the_shipped_model_is_small_and_credits_its_glitches(shipped):
