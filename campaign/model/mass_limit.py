@@ -34,6 +34,7 @@ def extended(model: Model, shipped: Model) -> Model:
         templates=model.templates | {name: rows[outside]},
         signal_priors=model.signal_priors
         | {name: prior._replace(templates=prior.templates[outside])},
+        borrowed={name: shipped.config.banks.approximant},
     )
 
 

@@ -1,7 +1,7 @@
 """A campaign's basis, banks and priors as one object, which can score events."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,7 @@ class Model:
     log_glitches_a_day : of the catalogue, for the odds.
     own_code : the user's statistics. It is not run until ``scorer`` is first used.
     constants : all else that the odds assume.
+    borrowed : for a bank that came from another model, the approximant that it was placed with.
     """
 
     config: Config
@@ -45,6 +46,7 @@ class Model:
     log_glitches_a_day: float
     own_code: Sequence[OwnCode] = ()
     constants: OddsConstants = USUAL
+    borrowed: dict[str, str] = field(default_factory=dict)
 
     @property
     def windows(self) -> Windows:
@@ -83,7 +85,7 @@ class Model:
     def banks(self) -> dict[str, Bank]:
         window = self.windows.before + self.windows.after
         return {
-            name: build_bank(rows, self.config, self.inverse_asd, window)
+            name: build_bank(rows, self.config, self.inverse_asd, window, self.borrowed.get(name))
             for name, rows in self.templates.items()
         }
 
@@ -93,8 +95,11 @@ class Model:
         return Scorer(self.banks, [*statistics, *load_statistics(self.own_code)], self.windows)
 
 
-def build_bank(templates: Array, config: Config, inverse_asd: Array, window: float) -> Bank:
-    approximant, settings = config.banks.approximant, config.conditioning
+def build_bank(
+    templates: Array, config: Config, inverse_asd: Array, window: float, made_as: str | None = None
+) -> Bank:
+    """Return a bank of the config's approximant, unless it is ``made_as`` another."""
+    approximant, settings = made_as or config.banks.approximant, config.conditioning
     starts = waveforms.start_frequencies(templates, settings.f_low, settings.template_span)
 
     def waveform(index: int, seconds: int, top: int) -> Array:

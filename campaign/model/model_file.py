@@ -42,6 +42,8 @@ def write_model(file: h5py.File, model: Model) -> None:
     for name, templates in model.templates.items():
         file[f"banks/{name}/templates"] = templates
         write_signal_prior(file[f"banks/{name}"], model.signal_priors[name])
+    for name, approximant in model.borrowed.items():
+        file[f"banks/{name}"].attrs["approximant"] = approximant
 
 
 def digest(model: Model) -> str:
@@ -72,5 +74,10 @@ def read_model(file: h5py.File) -> Model:
     priors = {name: read_signal_prior(group) for name, group in banks.items()}
     rate = float(file["log_glitches_a_day"][()])
     stored = json.loads(file["odds_constants"][()]) if "odds_constants" in file else {}
-    assumed = read_constants(stored)
-    return Model(config, read_basis(file), templates, priors, file["psd"][()], rate, (), assumed)
+    borrowed = {
+        name: group.attrs["approximant"]
+        for name, group in banks.items()
+        if "approximant" in group.attrs
+    }
+    basis, psd, assumed = read_basis(file), file["psd"][()], read_constants(stored)
+    return Model(config, basis, templates, priors, psd, rate, (), assumed, borrowed)

@@ -182,6 +182,15 @@ def test_a_borrowing_model_keeps_its_own_numerics(model, tmp_path):
     assert numerics.provenance()["numerics"] == "reference"
 
 
+def test_borrowed_templates_keep_their_approximant_even_in_a_file(model, borrowing, tmp_path):
+    """An inspiral alone would miss the heavy mergers for which they are borrowed."""
+    inspirals = written(model, tmp_path / "own.h5", banks={"approximant": "TaylorF2"})
+    stored = open_model(written(open_for_events(inspirals), tmp_path / "scan.h5"))
+    for name, is_same in (("7-250", True), ("20-30", False)):
+        ours, usual = (one.banks[name].template(0).conjugate for one in (stored, borrowing))
+        assert np.array_equal(ours, usual) == is_same
+
+
 def test_the_shipped_model_is_small_and_credits_its_glitches(shipped):
     assert SHIPPED_MODEL.stat().st_size < 3e6
     assert shipped.basis.data == "real and simulated"
