@@ -36,10 +36,9 @@ from campaign.times import UNIX_OFFSET
 from campaign.workflow import yaml_file
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
-from campaign.workflow.kinds import kinds_until
 from campaign.workflow.plans import Planner
 from campaign.workflow.prepare import prepare
-from campaign.workflow.tasks import perform
+from campaign.workflow.tasks import perform_until
 
 _LOCATIONS = {"snippets", "noise_curve"}  # these count by their contents
 
@@ -251,9 +250,7 @@ def _model(path: Path, folder: Path) -> Model:
         return open_for_events(path)
     say(f"The model comes from {path.name}, and is learnt in {folder / 'learnt'}.")
     graph, pending = prepare(yaml_file.load(path), folder / "learnt")
-    for task in pending:
-        if task.kind in kinds_until("bank"):
-            perform(graph, task)
+    perform_until(graph, pending, "bank")
     return open_for_events(graph.folder)
 
 

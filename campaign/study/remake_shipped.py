@@ -18,9 +18,8 @@ from campaign.study.planned import open_planned
 from campaign.study.tasks.basis import Clean, clean_candidates, learn
 from campaign.workflow import seals, yaml_file
 from campaign.workflow.graph import Graph
-from campaign.workflow.kinds import kinds_until
 from campaign.workflow.prepare import prepare
-from campaign.workflow.tasks import perform
+from campaign.workflow.tasks import perform_until
 
 _REAL_CLASS = "Blip_Low_Frequency"
 _REAL_COUNT = 750  # the earliest. The later half is left for measuring the model.
@@ -51,9 +50,7 @@ def remade(snippets: Path, folder: Path) -> Model:
 
 def _study(folder: Path, settings: list[str], until: str) -> Graph:
     graph, pending = prepare(yaml_file.load(shipped("configs") / "shipped.yaml", settings), folder)
-    for task in pending:
-        if task.kind in kinds_until(until):
-            perform(graph, task)
+    perform_until(graph, pending, until)
     return graph
 
 

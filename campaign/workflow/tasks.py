@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 from campaign.errors import CampaignError
 from campaign.workflow.fingerprints import METHOD_VERSION
 from campaign.workflow.graph import Graph, Task
-from campaign.workflow.kinds import KINDS
+from campaign.workflow.kinds import KINDS, kinds_until
 from campaign.workflow.state import require_done
 
 # These compute no result, so they can run in a folder that was planned with another method.
@@ -28,3 +28,10 @@ def perform(graph: Graph, task: Task, *, partial: bool = False) -> None:
         else:
             require_done(graph, map(graph.task, task.needs))
             module.run(planned, task)
+
+
+def perform_until(graph: Graph, pending: list[Task], last: str) -> None:
+    """Run the pending tasks in this process, up to those of the kind ``last``."""
+    for task in pending:
+        if task.kind in kinds_until(last):
+            perform(graph, task)
