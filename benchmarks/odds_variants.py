@@ -60,7 +60,6 @@ SAME_VIEW: dict[str, OddsConstants | Callable[[WindowView], None]] = {
     "family_test": without("family_impostor"),
     "excess_power": no_excess_power,
     "power_chisq": no_power_chisq,
-    "drift_impostor": without("drift_impostor"),
 }
 # Each has to look at the trigger's surroundings again.
 OTHER_VIEW: dict[str, OddsConstants] = {

@@ -124,14 +124,9 @@ def _clear_of_lines(inverse_psd: Array) -> Array:
 
 
 class Levels(NamedTuple):
-    """For each band, the mean of the level's logarithm.
-
-    ``brief`` is the log likelihood ratio of the shortest and largest rise to all histories. It is
-    high where the excess power lies at this moment alone, as if it were part of one transient.
-    """
+    """For each band, the mean of the level's logarithm."""
 
     logs: Array
-    brief: Array = np.array(-np.inf)
 
     @property
     def variances(self) -> Array:
@@ -167,13 +162,7 @@ def posterior(power: Array, count: Array, prior: DriftPrior) -> Levels:
     # A PSD that leaks reads high in some bands, which looks like a dip but is no quieter noise.
     np.maximum(means[..., :-1], 0, out=means[..., :-1])
     by_history = (weights * means).sum(axis=_DRIFTS) / totals
-    mean = (1 - together) * by_history[..., :-1] + together * by_history[..., -1:]
-    briefest = (logs + np.log(variances / size_variances) / 2)[..., -1, 0, :-1]
-    brief = np.where(likeliest[..., 0, 0, :-1] > 0, briefest, 0).sum(axis=-1)
-    brief -= np.logaddexp(evidence[..., -1], evidence[..., :-1].sum(axis=-1))
-    # However many bands it spans, a drift is no rarer than one in all of them.
-    brief = np.minimum(brief, -np.log(prior.in_all_bands[-1]))
-    return Levels(mean, brief)
+    return Levels((1 - together) * by_history[..., :-1] + together * by_history[..., -1:])
 
 
 @cache

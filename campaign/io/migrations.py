@@ -40,6 +40,7 @@ ADDED_KEYS: Values = {
     "tiled_seconds": None,
     "unlisted_glitches": 0,
 }
+_RETIRED_HYPOTHESIS = "drift_impostor"
 _TYPICAL_GLITCH_SNR = 15
 
 
@@ -81,7 +82,11 @@ def odds_constants(stored: Values) -> Values:
 
     Before the odds listed their hypotheses, all that a model could choose was the bursts' rates.
     """
-    return {"bursts": {"a_day": stored["bursts_a_day"]}} if "bursts_a_day" in stored else stored
+    if "bursts_a_day" in stored:
+        return {"bursts": {"a_day": stored["bursts_a_day"]}}
+    values = deepcopy(stored)
+    values.get("hypotheses", {}).pop(_RETIRED_HYPOTHESIS, None)
+    return values
 
 
 def training_snrs(basis: "h5py.Group", vectors: int) -> "Array":

@@ -37,7 +37,6 @@ HYPOTHESES: tuple[Hypothesis, ...] = (
     unmodelled.Unmodelled(),
     impostors.TemplateImpostor(),
     impostors.FamilyImpostor(),
-    impostors.DriftImpostor(),
 )
 # The grids of the averages, and where they are cut off. Learnt priors and the C rest on these, so a
 # model cannot choose them. It stores them, and is refused if they are not this release's.

@@ -84,7 +84,6 @@ class View(ABC):
     outside : the part of the template's SNR² that lies outside the glitch prior's vectors.
     residual : the χ² along the glitch prior's vectors, once the template is taken out.
     tests : that χ², and all others that the view has.
-    brief : as in ``Levels``.
     """
 
     constants: "OddsConstants"
@@ -98,7 +97,6 @@ class View(ABC):
     outside: Each
     residual: Test
     tests: list[Test]
-    brief: float = 0
 
     @property
     def unmodelled_detail(self) -> Each:

@@ -165,7 +165,7 @@ class WindowView(View):
 
     def add_surroundings(self, around: Surroundings, removed: int) -> None:
         """Take the noise level and the bursts' rates from the seconds around the trigger."""
-        self.level, self.brief = around.snr_level, float(around.levels.brief)
+        self.level = around.snr_level
         self._shares, pulses = self.odds.runs.rates_now(around.cells, around.levels, removed)
         self.rates = self.rates._replace(pulses_a_day=pulses)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 # Raise this when a change alters any number that a task writes, in any kind of campaign. A new plan
 # then finds all results stale, and a folder that is not planned again refuses to add to them.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 
 def fingerprint(*parts: object) -> str:

@@ -146,6 +146,12 @@ def test_stored_constants_come_back_as_they_were(constants):
     assert from_stored(through_json(constants)) == constants
 
 
+def test_a_model_that_lists_the_retired_impostor_opens_without_it():
+    stored = through_json(constants := changed("glitch.per_listed", 7))
+    stored["hypotheses"]["drift_impostor"] = {"a_day": 0.05}
+    assert from_stored(migrations.odds_constants(stored)) == constants
+
+
 def test_an_earlier_models_burst_rates_are_kept():
     rates = (np.array(USUAL.bursts.a_day) * 2).tolist()
     stored = {"bursts_a_day": rates, "worth_snr": 8, "fit": {"rare_snr": 60}}

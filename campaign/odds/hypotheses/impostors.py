@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from campaign.numerics.log_sums import log_total
 from campaign.odds.fit import Each, Mismatch, mismatch_evidence
 from campaign.odds.hypotheses.short_signals import ShortSignal
 from campaign.odds.hypotheses.templates import TemplateSignal
@@ -66,23 +65,3 @@ class FamilyImpostor(_Impostor):
 
     def _misfit(self, excerpt: Excerpt, _: float) -> float:
         return excerpt.short.misfit(self.of_signals, self.of_impostors) if excerpt.short else 0.0
-
-
-@dataclass(frozen=True)
-class DriftImpostor(_Impostor):
-    """Anything like a signal whose excess power, such as the rest of a whistle, passed for noise.
-
-    It counts by how much better a brief, large rise of the noise explains that power than all
-    histories of the level do. A ratio below 1 shows no excess, and only scatters.
-    """
-
-    a_day: float = 0.05
-
-    name = "drift_impostor"
-    in_rerank = False  # a search has its own test of such excess power
-
-    def log_ratio(self, view: View) -> float:
-        if view.brief <= 0:
-            return -math.inf
-        signal = log_total(view.ratios[TemplateSignal.name], view.ratios[ShortSignal.name])
-        return signal + math.log(math.expm1(view.brief))
