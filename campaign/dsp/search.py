@@ -24,7 +24,7 @@ _TEMPLATES_A_BLOCK = 128
 _DISCARDED_POWER = 1e-5
 _NEGLIGIBLE_TAIL = 1e-4  # of a template's power, at frequencies that the coarse pass leaves out
 _STEPS_A_HERTZ = 4  # at least, from which a template's power is interpolated
-_RINGDOWN = 0.06
+RINGDOWN = 0.06  # seconds that a template lasts after its time zero
 _SLOWEST_RATE = 1024
 _SAMPLING_LOSS = 0.9
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.003, 0.05  # of the coarse pass, in SNR
@@ -142,12 +142,12 @@ class Trigger:
         return self.sample + _PEAK_LAGS.item(np.abs(near).argmax()) * (RATE // _PEAK_RATE)
 
 
-class _TemplateBlock:
+class TemplateBlock:
     """Templates of like duration, as combinations of a few filters."""
 
     def __init__(self, indices: Array, waveform: Waveform, span: float, inverse_asd: Array) -> None:
         self.indices = indices
-        self.duration = min(DURATION, power_of_two(span + 2 * _RINGDOWN))
+        self.duration = min(DURATION, power_of_two(span + 2 * RINGDOWN))
         steps = max(self.duration, _STEPS_A_HERTZ)
         strains = [partial(waveform, index) for index in indices.tolist()]
         conjugates = as_filters(strains, steps, RATE // 2)
@@ -201,7 +201,7 @@ class _TemplateBlock:
         The times are the window's, and one more coarse sample at each end.
         """
         step = RATE // self.rate
-        first = window[1] + int(_RINGDOWN * RATE) // GRID * GRID - self.duration * RATE
+        first = window[1] + int(RINGDOWN * RATE) // GRID * GRID - self.duration * RATE
         data = segment.excerpt(first, self.duration, self.rate, overwhitened=True)
         begin, end = (window[0] - first) // step - 1, (window[1] - first) // step + 2
         scales = segment.once_for_psd(self, lambda: self._scales(segment))
@@ -273,7 +273,7 @@ class Bank:
         )
         self._last: _Searched | None = None
         self.blocks = [
-            _TemplateBlock(part, waveform, durations[part].max() + window, inverse_asd)
+            TemplateBlock(part, waveform, durations[part].max() + window, inverse_asd)
             for part in np.array_split(order, -(-self.size // _TEMPLATES_A_BLOCK))
         ]
 

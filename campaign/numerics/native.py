@@ -75,7 +75,7 @@ def filter_outputs(
 def loudest_outputs(
     filters: Filters, weights: Array, turns: Array, data: Array, first: int, count: int, step: int
 ) -> Array:
-    loudest, packed = np.empty(count, np.float32), filters.packed(kernels.LANES)
+    loudest, packed = np.empty((count, len(turns)), np.float32), filters.packed(kernels.LANES)
     kernels.loudest_outputs(packed, weights, turns, data, first, step, loudest)
     return loudest
 

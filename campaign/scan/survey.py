@@ -5,7 +5,7 @@ the shortest pieces and at the lowest sample rate that suit it.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from math import ceil
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from campaign.numerics.filters import Filters
 from campaign.numerics.grid import DURATION
 
 SURVEY_RATE = 1024  # Hz, of the blocks that it takes
-_STEPS_A_SECOND = 16
+STEPS_A_SECOND = 16
 _RATES = (256, 512, SURVEY_RATE)
 _MOST_LOSS = 0.07  # of a template's SNR, if it peaks between two of the times that are tried
 _MARGIN = 0.25  # seconds at each end of a piece, for the ringdown and the whitening
@@ -36,40 +36,49 @@ _SLACK = 0.94
 
 
 class SurveyBank(NamedTuple):
-    """A bank, and for each template the SNR from which its triggers matter."""
+    """A bank, and for each template the SNR from which its triggers matter.
+
+    A template whose threshold is infinite is left out.
+    """
 
     bank: Bank
     thresholds: Array
 
 
+class _Member(NamedTuple):
+    """A template's place in its bank, and its ``number`` among those of all the banks."""
+
+    bank: Bank
+    place: int
+    number: int
+
+
 class _Group:
     """Templates that share a length of piece in seconds, a sample rate and an SNR threshold."""
 
-    def __init__(
-        self, seconds: int, rate: int, threshold: float, members: list[tuple[Bank, int]]
-    ) -> None:
+    def __init__(self, seconds: int, rate: int, threshold: float, members: list[_Member]) -> None:
         self.seconds, self.rate, self.threshold = seconds, rate, threshold
+        self.numbers = [member.number for member in members]
         self._bins = slice(0, rate * DURATION, DURATION // seconds)
-        strains = [partial(bank.waveform, index) for bank, index in members]
+        strains = [partial(bank.waveform, index) for bank, index, _ in members]
         conjugates = as_filters(strains, seconds, rate)
         self._filters, self._power = Filters(conjugates), squared(conjugates)
-        longest = max(bank.durations[index] for bank, index in members)
-        self._lead = ceil((longest + _MARGIN) * _STEPS_A_SECOND) / _STEPS_A_SECOND
+        longest = max(bank.durations[index] for bank, index, _ in members)
+        self._lead = ceil((longest + _MARGIN) / _MARGIN) * _MARGIN
 
-    def loudest_power(self, block: Block, steps: int) -> Array:
-        """Return the largest SNR² of any of them, in each step."""
+    def powers(self, block: Block, seconds: int, steps_a_second: int) -> Iterator[Array]:
+        """Yield each template's largest SNR² in each step, as (steps, templates), in parts."""
         inverse_asd = block.inverse_asd[self._bins] / block.inverse_asd.max()
         weights, turns = self._scales(inverse_asd)
-        per_piece = round((self.seconds - self._lead - _MARGIN) * _STEPS_A_SECOND)
-        hop, count = per_piece * block.rate // _STEPS_A_SECOND, -(-steps // per_piece)
+        steps, step = seconds * steps_a_second, self.rate // steps_a_second
+        per_piece = round((self.seconds - self._lead - _MARGIN) * steps_a_second)
+        hop, count = per_piece * block.rate // steps_a_second, -(-steps // per_piece)
         pieces = block.pieces(round((PADDING - self._lead) * block.rate), self.seconds, hop)[:count]
         overwhitened = fft.fft(pieces, norm="ortho")[:, : len(inverse_asd)] * inverse_asd
-        first, step = round(self._lead * self.rate), self.rate // _STEPS_A_SECOND
-        parts = [
-            numerics.loudest_outputs(self._filters, weights, turns, data, first, per_piece, step)
-            for data in overwhitened
-        ]
-        return np.concatenate(parts)[:steps]
+        first = round(self._lead * self.rate)
+        for done, data in zip(range(0, steps, per_piece), overwhitened, strict=True):
+            wanted = min(per_piece, steps - done)
+            yield numerics.loudest_outputs(self._filters, weights, turns, data, first, wanted, step)
 
     def _scales(self, inverse_asd: Array) -> tuple[Array, Array]:
         """Return what ``numerics.loudest_outputs`` needs to give SNR² at and between the samples.
@@ -89,34 +98,55 @@ class Survey:
     """Templates, ready to be run along blocks. A typical ``inverse_asd`` decides their rates."""
 
     def __init__(self, banks: Iterable[SurveyBank], inverse_asd: Array) -> None:
-        members: dict[tuple[int, int, float], list[tuple[Bank, int]]] = defaultdict(list)
+        members: dict[tuple[int, int, float], list[_Member]] = defaultdict(list)
+        before = 0
         for bank, thresholds in banks:
-            for index, rate in enumerate(_slowest_rates(bank, inverse_asd).tolist()):
+            rates = _slowest_rates(bank, inverse_asd)
+            for index in np.flatnonzero(np.isfinite(thresholds)).tolist():
                 piece = max(power_of_two(4 * bank.durations[index]), _SHORTEST_PIECE)
-                members[min(piece, DURATION), rate, thresholds.item(index)].append((bank, index))
+                shared = min(piece, DURATION), rates.item(index), thresholds.item(index)
+                members[shared].append(_Member(bank, index, before + index))
+            before += bank.size
         self._groups = [_Group(*shared, own) for shared, own in members.items()]
 
-    def peaks(self, block: Block, usable: Array, windows: Windows) -> Array:
-        """Return the times that may hold the loudest trigger of their window, if it can matter.
+    def each_power(self, block: Block, seconds: int, steps_a_second: int) -> dict[int, Array]:
+        """Return the largest SNR² in each step, by the template's number among all the banks."""
+        found: dict[int, Array] = {}
+        for group in self._groups:
+            powers = np.concatenate(list(group.powers(block, seconds, steps_a_second)))
+            found.update(zip(group.numbers, np.ascontiguousarray(powers.T), strict=True))
+        return found
 
-        They are in seconds from the end of the block's padding. ``usable`` marks the seconds that
-        hold data, which give the usual noise level. An SNR is against the noise around its time.
+    def loudest(self, block: Block, usable: Array) -> tuple[Array, Array]:
+        """Return the largest SNR in each step, and the largest ratio of an SNR to its threshold.
+
+        Steps count from the end of the block's padding. ``usable`` marks the seconds that hold
+        data, which give the usual noise level. An SNR is against the noise around its time.
         """
-        usable = usable.repeat(_STEPS_A_SECOND)
+        seconds, usable = len(usable), usable.repeat(STEPS_A_SECOND)
         snrs, over_threshold = np.zeros((2, len(usable)))
         for group in self._groups:
-            power = group.loudest_power(block, len(usable))
-            nearby = ndimage.median_filter(power, _LEVEL_SECONDS * _STEPS_A_SECOND + 1)
+            parts = group.powers(block, seconds, STEPS_A_SECOND)
+            power = np.concatenate([part.max(axis=1) for part in parts])
+            nearby = ndimage.median_filter(power, _LEVEL_SECONDS * STEPS_A_SECOND + 1)
             if usual := np.median(power[usable]):
                 snr = np.sqrt(power / np.maximum(nearby / usual, _LOWEST_LEVEL))
                 np.maximum(snrs, snr, out=snrs)
                 np.maximum(over_threshold, snr / group.threshold, out=over_threshold)
-        before, after = (int(reach * _STEPS_A_SECOND) for reach in (windows.before, windows.after))
+        return snrs, over_threshold
+
+    def peaks(self, block: Block, usable: Array, windows: Windows) -> Array:
+        """Return the times that may hold the loudest trigger of their window, if it can matter.
+
+        They are in seconds from the end of the block's padding.
+        """
+        snrs, over_threshold = self.loudest(block, usable)
+        before, after = (int(reach * STEPS_A_SECOND) for reach in (windows.before, windows.after))
         size = before + 1 + after
         loudest, highest = ndimage.maximum_filter1d(
             [snrs, over_threshold], size, origin=before - size // 2
         )
-        return (np.flatnonzero((snrs == loudest) & (highest >= _SLACK)) + 0.5) / _STEPS_A_SECOND
+        return (np.flatnonzero((snrs == loudest) & (highest >= _SLACK)) + 0.5) / STEPS_A_SECOND
 
 
 def _slowest_rates(bank: Bank, inverse_asd: Array) -> Array:

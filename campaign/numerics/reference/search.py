@@ -42,18 +42,19 @@ def bank_snr(
 def loudest_outputs(
     filters: Filters, weights: Array, turns: Array, data: Array, first: int, count: int, step: int
 ) -> Array:
-    """Return the largest weighted square of any filter's output, in ``count`` runs of ``step``.
+    """Return the largest weighted square of each filter's output, in ``count`` runs of ``step``.
 
     It is sought at each time t, and midway to the next, where the neighbours are added in phase:
 
         weights[0, f] |z[f, t]|²   and   weights[1, f] |z[f, t] + turns[f] z[f, t + 1]|²
 
-    The runs begin at ``first``. z is as in ``filter_outputs``, with a scale of 1.
+    The runs begin at ``first``. z is as in ``filter_outputs``, with a scale of 1. The result is
+    (count, filters).
     """
     z = _outputs(filters, data, first, count * step + 1)
     on_time = squared(z[:, :-1]) * weights[0, :, None]
     midway = squared(z[:, :-1] + turns[:, None] * z[:, 1:]) * weights[1, :, None]
-    return np.maximum(on_time, midway).max(axis=0).reshape(count, step).max(axis=1)
+    return np.maximum(on_time, midway).reshape(-1, count, step).max(axis=2).T
 
 
 def _outputs(filters: Filters, data: Array, first: int, count: int) -> Array:

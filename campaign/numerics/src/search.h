@@ -54,14 +54,13 @@ KERNEL(filter_outputs) {
 }
 
 /* loudest_outputs(filters, weights, turns, data, first, step, loudest): the largest weighted square of
- * any filter's output, at or between the times of each run of `step` from `first` on. */
+ * each filter's output, at or between the times of each run of `step` from `first` on. */
 KERNEL(loudest_outputs) {
-    ARGUMENTS("f4f2cciiF", filters, weights, turns, data, first, step, loudest);
+    ARGUMENTS("f4f2cciiF2", filters, weights, turns, data, first, step, loudest);
     const Size n = the.data.size, step = the.step.whole, count = the.turns.size;
     REQUIRE(is_packed(the.filters, count, n) && step > 0 && step <= n);
-    REQUIRE(the.weights.rows == 2 && the.weights.columns == count);
+    REQUIRE(the.weights.rows == 2 && the.weights.columns == count && the.loudest.columns == count);
     BORROW(Complexes, work, first_scratch, n);
-    memset(the.loudest.floats, 0, the.loudest.size * sizeof(float));
     for (Size group = 0; group < the.filters.rows; group++) {
         const Size done = group * LANES;
         const Floats on_time = load_some(the.weights.floats + done, count - done);
@@ -72,7 +71,7 @@ KERNEL(loudest_outputs) {
         transform_group(the.filters, group, the.data, work);
         Size t = the.first.whole & (n - 1);
         Complexes z = work[place_of(t, n)];
-        for (Size run = 0; run < the.loudest.size; run++) {
+        for (Size run = 0; run < the.loudest.rows; run++) {
             Floats most = ZEROS, most_midway = ZEROS;
             for (Size i = 0; i < step; i++) {
                 const Complexes next = work[place_of(t = (t + 1) & (n - 1), n)];
@@ -80,8 +79,8 @@ KERNEL(loudest_outputs) {
                 most_midway = larger(most_midway, squared(plus_product(z, turns, next)));
                 z = next;
             }
-            const float loudest = largest(larger(most * on_time, most_midway * midway));
-            the.loudest.floats[run] = MAX(the.loudest.floats[run], loudest);
+            const Floats loudest = larger(most * on_time, most_midway * midway);
+            store_some(the.loudest.floats + run * count + done, loudest, count - done);
         }
     }
     Py_RETURN_NONE;
