@@ -17,7 +17,7 @@ from campaign.simulation.simulator import Simulator
 from campaign.study.loading import open_model
 from campaign.times import keep_astropy_offline
 from campaign.workflow.executors.collector import collect_less_often
-from tests.support import DEMO, ROOT, SCAN, SHARED, TINY, svdchisq
+from tests.support import DEMO, NETWORK, ROOT, SCAN, SHARED, TINY, svdchisq
 
 collect_less_often()
 keep_astropy_offline()
@@ -29,8 +29,8 @@ SLOW_FOLDERS = ("integration", "cluster")
 # Workers take whole files, in order. A long one that began late would leave the others idle.
 LONGEST_FILES = ["search_model", "condor", "compatibility", "real_rivals", "recovery", "real_data"]
 LONGEST_FILES += ["install", "slurm", "mpi", "report", "rerank", "rerank_production", "score_lists"]
-LONGEST_FILES += ["waveforms", "scan", "snippets", "windows"]
-LONGEST_FILES += ["small_campaigns", "broken_strain", "statistics", "share"]
+LONGEST_FILES += ["network_strain", "network", "waveforms", "scan", "snippets", "windows"]
+LONGEST_FILES += ["small_campaigns", "coherent_evidence", "broken_strain", "statistics", "share"]
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -109,18 +109,32 @@ def reranked_search(search, tmp_path_factory):
     return _campaign(tmp_path_factory, search / "rerank.yaml")
 
 
-@pytest.fixture(scope="session")
-def scan_config(tiny, tmp_path_factory):
+def _with_model(factory, config, model):
     def make(folder):
         folder.mkdir(exist_ok=True)
-        (folder / SCAN.name).write_text(SCAN.read_text().replace("tiny.yaml\n", f"{tiny}\n"))
+        (folder / config.name).write_text(config.read_text().replace("tiny.yaml\n", f"{model}\n"))
 
-    return _once(tmp_path_factory, "scan-config", make) / SCAN.name
+    return _once(factory, f"{config.stem}-config", make) / config.name
+
+
+@pytest.fixture(scope="session")
+def scan_config(tiny, tmp_path_factory):
+    return _with_model(tmp_path_factory, SCAN, tiny)
 
 
 @pytest.fixture(scope="session")
 def scanned(scan_config, tmp_path_factory):
     return _campaign(tmp_path_factory, scan_config)
+
+
+@pytest.fixture(scope="session")
+def network_config(tiny, tmp_path_factory):
+    return _with_model(tmp_path_factory, NETWORK, tiny)
+
+
+@pytest.fixture(scope="session")
+def network(network_config, tmp_path_factory):
+    return _campaign(tmp_path_factory, network_config)
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ SHARED = ROOT.parent / "shared"
 DEMO = ROOT / "configs" / "demo.yaml"
 TINY = ROOT / "tests" / "tiny.yaml"
 SCAN = ROOT / "tests" / "scan.yaml"
+NETWORK = ROOT / "tests" / "network.yaml"
 # They choose the BLAS kernel, and so the rounding. A test that clears the environment keeps them.
 BLAS_VARIABLES = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
 COMMAND = [sys.executable, "-m", "campaign"]
@@ -92,11 +93,15 @@ def assert_same_results(folder, reference):
     assert summary(folder) == summary(reference)
 
 
-def assert_same_scan(folder, reference):
+def assert_same_scan(folder, reference, tables=("triggers", "transients", "levels", "floor")):
     for name in ("candidates.csv", "transients.csv", "spans.csv", "summary.json"):
         assert (folder / name).read_text() == (reference / name).read_text(), name
-    for name in ("triggers", "transients", "levels", "injections", "floor"):
+    for name in (*tables, "injections"):
         assert table(folder, name).tobytes() == table(reference, name).tobytes(), name
+
+
+def assert_same_network(folder, reference):
+    assert_same_scan(folder, reference, ("pairs", "alone", "slides", "H1/triggers", "L1/triggers"))
 
 
 def rows_of(path):

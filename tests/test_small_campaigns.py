@@ -28,6 +28,13 @@ def test_a_scan_puts_a_merger_first_and_lists_the_glitches(scanned):
     assert "simulated" in (scanned / "report.html").read_text()
 
 
+def test_a_network_scan_puts_a_merger_above_every_slide(network):
+    assert_finished(network)
+    best = rows_of(network / "candidates.csv")[0]
+    assert (best["known_merger"], best["ifos"], best["rate_is"]) == ("True", "H1L1", "upper limit")
+    assert "simulated" in (network / "report.html").read_text()
+
+
 def test_reranking_a_pycbc_search_lowers_the_blip_and_no_signal(reranked_search):
     assert_finished(reranked_search)
     jobs = [columns(path) for path in reranked_search.glob("triggers/*")]

@@ -114,10 +114,17 @@ class Scorer:
         self, segment: AnalysisSegment, gps: float, banks: Iterable[str] = ()
     ) -> tuple[str, Score]:
         """Return the bank whose trigger has the highest SNR, and score only that trigger."""
+        best = self.loudest_candidate(segment, gps, self.statistics, banks)
+        return best.bank, Score(best.trigger, best.results)
+
+    def loudest_candidate(
+        self, segment: AnalysisSegment, gps: float, names: Iterable[str], banks: Iterable[str] = ()
+    ) -> Candidate:
+        """Return the trigger with the highest SNR, with the results of some statistics."""
         (found,) = self._search([Request(segment, gps, tuple(banks or self.banks))])
         best = max(self._candidates(segment, gps, found), key=lambda candidate: candidate.snr)
-        self._evaluate([best], self.statistics)
-        return best.bank, Score(best.trigger, best.results)
+        self._evaluate([best], names)
+        return best
 
     def score_fixed(
         self,

@@ -5,16 +5,19 @@ import shutil
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from campaign.cli import arguments
 from campaign.cli.printing import print_each, print_table
-from campaign.workflow.kinds import RERANK, SCAN, STUDY, CampaignKind, campaign_kind
+from campaign.workflow.kinds import NETWORK, RERANK, SCAN, STUDY, CampaignKind, campaign_kind
 
 if TYPE_CHECKING:
     from campaign.config.schema import Config
     from campaign.rerank.config import RerankConfig
-    from campaign.scan.config import ScanConfig
+    from campaign.scan.config import Scanning
+    from campaign.scan.inputs import ScanInputs
+    from campaign.workflow.yaml_file import CampaignConfig
 
 
 class _Findings(NamedTuple):
@@ -36,7 +39,7 @@ def run(options: Namespace) -> int:
     from campaign.workflow.executors.condor_paths import path_warnings
 
     config = yaml_file.load_campaign(options.config, options.set)
-    problems, strain = _CHECKS[campaign_kind(type(config).model_fields)](config)
+    problems, strain = _CHECKS[_kind(config)](config)
     if options.out or config.condor.accounting_group or shutil.which("condor_submit_dag"):
         print_each("warning", path_warnings(config.condor, options.out, strain))
     print_each("problem", problems)
@@ -83,49 +86,74 @@ def _check_reranking(config: "RerankConfig") -> _Findings:
     return _Findings([], [at for task in plan.graph.tasks.values() for _, _, at in task.external])
 
 
-def _check_scan(config: "ScanConfig") -> _Findings:
+def _check_scan(config: "Scanning") -> _Findings:
     from campaign.io.fetching.volumes import readable
-    from campaign.io.strain import archive, formats
-    from campaign.scan import sizes
-    from campaign.scan.plan import ScanInputs, ScanPlan, check_injections, names_a_study
-    from campaign.shipped_files import model_path
-    from campaign.study.plan.inputs import check_waveforms
+    from campaign.io.strain.archive import GWOSC_FILE_SECONDS
     from campaign.study.sizes import GWOSC_FILE_MB
-    from campaign.workflow import yaml_file
 
-    if names_a_study(model := model_path(config.scan.model)):
-        inputs = ScanInputs(config, {})
-        check_waveforms(yaml_file.load(model))
-        check_injections(config)
-        notes = [f"the model is learnt from {model.name} when the campaign is first planned"]
-    else:
-        plan = ScanPlan(config, Path(os.devnull), {})
-        inputs, notes = plan.inputs, plan.graph.facts["notes"]
-    asked, seconds = abs(inputs.segments), abs(inputs.covered or inputs.segments)
-    print(f"{config.ifo}, strain source: {config.strain.source}\n")
-    print(f"{asked:,.0f} s to scan, and {len(inputs.mergers)} known mergers")
-    if inputs.index.files:
-        print(
-            f"{seconds:,.0f} s of them lie in files; flags and gaps inside show only in the scan."
-        )
+    detectors, notes = _scan_inputs(config)
+    problems, strain, times = [], [], [abs(one.covered or one.segments) for one in detectors]
+    for inputs in detectors:
+        problems += _check_detector(inputs)
+        strain += [file.location for file in inputs.files_read]
     print_each("note", notes)
-    print(f"\nEstimates, for {len(inputs.shards)} shards and a bank like search.yaml's:")
+    shards, sizes = (
+        {start for one in detectors for start in one.shards},
+        _kind(config).module("sizes"),
+    )
+    print(f"Estimates, for {len(shards)} shards and a bank like the shipped one:")
     if config.strain.source == "gwosc":
-        megabytes = GWOSC_FILE_MB * seconds / archive.GWOSC_FILE_SECONDS
-        print(f"  download  {readable(megabytes)} or more")
+        print(f"  download  {readable(GWOSC_FILE_MB * sum(times) / GWOSC_FILE_SECONDS)} or more")
+    seconds = sum(times) / len(times)
     print(f"  disk      {readable(2 * sizes.results_mb(config, seconds))}")
     print(f"  CPU       {sizes.cpu_seconds(config, seconds) / 60:.0f} core-minutes")
+    return _Findings(problems, list(dict.fromkeys(strain)))
+
+
+def _scan_inputs(config: "Scanning") -> tuple[list["ScanInputs"], list[str]]:
+    """Return what each detector reads, and the plan's notes. No model is learnt for this."""
+    from campaign.scan.plan import check_injections, names_a_study
+    from campaign.shipped_files import model_path
+    from campaign.study.plan.inputs import check_waveforms
+    from campaign.workflow import yaml_file
+
+    planner = resolve_name(_kind(config).planner)
+    if not names_a_study(model := model_path(config.scan.model)):
+        plan = planner(config, Path(os.devnull), {})
+        return plan.detectors, plan.graph.facts["notes"]
+    detectors = planner.inputs_of(config, {})
+    check_waveforms(yaml_file.load(model))
+    check_injections(config)
+    return detectors, [f"the model is learnt from {model.name} when the campaign is first planned"]
+
+
+def _check_detector(inputs: "ScanInputs") -> list[str]:
+    """Say how much there is to scan, and return what is wrong with its files."""
+    from campaign.io.strain import archive, formats
+
+    config = inputs.config
+    print(f"{config.ifo}, strain source: {config.strain.source}\n")
+    print(f"{abs(inputs.segments):,.0f} s to scan, and {len(inputs.mergers)} known mergers")
+    if inputs.index.files:
+        held = f"{abs(inputs.covered or inputs.segments):,.0f} s"
+        print(f"{held} of them lie in files; flags and gaps inside show only in the scan.")
     request = formats.Request(
         config.ifo, config.strain.channel, must_hold=config.scan.require_flags
     )
     problems, unread = archive.faults(inputs.files_read, request)
     if unread:
         print(f"warning: {unread} files were too many to read through")
-    return _Findings(problems, [file.location for file in inputs.files_read])
+    print()
+    return problems
+
+
+def _kind(config: "CampaignConfig") -> CampaignKind:
+    return campaign_kind(dict(config))
 
 
 _CHECKS: dict[CampaignKind, Callable[[Any], _Findings]] = {
     STUDY: _check_study,
     RERANK: _check_reranking,
     SCAN: _check_scan,
+    NETWORK: _check_scan,
 }

@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING
 
 from campaign.cli.printing import print_table
 from campaign.cli.results import print_results
-from campaign.report.schema import data_mark
+from campaign.report.schema import Interval, data_mark
 from campaign.workflow.graph import Graph
-from campaign.workflow.kinds import SCAN, STUDY
+from campaign.workflow.kinds import NETWORK, SCAN, STUDY
 
 if TYPE_CHECKING:
+    from campaign.network.schema import NetworkSummary
     from campaign.scan.schema import Candidate, ScanSummary
 
 _CANDIDATES_SHOWN = 5
+_VOLUME = "volume at that rate, Gpc³ [90%]"
 _RANKED = ("SNR", "odds", "false alarms a day")
 
 
@@ -22,6 +24,8 @@ def conclude(graph: Graph, folder: Path, *, all_tables: bool) -> None:
         print_results(folder, all_tables=all_tables)
     elif graph.kind == SCAN:
         _print_scan(folder, all_tables)
+    elif graph.kind == NETWORK:
+        _print_network(folder, all_tables)
     else:
         from campaign.rerank.planned import overall_tally
 
@@ -48,7 +52,38 @@ def _print_scan(folder: Path, all_tables: bool) -> None:
     print(f"Report: {folder / 'report.html'}")
 
 
-def _print_candidates(summary: "ScanSummary") -> None:
+def _print_network(folder: Path, all_tables: bool) -> None:
+    from campaign.network.schema import read_summary
+    from campaign.scan.wording import duration
+
+    summary = read_summary(folder)
+    ifos, live = " and ".join(summary["ifo"]), summary["live_time_s"]
+    print(f"\nScanned {live:,} s of {ifos} together: {data_mark(summary)}")
+    for ifo, own in summary["detectors"].items():
+        print(f"  {ifo} alone: {own['alone_s']:,} s")
+        for reason, seconds in own["skipped_s"].items():
+            print(f"  {ifo} skipped {seconds:,} s: {reason}")
+    _print_candidates(summary)
+    print(f"\nTime slides give {duration(summary['background_time_s'])} of background")
+    rows = [["", "once per", "rank", "expected", "seen", _VOLUME]]
+    for name in summary["rates"] if all_tables else ["odds"]:
+        for period, at in summary["rates"][name].items():
+            if at["threshold"] is not None:
+                counts = f"{at['expected']:.3g}", str(at["seen"])
+                rows.append(
+                    [name, period, f"{at['threshold']:.2f}", *counts, _shown(at["volume_gpc3"])]
+                )
+    if rows[1:]:
+        print_table([row if summary["injections"] else row[:-1] for row in rows], left=2)
+    print(f"\nIn {folder}: candidates.csv, transients.csv and summary.json")
+    print(f"Report: {folder / 'report.html'}")
+
+
+def _shown(volume: Interval | None) -> str:
+    return "{value:.3g} [{low:.3g}, {high:.3g}]".format(**volume) if volume else "unresolved"
+
+
+def _print_candidates(summary: "ScanSummary | NetworkSummary") -> None:
     from campaign.scan import wording
 
     def ranked(one: "Candidate | None") -> list[str]:
@@ -58,7 +93,7 @@ def _print_candidates(summary: "ScanSummary") -> None:
 
     if new := summary["best_new"][:_CANDIDATES_SHOWN]:
         print(f"\nThe best new candidates, of {summary['candidates']:,} in all")
-        print_table([["GPS", *_RANKED], *([f"{one['gps']:.4f}", *ranked(one)] for one in new)])
+        print_table([["GPS", *_RANKED], *([_titled(one), *ranked(one)] for one in new)])
     if mergers := summary["mergers"]:
         print(f"\nKnown mergers: {wording.tally(mergers)}")
         rows = [
@@ -68,15 +103,16 @@ def _print_candidates(summary: "ScanSummary") -> None:
         print_table([["", "", *_RANKED], *rows], left=2)
 
 
+def _titled(one: "Candidate") -> str:
+    """Return a candidate's time and, in a network, its detectors."""
+    return f"{one['gps']:.4f} {one.get('ifos', '')}".rstrip()
+
+
 def _print_rates(summary: "ScanSummary", statistics: list[str]) -> None:
     rows = [["", "once per", "rank", "expected", "seen"]]
-    rows[0] += ["volume at that rate, Gpc³ [90%]"] * bool(summary["injections"])
+    rows[0] += [_VOLUME] * bool(summary["injections"])
     for name in statistics:
         for period, at in summary["rates"][name].items():
             row = [name, period, f"{at['gaussian_threshold']:.2f}", f"{at['expected']:.3g}"]
-            volume = at["volume_gpc3"]
-            shown = (
-                "{value:.3g} [{low:.3g}, {high:.3g}]".format(**volume) if volume else "unresolved"
-            )
-            rows.append([*row, str(at["seen"]), shown][: len(rows[0])])
+            rows.append([*row, str(at["seen"]), _shown(at["volume_gpc3"])][: len(rows[0])])
     print_table(rows, left=2)

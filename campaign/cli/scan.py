@@ -1,16 +1,40 @@
-"""Score all of a detector's strain: candidates, transients and a measured background."""
+"""Search the strain of one detector or of two: candidates, their false-alarm rates, transients."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
+from typing import Any
 
 from campaign.cli import arguments
 from campaign.cli.run import run_locally
 
 
+class _Detectors(arguments.Repeatable):
+    """Takes the words after --ifo. The last may be the model, which can stand anywhere."""
+
+    def __call__(
+        self, parser: ArgumentParser, options: Namespace, values: Any, flag: str | None = None
+    ) -> None:
+        if len(values) > 1 and len(values[-1]) != len("H1") and not options.model:
+            *values, options.model = values
+        try:
+            super().__call__(parser, options, list(map(arguments.detector, values)), flag)
+        except ArgumentTypeError as error:
+            raise ArgumentError(self, str(error)) from error
+
+
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("model", nargs="?", metavar="MODEL", help=arguments.MODEL_HELP)
+    parser.set_defaults(model=None)
+    parser.add_argument(
+        "model", nargs="?", default=SUPPRESS, metavar="MODEL", help=arguments.MODEL_HELP
+    )
     arguments.add_strain(parser)
-    parser.add_argument("--ifo", type=arguments.detector, required=True)
+    parser.add_argument(
+        "--ifo",
+        action=_Detectors,
+        nargs="+",
+        required=True,
+        help="one detector, or two to search together",
+    )
     parser.add_argument(
         "--segments", metavar="FILE", help="the time to scan: text, LIGO_LW, JSON or GWpy's HDF5"
     )
@@ -43,7 +67,7 @@ def run(options: Namespace) -> int:
     from campaign.workflow.prepare import prepare
 
     values = {
-        "ifo": options.ifo,
+        "ifo": list(dict.fromkeys(options.ifo)),
         "scan": {
             "model": options.model,
             "segments": options.segments,

@@ -43,6 +43,8 @@ _RULES = (
     _Rule("safety.snr safety.populations", "safety.per_population"),
     _Rule("robustness.glitch_class robustness.mass_bin", "robustness.bases"),
     _Rule("scan.injections.*", "scan.injections.an_hour"),
+    _Rule("scan.min_snr* scan.noise_draws", "ifo", lambda ifo: isinstance(ifo, str)),
+    _Rule("scan.background_years", "ifo", lambda ifo: not isinstance(ifo, str)),
     _Rule("rerank.injection_s* rerank.injection_f_*", "rerank.injection_file"),
     _Rule("rerank.injection_channel_name", "rerank.injection_frame_files"),
 )

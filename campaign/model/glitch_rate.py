@@ -50,6 +50,7 @@ def _live_seconds(path: Path, ifo: str) -> float:
     try:
         with reading(path):
             summary = json.loads(path.read_bytes())
-        return float(summary["live_time_s"]) if summary["ifo"] == ifo else 0
+        own = summary["detectors"].get(ifo) if "detectors" in summary else summary
+        return float(own["live_time_s"]) if own and own["ifo"] == ifo else 0
     except (ValueError, LookupError, TypeError):
         raise CampaignError(f"{path} is not a scan's summary, so it gives no live time") from None

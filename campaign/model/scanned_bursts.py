@@ -23,7 +23,9 @@ def read_scan(folder: Path, ifo: str) -> Scanned:
     """Return its transients. Likely mergers count, since they are the ones that fooled the odds."""
     graph = Graph.load(folder)
     if graph.kind != SCAN:
-        raise CampaignError(f"statistics.odds.scans: {folder} is not the folder of a scan")
+        raise CampaignError(
+            f"statistics.odds.scans: {folder} is not the folder of one detector's scan"
+        )
     require_done(graph, [graph.tasks["merge"]], "Run the scan first.")
     if (scanned := graph.config["ifo"]) != ifo:
         raise CampaignError(f"statistics.odds.scans: {folder} scanned {scanned}, not {ifo}")

@@ -26,6 +26,11 @@ def log_ratio(snr: float) -> float:
     return snr**2 / 2 + math.log(slow * max(snr / _TABLE_END, 1) ** -5)
 
 
+def log_slow_factor(snr: Array) -> Array:
+    """Return ln Λ − |z|²/2, for values of |z| up to the table's end."""
+    return np.log(slow_factor().take((snr * _STEPS_PER_SNR).astype(np.intp), mode="clip"))
+
+
 def log_mean_ratios(snr: Array, weights: Array) -> Array:
     """Return ln Σⱼ weightsⱼ Λ(snrᵢⱼ) for each row i of ``snr``, which holds values of |z|."""
     loudest = snr.max(axis=1, keepdims=True)

@@ -13,10 +13,14 @@ from campaign.odds.hypothesis import Hypothesis, Rates, View
 
 
 class Odds(NamedTuple):
-    """The logarithms of the odds, and of each kind's likelihood ratio against Gaussian noise."""
+    """The logarithms of the odds, and of each kind's likelihood ratio against Gaussian noise.
+
+    ``transients`` holds ln p_G G and its like, by kind.
+    """
 
     log_odds: Each
     ratios: dict[str, Each]
+    transients: dict[str, Each]
 
 
 def combine(hypotheses: Sequence[Hypothesis], view: View) -> Odds:
@@ -35,9 +39,11 @@ def combine(hypotheses: Sequence[Hypothesis], view: View) -> Odds:
         totals[one.kind] = totals.get(one.kind, 0) + rate
     sums = {kind: _log_total(logs) for kind, logs in terms.items()}
     signal = sums.pop("signal")
-    against = _log_total([log + view.rates.log_days.get(kind, 0) for kind, log in sums.items()])
+    against = {kind: log + view.rates.log_days.get(kind, 0) for kind, log in sums.items()}
     means = {kind: log - math.log(totals[kind]) for kind, log in sums.items()}
-    return Odds(signal - against, {"signal": signal, **means})
+    transients = {kind: log for kind, log in against.items() if kind != "noise"}
+    log_odds = signal - _log_total(list(against.values()))
+    return Odds(log_odds, {"signal": signal, **means}, transients)
 
 
 def log_prior(kind: str, hypotheses: Sequence[Hypothesis], rates: Rates) -> float:

@@ -108,6 +108,33 @@ class BlockConstants:
 
 
 @dataclass(frozen=True)
+class NetworkConstants:
+    """How two detectors are judged together.
+
+    Attributes
+    ----------
+    survey_snr : a template of average weight is looked at from this SNR, and a likelier one sooner.
+    least_evidence : ln S from which one detector has a trigger.
+    loudest_snr : a louder trigger's SNRs are scaled down to it.
+    loudest_unscored : the SNR to which a detector counts where it has no trigger.
+    unconfirmed : the nats, and the fraction, by which a block's ln S may exceed that of exact
+        scoring. More is the echo of a neighbour, which exact scoring took out.
+    gated_snr : a transient of this SNR is inpainted, unless its own odds favour a signal.
+    odd_share : of the signals that may have any ratio of amplitudes and any difference of phase.
+    passing_a_day : the glitches that a rival rank expects to pass its χ².
+    """
+
+    survey_snr: float = 5.1
+    least_evidence: float = 0.5
+    loudest_snr: float = 20
+    loudest_unscored: float = 6.5
+    unconfirmed: tuple[float, float] = (6, 0.25)
+    gated_snr: float = 50
+    odd_share: float = 1e-4
+    passing_a_day: float = 30
+
+
+@dataclass(frozen=True)
 class OddsConstants:
     """All of them.
 
@@ -126,6 +153,7 @@ class OddsConstants:
     bursts: BurstPrior = BurstPrior()
     window: WindowConstants = WindowConstants()
     block: BlockConstants = BlockConstants()
+    network: NetworkConstants = NetworkConstants()
     hypotheses: tuple[Any, ...] = HYPOTHESES
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from campaign.chisq.statistic import Column, Statistic
 from campaign.dsp.subspace import Subspace, SubspaceSeries, SubspaceSet
 from campaign.numerics.arrays import Array
 from campaign.numerics.grid import DURATION, RATE
+from campaign.numerics.log_sums import log_total
 from campaign.odds import fit
 from campaign.odds.combine import Odds, combine, rank
 from campaign.odds.constants import OddsConstants
@@ -30,6 +32,14 @@ from campaign.odds.wake import in_wake
 NOISE_LEVEL = "noise_level"
 _EVIDENCE = {f"log_{kind}": kind for kind in ("signal", "glitch", "burst", "impostor")}
 _ONLY = "only"  # each set of vectors here holds one subspace
+
+
+class Evidence(NamedTuple):
+    """One detector's own rank, with ln S and ln(p_G G + p_B B + p_I I)."""
+
+    rank: float
+    log_signal: float
+    log_transients: float
 
 
 @dataclass
@@ -65,9 +75,18 @@ class WindowOdds(Statistic):
 
     def evaluate(self, candidate: Candidate) -> dict[str, float]:
         view = self.view(candidate)
-        log_odds, ratios = self.judge(view)
+        log_odds, ratios, _ = self.judge(view)
         found = {column: ratios[kind] for column, kind in _EVIDENCE.items()}
         return {"rank": rank(log_odds), **found, NOISE_LEVEL: view.level}
+
+    def evidence(self, candidate: Candidate) -> Evidence:
+        """Return what a network needs of one detector. Coincidence replaces the loud discount."""
+        odds = self.judge(view := self.view(candidate))
+        transients = (
+            log + self.rates.log_days[kind] - view.rates.log_days[kind]
+            for kind, log in odds.transients.items()
+        )
+        return Evidence(rank(odds.log_odds), odds.ratios["signal"], log_total(*transients))
 
     def judge(self, view: "WindowView") -> Odds:
         """Return the odds, with the costly hypotheses only where those can matter."""

@@ -1,6 +1,6 @@
 """The config of a campaign that scans continuous strain. docs/config.md explains each key."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -46,6 +46,7 @@ class Scan(Section):
     transient_snr: float = Field(6.5, ge=5.5)
     injections: ScanInjections = ScanInjections()
     noise_draws: int | None = Field(None, ge=100, le=1_000_000)
+    background_years: float = Field(200, gt=0, le=10_000)
     shard_seconds: int = Field(4096, ge=1, le=1_000_000)
 
     @model_validator(mode="after")
@@ -69,9 +70,11 @@ class ContinuousSimulation(Section):
     snippets: Annotated[list[Pattern], BeforeValidator(listed)] = []
 
 
-class ScanConfig(Section):
+class Scanning(Section):
+    """The keys that a scan of one detector and a scan of a network share."""
+
     format_version: Literal[1] = 1
-    ifo: Detector = "H1"
+    ifo: Any
     seed: int = Field(1, ge=0, lt=2**63)
     scan: Scan
     strain: StrainOrigin = StrainOrigin()
@@ -89,8 +92,7 @@ class ScanConfig(Section):
             return "real"
         return "real glitches in simulated noise" if self.simulation.snippets else "simulated"
 
-    @model_validator(mode="after")
-    def _bounded(self) -> Self:
+    def require_continuous_strain(self) -> None:
         source = self.strain.source
         if source == "snippets":
             raise ValueError("snippets are not continuous: name them in simulation.snippets")
@@ -98,4 +100,16 @@ class ScanConfig(Section):
             raise ValueError("waveforms are not continuous strain: only a study takes them")
         if source in ("gwosc", "datafind") and not (self.scan.segments or self.scan.span):
             raise ValueError(f"strain.source {source!r} needs scan.segments or scan.span")
+
+
+def _sole(value: object) -> object:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+class ScanConfig(Scanning):
+    ifo: Annotated[Detector, BeforeValidator(_sole)] = "H1"
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        self.require_continuous_strain()
         return self

@@ -1,80 +1,111 @@
-"""Add simulated mergers to a scan's strain, one at a time, and rank each as the scan would."""
+"""Draw a scan's simulated mergers, and add them to a copy of its strain.
 
-from collections.abc import Iterator
+That copy is then searched from the start, so an injection meets all that a real merger would: the
+PSD, the gates and the survey.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import hypot
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from campaign.dsp.block import BLOCK_SECONDS
-from campaign.dsp.stretch import Stretch
-from campaign.errors import UnusableData
+from campaign.model.model import Model
 from campaign.numerics.arrays import Array
-from campaign.scan.scanner import Scanner
-from campaign.scan.schema import STATUS
-from campaign.scan.seconds import Seconds
-from campaign.scan.triggers import Scored
+from campaign.scan.config import ScanInjections
+from campaign.scan.preparation import Prepared
 from campaign.seeds import generator
 from campaign.signals import weighted
-from campaign.signals.population import Sources
+from campaign.signals.population import REFERENCE_DISTANCE, Sources
 from campaign.signals.shell import Shell
-from campaign.simulation.sites import Site, signal_at
+from campaign.simulation.wave import Wave, with_waves
 from campaign.times import SECONDS_PER_HOUR
 
-FOUND = "found"
-_FOUND_WITHIN = 0.1  # seconds; a trigger farther from the merger is something else's
-_KEPT = ("mass1", "mass2", "spin1z", "spin2z", "inclination", "target_snr")
+FOUND, NO_TRIGGER = "found", "too faint for a trigger"
+FOUND_WITHIN = 0.1  # seconds; a trigger farther from the merger is something else's
+# Closer ones would raise each other's PSD. More than fit are added in further rounds.
+SPACING = 32  # seconds
+_A_ROUND = BLOCK_SECONDS // SPACING
+_OF_THE_SOURCE = ("mass1", "mass2", "spin1z", "spin2z", "inclination", "target_snr")
+PARAMETERS = (*_OF_THE_SOURCE, "distance", "weight")
+
+
+class Injection(NamedTuple):
+    """``snrs`` are its optimal SNRs in the detectors that were scanned at its time."""
+
+    wave: Wave
+    snrs: dict[str, float]
+    distance: float
+    weight: float
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        """Return the values of PARAMETERS."""
+        return *(self.wave.source[name] for name in _OF_THE_SOURCE), self.distance, self.weight
 
 
 class Injector:
     """Each block has its own draws, so they do not depend on the shards."""
 
-    def __init__(self, scanner: Scanner, shell: Shell, seed: int) -> None:
-        self.scanner, self.shell, self.seed = scanner, shell, seed
-        self.settings, banks = scanner.settings.injections, scanner.model.config.banks
+    def __init__(self, model: Model, settings: ScanInjections, shell: Shell, seed: int) -> None:
+        self.settings, self.shell, self.seed = settings, shell, seed
+        self.f_low, banks = model.config.conditioning.f_low, model.config.banks
         masses = min(low for low, _ in banks.mass_bins), max(high for _, high in banks.mass_bins)
-        self.population = Sources.following(self.settings, masses, banks.spins)
-        self.ranks = [f"rank_{name}" for name in scanner.model.scorer.statistics]
-        numbers = (*_KEPT, "distance", "weight", "snr", *self.ranks)
-        self.columns: list[tuple[str, DTypeLike]] = [("gps", float), ("status", STATUS)]
-        self.columns += [(name, "f4") for name in numbers]
+        self.population = Sources.following(settings, masses, banks.spins)
 
-    def inject(self, block: int, stretch: Stretch, seconds: Seconds) -> Array:
-        """Return the block's injections that fall in the stretch's scanned seconds.
+    def rounds(
+        self, block: int, strain: Mapping[str, Sequence[Prepared]]
+    ) -> Iterator[list[Injection]]:
+        """Yield sets of a block's injections that can be added together, each in time order.
 
-        One that gives no trigger has ranks of −∞, and its status says why.
+        ``strain`` holds each detector's part of the block, already scanned. Injections are made
+        only where some detector is live.
         """
-        rows = [
-            self._row(stretch, gps, source)
-            for gps, source in self._draws(block)
-            if stretch.start <= gps < stretch.end and seconds.is_scanned(gps)
-        ]
-        return np.array(rows, self.columns)
+        rng, ifos = generator(self.seed, "scan injections", block), list(strain)
+        count = int(self.settings.an_hour * BLOCK_SECONDS / SECONDS_PER_HOUR + rng.random())
+        if not count:
+            return
+        sources = weighted.draw(self.population, count, self.settings.snr, rng, ifos)
+        for drawn in np.array_split(sources, -(-count // _A_ROUND)):
+            slots = np.sort(rng.choice(_A_ROUND, len(drawn), replace=False))
+            # No trigger of theirs may fall into the next block.
+            offset = rng.uniform(FOUND_WITHIN, SPACING - FOUND_WITHIN)
+            times = block * BLOCK_SECONDS + slots * SPACING + offset
+            made = (self._made(*one, strain) for one in zip(drawn, times.tolist(), strict=True))
+            if injections := [one for one in made if one]:
+                yield injections
 
-    def _draws(self, block: int) -> Iterator[tuple[float, np.void]]:
-        rng = generator(self.seed, "scan injections", block)
-        if count := rng.poisson(self.settings.an_hour * BLOCK_SECONDS / SECONDS_PER_HOUR):
-            times = (block + np.sort(rng.random(count))) * BLOCK_SECONDS
-            sources = weighted.draw(self.population, count, self.settings.snr, rng)
-            yield from zip(times.tolist(), sources, strict=True)
-
-    def _row(self, stretch: Stretch, gps: float, source: np.void) -> tuple[object, ...]:
-        model, place = self.scanner.model, {"distance": np.nan, "weight": 0.0}
-        scored: Scored | None = None
-        try:
-            site = Site(gps, self.scanner.conditioner(stretch)(gps))
-            signal = signal_at(site, source, self.settings.approximant, model.config)
-            place = weighted.placed(source, signal.distance, self.settings.snr, self.shell)
-            segment = site.segment.plus(signal.whitened)
-            scored = self.scanner.finder.settle(lambda _: segment, gps)
-            status = FOUND if scored else "too faint for a trigger"
-        except (UnusableData, FloatingPointError) as reason:
-            status = str(reason)
-        if scored and abs(scored.gps - gps) > _FOUND_WITHIN:
-            scored, status = None, "a louder trigger lies beside it"
-        found = (
-            (scored.score.trigger.snr, *scored.score.of("rank").values())
-            if scored
-            else (np.nan, *[-np.inf] * len(self.ranks))
+    def _made(
+        self, source: np.void, gps: float, strain: Mapping[str, Sequence[Prepared]]
+    ) -> Injection | None:
+        live = {ifo: one for ifo, parts in strain.items() for one in parts if one.is_live(gps)}
+        if not live:
+            return None
+        wave = Wave(source, self.settings.approximant, self.f_low, gps, list(strain))
+        snrs = {ifo: wave.snr(ifo, one.block.inverse_asd) for ifo, one in live.items()}
+        if not (snr := hypot(*snrs.values())):  # it ends below the band
+            return Injection(wave, snrs, np.nan, 0)
+        wave.gain = float(source["target_snr"]) / snr
+        place = weighted.placed(
+            source, REFERENCE_DISTANCE / wave.gain, self.settings.snr, self.shell
         )
-        drawn = (source[name] for name in _KEPT)
-        return gps, status.encode(), *drawn, place["distance"], place["weight"], *found
+        snrs = {ifo: own * wave.gain for ifo, own in snrs.items()}
+        return Injection(wave, snrs, place["distance"], place["weight"])
+
+
+def injected(clean: Sequence[Prepared], ifo: str, injections: list[Injection]) -> list[Prepared]:
+    """Return one detector's part of a block, prepared again with the injections in it."""
+    waves = [one.wave for one in injections]
+    again = (one.again(with_waves(one.stretch, ifo, waves)) for one in clean)
+    return [one for one in again if one]
+
+
+def times_of(injections: list[Injection]) -> Array:
+    return np.array([one.wave.gps for one in injections])
+
+
+def best_near(candidates: Array, gps: float) -> np.void | None:
+    """Return the candidate with the highest odds among those that a merger at ``gps`` explains."""
+    close = candidates[np.abs(candidates["gps"] - gps) <= FOUND_WITHIN]
+    return close[close["rank_odds"].argmax()] if len(close) else None

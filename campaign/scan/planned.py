@@ -1,45 +1,80 @@
 """A planned scan as its tasks see it."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 from igwn_segments import segment, segmentlist
 
 from campaign.chisq.statistic import Declaration
+from campaign.config.schema import Config
 from campaign.dsp.block import BLOCK_SECONDS
 from campaign.io.segments import within
+from campaign.io.strain.archive import StrainFile
 from campaign.model.declarations import declarations
 from campaign.model.model import Model
 from campaign.model.model_file import read_model
 from campaign.model.own_statistics import read_own_code
 from campaign.numerics.arrays import Array
-from campaign.scan.config import ScanConfig
+from campaign.scan.config import Scan, ScanConfig
 from campaign.signals.shell import Shell
-from campaign.workflow.graph import Graph, Task
+from campaign.workflow.graph import ExternalFile, Graph, Task
 from campaign.workflow.plans import Planned
 
 _NOISE_DRAWS, _SECONDS_A_DRAW = (400, 4000), 10
 
 
-class PlannedScan(Planned):
+class ShardTime(NamedTuple):
+    """The time that a shard scans in one detector, and all the time that its results depend on."""
+
+    own: segmentlist
+    nearby: segmentlist
+
+    @classmethod
+    def of(cls, segments: segmentlist, settings: Scan, start: int) -> "ShardTime":
+        end = start + shard_seconds(settings)
+        # A block's PSD is taken from its margins too.
+        nearby = within(segments, start - BLOCK_SECONDS, end + BLOCK_SECONDS)
+        return cls(within(segments, start, end), nearby)
+
+
+class Origin(NamedTuple):
+    """What a shard needs to read or to simulate one detector's strain.
+
+    Attributes
+    ----------
+    conditioned : the model's config.
+    files : of strain or, in a simulation, of snippets.
+    psd : the noise curve of a simulation.
+    folder : the campaign's.
+    """
+
+    conditioned: Config
+    files: list[StrainFile]
+    psd: Array
+    folder: Path
+
+
+class PlannedSearch(Planned):
+    """What the plans of one detector and of a network both hold."""
+
     def __init__(self, graph: Graph, plan: h5py.File) -> None:
         super().__init__(graph, plan)
-        self.config = ScanConfig.model_validate(graph.config)
-        self.model: Model = self.keep_model(
-            lambda: replace(read_model(plan), own_code=read_own_code(plan))
+        self.model: Model = self.keep(
+            "model", lambda: replace(read_model(plan), own_code=read_own_code(plan))
         )
 
-    @property
-    def statistics(self) -> list[Declaration]:
-        return declarations(self.model.config, self.graph.facts.get("own_statistics", []))
+    def _segments(self, group: str) -> segmentlist:
+        return segmentlist(map(segment, self.plan[f"{group}/segments"][()].tolist()))
 
-    @cached_property
-    def segments(self) -> segmentlist:
-        """Return all the time that is to be scanned."""
-        return segmentlist(map(segment, self.plan["scan/segments"][()].tolist()))
+    def _origin(self, group: str, external: Iterable[ExternalFile]) -> Origin:
+        files = [StrainFile(start, end, self.graph.located(at)) for start, end, at in external]
+        return Origin(self.model.config, files, self.plan[f"{group}/psd"][()], self.graph.folder)
 
     @property
     def known_mergers(self) -> Array:
@@ -61,19 +96,31 @@ class PlannedScan(Planned):
     def shell(self) -> Shell:
         return Shell(*self.plan["scan/shell"][()])
 
-    def shard_segments(self, task: Task) -> segmentlist:
-        start = int(task.name)
-        return within(self.segments, start, start + shard_seconds(self.config))
+
+class PlannedScan(PlannedSearch):
+    def __init__(self, graph: Graph, plan: h5py.File) -> None:
+        super().__init__(graph, plan)
+        self.config = ScanConfig.model_validate(graph.config)
+
+    @property
+    def statistics(self) -> list[Declaration]:
+        return declarations(self.model.config, self.graph.facts.get("own_statistics", []))
+
+    @cached_property
+    def segments(self) -> segmentlist:
+        """Return all the time that is to be scanned."""
+        return self._segments("scan")
+
+    def shard_time(self, task: Task) -> ShardTime:
+        return ShardTime.of(self.segments, self.config.scan, int(task.name))
+
+    def origin(self, task: Task) -> Origin:
+        return self._origin("scan", task.external)
 
 
-def segments_near(segments: segmentlist, config: ScanConfig, start: int) -> segmentlist:
-    """Return all that a shard's results depend on: a block's PSD is taken from its margins too."""
-    return within(segments, start - BLOCK_SECONDS, start + shard_seconds(config) + BLOCK_SECONDS)
-
-
-def shard_seconds(config: ScanConfig) -> int:
+def shard_seconds(settings: Scan) -> int:
     """Return ``scan.shard_seconds``, raised to a whole number of blocks."""
-    return -(-config.scan.shard_seconds // BLOCK_SECONDS) * BLOCK_SECONDS
+    return -(-settings.shard_seconds // BLOCK_SECONDS) * BLOCK_SECONDS
 
 
 def noise_draws(config: ScanConfig, segments: segmentlist) -> int:

@@ -40,26 +40,35 @@ def rates(background: MeasuredBackground, floor: GaussianFloor) -> Rates:
 
 
 def add_volumes(found: Rates, injections: Iterable[Array], shell_gpc3: float) -> None:
-    """Fill in the sensitive volume above each threshold, from the injections in any parts.
+    """Fill in the sensitive volume above each threshold, from the injections in any parts."""
+    entries = [
+        (name, at_rate) for name, by_period in found.items() for at_rate in by_period.values()
+    ]
+    cuts = [(name, at_rate["threshold"]) for name, at_rate in entries]
+    for (_, at_rate), volume in zip(entries, volumes(cuts, injections, shell_gpc3), strict=True):
+        at_rate["volume_gpc3"] = volume
+
+
+def volumes(
+    cuts: list[tuple[str, float | None]], injections: Iterable[Array], shell_gpc3: float
+) -> list[Interval | None]:
+    """Return the sensitive volume for each statistic and threshold, if that is resolved.
 
         V = shell × mean(weight × [rank > threshold])
 
     The interval is that of the mean over the injections, with the threshold held fixed.
     """
-    resolved = [
-        (statistic, at_rate)
-        for statistic, by_period in found.items()
-        for at_rate in by_period.values()
-        if at_rate["threshold"] is not None
-    ]
-    sums, count = np.zeros((len(resolved), 2)), 0
+    sums, count = np.zeros((len(cuts), 2)), 0
     for part in injections:
         count += len(part)
-        for total, (statistic, at_rate) in zip(sums, resolved, strict=True):
-            weights = part["weight"][part[f"rank_{statistic}"] > at_rate["threshold"]].astype(float)
-            total += weights.sum(), weights @ weights
-    for (total, squares), (_, at_rate) in zip(sums, resolved, strict=True) if count else ():
-        at_rate["volume_gpc3"] = _scaled_mean(total, squares, count, shell_gpc3)
+        for total, (statistic, threshold) in zip(sums, cuts, strict=True):
+            if threshold is not None:
+                weights = part["weight"][part[f"rank_{statistic}"] > threshold].astype(float)
+                total += weights.sum(), weights @ weights
+    return [
+        _scaled_mean(total, squares, count, shell_gpc3) if count and threshold is not None else None
+        for (total, squares), (_, threshold) in zip(sums, cuts, strict=True)
+    ]
 
 
 def _scaled_mean(total: float, squares: float, count: int, scale: float) -> Interval:

@@ -9,22 +9,22 @@ from igwn_segments import segment, segmentlist
 from campaign.dsp.block import block_span
 from campaign.dsp.stretch import HALF_SPAN, Stretch
 from campaign.io.strain import archive, formats
-from campaign.io.strain.archive import StrainFile
-from campaign.scan.planned import PlannedScan
+from campaign.scan.config import ScanConfig
+from campaign.scan.planned import Origin
 from campaign.study.sources.files import open_strain
-from campaign.workflow.graph import Task
 
 
 def block_stretches(
-    planned: PlannedScan, task: Task, blocks: list[int]
+    config: ScanConfig, origin: Origin, blocks: list[int]
 ) -> Iterator[tuple[int, Stretch]]:
     """Yield each block's number and strain: once for each run of files, or never if it has none."""
-    config, conditioned = planned.config, planned.model.config
-    files = [StrainFile(start, end, planned.graph.located(at)) for start, end, at in task.external]
+    conditioned, files, psd, folder = origin
+    if not blocks:
+        return iter(())
     if config.simulated:
         from campaign.scan.simulated_strain import ContinuousStrain
 
-        psd, snippets = planned.plan["scan/psd"][()], [Path(file.location) for file in files]
+        snippets = [Path(file.location) for file in files]
         source = ContinuousStrain(config, conditioned, psd, snippets)
         return zip(blocks, source.stretches(list(map(block_span, blocks))), strict=True)
     if config.strain.source == "gwosc":
@@ -43,7 +43,7 @@ def block_stretches(
     asked = config.scan.require_flags
     flags = [*conditioned.strain.require_flags, *asked]
     request = formats.Request(config.ifo, config.strain.channel, flags, must_hold=asked)
-    opener = partial(open_strain, config.strain, request, planned.graph.folder)
+    opener = partial(open_strain, config.strain, request, folder)
     stretches = archive.cut(
         files, opener, [span for _, span in pieces], conditioned.strain.high_pass
     )

@@ -1,13 +1,13 @@
 """Say what became of each known merger in a scan: found, missed or not scanned."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from campaign.io.mergers import SAME_EVENT
 from campaign.io.selection import near
-from campaign.model.measured import MeasuredBackground
 from campaign.numerics.arrays import Array
-from campaign.scan.schema import FOUND, MISSED, NOT_SCANNED, SCANNED, AtRate, KnownMerger
-from campaign.scan.tables import candidate
+from campaign.scan.schema import FOUND, MISSED, NOT_SCANNED, SCANNED, AtRate, Candidate, KnownMerger
 
 _NOT_REQUESTED = "outside the files or the segments, or vetoed"
 
@@ -40,18 +40,19 @@ class Recovery:
                     self.best[row] = trigger
 
     def outcomes(
-        self, spans: Array, background: MeasuredBackground, threshold: float
+        self, spans: Sequence[Array], describe: Callable[[np.void], Candidate], threshold: float
     ) -> list[KnownMerger]:
-        """Return those between the first and the last of the scan's ``spans``, in time order."""
-        inside = (spans["start"][0] <= self.times) & (self.times < spans["end"][-1])
+        """Return those between the first and the last of each detector's ``spans``, in order."""
+        start, end = min(own["start"][0] for own in spans), max(own["end"][-1] for own in spans)
+        inside = (start <= self.times) & (self.times < end)
         mergers: list[KnownMerger] = []
         for row in sorted({*np.flatnonzero(inside).tolist(), *self.best}):
             gps, best = float(self.times[row]), self.best.get(row)
-            trigger = None if best is None else candidate(best, background, known=True)
+            trigger = None if best is None else describe(best)
             if trigger and trigger["rank_odds"] > threshold:
                 outcome, reason = FOUND, ""
-            elif (status := _status_at(gps, spans)) != SCANNED:
-                outcome, reason = NOT_SCANNED, status
+            elif SCANNED not in (statuses := [_status_at(gps, own) for own in spans]):
+                outcome, reason = NOT_SCANNED, statuses[0]
             else:
                 outcome, reason = MISSED, "ranked too low" if trigger else "no trigger"
             mergers.append(

@@ -17,6 +17,7 @@ class Seconds:
     """The whole GPS seconds of some segments. Until they are claimed, they have no strain."""
 
     def __init__(self, segments: segmentlist) -> None:
+        self.asked = segments
         self._status = {
             second: _PARTLY_ASKED
             for start, end in segments

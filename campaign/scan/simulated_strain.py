@@ -33,8 +33,8 @@ from campaign.simulation.snippet_noise import SnippetNoise
 _CELL = 32  # seconds
 _OVERHANG = HALF_SPAN - _CELL // 2
 _GAIN_RATE = 16  # Hz
-_ARCH_SNR, _MERGER_SNR = (4, 15), (8, 25)
-_MERGERS = Sources((25, 120), (0, 0.8), mass_index=-1.5, min_mass_ratio=0.4)
+_ARCH_SNR, MERGER_SNR = (4, 15), (8, 25)
+MERGERS = Sources((25, 120), (0, 0.8), mass_index=-1.5, min_mass_ratio=0.4)
 
 
 class ContinuousStrain:
@@ -123,7 +123,7 @@ class ContinuousStrain:
         simulator, (gps, label) = self.simulator, transient
         rng, offset = generator(self.seed, "transient", gps, label), gps - span_around(gps)[0]
         if label == MERGER:
-            source = at_chosen_snr(_MERGERS, 1, _MERGER_SNR, rng)[0]
+            source = at_chosen_snr(MERGERS, 1, MERGER_SNR, rng)[0]
             strain = detector_strain(source, "IMRPhenomD", 0.9 * self.f_low, 2 * HALF_SPAN)
             shape = np.pad(strain, (0, len(simulator.frequencies) - len(strain)))
             snr = float(source["target_snr"])

@@ -1,15 +1,18 @@
 """What a scan costs, for requests and estimates. The figures follow docs/results.md."""
 
+from math import ceil
+
 from campaign.io.fetching.volumes import size_mb
 from campaign.io.strain.archive import StrainFile
-from campaign.scan.config import ScanConfig
+from campaign.scan.config import ScanConfig, ScanInjections
+from campaign.scan.injections import SPACING
 from campaign.scan.planned import shard_seconds
 from campaign.study.sizes import FIXED_SECONDS, GWOSC_FILE_MB, KB_PER_ROW, PICTURES_MB_PER_SHARD
 from campaign.times import SECONDS_PER_HOUR
 from campaign.workflow.graph import Graph
 from campaign.workflow.resources import BASE_DISK_MB
 
-_SECONDS_TO_SCAN_AN_HOUR, _SECONDS_TO_INJECT = 40, 0.04
+_SECONDS_TO_SCAN_AN_HOUR, _SECONDS_TO_INJECT = 40, 25  # the second is for each round
 _TRIGGERS_AN_HOUR, _WINDOWS_AN_HOUR = 200, 7200
 
 
@@ -28,7 +31,7 @@ def disk_mb(graph: Graph) -> dict[str, int]:
     config, shards = ScanConfig.model_validate(graph.config), graph.of_kind("scan")
     strain = max(sum(size_mb(StrainFile(*file)) for file in task.external) for task in shards)
     strain += 2 * GWOSC_FILE_MB * (config.strain.source == "gwosc")
-    shard = results_mb(config, shard_seconds(config))
+    shard = results_mb(config, shard_seconds(config.scan))
     results = shard * len(shards)
     needed = {"scan": strain + shard, "floor": 0, "merge": 2 * results, "draw": results}
     return {kind: BASE_DISK_MB + int(2 * size) for kind, size in needed.items()}
@@ -36,5 +39,12 @@ def disk_mb(graph: Graph) -> dict[str, int]:
 
 def cpu_seconds(config: ScanConfig, seconds: float) -> float:
     """Return the cost of scanning so much strain with the shipped model, at the usual SNRs."""
-    an_hour = _SECONDS_TO_SCAN_AN_HOUR + config.scan.injections.an_hour * _SECONDS_TO_INJECT
+    an_hour = _SECONDS_TO_SCAN_AN_HOUR + _SECONDS_TO_INJECT * injection_rounds(
+        config.scan.injections
+    )
     return FIXED_SECONDS + an_hour * seconds / SECONDS_PER_HOUR
+
+
+def injection_rounds(settings: ScanInjections) -> int:
+    """Return about how many more times the strain is searched, for the injections."""
+    return ceil(settings.an_hour * SPACING / SECONDS_PER_HOUR)

@@ -20,10 +20,14 @@ TRANSIENT_HEADINGS = (
 _LABELLER = "svdchisq scan (automatic)"
 
 
+def span_rows(spans: Array) -> Iterator[Row]:
+    return ((start, end, status.decode()) for start, end, status in spans.tolist())
+
+
 def transient_rows(transients: Array, labels: Array, ifo: str) -> Iterator[Row]:
     """Yield rows of a catalogue. A merger has no confidence, so that no study selects it."""
     for (gps, snr, frequency, width), label in zip(transients.tolist(), labels, strict=True):
-        confidence, shape = int(label in GLITCH_LABELS), map(_short, (snr, frequency, width))
+        confidence, shape = int(label in GLITCH_LABELS), map(short, (snr, frequency, width))
         yield round(gps, 4), ifo, label, confidence, f"{ifo}-{gps:.3f}", *shape, _LABELLER
 
 
@@ -31,9 +35,9 @@ def candidate(row: np.void, background: MeasuredBackground, *, known: bool) -> C
     rate, kind = background.rate("odds", row["rank_odds"])
     return {
         "gps": float(row["gps"]),
-        "snr": _short(row["snr"]),
-        "rank_odds": _short(row["rank_odds"]),
-        "false_alarms_a_day": _short(rate),
+        "snr": short(row["snr"]),
+        "rank_odds": short(row["rank_odds"]),
+        "false_alarms_a_day": short(rate),
         "rate_is": kind,
         "known_merger": known,
     }
@@ -59,8 +63,8 @@ def write_candidates(
         add(
             [
                 *candidate(row, background, known=bool(is_known)).values(),
-                *(_short(row[name]) for name in others),
-                *(_short(background.rate(name, row[f"rank_{name}"])[0]) for name in rivals),
+                *(short(row[name]) for name in others),
+                *(short(background.rate(name, row[f"rank_{name}"])[0]) for name in rivals),
                 background.ifo,
                 merger,
             ]
@@ -68,6 +72,6 @@ def write_candidates(
         )
 
 
-def _short(value: float) -> float:
+def short(value: float) -> float:
     """Drop the digits that single precision never held."""
     return float(f"{value:.7g}")

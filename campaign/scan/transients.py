@@ -92,3 +92,9 @@ def labels_of(transients: Array, triggers: Array, mergers: Array, window: float)
         found[is_merger | is_inspiral] = LIKELY_MERGER
     found[near(transients["gps"], mergers, window) > 0] = KNOWN_MERGER
     return found
+
+
+def labelled(transients: Array, labels: Array) -> Array:
+    """Return the transients with a column for their labels."""
+    rows = [(*row, label) for row, label in zip(transients.tolist(), labels, strict=True)]
+    return np.array(rows, [*TRANSIENT.descr, ("label", "S16")])

@@ -1,6 +1,5 @@
 """From the survey's peaks to triggers that are scored exactly as `score` would score them."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from campaign.dsp.search import Trigger
 from campaign.dsp.segment import AnalysisSegment
 from campaign.model.model import Model
 from campaign.scan.config import Scan
+from campaign.scan.preparation import SegmentAt
 from campaign.scan.survey import SurveyBank
 from campaign.signals import waveforms
 
@@ -19,7 +19,6 @@ _LONG = 1.0  # seconds, of a template
 _MOST_MOVES = 4
 _DECIMALS = 4  # of a trigger's GPS time, which then is the same number when it is printed and read
 _PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
-SegmentAt = Callable[[float], AnalysisSegment]  # from a GPS time
 
 
 class Scored(NamedTuple):

@@ -39,7 +39,7 @@ def template_prior(
     """
     count = int(np.clip(_SIGNALS_PER_TEMPLATE * bank.size, _FEWEST_SIGNALS, _MOST_SIGNALS))
     sources = isotropic(population, count, rng)[0][list(TEMPLATE.names or ())]
-    snrs, likelihoods = _template_likelihoods(bank, silence, sources, waveform)
+    snrs, likelihoods = template_likelihoods(bank, silence, sources, waveform)
     volumes = rough_volume(REFERENCE_DISTANCE * _MEAN_REACH * snrs / _THRESHOLD_SNR)
     shares, weights = volumes / volumes.sum(), np.full(bank.size, 1 / bank.size)
     for _ in range(_PASSES):  # of expectation maximisation
@@ -57,7 +57,7 @@ def rough_volume(distances: Array) -> Array:
     return np.asarray(np.interp(distances, comoving * (1 + z), enclosed))
 
 
-def _template_likelihoods(
+def template_likelihoods(
     bank: Bank, silence: AnalysisSegment, sources: Array, waveform: Waveform
 ) -> tuple[Array, Array]:
     """Return each source's SNR, and each template's relative likelihood were it at the threshold.

@@ -4,11 +4,14 @@ Most of a shell's sources are too faint to matter. These are drawn by their SNR 
 the orientations that are seen farthest, as the sources that a search finds do.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from campaign.numerics.arrays import Array
 from campaign.signals.population import REFERENCE_DISTANCE, Sources, isotropic, power_law
 from campaign.signals.shell import Shell
+from campaign.signals.sky import on_the_sky
 
 _SNR_INDEX = -2
 # The squared response to a quadrupole is 1 at best, and 4/25 on average. The floor keeps a chance
@@ -18,12 +21,21 @@ _BATCH = 10_000
 
 
 def draw(
-    population: Sources, count: int, snr_range: tuple[float, float], rng: np.random.Generator
+    population: Sources,
+    count: int,
+    snr_range: tuple[float, float],
+    rng: np.random.Generator,
+    network: Sequence[str] = (),
 ) -> Array:
-    """Draw sources with a ``target_snr``. From a waveform, ``placed`` gives its distance."""
+    """Draw sources with a ``target_snr``. From a waveform, ``placed`` gives its distance.
+
+    For a ``network`` of several detectors they have places on the sky.
+    """
     batches: list[Array] = []
     while sum(map(len, batches)) < count:
         sources, fraction = isotropic(population, _BATCH, rng)
+        if len(network) > 1:
+            sources = on_the_sky(sources, network, rng)
         sources["distance"] = REFERENCE_DISTANCE
         sources["target_snr"] = power_law(fraction, *snr_range, _SNR_INDEX)
         batches.append(sources[rng.uniform(0, 1 + _FLOOR, _BATCH) < _response(sources) + _FLOOR])

@@ -24,7 +24,7 @@ from campaign.study.sources import strain_source
 from campaign.study.staged import read_stretch
 from campaign.workflow import seals
 from campaign.workflow.graph import Graph, numbered
-from campaign.workflow.kinds import SCAN
+from campaign.workflow.kinds import NETWORK, SCAN
 from campaign.workflow.state import require_done
 
 
@@ -44,6 +44,9 @@ def open_model(path: Path) -> Model:
     if graph.kind == SCAN:
         require_done(graph, [graph.tasks["merge"]], "Run the scan first.")
         return read_model_file(path / "model.h5")
+    if graph.kind == NETWORK:
+        with graph.read("plan") as plan:
+            return read_model(plan)
     with open_planned(graph) as planned:
         learnt = [graph.tasks["basis"], *graph.of_kind("bank")]
         require_done(graph, learnt, "Run the campaign first.")
@@ -78,7 +81,7 @@ def _whole_file(path: Path) -> Iterator[h5py.File]:
 
 def load_model(planned: PlannedCampaign) -> Model:
     """Return the model of a study whose basis and banks are done."""
-    return planned.keep_model(lambda: _assembled(planned))
+    return planned.keep("model", lambda: _assembled(planned))
 
 
 def _assembled(planned: PlannedCampaign) -> Model:

@@ -1,7 +1,7 @@
 """The kinds of task and of campaign, and all that the workflow and the executors know of each."""
 
 import importlib
-from collections.abc import Container
+from collections.abc import Mapping
 from types import ModuleType
 from typing import NamedTuple
 
@@ -61,6 +61,16 @@ KINDS = {
         ("results.h5", "summary.json", "candidates.csv", "transients.csv", "spans.csv", "model.h5"),
         5,
         gathers="scan",
+        gathers_all=True,
+        follows="reduce",
+        accepts_partial=True,
+    ),
+    "search": Kind(("evidence/{id}.h5",), 4, reads_strain=True, numerous=True, follows="shard"),
+    "slide": Kind(("shards/{id}.h5",), 5, numerous=True, follows="shard"),
+    "combine": Kind(
+        ("results.h5", "summary.json", "candidates.csv", "transients.csv", "spans.csv"),
+        5,
+        gathers="slide",
         gathers_all=True,
         follows="reduce",
         accepts_partial=True,
@@ -138,11 +148,24 @@ SCAN = CampaignKind(
     final=("merge", "draw"),
     product=("Report", "report.html"),
 )
+NETWORK = CampaignKind(
+    name="network",
+    description="a scan of two detectors",
+    schema="campaign.network.config:NetworkConfig",
+    planner="campaign.network.plan:NetworkPlan",
+    planned="campaign.network.planned:PlannedNetwork",
+    tasks=("plan", "search", "slide", "combine", "draw"),
+    folders=("evidence", "shards", "logs", "figures"),
+    final=("combine", "draw"),
+    product=("Report", "report.html"),
+)
 
 
-def campaign_kind(sections: Container[str]) -> CampaignKind:
-    """Return the kind that a config's ``sections`` name. A config that names none is a study's."""
-    return next((kind for kind in (RERANK, SCAN) if kind.name in sections), STUDY)
+def campaign_kind(config: Mapping[str, object]) -> CampaignKind:
+    """Return the kind that a config's sections name. A config that names none is a study's."""
+    kind = next((kind for kind in (RERANK, SCAN) if kind.name in config), STUDY)
+    is_network = isinstance(ifo := config.get("ifo"), list | tuple) and len(ifo) > 1
+    return NETWORK if kind == SCAN and is_network else kind
 
 
 def kinds_until(last: str) -> list[str]:

@@ -11,7 +11,7 @@ from campaign.workflow import seals
 from campaign.workflow.graph import Graph, Task
 
 T = TypeVar("T")
-_kept: dict[str, Any] = {}
+_kept: dict[str, dict[str, Any]] = {}
 
 
 class Planner(ABC):
@@ -40,10 +40,12 @@ class Planned:
         main, *companions = self.graph.paths(task)
         return seals.write_hdf5(main, mark or task.fingerprint, companions)
 
-    def keep_model(self, load: Callable[[], T]) -> T:
+    def keep(self, name: str, load: Callable[[], T]) -> T:
         """Return what ``load`` gives. A worker thus builds the model once for all its shards."""
         key = self.graph.tasks["plan"].fingerprint
         if key not in _kept:
             _kept.clear()
-            _kept[key] = load()
-        return _kept[key]
+            _kept[key] = {}
+        if name not in _kept[key]:
+            _kept[key][name] = load()
+        return _kept[key][name]

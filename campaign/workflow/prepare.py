@@ -23,7 +23,7 @@ def prepare(config: yaml_file.CampaignConfig, folder: Path) -> tuple[Graph, list
     """Plan, set aside results of another config, and return the tasks that are not done."""
     folder = folder.absolute()
     earlier = _earlier_graph(folder)
-    kind = campaign_kind(type(config).model_fields)
+    kind = campaign_kind(dict(config))
     if earlier and earlier.kind != kind:
         raise CampaignError(f"{folder} holds a campaign of another kind. Choose another --out.")
     answers = dict(earlier.facts["answers"]) if earlier else {}

@@ -22,9 +22,9 @@ from campaign.workflow.kinds import campaign_kind
 
 if TYPE_CHECKING:
     from campaign.rerank.config import RerankConfig
-    from campaign.scan.config import ScanConfig
+    from campaign.scan.config import Scanning
 
-CampaignConfig: TypeAlias = "Config | RerankConfig | ScanConfig"
+CampaignConfig: TypeAlias = "Config | RerankConfig | Scanning"
 HEADER = "# Written by svdchisq: the config of this campaign, with every default filled in.\n"
 _MOST_IN_A_LINE = 50  # items of a list; a longer line of paths might be past the limit on lines
 # A date stays text: it may be the name of a file.

@@ -17,6 +17,7 @@ from tests.support import (
     ROOT,
     SHARED,
     TINY,
+    assert_same_network,
     assert_same_results,
     assert_same_scan,
     modified,
@@ -124,6 +125,14 @@ def test_a_search_is_reranked_by_a_dag(search, reranked_search, tmp_path, pool):
     assert dag_status(tmp_path) == 0
     svdchisq("status", tmp_path)
     assert_same_copies(tmp_path, reranked_search)
+
+
+def test_two_detectors_are_scanned_by_a_dag(network_config, network, tmp_path, pool):
+    svdchisq("dag", network_config, "--out", tmp_path, "--submit", env=pool)
+    assert dag_status(tmp_path) == 0
+    svdchisq("status", tmp_path)
+    assert_same_network(tmp_path, network)
+    assert (tmp_path / "figures" / "counts.png").exists()
 
 
 def test_strain_is_scanned_by_a_dag(scan_config, scanned, tmp_path, pool):

@@ -12,6 +12,7 @@ from campaign.workflow.graph import Graph, Task, numbered
 from tests.support import (
     ROOT,
     TINY,
+    assert_same_network,
     assert_same_results,
     assert_same_scan,
     children_of,
@@ -45,6 +46,11 @@ def open_mpi():
 def test_ranks_change_nothing(tiny, tmp_path, mpich, ranks):
     run(tmp_path, "--mpi", launcher=mpich(ranks))
     assert_same_results(tmp_path, tiny)
+
+
+def test_ranks_change_nothing_in_a_network_scan(network_config, network, tmp_path, mpich):
+    run(tmp_path, "--mpi", config=network_config, launcher=mpich(3))
+    assert_same_network(tmp_path, network)
 
 
 def test_ranks_change_nothing_in_a_scan(scan_config, scanned, tmp_path, mpich):

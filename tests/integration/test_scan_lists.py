@@ -10,7 +10,7 @@ from campaign.errors import CampaignError
 from campaign.io.catalog import read_catalogue, read_listed_times
 from campaign.io.segments import read_segments
 from campaign.scan.config import ScanConfig
-from campaign.scan.plan import ScanInputs
+from campaign.scan.inputs import ScanInputs
 from campaign.scan.simulated_strain import ContinuousStrain
 from campaign.scan.timeline import Timeline
 from campaign.times import UNIX_OFFSET

@@ -1,6 +1,7 @@
 """A scan's report and summary, when more mergers are known than it has room to draw."""
 
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from campaign.model.measured import FalseAlarms, MeasuredBackground
 from campaign.scan.recovery import Recovery
 from campaign.scan.schema import SCANNED, SPAN
+from campaign.scan.tables import candidate
 from tests.helpers.pages import opened
 from tests.support import modified, redone, rows_of, run, settings, summary, table
 
@@ -90,7 +92,8 @@ def test_a_merger_that_several_lists_give_is_listed_once():
     recovery = Recovery(times, names, window=0.1)
     recovery.offer(np.array([(9.95, 9, 7)], [(key, float) for key in ("gps", "snr", "rank_odds")]))
     background = MeasuredBackground({"odds": FalseAlarms(np.zeros(0), 0)}, 40, "real", "H1")
-    mergers = recovery.outcomes(np.array([(0, 40, SCANNED)], SPAN), background, threshold=4)
+    describe = partial(candidate, background=background, known=True)
+    mergers = recovery.outcomes([np.array([(0, 40, SCANNED)], SPAN)], describe, threshold=4)
     assert [(one["name"], one["gps"], one["outcome"]) for one in mergers] == [
         ("GW_a", 10, "found"),
         ("GW_b", 20, "missed"),

@@ -23,7 +23,7 @@ from campaign.io.curves import read_curve
 from campaign.io.segments import read_segments
 from campaign.io.text import open_text
 from campaign.scan.config import ScanConfig
-from campaign.scan.plan import ScanInputs
+from campaign.scan.inputs import ScanInputs
 from campaign.simulation.simulator import simulated_catalogue
 from campaign.study.loading import read_basis_file, read_model_file
 from campaign.workflow import yaml_file

@@ -9,7 +9,7 @@ from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.rerank.config import RerankConfig
 from campaign.scan.config import ScanConfig
-from campaign.scan.plan import ScanInputs
+from campaign.scan.inputs import ScanInputs
 from campaign.workflow import yaml_file
 from tests.support import ROOT
 

@@ -1,17 +1,14 @@
 """Merge a scan's shards into candidates, transients and a background, three shards at a time."""
 
+import functools
 import json
 from collections import Counter
 from collections.abc import Iterator
-from math import ceil, floor
 
 import h5py
 import numpy as np
-from igwn_segments import segment, segmentlist
 
-from campaign.dsp.stretch import NO_DATA
 from campaign.io import storage
-from campaign.io.segments import without
 from campaign.model.measured import FalseAlarms, GaussianFloor, MeasuredBackground
 from campaign.model.model_file import write_model
 from campaign.numerics.arrays import Array
@@ -20,31 +17,25 @@ from campaign.report.table import csv_rows
 from campaign.scan import rates as scan_rates
 from campaign.scan import tables as scan_tables
 from campaign.scan.clusters import CLUSTER_SECONDS, Best, is_peak
+from campaign.scan.merging import append, complete_spans, in_parts, shards_to_merge
 from campaign.scan.planned import PlannedScan
 from campaign.scan.recovery import Recovery, found_threshold
-from campaign.scan.schema import SCANNED, SPAN, ScanSummary
+from campaign.scan.schema import SCANNED, ScanSummary
 from campaign.scan.tasks.scan import PICTURES
-from campaign.scan.transients import TRANSIENT, labels_of
+from campaign.scan.transients import labelled, labels_of
 from campaign.workflow import seals
 from campaign.workflow.graph import PARTIAL, Task
-from campaign.workflow.state import output_state, require_done
+from campaign.workflow.state import require_done
 
 MOST_KEPT = 10_000  # candidates, and false alarms of each statistic
 _BEST_IN_SUMMARY = 10
-_ROWS_AT_ONCE = 50_000
-_NOT_DONE = "its shard is not done"
 Tables = dict[str, Array]
 
 
 def run(planned: PlannedScan, task: Task, *, partial: bool = False) -> None:
     graph = planned.graph
-    shards = graph.of_kind("scan")
-    whole = [s for s in shards if output_state(graph, s).name == "done"] if partial else shards
-    if not partial or not whole:
-        require_done(graph, shards, "Run the campaign again, or go on without them: --partial.")
+    whole, missing = shards_to_merge(graph, "scan", partial=partial)
     require_done(graph, [graph.tasks["floor"]])
-    done = {shard.id for shard in whole}
-    missing = [shard.id for shard in shards if shard.id not in done]
     mark = PARTIAL * bool(missing) + task.fingerprint
     results, *companions = graph.paths(task)
     with seals.write_hdf5(results, mark, companions) as file:
@@ -84,14 +75,14 @@ class _Merger:
                 labels = labels_of(transients, triggers, self.planned.possible_mergers, self.window)
                 add_transients(scan_tables.transient_rows(transients, labels, self.config.ifo))
                 self.labels.update(labels.tolist())
-                self._append("transients", _labelled(transients, labels))
+                append(self.results, "transients", labelled(transients, labels))
                 if (pictures := tables.pop("pictures", None)) is not None:
                     for known, best in self.pictures.items():
                         best.offer(pictures[self.mergers.is_known(pictures["gps"]) == known])
                 if "injections" in tables:
                     self.injections.update(s.decode() for s in tables["injections"]["status"])
                 for name, rows in tables.items():
-                    self._append(name, rows)
+                    append(self.results, name, rows)
 
     def conclude(self, mark: str) -> None:
         seconds = self._account_for_time()
@@ -114,9 +105,10 @@ class _Merger:
         scan_tables.write_candidates(path, rows, known, names, background, self.provenance)
         rates = scan_rates.rates(background, floor)
         if "injections" in self.results:
-            parts = _in_parts(self.results["injections"])
+            parts = in_parts(self.results["injections"])
             scan_rates.add_volumes(rates, parts, self.planned.shell.volume)
         found_above = found_threshold(rates["odds"]["day"])
+        describe = functools.partial(scan_tables.candidate, background=background, known=True)
         summary: ScanSummary = {
             **self.provenance,
             "ifo": self.config.ifo,
@@ -136,7 +128,7 @@ class _Merger:
             "best_new": [
                 scan_tables.candidate(row, background, known=False) for row in self.best_new.rows
             ],
-            "mergers": self.mergers.outcomes(self.results["spans"][()], background, found_above),
+            "mergers": self.mergers.outcomes([self.results["spans"][()]], describe, found_above),
             "found_above": found_above,
             "rates": rates,
             "notes": self.planned.graph.facts["notes"],
@@ -166,35 +158,15 @@ class _Merger:
             ranks, max(complete, ranks[-1]) if best.offered > best.most else complete
         )
 
-    def _append(self, name: str, rows: Array) -> None:
-        if name not in self.results:
-            self.results.create_dataset(name, (0,), rows.dtype, maxshape=(None,), chunks=(256,))
-        table = self.results[name]
-        table.resize((len(table) + len(rows),))
-        table[len(table) - len(rows) :] = rows
-
     def _account_for_time(self) -> Counter[str]:
-        """Write spans.csv, with the time that no shard reported; return the seconds by status."""
-        planned, graph = self.planned, self.planned.graph
-        by_status: dict[str, segmentlist] = {}
-        for part in _in_parts(self.results["spans"]):
-            for start, end, status in part.tolist():
-                by_status.setdefault(status.decode(), segmentlist()).append(segment(start, end))
-            for spans in by_status.values():
-                spans.coalesce()
-        lost = [part for name in self.missing for part in planned.shard_segments(graph.tasks[name])]
-        by_status[_NOT_DONE] = _whole_seconds(lost)
-        unreported = _whole_seconds(planned.segments)
-        for spans in by_status.values():
-            unreported = without(unreported, spans)
-        by_status[NO_DATA] = by_status.get(NO_DATA, segmentlist()) | _whole_seconds(unreported)
-        rows = sorted((*span, status) for status, spans in by_status.items() for span in spans)
+        """Write spans.csv, and return the seconds by status."""
+        planned, tasks = self.planned, self.planned.graph.tasks
+        lost = [part for name in self.missing for part in planned.shard_time(tasks[name]).own]
+        seconds = complete_spans(self.results, "spans", planned.segments, lost)
         path, headings = self.folder / "spans.csv", scan_tables.SPAN_HEADINGS
         with csv_rows(path, headings, self.provenance) as add:
-            add(rows)
-        del self.results["spans"]
-        self.results["spans"] = np.array(rows, SPAN)
-        return +Counter({status: int(abs(spans)) for status, spans in by_status.items()})
+            add(scan_tables.span_rows(self.results["spans"][()]))
+        return seconds
 
 
 def _with_neighbours(shards: Iterator[Tables]) -> Iterator[tuple[Tables, Array, Array]]:
@@ -212,16 +184,3 @@ def _with_neighbours(shards: Iterator[Tables]) -> Iterator[tuple[Tables, Array, 
         yield current, before, ends(following, 0)
         current, before = following, last
     yield current, before, before[:0]
-
-
-def _labelled(transients: Array, labels: Array) -> Array:
-    rows = [(*row, label) for row, label in zip(transients.tolist(), labels, strict=True)]
-    return np.array(rows, [*TRANSIENT.descr, ("label", "S16")])
-
-
-def _whole_seconds(spans: list[segment]) -> segmentlist:
-    return segmentlist(segment(floor(start), ceil(end)) for start, end in spans).coalesce()
-
-
-def _in_parts(table: h5py.Dataset) -> Iterator[Array]:
-    return (table[first : first + _ROWS_AT_ONCE] for first in range(0, len(table), _ROWS_AT_ONCE))

@@ -1,23 +1,22 @@
 """Scan one span of time, a block after another."""
 
 from collections import defaultdict
-from itertools import groupby
 
 import numpy as np
-from igwn_segments import segment, segmentlist
 
-from campaign.dsp.block import BLOCK_SECONDS
-from campaign.dsp.stretch import Stretch
 from campaign.io.selection import near
+from campaign.model.model import Model
 from campaign.numerics.arrays import Array
 from campaign.progress import Tally
 from campaign.report.pictures import picture
-from campaign.scan.clusters import Best, is_peak
-from campaign.scan.injections import Injector
-from campaign.scan.planned import PlannedScan, blocks_of, segments_near
+from campaign.scan import injections
+from campaign.scan.clusters import CLUSTER_SECONDS, Best, is_peak
+from campaign.scan.injections import Injection, Injector
+from campaign.scan.planned import PlannedScan, blocks_of
+from campaign.scan.preparation import Prepared, prepared_blocks
 from campaign.scan.reading import block_stretches
 from campaign.scan.scanner import Scanner
-from campaign.scan.seconds import Seconds
+from campaign.scan.schema import STATUS
 from campaign.workflow import seals
 from campaign.workflow.graph import Task
 
@@ -25,51 +24,74 @@ PICTURES = 6  # of the best new candidates, and as many of known mergers
 
 
 def run(planned: PlannedScan, task: Task) -> None:
-    scanner = Scanner(planned.model, planned.statistics, planned.config.scan)
-    own = planned.shard_segments(task)
-    nearby = segments_near(planned.segments, planned.config, int(task.name))
-    injects = planned.config.scan.injections.an_hour
-    injector = Injector(scanner, planned.shell, planned.config.seed) if injects else None
-    blocks = blocks_of(own)
-    accounts = {block: Seconds(own & _span_of(block)) for block in blocks}
+    config, model = planned.config, planned.model
+    scanner = Scanner(model, planned.statistics, config.scan)
+    asked = config.scan.injections
+    injector = Injector(model, asked, planned.shell, config.seed) if asked.an_hour else None
     tables: dict[str, list[Array]] = defaultdict(list)
     for name, empty in scanner.nothing._asdict().items():
         tables[name].append(empty)
     # Only the choice of pictures depends on the known mergers, so a new list needs no new scan.
-    mergers, window = planned.known_mergers, planned.config.scan.known_mergers.window
+    mergers, window = planned.known_mergers, config.scan.known_mergers.window
     of_new, of_known = Best("rank_odds", PICTURES), Best("rank_odds", PICTURES)
+    time = planned.shard_time(task)
+    blocks = blocks_of(time.own)
+    stretches = block_stretches(config, planned.origin(task), blocks)
     tally = Tally(len(blocks), "blocks")
-    for block, pieces in groupby(block_stretches(planned, task, blocks), lambda piece: piece[0]):
-        for _, stretch in pieces:
-            found = scanner.scan(stretch, nearby, accounts[block])
+    for block, parts, seconds in prepared_blocks(model, stretches, blocks, time):
+        for part in parts:
+            found = scanner.scan(part)
             for name, rows in found._asdict().items():
                 tables[name].append(rows)
             candidates = found.triggers[is_peak(found.triggers["gps"], found.triggers["rank_odds"])]
             known = near(candidates["gps"], mergers, window) > 0
-            _offer_pictures(of_new, scanner, stretch, candidates[~known])
-            _offer_pictures(of_known, scanner, stretch, candidates[known])
-            if injector:
-                tables["injections"].append(injector.inject(block, stretch, accounts[block]))
+            _offer_pictures(of_new, model, part, candidates[~known])
+            _offer_pictures(of_known, model, part, candidates[known])
+        if injector:
+            tables["injections"].append(_recovered(scanner, [], []))
+            for added in injector.rounds(block, {config.ifo: parts}):
+                again = injections.injected(parts, config.ifo, added)
+                tables["injections"].append(_recovered(scanner, again, added))
+        tables["spans"].append(seconds.spans())
         tally.add()
-    tables["spans"] = [account.spans() for account in accounts.values()]
     with seals.write_hdf5(planned.graph.paths(task)[0], task.fingerprint) as file:
-        for name, parts in tables.items():
-            file[name] = np.concatenate(parts)
+        for name, rows in tables.items():
+            file[name] = np.concatenate(rows)
         if pictures := [best.rows for best in (of_new, of_known) if len(best.rows)]:
             file["pictures"] = np.concatenate(pictures)
 
 
-def _span_of(block: int) -> segmentlist:
-    return segmentlist([segment(block * BLOCK_SECONDS, (block + 1) * BLOCK_SECONDS)])
+def _recovered(scanner: Scanner, parts: list[Prepared], added: list[Injection]) -> Array:
+    """Return a row for each injection. One that is not found has ranks of −∞, and says why."""
+    times = injections.times_of(added)
+    found = [scanner.nothing.triggers, *(scanner.triggers(part, times) for part in parts)]
+    triggers = np.concatenate(found)
+    ranks = [name for name in triggers.dtype.names or () if name.startswith("rank_")]
+    rows = []
+    for gps, one in zip(times.tolist(), added, strict=True):
+        if (best := injections.best_near(triggers, gps)) is not None:
+            status, values = injections.FOUND, best[["snr", *ranks]].tolist()
+        else:
+            status, values = _why_lost(gps, triggers, parts), (np.nan, *[-np.inf] * len(ranks))
+        rows.append((gps, status.encode(), *one.parameters, *values))
+    numbers = [(name, "f4") for name in (*injections.PARAMETERS, "snr", *ranks)]
+    return np.array(rows, [("gps", float), ("status", STATUS), *numbers])
 
 
-def _offer_pictures(best: Best, scanner: Scanner, stretch: Stretch, candidates: Array) -> None:
+def _why_lost(gps: float, triggers: Array, parts: list[Prepared]) -> str:
+    if not any(part.is_live(gps) for part in parts):
+        return "it made its second unusable"
+    is_beside = (np.abs(triggers["gps"] - gps) < CLUSTER_SECONDS / 2).any()
+    return "a louder trigger lies beside it" if is_beside else injections.NO_TRIGGER
+
+
+def _offer_pictures(best: Best, model: Model, part: Prepared, candidates: Array) -> None:
     """Draw up the stretch's candidates that are among the shard's best so far."""
     for candidate in candidates[np.argsort(-candidates["rank_odds"])]:
         if len(best.rows) == best.most and candidate["rank_odds"] <= best.rows["rank_odds"][-1]:
             return
         gps = float(candidate["gps"])
-        conditioned = scanner.conditioner(stretch)(gps)
-        row = picture(scanner.model, conditioned, scanner.model.scorer.loudest(conditioned, gps)[1])
+        conditioned = part.segment_at(gps)
+        row = picture(model, conditioned, model.scorer.loudest(conditioned, gps)[1])
         columns = np.dtype([("gps", float), ("rank_odds", "f4"), ("picture", row.dtype)])
         best.offer(np.array([(gps, candidate["rank_odds"], row)], columns))

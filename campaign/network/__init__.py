@@ -1,0 +1,1 @@
+"""Search two detectors together, and measure the background by time slides."""

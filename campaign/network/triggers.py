@@ -1,0 +1,193 @@
+"""Find one detector's triggers for a network, and keep the evidence that each one holds.
+
+The evidence for a signal comes from the block, whose PSD is the better one. Exact scoring, as in
+`score`, says how the transients compare with it.
+"""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from campaign.dsp.gates import Gate
+from campaign.dsp.stretch import GATED
+from campaign.errors import UnusableData
+from campaign.io.selection import near
+from campaign.network import evidence
+from campaign.network.records import (
+    COVER,
+    FAMILY_SERIES,
+    HALF_SERIES,
+    RIVALS,
+    TEMPLATE_SERIES,
+    TRIGGER,
+    Anchor,
+    Searched,
+)
+from campaign.network.signals import Sensitivity, Signals, centred
+from campaign.network.whitened import RATE, Whitened
+from campaign.numerics.arrays import Array, squared
+from campaign.numerics.log_sums import log_total
+from campaign.odds.window import Evidence, WindowOdds
+from campaign.scan.clusters import is_peak
+from campaign.scan.preparation import Prepared
+from campaign.scan.scanner import AROUND
+from campaign.scan.survey import STEPS_A_SECOND
+
+_THRESHOLD_STEP = 0.2  # templates with equal thresholds are surveyed together
+_SOUGHT = 72  # samples on each side of the survey's peak, since templates differ in their time zero
+_KEPT_NATS, _MOST_TEMPLATES = 6, 96  # below the likeliest template or family
+_GATE = (0.125, 0.125)  # its seconds on each side, and its taper
+_NO_SIGNAL = 10  # nats by which the transients lead, where the evidence is not confirmed
+
+
+class TriggerFinder:
+    """A model's signals, ready to be run along one detector's strain."""
+
+    def __init__(self, signals: Signals) -> None:
+        self.signals, self.model = signals, signals.model
+        self.constants = self.model.constants.network
+        favour = 2 * np.log(signals.weights * len(signals.weights))
+        thresholds = np.sqrt(np.maximum(self.constants.survey_snr**2 - favour, 16))
+        self._survey = signals.survey(np.round(thresholds / _THRESHOLD_STEP) * _THRESHOLD_STEP)
+        self._odds = cast(WindowOdds, self.model.scorer.statistics["odds"])
+
+    def search(
+        self, prepared: Prepared, transients: Array, around: Array | None = None
+    ) -> tuple[Searched, list[Anchor]] | None:
+        """Return the stretch with its triggers, and the series of each peak among them.
+
+        ``transients`` are the stretch's. If some sorted times are given, only what lies ``around``
+        them is looked at. If no second is live, return None.
+        """
+        gates = self._gates(prepared, transients)
+        if not (live := prepared.live_seconds()):
+            return None
+        block = prepared.gated(gates) if gates else prepared.block
+        strain = Whitened.of(block, live, self.model.constants.drift)
+        samples = self._surveyed(strain, prepared)
+        if around is not None:
+            samples = samples[near(samples / RATE, around, AROUND) > 0]
+        sensitivity = self.signals.sensitivity(strain)
+        found = (self._anchor(strain, sensitivity, sample) for sample in samples.tolist())
+        anchors = [one for one in found if one]
+        anchors.sort(key=lambda one: int(one.trigger["sample"]))
+        for anchor in anchors:
+            self._score(anchor.trigger, prepared)
+        triggers = np.array([one.trigger for one in anchors], TRIGGER)
+        # Dimming levels the loudest, so their own SNRs decide.
+        loudness = (
+            triggers["log_signal"] + (1 - triggers["dimming"] ** 2) * triggers["snr"] ** 2 / 2
+        )
+        triggers["is_peak"] = is_peak(triggers["gps"], loudness)
+        # Scoring may have refused some seconds.
+        strain.live[:] = np.isin(
+            strain.start + np.arange(len(strain.live)), prepared.live_seconds()
+        )
+        peaks = [
+            anchor._replace(trigger=trigger)
+            for anchor, trigger in zip(anchors, triggers, strict=True)
+            if trigger["is_peak"]
+        ]
+        return Searched(strain, triggers), peaks
+
+    def _gates(self, prepared: Prepared, transients: Array) -> list[Gate]:
+        """Return gates for the glitches that would ring templates for seconds, and skip them."""
+        loud = transients["gps"][transients["snr"] >= self.constants.gated_snr].tolist()
+        judged = ((gps, self._exact(prepared, gps)[0]) for gps in loud)
+        gates = [Gate.around(gps, *_GATE) for gps, found in judged if not found or found.rank < 0]
+        for gate in gates:
+            for gps in gate.touched[:2]:
+                prepared.seconds.skip(gps, GATED)
+        return gates
+
+    def _surveyed(self, strain: Whitened, prepared: Prepared) -> Array:
+        """Return the samples at which the survey peaks. One lies within COVER of all that pass."""
+        middles = strain.start + 0.5 + np.arange(len(strain.live))
+        usable = np.interp(middles, prepared.times, prepared.usable, left=0, right=0) == 1
+        _, heights = self._survey.loudest(strain.block, usable | strain.live)
+        step, reach = RATE // STEPS_A_SECOND, COVER * STEPS_A_SECOND // RATE - 1
+        samples = strain.start * RATE + step // 2 + step * np.arange(len(heights))
+        heights[near(samples / RATE, middles[strain.live], AROUND) == 0] = 0
+        passing, peaks = np.flatnonzero(heights >= 1), []
+        for at in passing[np.argsort(-heights[passing], kind="stable")].tolist():
+            if heights[at]:
+                peaks.append(at)
+                heights[max(at - reach, 0) : at + reach + 1] = 0
+        return samples[sorted(peaks)]
+
+    def _anchor(self, strain: Whitened, sensitivity: Sensitivity, sample: int) -> Anchor | None:
+        """Return the trigger near a sample, not yet scored, unless it has too little evidence."""
+        signals, first = self.signals, sample - _SOUGHT - HALF_SERIES
+        count, every = 2 * (_SOUGHT + HALF_SERIES) + 1, np.arange(len(signals.parameters))
+        z = signals.template_snrs(strain, sensitivity.scales, every, first, count)
+        columns, powers = _peaks(squared(z))
+        snr = math.sqrt(powers.max())
+        dimming = min(self.constants.loudest_snr / max(snr, 1), 1)
+        heights = dimming**2 * powers / 2 + signals.log_priors
+        templates = _series(z, columns, heights, TEMPLATE_SERIES, dimming)
+        origin = int(templates["centre"][0])
+        level = strain.level(sample) ** -0.5
+        templates["sensitivity"] = sensitivity.relative[templates["number"]] * level
+        log_priors = signals.log_priors[templates["number"]]
+        log_signal = log_templates = evidence.single_templates(templates["z"], log_priors)
+        families = np.zeros(0, FAMILY_SERIES)
+        if (prior := signals.families) is not None:
+            z = signals.family_snrs(strain, np.arange(len(prior.factors)), first, count)
+            logs = dimming**2 * prior.factors @ squared(z) / 2 + prior.constants[..., None]
+            families = _series(z, *_peaks(logs.max(axis=1)), FAMILY_SERIES, dimming)
+            own = evidence.Families(*(values[families["number"]] for values in prior))
+            log_families = evidence.single_families(families["z"], own)
+            log_signal = log_total(log_templates, log_families)
+            if log_families < log_templates - _KEPT_NATS:
+                families = families[:0]
+        if log_signal < self.constants.least_evidence:
+            return None
+        templates["centre"] -= origin
+        families["centre"] -= origin
+        trigger = np.zeros(1, TRIGGER)[0]
+        trigger["sample"], trigger["gps"] = first + origin, (first + origin) / RATE
+        trigger["template"], trigger["sensitivity"] = templates[["number", "sensitivity"]][0]
+        trigger["snr"], trigger["dimming"] = snr, dimming
+        trigger["log_signal"], trigger["log_templates"] = log_signal, log_templates
+        return Anchor(trigger, templates, families)
+
+    def _score(self, trigger: np.void, prepared: Prepared) -> None:
+        """Fill in what exact scoring says of a trigger."""
+        found, kept = self._exact(prepared, float(trigger["gps"]))
+        nats, fraction = self.constants.unconfirmed
+        log_signal = float(trigger["log_signal"])
+        trigger["rank_odds"] = found.rank if found else -np.inf
+        if found and log_signal < found.log_signal + nats + fraction * max(found.log_signal, 0):
+            trigger["log_transients"] = log_signal + found.log_transients - found.log_signal
+            for name, part in kept.items():
+                trigger[f"kept_{name}"] = part
+        else:
+            trigger["log_transients"] = log_signal + _NO_SIGNAL
+
+    def _exact(self, prepared: Prepared, gps: float) -> tuple[Evidence | None, dict[str, float]]:
+        """Return the evidence that `score` finds, and the part of the SNR that each χ² leaves."""
+        try:
+            segment = prepared.segment_at(gps)
+            candidate = self.model.scorer.loudest_candidate(segment, gps, ("power", *RIVALS))
+            kept = {name: candidate.value(name, "rank") / candidate.snr for name in RIVALS}
+            return self._odds.evidence(candidate), kept
+        except (UnusableData, FloatingPointError) as reason:
+            prepared.seconds.skip(gps, str(reason))
+            return None, {}
+
+
+def _peaks(values: Array) -> tuple[Array, Array]:
+    """Return the column at which each row peaks, with room for a series around it, and the peak."""
+    columns = HALF_SERIES + values[:, HALF_SERIES:-HALF_SERIES].argmax(axis=1)
+    return columns, values[np.arange(len(values)), columns]
+
+
+def _series(z: Array, columns: Array, heights: Array, row: np.dtype, dimming: float) -> Array:
+    """Return the likeliest rows of ``z`` around their own peaks, best first."""
+    best = np.argsort(-heights, kind="stable")[:_MOST_TEMPLATES]
+    best = best[heights[best] > heights[best[0]] - _KEPT_NATS]
+    series = np.zeros(len(best), row)
+    series["number"], series["centre"] = best, columns[best]
+    series["z"] = dimming * centred(z[best], columns[best], HALF_SERIES)
+    return series
