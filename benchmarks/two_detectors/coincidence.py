@@ -33,7 +33,7 @@ class Steps:
 
     Attributes
     ----------
-    models : each detector's, as a path.
+    models : each detector's, as a path. With none, PyCBC's triggers are left as they are.
     injections : for each run but PLAIN, its file.
     job_files, strain : the triggers of a detector and a run; and a detector's frames, as globs.
     population : each template's probability.
@@ -107,6 +107,9 @@ class Steps:
         pycbc_programs.run("pycbc_coinc_mergetrigs", options)
 
     def _rerank(self, ifo: str, run: str, path: Path) -> None:
+        if not self.models:
+            path.hardlink_to(self.path("merged", ifo, run))
+            return
         words: list[object] = ["rerank", self.models[ifo], "--out", path, "--bank", self.bank]
         words += ["--triggers", self.path("merged", ifo, run), "--strain", *self.strain(ifo)]
         words += [] if run == PLAIN else ["--injection-file", self.injections[run]]

@@ -77,8 +77,11 @@ class Sweep:
 
     def best(self, name: str, resampler: Resampler, false_alarms: float) -> Setting:
         """Return the setting with which a ranking finds the largest volume."""
+        return self.best_of(grid(name), resampler, false_alarms)
+
+    def best_of(self, choices: list[Setting], resampler: Resampler, false_alarms: float) -> Setting:
         counts = self._counts(resampler.weights)
-        settings = [one for one in grid(name) if self._fits_every_template(one, counts)]
+        settings = [one for one in choices if self._fits_every_template(one, counts)]
         outcomes = self.outcomes(settings, resampler.weights)
         volumes = [resampler.volumes_of(one, false_alarms)["all"][0] for one in outcomes]
         return settings[int(np.argmax(volumes))]
