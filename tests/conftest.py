@@ -29,8 +29,16 @@ SLOW_FOLDERS = ("integration", "cluster")
 # Workers take whole files, in order. A long one that began late would leave the others idle.
 LONGEST_FILES = ["search_model", "condor", "compatibility", "real_rivals", "recovery", "real_data"]
 LONGEST_FILES += ["install", "slurm", "mpi", "report", "rerank", "rerank_production", "score_lists"]
-LONGEST_FILES += ["network_strain", "network", "waveforms", "scan", "snippets", "windows"]
-LONGEST_FILES += ["small_campaigns", "coherent_evidence", "broken_strain", "statistics", "share"]
+LONGEST_FILES += [
+    "network_strain",
+    "network",
+    "coherent_evidence",
+    "waveforms",
+    "scan",
+    "snippets",
+    "windows",
+]
+LONGEST_FILES += ["small_campaigns", "broken_strain", "statistics", "share"]
 
 
 @pytest.hookimpl(tryfirst=True)

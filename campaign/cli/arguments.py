@@ -11,6 +11,7 @@ from typing import Any
 from campaign.errors import CampaignError
 from campaign.times import to_gps
 
+DETECTOR = re.compile(r"[A-Za-z]\d")
 MODEL_HELP = "a campaign folder, or a model.h5 (default: the shipped model)"
 
 
@@ -93,7 +94,7 @@ def add_strain(parser: ArgumentParser, *, each_detector: bool = False) -> None:
 
 
 def detector(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z]\d", text):
+    if not DETECTOR.fullmatch(text):
         raise ArgumentTypeError(f"expected a detector such as H1, not {text!r}")
     return text.upper()
 

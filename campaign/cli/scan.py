@@ -14,7 +14,7 @@ class _Detectors(arguments.Repeatable):
     def __call__(
         self, parser: ArgumentParser, options: Namespace, values: Any, flag: str | None = None
     ) -> None:
-        if len(values) > 1 and len(values[-1]) != len("H1") and not options.model:
+        if len(values) > 1 and not arguments.DETECTOR.fullmatch(values[-1]) and not options.model:
             *values, options.model = values
         try:
             super().__call__(parser, options, list(map(arguments.detector, values)), flag)

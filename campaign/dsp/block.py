@@ -40,7 +40,7 @@ class Block:
     Attributes
     ----------
     start : GPS time of column 0.
-    inverse_asd : on a segment's grid, up to a constant. It is zero outside the band.
+    inverse_asd : of STRAIN_SCALE × strain, on a segment's grid. It is zero outside the band.
     band, variance : as in an ``AnalysisSegment``.
     keeps_excerpts : whether to transform all excerpts at once, which pays if most are needed.
     """

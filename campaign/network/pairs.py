@@ -92,7 +92,7 @@ class Pairing:
             time, snr = (at + centre) / RATE + late, abs(z) / trigger["dimming"]
             sides.append((time, snr, cmath.phase(z), trigger["rank_odds"]))
         first, second = sides if sky.anchor_is_first else sides[::-1]
-        ranks = (rank(float(log) + log_volume) for log in (log_odds, *rivals))
+        ranks = map(rank, log_volume + np.array([log_odds, *rivals]))
         return first[0], numbers[fit.row], log_odds, *ranks, *zip(first, second, strict=True)
 
     def rival_odds(

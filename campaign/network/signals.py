@@ -44,6 +44,7 @@ class Signals:
     Attributes
     ----------
     log_priors : of the templates, for each second of the model's window.
+    weights : the templates' probabilities, before the families take their share.
     families : those of the bank that gives them most weight, or None if no bank has any.
     """
 

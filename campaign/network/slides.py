@@ -135,17 +135,12 @@ class Slides:
         """Return about ln O for each of STATISTICS, as if each pair were perfectly coherent."""
         loudest = pairs.loudest_vetted(covers, self.pairing.constants.loudest_unscored)
         powers = np.minimum(powers * covers["dimming"] ** 2, loudest**2)
-        powers = np.where(
-            meets, np.maximum(powers, 2 * (covers["log_signal"] + _MEETING_NATS)), powers
-        )
+        powers[meets] = np.maximum(powers, 2 * (covers["log_signal"] + _MEETING_NATS))[meets]
         estimates = [pairs.network_odds(own["log_signal"] + powers / 2, own, covers)]
-        coherent, both = (
-            own["log_templates"] + powers / 2,
-            ((own["snr"] * own["dimming"]) ** 2, powers),
-        )
-        estimates += [
-            self.pairing.rival_odds(name, coherent, (own, covers), both) for name in RIVALS
-        ]
+        coherent = own["log_templates"] + powers / 2
+        both = (own["snr"] * own["dimming"]) ** 2, powers
+        for name in RIVALS:
+            estimates.append(self.pairing.rival_odds(name, coherent, (own, covers), both))
         return [estimate + 1.5 * np.log(own["sensitivity"]) for estimate in estimates]
 
     def _wanted(

@@ -5,7 +5,7 @@ The evidence for a signal comes from the block, whose PSD is the better one. Exa
 """
 
 import math
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from campaign.network.records import (
 )
 from campaign.network.signals import Sensitivity, Signals, centred
 from campaign.network.whitened import RATE, Whitened
+from campaign.numerics.amplitude import LEAST_SNR
 from campaign.numerics.arrays import Array, squared
 from campaign.numerics.log_sums import log_total
 from campaign.odds.window import Evidence, WindowOdds
@@ -33,6 +34,7 @@ from campaign.scan.clusters import is_peak
 from campaign.scan.preparation import Prepared
 from campaign.scan.scanner import AROUND
 from campaign.scan.survey import STEPS_A_SECOND
+from campaign.scan.transients import EXPLAINED, is_pulse
 
 _THRESHOLD_STEP = 0.2  # templates with equal thresholds are surveyed together
 _SOUGHT = 72  # samples on each side of the survey's peak, since templates differ in their time zero
@@ -41,14 +43,22 @@ _GATE = (0.125, 0.125)  # its seconds on each side, and its taper
 _NO_SIGNAL = 10  # nats by which the transients lead, where the evidence is not confirmed
 
 
+class _Scored(NamedTuple):
+    """A window's loudest trigger. ``kept`` is the part of its SNR that each χ² leaves."""
+
+    snr: float
+    evidence: Evidence
+    kept: dict[str, float]
+
+
 class TriggerFinder:
     """A model's signals, ready to be run along one detector's strain."""
 
     def __init__(self, signals: Signals) -> None:
         self.signals, self.model = signals, signals.model
         self.constants = self.model.constants.network
-        favour = 2 * np.log(signals.weights * len(signals.weights))
-        thresholds = np.sqrt(np.maximum(self.constants.survey_snr**2 - favour, 16))
+        powers = 2 * (self.constants.survey_nats - np.log(signals.weights))
+        thresholds = np.maximum(np.sqrt(powers), LEAST_SNR)
         self._survey = signals.survey(np.round(thresholds / _THRESHOLD_STEP) * _THRESHOLD_STEP)
         self._odds = cast(WindowOdds, self.model.scorer.statistics["odds"])
 
@@ -76,10 +86,8 @@ class TriggerFinder:
             self._score(anchor.trigger, prepared)
         triggers = np.array([one.trigger for one in anchors], TRIGGER)
         # Dimming levels the loudest, so their own SNRs decide.
-        loudness = (
-            triggers["log_signal"] + (1 - triggers["dimming"] ** 2) * triggers["snr"] ** 2 / 2
-        )
-        triggers["is_peak"] = is_peak(triggers["gps"], loudness)
+        dimmed = (1 - triggers["dimming"] ** 2) * triggers["snr"] ** 2 / 2
+        triggers["is_peak"] = is_peak(triggers["gps"], triggers["log_signal"] + dimmed)
         # Scoring may have refused some seconds.
         strain.live[:] = np.isin(
             strain.start + np.arange(len(strain.live)), prepared.live_seconds()
@@ -93,13 +101,25 @@ class TriggerFinder:
 
     def _gates(self, prepared: Prepared, transients: Array) -> list[Gate]:
         """Return gates for the glitches that would ring templates for seconds, and skip them."""
-        loud = transients["gps"][transients["snr"] >= self.constants.gated_snr].tolist()
-        judged = ((gps, self._exact(prepared, gps)[0]) for gps in loud)
-        gates = [Gate.around(gps, *_GATE) for gps, found in judged if not found or found.rank < 0]
+        loud = transients[transients["snr"] >= self.constants.gated_snr]
+        gates = [
+            Gate.around(one["gps"], *_GATE) for one in loud if not self._is_signal(prepared, one)
+        ]
         for gate in gates:
             for gps in gate.touched[:2]:
                 prepared.seconds.skip(gps, GATED)
         return gates
+
+    def _is_signal(self, prepared: Prepared, transient: np.void) -> bool:
+        """Return whether a signal explains it. A tone may be the inspiral of a later merger."""
+        config, windows = self.model.config, self.model.windows
+        reach = 0 if is_pulse(transient) else config.conditioning.template_span
+        step = windows.before + windows.after
+        for gps in transient["gps"] + np.arange(0, reach + step, step):
+            found = self._exact(prepared, float(gps))
+            if found and found.evidence.rank >= 0 and found.snr > EXPLAINED * transient["snr"]:
+                return True
+        return False
 
     def _surveyed(self, strain: Whitened, prepared: Prepared) -> Array:
         """Return the samples at which the survey peaks. One lies within COVER of all that pass."""
@@ -154,27 +174,27 @@ class TriggerFinder:
 
     def _score(self, trigger: np.void, prepared: Prepared) -> None:
         """Fill in what exact scoring says of a trigger."""
-        found, kept = self._exact(prepared, float(trigger["gps"]))
+        found, log_signal = self._exact(prepared, float(trigger["gps"])), trigger["log_signal"]
+        trigger["rank_odds"], trigger["log_transients"] = -np.inf, log_signal + _NO_SIGNAL
+        if not found:
+            return
+        trigger["rank_odds"], exact, transients = found.evidence
         nats, fraction = self.constants.unconfirmed
-        log_signal = float(trigger["log_signal"])
-        trigger["rank_odds"] = found.rank if found else -np.inf
-        if found and log_signal < found.log_signal + nats + fraction * max(found.log_signal, 0):
-            trigger["log_transients"] = log_signal + found.log_transients - found.log_signal
-            for name, part in kept.items():
+        if log_signal < exact + nats + fraction * max(exact, 0):
+            trigger["log_transients"] = log_signal + transients - exact
+            for name, part in found.kept.items():
                 trigger[f"kept_{name}"] = part
-        else:
-            trigger["log_transients"] = log_signal + _NO_SIGNAL
 
-    def _exact(self, prepared: Prepared, gps: float) -> tuple[Evidence | None, dict[str, float]]:
-        """Return the evidence that `score` finds, and the part of the SNR that each χ² leaves."""
+    def _exact(self, prepared: Prepared, gps: float) -> _Scored | None:
+        """Return what `score` finds at a time, or None if it refuses that second."""
         try:
             segment = prepared.segment_at(gps)
             candidate = self.model.scorer.loudest_candidate(segment, gps, ("power", *RIVALS))
             kept = {name: candidate.value(name, "rank") / candidate.snr for name in RIVALS}
-            return self._odds.evidence(candidate), kept
+            return _Scored(candidate.snr, self._odds.evidence(candidate), kept)
         except (UnusableData, FloatingPointError) as reason:
             prepared.seconds.skip(gps, str(reason))
-            return None, {}
+            return None
 
 
 def _peaks(values: Array) -> tuple[Array, Array]:

@@ -113,7 +113,7 @@ class NetworkConstants:
 
     Attributes
     ----------
-    survey_snr : a template of average weight is looked at from this SNR, and a likelier one sooner.
+    survey_nats : a template is looked at where SNR² / 2 and ln of its weight add up to this.
     least_evidence : ln S from which one detector has a trigger.
     loudest_snr : a louder trigger's SNRs are scaled down to it.
     loudest_unscored : the SNR to which a detector counts where it has no trigger.
@@ -124,7 +124,7 @@ class NetworkConstants:
     passing_a_day : the glitches that a rival rank expects to pass its χ².
     """
 
-    survey_snr: float = 5.1
+    survey_nats: float = 5.4
     least_evidence: float = 0.5
     loudest_snr: float = 20
     loudest_unscored: float = 6.5

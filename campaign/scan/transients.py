@@ -26,7 +26,7 @@ LIKELY_MERGER = "Likely_Merger"
 GLITCH_LABELS = (PULSE, LOW_TONE, HIGH_TONE)
 _FEW_CYCLES = 1.2  # within one sigma of the tile's window
 _LOW = 64  # Hz; scattered light lies below
-_EXPLAINED = 0.8  # of a transient's SNR, by its trigger's
+EXPLAINED = 0.8  # of a transient's SNR, by its trigger's
 # A loud, light merger's inspiral shows as a row of tones. They begin up to so many seconds before
 # it, and each has less than this share of its SNR.
 _INSPIRAL_SECONDS, _OF_THE_MERGER = 16, 0.3
@@ -80,14 +80,17 @@ def _loudest_of_each(tiles: Array) -> Array:
     return tiles[sorted(kept)]
 
 
+def is_pulse(transients: Array | np.void) -> Array:
+    return np.asarray(transients["frequency"] * transients["width"] < _FEW_CYCLES)
+
+
 def labels_of(transients: Array, triggers: Array, mergers: Array, window: float) -> Array:
     """Return each transient's label. ``mergers`` are sorted GPS times, known within ``window``."""
-    is_pulse = transients["frequency"] * transients["width"] < _FEW_CYCLES
     tones = np.where(transients["frequency"] < _LOW, LOW_TONE, HIGH_TONE)
-    found = np.where(is_pulse, PULSE, tones).astype(object)
+    found = np.where(is_pulse(transients), PULSE, tones).astype(object)
     for trigger in triggers[triggers["rank_odds"] >= LIKELY_RANK]:
         lead, share = trigger["gps"] - transients["gps"], transients["snr"] / trigger["snr"]
-        is_merger = (np.abs(lead) <= CLUSTER_SECONDS) & (share <= 1 / _EXPLAINED)
+        is_merger = (np.abs(lead) <= CLUSTER_SECONDS) & (share <= 1 / EXPLAINED)
         is_inspiral = (lead > 0) & (lead <= _INSPIRAL_SECONDS) & (share <= _OF_THE_MERGER)
         found[is_merger | is_inspiral] = LIKELY_MERGER
     found[near(transients["gps"], mergers, window) > 0] = KNOWN_MERGER

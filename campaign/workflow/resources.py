@@ -8,7 +8,7 @@ from campaign.io.strain.archive import StrainFile
 
 BASE_DISK_MB = 200
 _HEAVY_FOR_A_SUBMIT_HOST_MB = 100_000
-_MEMORY_FACTORS = {"reduce": 2, "rerank": 2}
+_MEMORY_FACTORS = {"reduce": 2, "rerank": 2, "search": 2, "slide": 2}
 
 
 def memory_mb(settings: Condor, kind: str) -> int:

@@ -158,6 +158,30 @@ def test_less_background_slides_each_shard_alone(network_config, network, tmp_pa
     assert table(folder, "pairs").tobytes() == table(network, "pairs").tobytes()
 
 
+def test_a_distant_pair_finds_its_injections_with_longer_slides(network_config, tmp_path):
+    changed = settings(ifo=["V1", "L1"], simulation__seconds=260, simulation__gaps_an_hour=0)
+    run(tmp_path, *changed, config=network_config)
+    found, injections = summary(tmp_path), table(tmp_path, "injections")
+    assert found["background_time_s"] == pytest.approx(16 * found["live_time_s"] ** 2, 0.1)
+    loud = injections[(injections["target_snr"] > 10) & (injections["ifos"] == b"V1L1")]
+    assert len(loud) > 1
+    assert (loud["rank_odds"] > found["rates"]["odds"]["hour"]["threshold"]).all()
+
+
+def test_detectors_that_are_never_live_together_are_searched_alone(network_config, tmp_path):
+    for ifo, start in (("H1", 1240000800), ("L1", 1240001100)):
+        (tmp_path / ifo).write_text(f"{start} {start + 100}\n")
+    own = {ifo: {"segments": str(tmp_path / ifo)} for ifo in CONFIG.ifos}
+    changed = settings(detectors=own, simulation__gaps_an_hour=0)
+    run(out := tmp_path / "scan", *changed, config=network_config, until="report")
+    found = summary(out)
+    assert (found["live_time_s"], found["background_time_s"]) == (0, 0)
+    assert all(own["alone_s"] > 90 for own in found["detectors"].values())
+    assert {at["threshold"] for at in found["rates"]["odds"].values()} == {None}
+    assert {row["ifos"] for row in rows_of(out / "candidates.csv")} == {"H1", "L1"}
+    assert "no time in common" in (out / "report.html").read_text()
+
+
 def test_check_sizes_a_network(network_config):
     said = svdchisq("check", network_config).stdout
     assert all(f"{ifo}, strain source: simulated" in said for ifo in CONFIG.ifos)

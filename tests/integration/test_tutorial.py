@@ -66,6 +66,20 @@ def test_the_task_pages_can_be_followed(demo, data, tmp_path):
     assert "generic" in differences["halves"]
 
 
+def test_the_page_on_two_detectors_can_be_followed(tiny, data, tmp_path):
+    """A small model and a few minutes stand for the shipped model and hours."""
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    (tmp_path / "strain").mkdir()
+    for path in data.glob("o1o2/*-1126259400-125.hdf5"):
+        shutil.copy(path, tmp_path / "strain")
+    small = [*settings(scan__model=str(tiny)), *ONE_WORKER]
+    more = {"scan": small, "run": [*small, *settings(simulation__seconds=200)]}
+    Reader(tmp_path, more).follow(*blocks("network", "sh"))
+    best = summary(tmp_path / "runs" / "both")["best"][0]
+    assert (round(best["gps"], 1), best["confident"]) == (1126259462.4, True)
+    assert summary(tmp_path / "runs" / "network")["injections"]
+
+
 def test_the_front_pages_can_be_followed(demo, data, tmp_path):
     reader = Reader(tmp_path, {}, demo, data)
     reader.follow(*blocks("README", "sh"), *blocks("CONTRIBUTING", "sh"))

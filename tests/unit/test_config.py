@@ -9,8 +9,10 @@ from pydantic import BaseModel
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.io.migrations import RETIRED_KEYS, study_config
+from campaign.network.config import DetectorInputs
 from campaign.scan.config import ScanConfig
 from campaign.workflow import yaml_file
+from tests.helpers.manual import page
 from tests.support import ROOT, TINY
 
 
@@ -156,6 +158,11 @@ def test_the_manual_lists_every_key_of_a_scan():
     sections = ("scan.", "simulation.")
     wanted = [key for key in keys(ScanConfig(scan={"model": "m.h5"})) if key.startswith(sections)]
     assert sorted(keys_in("A scan")) == sorted(wanted)
+
+
+def test_the_manual_lists_every_key_that_one_of_two_detectors_can_have():
+    section = page("config").partition("## A scan of two detectors")[2].partition("\n## ")[0]
+    assert [key for key in DetectorInputs.model_fields if f"`{key}`" not in section] == []
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ RUN_BY = {
     ("clusters", "sh"): TUTORIAL,
     ("development", "python"): "tests/unit/test_combined_odds.py",
     ("inputs", "python"): "tests/integration/test_snippets.py",
+    ("network", "sh"): TUTORIAL,
     ("odds", "sh"): TUTORIAL,
     ("outputs", "python"): TUTORIAL,
     ("own-statistics", "python"): "tests/integration/test_own_statistics.py",

@@ -1,13 +1,15 @@
 """Search one span of time in both detectors, and store the evidence that the slides need."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+import h5py
 import numpy as np
 
 from campaign.dsp.block import block_span
 from campaign.dsp.stretch import HALF_SPAN, Stretch
 from campaign.network import candidates
+from campaign.network.candidates import Detector
 from campaign.network.injections import INJECTION, recovered
 from campaign.network.planned import PlannedNetwork
 from campaign.network.records import Anchor, write_anchors
@@ -36,7 +38,7 @@ def run(planned: PlannedNetwork, task: Task) -> None:
     ]
     tables: dict[str, list[Array]] = defaultdict(list, injections=[np.zeros(0, INJECTION)])
     anchors: dict[str, list[Anchor]] = {ifo: [] for ifo in ifos}
-    tally, coincident = Tally(len(blocks), "blocks"), 0
+    tally, coincident = Tally(len(blocks), "blocks"), Counter[str]()
     with planned.write(task) as file:
         for block, *both in zip(blocks, *readers, strict=True):
             clean = {ifo: parts for ifo, (_, parts, _) in zip(ifos, both, strict=True)}
@@ -53,13 +55,7 @@ def run(planned: PlannedNetwork, task: Task) -> None:
                 tables[f"{ifo}/transients"].append(own.transients)
                 tables[f"{ifo}/spans"].append(seconds.spans())
                 anchors[ifo] += [one for one in own.anchors if other.is_live(one.trigger["sample"])]
-                for part in own.parts:
-                    strain = part.strain
-                    samples = (strain.start + np.arange(len(strain.live))) * RATE
-                    if (in_both := strain.live & other.is_live(samples)).any():
-                        part.write(group := file.create_group(f"strain/{ifo}/{samples[0]}"))
-                        group["coincident"] = in_both
-                        coincident += int(in_both.sum()) * (ifo == ifos[0])
+                coincident[ifo] += _write_strain(file, ifo, own, other)
             for added in injector.rounds(block, clean) if injector else ():
                 tables["injections"].append(recovered(finder, pairing, clean, added))
             tally.add()
@@ -67,7 +63,19 @@ def run(planned: PlannedNetwork, task: Task) -> None:
             write_anchors(file.create_group(f"anchors/{ifo}"), own_anchors)
         for name, rows in tables.items():
             file[f"tables/{name}"] = np.concatenate(rows)
-        file.attrs["coincident_seconds"] = coincident
+        file.attrs["coincident_seconds"] = coincident[ifos[0]]
+
+
+def _write_strain(file: h5py.File, ifo: str, own: Detector, other: Detector) -> int:
+    """Store a detector's stretches that have coincident time, and return its seconds."""
+    total = 0
+    for part in own.parts:
+        samples = (part.strain.start + np.arange(len(part.strain.live))) * RATE
+        if (in_both := part.strain.live & other.is_live(samples)).any():
+            part.write(group := file.create_group(f"strain/{ifo}/{samples[0]}"))
+            group["coincident"] = in_both
+            total += int(in_both.sum())
+    return total
 
 
 def _stretches(planned: PlannedNetwork, task: Task, ifo: str) -> Iterator[tuple[int, Stretch]]:
