@@ -1,7 +1,8 @@
 """Fit the odds' glitch prior to noisy glitches, by expectation maximisation.
 
 Each glitch's shape, amplitude, sign, tail factor and time are unknown. The noise is part of the
-model, so it is taken out of the covariances rather than learnt as variety.
+model, so it is taken out of the covariances rather than learnt as variety. The fit starts from a
+broad guess that counts as ten glitches, and the number of shapes grows as the root of their number.
 """
 
 import math

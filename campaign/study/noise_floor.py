@@ -1,4 +1,10 @@
-"""Analysis segments of simulated Gaussian noise, weighted to stand for its rarest triggers."""
+"""Analysis segments of simulated Gaussian noise, weighted to stand for its rarest triggers.
+
+A draw is whitened by an estimated PSD, whose scatter makes loud triggers more common. It holds a
+random template with an SNR ρ of 4-7.5 or, in 15% of draws, nothing. Its weight is 1/L, where L is
+exp(−ρ²/2) I₀(ρ|z|), averaged over all that could have been added. The mean of weight × [rank > r]
+is then the chance that noise exceeds r.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
