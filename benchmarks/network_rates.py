@@ -42,8 +42,8 @@ def main() -> None:
             results["pairs"][()],
             {n: results[f"background/{n}"][()] for n in STATISTICS},
         )
-    for name, (ranks, a_day) in curves.items():
-        thresholds = np.interp(_EXPECTED, a_day * days, ranks)
+    for name, curve in curves.items():
+        thresholds = np.interp(_EXPECTED, curve["false_alarms_a_day"] * days, curve["rank"])
         seen = (pairs[f"rank_{name}"][:, None] > thresholds).sum(axis=0)
         tails = np.minimum(
             stats.poisson.cdf(seen, _EXPECTED), stats.poisson.sf(seen - 1, _EXPECTED)
@@ -54,8 +54,7 @@ def main() -> None:
     timelines = (Timeline(own.simulation, own.seed) for own in map(config.of, config.ifos))
     glitches = np.sort([gps for timeline in timelines for gps, _ in timeline.transients])
     best = pairs["rank_odds"][near(pairs["gps"], glitches, _AT_A_GLITCH) > 0].max()
-    ranks, a_day = curves["odds"]
-    rate = np.interp(-best, -ranks, a_day)
+    rate = np.interp(-best, -curves["odds"]["rank"], curves["odds"]["false_alarms_a_day"])
     print(f"The best pair at any of {len(glitches):,} glitches ranks {best:.2f}: {rate:.2g} a day.")
 
 

@@ -1,7 +1,7 @@
 """Tell detector glitches from binary black hole mergers with an SVD χ² (arXiv:2507.04628).
 
-The names in ``__all__`` are the whole public API. docs/vet.md and docs/own-statistics.md
-describe it.
+The names in ``__all__`` are the whole public API. docs/vet.md, docs/catalogue.md and
+docs/own-statistics.md describe it.
 """
 
 import importlib
@@ -13,9 +13,18 @@ from campaign.version import __version__
 if TYPE_CHECKING:
     from campaign.chisq.candidate import Candidate
     from campaign.chisq.statistic import ChiSquared, Statistic
+    from campaign.results import open_results
     from campaign.score.discriminator import Discriminator
 
-__all__ = ["CampaignError", "Candidate", "ChiSquared", "Discriminator", "Statistic", "__version__"]
+__all__ = [
+    "CampaignError",
+    "Candidate",
+    "ChiSquared",
+    "Discriminator",
+    "Statistic",
+    "__version__",
+    "open_results",
+]
 
 # Imported on use, so that `svdchisq status` never waits for NumPy.
 _MODULES = {
@@ -23,6 +32,7 @@ _MODULES = {
     "ChiSquared": "campaign.chisq.statistic",
     "Discriminator": "campaign.score.discriminator",
     "Statistic": "campaign.chisq.statistic",
+    "open_results": "campaign.results",
 }
 
 

@@ -30,6 +30,7 @@ SLOW_FOLDERS = ("integration", "cluster")
 LONGEST_FILES = ["search_model", "condor", "compatibility", "real_rivals", "recovery", "real_data"]
 LONGEST_FILES += ["install", "slurm", "mpi", "report", "rerank", "rerank_production", "score_lists"]
 LONGEST_FILES += [
+    "coinc",
     "network_strain",
     "network",
     "coherent_evidence",

@@ -52,9 +52,9 @@ def run(out, *extra, config=TINY, until="reduce", ok=True, **options):
     return svdchisq("run", config, "--out", out, "--until", until, *extra, ok=ok, **options)
 
 
-def start(out, *extra, launcher=(), **options):
+def start(out, *extra, config=TINY, launcher=(), **options):
     """A run in its own process group, which the test may kill."""
-    words = ["run", str(TINY), "--out", str(out), *extra]
+    words = ["run", str(config), "--out", str(out), *extra]
     if not (launcher or options):
         return Job(words)
     command = [*map(str, launcher), *COMMAND, *words]
@@ -102,6 +102,15 @@ def assert_same_scan(folder, reference, tables=("triggers", "transients", "level
 
 def assert_same_network(folder, reference):
     assert_same_scan(folder, reference, ("pairs", "alone", "slides", "H1/triggers", "L1/triggers"))
+
+
+def assert_same_events(folder, reference):
+    ours, theirs = (
+        {path.name: path.read_bytes() for path in one.glob("events/*")}
+        for one in (folder, reference)
+    )
+    assert ours
+    assert ours == theirs
 
 
 def rows_of(path):

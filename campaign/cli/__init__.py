@@ -29,6 +29,7 @@ COMMANDS = (
     "rerank",
     "pycbc",
     "scan",
+    "combine",
 )
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",

@@ -3,18 +3,19 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from campaign.cli.printing import print_table
+from campaign.cli.printing import print_each, print_table
 from campaign.cli.results import print_results
 from campaign.report.schema import Interval, data_mark
 from campaign.workflow.graph import Graph
 from campaign.workflow.kinds import NETWORK, SCAN, STUDY
 
 if TYPE_CHECKING:
-    from campaign.network.schema import NetworkSummary
+    from campaign.network.schema import CatalogueSummary, NetworkSummary
     from campaign.scan.schema import Candidate, ScanSummary
 
 _CANDIDATES_SHOWN = 5
 _VOLUME = "volume at that rate, Gpc³ [90%]"
+_COUNT = "Mergers among the candidates, the known ones too [90%]"
 _RANKED = ("SNR", "odds", "false alarms a day")
 
 
@@ -64,7 +65,8 @@ def _print_network(folder: Path, all_tables: bool) -> None:
         for reason, seconds in own["skipped_s"].items():
             print(f"  {ifo} skipped {seconds:,} s: {reason}")
     _print_candidates(summary)
-    print(f"\nTime slides give {duration(summary['background_time_s'])} of background")
+    print(f"\n{_COUNT}: {_shown(summary['merger_count'])}")
+    print(f"Time slides give {duration(summary['background_time_s'])} of background")
     rows = [["", "once per", "rank", "expected", "seen", _VOLUME]]
     for name in summary["rates"] if all_tables else ["odds"]:
         for period, at in summary["rates"][name].items():
@@ -75,8 +77,19 @@ def _print_network(folder: Path, all_tables: bool) -> None:
                 )
     if rows[1:]:
         print_table([row if summary["injections"] else row[:-1] for row in rows], left=2)
-    print(f"\nIn {folder}: candidates.csv, transients.csv and summary.json")
+    print(f"\nIn {folder}: candidates.csv, transients.csv, summary.json and events/")
     print(f"Report: {folder / 'report.html'}")
+
+
+def print_catalogue(summary: "CatalogueSummary", folder: Path) -> None:
+    scanned = f"{summary['live_time_s']:,} s of two detectors"
+    print(f"{len(summary['scans'])} scans, with {scanned}: {data_mark(summary)}")
+    print(f"{_COUNT}: {_shown(summary['merger_count'])}")
+    for period, at in summary["rates"]["odds"].items():
+        if at["vt_gpc3_yr"]:
+            print(f"VT at one false alarm per {period}, Gpc³ yr [90%]: {_shown(at['vt_gpc3_yr'])}")
+    print_each("note", summary["notes"])
+    print(f"In {folder}: candidates.csv and summary.json")
 
 
 def _shown(volume: Interval | None) -> str:

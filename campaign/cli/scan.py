@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=_Detectors,
         nargs="+",
         required=True,
-        help="one detector, or two to search together",
+        help="one detector, or two to search together; any more add to the sky maps",
     )
     parser.add_argument(
         "--segments", metavar="FILE", help="the time to scan: text, LIGO_LW, JSON or GWpy's HDF5"

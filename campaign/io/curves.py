@@ -13,7 +13,7 @@ import numpy as np
 from campaign.config.schema import Config
 from campaign.errors import CampaignError
 from campaign.io import limits
-from campaign.io.ligolw import load_xml
+from campaign.io.ligolw import lal_series, load_xml
 from campaign.io.strain.formats.base import detectors_in
 from campaign.io.strain.units import DYN_RANGE_FAC
 from campaign.io.tables import NumberTable, open_numbers
@@ -181,10 +181,7 @@ def _hdf5_curves(path: Path) -> Curves:
 
 
 def _xml_curves(path: Path) -> Curves:
-    try:
-        from lalmetaio import series
-    except ImportError:  # older releases of LALSuite keep it here
-        from lal import series
+    series = lal_series()
 
     document = load_xml(path, limits.CURVE, series.PSDContentHandler)
     return {

@@ -22,3 +22,12 @@ def parse_xml(file: IO[bytes], handler: type | None = None) -> Any:
 
         handler = LIGOLWContentHandler
     return utils.load_fileobj(file, compress=False, contenthandler=handler)
+
+
+def lal_series() -> Any:
+    """Return the module with which LALSuite reads and writes series in XML."""
+    try:
+        from lalmetaio import series
+    except ImportError:  # older releases of LALSuite keep it here
+        from lal import series
+    return series

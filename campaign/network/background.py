@@ -6,12 +6,14 @@ import numpy as np
 
 from campaign.io.selection import near
 from campaign.model.measured import MEASURED, UPPER_LIMIT
+from campaign.network.densities import FalseAlarmSample
 from campaign.numerics.arrays import Array
 from campaign.times import SECONDS_PER_DAY
 
 # A candidate is confident if the whole scan would give fewer false alarms of its rank. So one scan
 # in a hundred takes a false alarm out of its background, however long it is.
 CONFIDENT = 0.01
+CURVE = np.dtype([("rank", "f4"), ("false_alarms_a_day", float)])
 
 
 class Rated(NamedTuple):
@@ -83,10 +85,15 @@ class Background:
         first = int(self._weights.cumsum().searchsorted(allowed, "right"))
         return float(self._ranks[first]) if allowed >= 1 and first < len(self._ranks) else None
 
-    def curve(self) -> tuple[Array, Array]:
-        """Return falling ranks, and the false alarms a day that reach each."""
+    def curve(self) -> Array:
+        """Return rows of CURVE, from the highest rank down."""
+        ranks, weights, _ = self.sample()
+        return np.rec.fromarrays([ranks, _a_day(weights.cumsum(), self.seconds)], CURVE)
+
+    def sample(self) -> FalseAlarmSample:
         held = self._weights > 0
-        return self._ranks[held], _a_day(self._weights[held].cumsum(), self.seconds)
+        times = self.seconds / max(self._live, 1)
+        return FalseAlarmSample(self._ranks[held], self._weights[held], times)
 
     def _louder(self, ranks: Array, weights: Array) -> Array:
         """Return the weight of the slides that reach each rank."""

@@ -24,14 +24,16 @@ class DetectorInputs(Section):
     snippets: Annotated[list[Pattern], BeforeValidator(listed)] = []
 
 
-def _two(ifos: list[str]) -> list[str]:
-    if len(ifos) != 2 or ifos[0] == ifos[1]:
-        raise ValueError("a network is two different detectors")
+def _several(ifos: list[str]) -> list[str]:
+    if len(set(ifos)) < max(len(ifos), 2):
+        raise ValueError("a network is two or more different detectors")
     return ifos
 
 
 class NetworkConfig(Scanning):
-    ifo: Annotated[list[Detector], AfterValidator(_two)]
+    """The first two of ``ifo`` rank the candidates. Any others only add to their coinc.xml."""
+
+    ifo: Annotated[list[Detector], AfterValidator(_several)]
     detectors: dict[Detector, DetectorInputs] = {}
 
     @property
@@ -51,7 +53,7 @@ class NetworkConfig(Scanning):
             return section.model_copy(update=changed)
 
         def renamed(name: str | None) -> str | None:
-            return name and re.sub(rf"^({'|'.join(self.ifos)})(?=[:_])", ifo, name)
+            return name and re.sub(rf"^({'|'.join(self.ifo)})(?=[:_])", ifo, name)
 
         datafind = own(self.strain.datafind, frametype=renamed(self.strain.datafind.frametype))
         return ScanConfig.model_construct(
@@ -65,7 +67,7 @@ class NetworkConfig(Scanning):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if strangers := sorted(self.detectors.keys() - set(self.ifos)):
+        if strangers := sorted(self.detectors.keys() - set(self.ifo)):
             raise ValueError(f"detectors.{strangers[0]} is not one of ifo")
         for ifo in self.ifos:
             self.of(ifo).require_continuous_strain()

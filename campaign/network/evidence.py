@@ -84,8 +84,15 @@ def single_templates(z: Array, log_priors: Array) -> float:
     return log_sum(snr**2 / 2 + log_slow_factor(snr) + log_priors[:, None]) - math.log(RATE * parts)
 
 
+def from_peaks(powers: Array, bandwidths: Array, log_priors: Array) -> float:
+    """Return about the same from each template's largest SNR², whose peak lasts 1 / (√2π σ_f ρ)."""
+    snr = np.sqrt(np.maximum(powers, 1))
+    seconds = 1 / (math.sqrt(2 * math.pi) * bandwidths * snr)
+    return log_sum(powers / 2 + log_slow_factor(snr) + log_priors + np.log(seconds))
+
+
 def single_families(z: Array, families: Families) -> float:
-    """Return the same for the families' series, (families, axes, times)."""
+    """Return that evidence for the families' series, (families, axes, times)."""
     parts = _subdivisions(z)
     powers = families.factors @ squared(_interpolated(z, parts))
     return log_sum(powers / 2 + families.constants[..., None]) - math.log(RATE * parts)

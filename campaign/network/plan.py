@@ -1,6 +1,7 @@
 """Plan a scan of two detectors: search each span of time, slide it, and combine them all."""
 
 import json
+from itertools import chain
 from pathlib import Path
 
 import h5py
@@ -9,6 +10,8 @@ import numpy as np
 from campaign.errors import CampaignError
 from campaign.io.mergers import Merger
 from campaign.io.segments import in_both, within
+from campaign.io.strain.archive import matching_paths
+from campaign.io.strain.formats.base import detectors_in
 from campaign.network.config import NetworkConfig
 from campaign.network.simulated_mergers import merger_times
 from campaign.network.slides import steps_a_second
@@ -16,12 +19,13 @@ from campaign.scan.inputs import ScanInputs
 from campaign.scan.plan import SearchPlan, draw_task
 from campaign.scan.planned import shard_seconds
 from campaign.scan.schema import PERIODS
-from campaign.signals.sky import light_travel
+from campaign.signals.sky import light_travel, site
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
 
 # Nearer detectors share their noise, so sliding one against the other measures no background.
 _LEAST_APART = 1e-4  # seconds
+_OBSERVATORIES = {"H1", "L1", "V1", "K1"}
 
 
 class NetworkPlan(SearchPlan):
@@ -31,6 +35,7 @@ class NetworkPlan(SearchPlan):
         self.mergers = sorted({*self.mergers, *map(Merger, merger_times(config).tolist())})
         self.coincident = in_both(*(one.covered or one.segments for one in self.detectors))
         notes = self._notes()
+        self.unranked = _unranked(config, answers, notes)
         if not self.coincident:
             notes.append("the detectors have no time in common, so each is searched alone")
         facts: Facts = {"notes": notes, "answers": answers}
@@ -46,7 +51,8 @@ class NetworkPlan(SearchPlan):
     def store(self, file: h5py.File) -> None:
         super().store(file)
         file["scan/coincident_seconds"] = float(abs(self.coincident))
-        for inputs in self.detectors:
+        file["scan/unranked"] = json.dumps([inputs.config.ifo for inputs in self.unranked])
+        for inputs in (*self.detectors, *self.unranked):
             self._store_detector(group := file.create_group(f"scan/{inputs.config.ifo}"), inputs)
             group["files"] = json.dumps([*inputs.files_read, *inputs.snippets])
 
@@ -59,7 +65,7 @@ class NetworkPlan(SearchPlan):
             slides += [Task(f"slide-{t.name}", fingerprint(mark, t.name), needs, []) for t in group]
         slides.sort(key=lambda task: int(task.name))
         combine = Task("combine", self._merged_mark(slides, notes), [t.id for t in slides], [])
-        return [*searches, *slides, combine, draw_task(combine, config)]
+        return [*searches, *slides, combine, draw_task(combine, config)._replace(id="publish")]
 
     def _searches(self) -> list[Task]:
         """Return one task for each span of time in which either detector has strain."""
@@ -68,6 +74,8 @@ class NetworkPlan(SearchPlan):
         for inputs in self.detectors:
             for task in self._shards(inputs, "search"):
                 by_start.setdefault(int(task.name), []).append(task)
+        for task in (task for inputs in self.unranked for task in self._shards(inputs, "search")):
+            by_start.get(int(task.name), []).append(task)
         shared = config.ifos, config.seed, config.simulated and config.simulation.mergers_an_hour
         return [
             Task(
@@ -95,3 +103,22 @@ class NetworkPlan(SearchPlan):
             # A shard with nothing to slide waits for no other.
             groups.setdefault(place if has_time else -int(task.name), []).append(task)
         return list(groups.values())
+
+
+def _unranked(
+    config: NetworkConfig, answers: dict[str, object], notes: list[str]
+) -> list[ScanInputs]:
+    """Return the further detectors that the config or its strain files name, if they have data."""
+    named = config.ifo[2:]
+    if config.strain.source == "files":
+        in_files = (detectors_in(path.name) for path in matching_paths(config.strain.paths))
+        named = named + sorted(_OBSERVATORIES.intersection(chain(*in_files)) - set(config.ifo))
+    found = []
+    for ifo in named:
+        site(ifo)  # refuses a detector whose place is not known
+        try:
+            found.append(ScanInputs(config.of(ifo), answers))
+            notes.append(f"{ifo} ranks nothing, and adds its SNR series to events/")
+        except CampaignError as error:
+            notes.append(f"{ifo} is left out: {error}")
+    return found

@@ -3,11 +3,13 @@
 import json
 
 import h5py
+import numpy as np
 from igwn_segments import segmentlist
 
 from campaign.network.config import NetworkConfig
 from campaign.network.pairs import Pairing
 from campaign.network.signals import Signals
+from campaign.numerics.arrays import Array
 from campaign.scan.planned import Origin, PlannedSearch, ShardTime
 from campaign.workflow.graph import Graph, Task
 
@@ -17,6 +19,21 @@ class PlannedNetwork(PlannedSearch):
         super().__init__(graph, plan)
         self.config = NetworkConfig.model_validate(graph.config)
         self.ifos = self.config.ifos
+        self.unranked: list[str] = json.loads(plan["scan/unranked"][()])
+
+    @property
+    def templates(self) -> Array:
+        """Return the parameters of all the banks' templates, as the candidates number them."""
+        return np.concatenate(list(self.model.templates.values()))
+
+    @property
+    def population(self) -> dict[str, object] | None:
+        """Return all that the injections' sources depend on, or None if there are none."""
+        asked, banks = self.config.scan.injections, self.model.config.banks
+        if not asked.an_hour:
+            return None
+        own = banks.model_dump(mode="json", include={"mass_bins", "spins"})
+        return asked.model_dump(mode="json", exclude={"an_hour"}) | {"banks": own}
 
     @property
     def pairing(self) -> Pairing:

@@ -8,6 +8,7 @@ from campaign.io.selection import near
 from campaign.model.measured import FalseAlarms, MeasuredBackground
 from campaign.network.background import Background
 from campaign.network.candidates import ifos_of, network_snrs
+from campaign.network.densities import FalseAlarmSample
 from campaign.network.pairs import PAIR
 from campaign.network.records import STATISTICS
 from campaign.network.schema import NetworkCandidate
@@ -17,6 +18,7 @@ from campaign.scan.clusters import Best
 from campaign.scan.tables import short
 
 RATES = [f"false_alarms_a_day_{name}" for name in (*STATISTICS, "odds_inclusive")]
+# ``density_ratio`` is of mergers over false alarms at its rank, for one merger in a Gpc³ yr.
 CANDIDATE = np.dtype(
     [
         *PAIR.descr,
@@ -24,6 +26,8 @@ CANDIDATE = np.dtype(
         ("snr", "f4"),
         *((name, float) for name in RATES),
         ("rate_is", "S16"),
+        ("p_astro", float),
+        ("density_ratio", float),
         ("confident", bool),
         ("known_merger", bool),
     ]
@@ -80,6 +84,20 @@ class LoneBackground:
         ranks = rows["rank_odds"][near(rows["gps"], mergers, window) == 0]
         return MeasuredBackground({"odds": FalseAlarms(ranks, complete)}, seconds, data, self.ifo)
 
+    def sample(
+        self, mergers: Array, window: float, alone: Array, seconds: tuple[int, int]
+    ) -> FalseAlarmSample:
+        """Return the false alarms for p_astro, given the ``seconds`` of both and of this ``alone``.
+
+        Triggers of the time alone may be mergers, so they count only if that is most of the time.
+        """
+        rows, (together, by_itself) = self._best.rows, seconds
+        kept, live = near(rows["gps"], mergers, window) == 0, together + by_itself
+        if together >= by_itself:
+            kept, live = kept & ~np.isin(rows["gps"], alone), together
+        ranks = rows["rank_odds"][kept & np.isfinite(rows["rank_odds"])]
+        return FalseAlarmSample(ranks, np.ones(len(ranks)), live / by_itself if by_itself else 0)
+
 
 def rate_alone(rows: Array, background: MeasuredBackground, inclusive: MeasuredBackground) -> None:
     """Fill in the rates of those rows of CANDIDATE that are of the background's detector alone."""
@@ -98,6 +116,7 @@ def describe(row: np.void) -> NetworkCandidate:
         "false_alarms_a_day": short(row["false_alarms_a_day_odds"]),
         "false_alarms_a_day_inclusive": short(row["false_alarms_a_day_odds_inclusive"]),
         "rate_is": row["rate_is"].decode(),
+        "p_astro": short(row["p_astro"]),
         "confident": bool(row["confident"]),
         "known_merger": bool(row["known_merger"]),
     }

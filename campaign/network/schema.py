@@ -18,6 +18,7 @@ class NetworkCandidate(Candidate):
     ifos: str
     false_alarms_a_day_inclusive: float
     confident: bool
+    p_astro: float
 
 
 class Reach(TypedDict):
@@ -56,7 +57,11 @@ class DetectorSummary(TypedDict):
 
 
 class NetworkSummary(Provenance):
-    """``live_time_s`` and ``rates`` are of the time in which both detectors were scanned."""
+    """``live_time_s`` and ``rates`` are of the time in which both detectors were scanned.
+
+    ``merger_count`` is the expected number among the candidates, which come from
+    ``exposure_gpc3_yr``. ``population`` describes the injections, if there are any.
+    """
 
     ifo: list[str]
     missing_shards: list[str]
@@ -65,12 +70,34 @@ class NetworkSummary(Provenance):
     detectors: dict[str, DetectorSummary]
     candidates: int
     confident: int
+    merger_count: Interval
+    exposure_gpc3_yr: float
     injections: dict[str, int]
+    population: dict[str, object] | None
     best: list[NetworkCandidate]
     best_new: list[NetworkCandidate]
     mergers: list[KnownMerger]
     found_above: float
     rates: dict[str, dict[str, AtRate]]
+    notes: list[str]
+
+
+class SummedRate(TypedDict):
+    """Several scans at one false-alarm rate. What any of them does not resolve is None."""
+
+    expected: float
+    seen: int | None
+    vt_gpc3_yr: Interval | None
+    by_mass: dict[str, dict[str, Interval | None]]
+
+
+class CatalogueSummary(Provenance):
+    scans: list[str]
+    live_time_s: int
+    background_time_s: float
+    candidates: int
+    merger_count: Interval
+    rates: dict[str, dict[str, SummedRate]]
     notes: list[str]
 
 

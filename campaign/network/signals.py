@@ -45,6 +45,7 @@ class Signals:
     ----------
     log_priors : of the templates, for each second of the model's window.
     weights : the templates' probabilities, before the families take their share.
+    bandwidths : the templates' standard deviations of frequency in the model's noise, in Hz.
     families : those of the bank that gives them most weight, or None if no bank has any.
     """
 
@@ -62,6 +63,9 @@ class Signals:
             self._basis_of[basis.numbers] = place
             self._row_of[basis.numbers] = np.arange(len(basis.numbers))
         self._usual = self._variances(model.inverse_asd / math.sqrt(4 * DELTA_F))
+        self.bandwidths = np.empty(before)
+        for block, numbers, _ in self._bases:
+            self.bandwidths[numbers] = _bandwidths(block)
         priors = list(model.signal_priors.values())
         richest = min(priors, key=lambda prior: prior.templates_share)
         shares = [prior.templates_share if prior is richest else 1 for prior in priors]
@@ -118,6 +122,13 @@ class Signals:
             power = block.power[:, :RATE]
             variances[numbers] = power @ by_hertz[: power.shape[1]]
         return variances
+
+
+def _bandwidths(block: TemplateBlock) -> Array:
+    power = (block.power * block.usual_inverse_psd.astype(float))[:, :RATE]
+    hertz = np.arange(power.shape[1]) + 0.5
+    mean, square = (power @ hertz**n / power.sum(axis=1) for n in (1, 2))
+    return np.asarray(np.sqrt(square - mean**2))
 
 
 def centred(z: Array, columns: Array, half: int) -> Array:

@@ -28,7 +28,7 @@ def merger_at(gps: float, config: NetworkConfig, psds: Mapping[str, Array], f_lo
     source = weighted.draw(
         MERGERS, 1, MERGER_SNR, generator(config.seed, "merger", gps), config.ifos
     )
-    wave = Wave(source[0], "IMRPhenomD", f_low, gps, config.ifos)
+    wave = Wave(source[0], "IMRPhenomD", f_low, gps, config.ifo)
     snrs = (wave.snr(ifo, psd**-0.5 / STRAIN_SCALE) for ifo, psd in psds.items())
     wave.gain = float(source["target_snr"][0]) / hypot(*snrs)
     return wave

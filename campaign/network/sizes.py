@@ -29,7 +29,7 @@ def disk_mb(graph: Graph) -> dict[str, int]:
     hours = shard_seconds(config.scan) / SECONDS_PER_HOUR
     evidence, tables = _EVIDENCE_MB * hours, _TABLES_MB * hours * len(searches)
     slid = evidence * max(len(task.needs) for task in graph.of_kind("slide"))
-    needed = {"search": strain + evidence, "slide": slid, "combine": 2 * tables, "draw": tables}
+    needed = {"search": strain + evidence, "slide": slid, "combine": 2 * tables, "publish": tables}
     return {kind: BASE_DISK_MB + int(2 * size) for kind, size in needed.items()}
 
 

@@ -25,7 +25,7 @@ def write_candidates(
     provenance: Provenance,
 ) -> None:
     """Write rows of CANDIDATE. What a candidate does not have is left empty."""
-    first = "gps", "ifos", "snr", "rank_odds", "false_alarms_a_day_odds", "rate_is"
+    first = "gps", "ifos", "snr", "rank_odds", "false_alarms_a_day_odds", "p_astro", "rate_is"
     columns = {name: rows[name] for name in (*first, "false_alarms_a_day_odds_inclusive")}
     columns |= {name: rows[name] for name in ("confident", "known_merger")}
     columns["name"] = np.array(list(map(name_at, rows["gps"].tolist())), object)
@@ -34,6 +34,7 @@ def write_candidates(
     columns |= {name: templates[name][rows["template"]] for name in _PARAMETERS}
     for rival in RIVALS:
         columns |= {name: rows[name] for name in (f"rank_{rival}", f"false_alarms_a_day_{rival}")}
+    columns["density_ratio"] = rows["density_ratio"]
     with csv_rows(path, list(columns), provenance) as add:
         cells = (
             [_cell(name, value) for value in values.tolist()] for name, values in columns.items()

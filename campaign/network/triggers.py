@@ -38,6 +38,8 @@ from campaign.scan.transients import EXPLAINED, is_pulse
 
 _THRESHOLD_STEP = 0.2  # templates with equal thresholds are surveyed together
 _SOUGHT = 72  # samples on each side of the survey's peak, since templates differ in their time zero
+_SAMPLES = 2 * (_SOUGHT + HALF_SERIES) + 1
+_SURVEY_ERROR = 1.2  # nats; under 1% of the templates' evidences exceed the survey's by more
 _KEPT_NATS, _MOST_TEMPLATES = 6, 96  # below the likeliest template or family
 _GATE = (0.125, 0.125)  # its seconds on each side, and its taper
 _NO_SIGNAL = 10  # nats by which the transients lead, where the evidence is not confirmed
@@ -60,6 +62,7 @@ class TriggerFinder:
         powers = 2 * (self.constants.survey_nats - np.log(signals.weights))
         thresholds = np.maximum(np.sqrt(powers), LEAST_SNR)
         self._survey = signals.survey(np.round(thresholds / _THRESHOLD_STEP) * _THRESHOLD_STEP)
+        self._numbers = np.array(self._survey.numbers)
         self._odds = cast(WindowOdds, self.model.scorer.statistics["odds"])
 
     def search(
@@ -75,11 +78,9 @@ class TriggerFinder:
             return None
         block = prepared.gated(gates) if gates else prepared.block
         strain = Whitened.of(block, live, self.model.constants.drift)
-        samples = self._surveyed(strain, prepared)
-        if around is not None:
-            samples = samples[near(samples / RATE, around, AROUND) > 0]
         sensitivity = self.signals.sensitivity(strain)
-        found = (self._anchor(strain, sensitivity, sample) for sample in samples.tolist())
+        samples = self._surveyed(strain, prepared, around)
+        found = (self._anchor(strain, sensitivity, sample) for sample in samples)
         anchors = [one for one in found if one]
         anchors.sort(key=lambda one: int(one.trigger["sample"]))
         for anchor in anchors:
@@ -121,11 +122,12 @@ class TriggerFinder:
                 return True
         return False
 
-    def _surveyed(self, strain: Whitened, prepared: Prepared) -> Array:
-        """Return the samples at which the survey peaks. One lies within COVER of all that pass."""
+    def _surveyed(self, strain: Whitened, prepared: Prepared, around: Array | None) -> list[int]:
+        """Return the samples of the survey's peaks that may hold a trigger, COVER or more apart."""
         middles = strain.start + 0.5 + np.arange(len(strain.live))
         usable = np.interp(middles, prepared.times, prepared.usable, left=0, right=0) == 1
-        _, heights = self._survey.loudest(strain.block, usable | strain.live)
+        powers = list(self._survey.powers(strain.block, len(usable), STEPS_A_SECOND))
+        _, heights = self._survey.loudest(powers, usable | strain.live)
         step, reach = RATE // STEPS_A_SECOND, COVER * STEPS_A_SECOND // RATE - 1
         samples = strain.start * RATE + step // 2 + step * np.arange(len(heights))
         heights[near(samples / RATE, middles[strain.live], AROUND) == 0] = 0
@@ -134,13 +136,38 @@ class TriggerFinder:
             if heights[at]:
                 peaks.append(at)
                 heights[max(at - reach, 0) : at + reach + 1] = 0
-        return samples[sorted(peaks)]
+        if around is not None:
+            peaks = [at for at in peaks if near(samples[at : at + 1] / RATE, around, AROUND)]
+        return [
+            samples.item(at)
+            for at in sorted(peaks)
+            if self._is_promising(strain, samples.item(at), [p[at - 1 : at + 2] for p in powers])
+        ]
+
+    def _is_promising(self, strain: Whitened, sample: int, powers: list[Array]) -> bool:
+        """Return whether the survey's ``powers`` and the families leave room for a trigger."""
+        signals, numbers = self.signals, self._numbers
+        peaks = np.concatenate(powers, axis=1).max(axis=0)
+        most = evidence.from_peaks(peaks, signals.bandwidths[numbers], signals.log_priors[numbers])
+        if (most := most + _SURVEY_ERROR) < self.constants.least_evidence:
+            most = log_total(most, self._families(strain, sample - _SOUGHT - HALF_SERIES, 1)[1])
+        return most >= self.constants.least_evidence
+
+    def _families(self, strain: Whitened, first: int, dimming: float) -> tuple[Array, float]:
+        """Return the likeliest families' series from a first sample, and ln of their evidence."""
+        if (prior := self.signals.families) is None:
+            return np.zeros(0, FAMILY_SERIES), -math.inf
+        z = self.signals.family_snrs(strain, np.arange(len(prior.factors)), first, _SAMPLES)
+        logs = dimming**2 * prior.factors @ squared(z) / 2 + prior.constants[..., None]
+        series = _series(z, *_peaks(logs.max(axis=1)), FAMILY_SERIES, dimming)
+        own = evidence.Families(*(values[series["number"]] for values in prior))
+        return series, evidence.single_families(series["z"], own)
 
     def _anchor(self, strain: Whitened, sensitivity: Sensitivity, sample: int) -> Anchor | None:
         """Return the trigger near a sample, not yet scored, unless it has too little evidence."""
         signals, first = self.signals, sample - _SOUGHT - HALF_SERIES
-        count, every = 2 * (_SOUGHT + HALF_SERIES) + 1, np.arange(len(signals.parameters))
-        z = signals.template_snrs(strain, sensitivity.scales, every, first, count)
+        every = np.arange(len(signals.parameters))
+        z = signals.template_snrs(strain, sensitivity.scales, every, first, _SAMPLES)
         columns, powers = _peaks(squared(z))
         snr = math.sqrt(powers.max())
         dimming = min(self.constants.loudest_snr / max(snr, 1), 1)
@@ -150,17 +177,11 @@ class TriggerFinder:
         level = strain.level(sample) ** -0.5
         templates["sensitivity"] = sensitivity.relative[templates["number"]] * level
         log_priors = signals.log_priors[templates["number"]]
-        log_signal = log_templates = evidence.single_templates(templates["z"], log_priors)
-        families = np.zeros(0, FAMILY_SERIES)
-        if (prior := signals.families) is not None:
-            z = signals.family_snrs(strain, np.arange(len(prior.factors)), first, count)
-            logs = dimming**2 * prior.factors @ squared(z) / 2 + prior.constants[..., None]
-            families = _series(z, *_peaks(logs.max(axis=1)), FAMILY_SERIES, dimming)
-            own = evidence.Families(*(values[families["number"]] for values in prior))
-            log_families = evidence.single_families(families["z"], own)
-            log_signal = log_total(log_templates, log_families)
-            if log_families < log_templates - _KEPT_NATS:
-                families = families[:0]
+        log_templates = evidence.single_templates(templates["z"], log_priors)
+        families, log_families = self._families(strain, first, dimming)
+        log_signal = log_total(log_templates, log_families)
+        if log_families < log_templates - _KEPT_NATS:
+            families = families[:0]
         if log_signal < self.constants.least_evidence:
             return None
         templates["centre"] -= origin

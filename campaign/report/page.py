@@ -24,7 +24,7 @@ def write_report(
     template_name: str,
     summary: Provenance,
     drawn: Mapping[str, Mapping[str, bytes]],
-    table_files: Sequence[Path] = (),
+    other_files: Sequence[Path] = (),
     **values: object,
 ) -> None:
     """Write the figures, then fill in the page's template with ``values``, and seal them all.
@@ -33,7 +33,7 @@ def write_report(
     Partial results make a partial report.
     """
     page, *folders = graph.paths(task)
-    files = list(table_files)
+    files = list(other_files)
     folders[0].mkdir(exist_ok=True)
     for name, formats in drawn.items():
         for suffix in ("png", "pdf"):

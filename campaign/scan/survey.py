@@ -95,7 +95,10 @@ class _Group:
 
 
 class Survey:
-    """Templates, ready to be run along blocks. A typical ``inverse_asd`` decides their rates."""
+    """Templates, ready to be run along blocks. A typical ``inverse_asd`` decides their rates.
+
+    ``numbers`` are their places among the templates of all the banks.
+    """
 
     def __init__(self, banks: Iterable[SurveyBank], inverse_asd: Array) -> None:
         members: dict[tuple[int, int, float], list[_Member]] = defaultdict(list)
@@ -108,26 +111,29 @@ class Survey:
                 members[shared].append(_Member(bank, index, before + index))
             before += bank.size
         self._groups = [_Group(*shared, own) for shared, own in members.items()]
+        self.numbers = [number for group in self._groups for number in group.numbers]
+
+    def powers(self, block: Block, seconds: int, steps_a_second: int) -> Iterator[Array]:
+        """Yield the largest SNR² in each step, as (steps, templates), for ``numbers`` in turn."""
+        for group in self._groups:
+            yield np.concatenate(list(group.powers(block, seconds, steps_a_second)))
 
     def each_power(self, block: Block, seconds: int, steps_a_second: int) -> dict[int, Array]:
-        """Return the largest SNR² in each step, by the template's number among all the banks."""
-        found: dict[int, Array] = {}
-        for group in self._groups:
-            powers = np.concatenate(list(group.powers(block, seconds, steps_a_second)))
-            found.update(zip(group.numbers, np.ascontiguousarray(powers.T), strict=True))
-        return found
+        """Return the same by the template's number."""
+        parts = self.powers(block, seconds, steps_a_second)
+        rows = (row for part in parts for row in np.ascontiguousarray(part.T))
+        return dict(zip(self.numbers, rows, strict=True))
 
-    def loudest(self, block: Block, usable: Array) -> tuple[Array, Array]:
+    def loudest(self, powers: Iterable[Array], usable: Array) -> tuple[Array, Array]:
         """Return the largest SNR in each step, and the largest ratio of an SNR to its threshold.
 
         Steps count from the end of the block's padding. ``usable`` marks the seconds that hold
         data, which give the usual noise level. An SNR is against the noise around its time.
         """
-        seconds, usable = len(usable), usable.repeat(STEPS_A_SECOND)
+        usable = usable.repeat(STEPS_A_SECOND)
         snrs, over_threshold = np.zeros((2, len(usable)))
-        for group in self._groups:
-            parts = group.powers(block, seconds, STEPS_A_SECOND)
-            power = np.concatenate([part.max(axis=1) for part in parts])
+        for group, part in zip(self._groups, powers, strict=True):
+            power = part.max(axis=1)
             nearby = ndimage.median_filter(power, _LEVEL_SECONDS * STEPS_A_SECOND + 1)
             if usual := np.median(power[usable]):
                 snr = np.sqrt(power / np.maximum(nearby / usual, _LOWEST_LEVEL))
@@ -140,7 +146,7 @@ class Survey:
 
         They are in seconds from the end of the block's padding.
         """
-        snrs, over_threshold = self.loudest(block, usable)
+        snrs, over_threshold = self.loudest(self.powers(block, len(usable), STEPS_A_SECOND), usable)
         before, after = (int(reach * STEPS_A_SECOND) for reach in (windows.before, windows.after))
         size = before + 1 + after
         loudest, highest = ndimage.maximum_filter1d(

@@ -75,6 +75,9 @@ KINDS = {
         follows="reduce",
         accepts_partial=True,
     ),
+    "publish": Kind(
+        ("report.html", "figures", "events"), 6, follows="report", accepts_partial=True
+    ),
     "draw": Kind(("report.html", "figures"), 6, follows="report", accepts_partial=True),
 }
 
@@ -154,9 +157,9 @@ NETWORK = CampaignKind(
     schema="campaign.network.config:NetworkConfig",
     planner="campaign.network.plan:NetworkPlan",
     planned="campaign.network.planned:PlannedNetwork",
-    tasks=("plan", "search", "slide", "combine", "draw"),
-    folders=("evidence", "shards", "logs", "figures"),
-    final=("combine", "draw"),
+    tasks=("plan", "search", "slide", "combine", "publish"),
+    folders=("evidence", "shards", "logs", "figures", "events"),
+    final=("combine", "publish"),
     product=("Report", "report.html"),
 )
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 SEAL_SIZE = 512
 _MEMBERS = re.compile(rb"<!-- svdchisq files ([\w/. -]+) -->\n\Z")
-_LONGEST_LIST = 1 << 16
+_LONGEST_LIST = 1 << 24
 _SEAL = re.compile(rb"<!-- svdchisq format (\d+) fingerprint (\S+) sha256 (\w{64}) --> *\n")
 
 

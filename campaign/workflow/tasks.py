@@ -9,7 +9,7 @@ from campaign.workflow.kinds import KINDS, kinds_until
 from campaign.workflow.state import require_done
 
 # These compute no result, so they can run in a folder that was planned with another method.
-_OF_ANY_METHOD = ("stage", "report", "draw")
+_OF_ANY_METHOD = ("stage", "report", "draw", "publish")
 
 
 def perform(graph: Graph, task: Task, *, partial: bool = False) -> None:

@@ -17,6 +17,7 @@ from tests.support import (
     ROOT,
     SHARED,
     TINY,
+    assert_same_events,
     assert_same_network,
     assert_same_results,
     assert_same_scan,
@@ -127,12 +128,28 @@ def test_a_search_is_reranked_by_a_dag(search, reranked_search, tmp_path, pool):
     assert_same_copies(tmp_path, reranked_search)
 
 
-def test_two_detectors_are_scanned_by_a_dag(network_config, network, tmp_path, pool):
-    svdchisq("dag", network_config, "--out", tmp_path, "--submit", env=pool)
-    assert dag_status(tmp_path) == 0
-    svdchisq("status", tmp_path)
-    assert_same_network(tmp_path, network)
-    assert (tmp_path / "figures" / "counts.png").exists()
+def test_a_network_scan_heals_whichever_task_is_killed(network_config, network, tmp_path, pool):
+    """The first job of each kind is killed once it has begun to write."""
+    out, python = tmp_path / "scan", tmp_path / "python"
+    python.write_text(
+        f'#!/bin/sh\nmkdir "{tmp_path}/killed-${{5%%-*}}" || exec {sys.executable} "$@"\n'
+        f'{sys.executable} "$@" &\n'
+        "until find . -name '.*.tmp' -o -name '*.xml' | grep -q .; do kill -0 $! || exit; done\n"
+        "kill -9 $!\nwait $!\n"
+    )
+    python.chmod(0o755)
+    words = "dag", network_config, "--out", out, "--submit"
+    words += tuple(settings(condor__python=str(python), condor__retries=0))
+    for kind in ("search", "slide", "combine", "publish"):
+        svdchisq(*words, env=pool)
+        assert dag_status(out) == 1
+        assert re.search(f"{kind}.* failed: .*137", svdchisq("status", out, ok=False).stdout)
+    svdchisq(*words, env=pool)
+    assert dag_status(out) == 0
+    svdchisq("status", out)
+    assert_same_network(out, network)
+    assert_same_events(out, network)
+    assert (out / "figures" / "counts.png").exists()
 
 
 def test_strain_is_scanned_by_a_dag(scan_config, scanned, tmp_path, pool):

@@ -1,8 +1,10 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ from campaign.workflow.graph import Graph, Task, numbered
 from tests.support import (
     ROOT,
     TINY,
+    assert_same_events,
     assert_same_network,
     assert_same_results,
     assert_same_scan,
@@ -51,6 +54,25 @@ def test_ranks_change_nothing(tiny, tmp_path, mpich, ranks):
 def test_ranks_change_nothing_in_a_network_scan(network_config, network, tmp_path, mpich):
     run(tmp_path, "--mpi", config=network_config, launcher=mpich(3))
     assert_same_network(tmp_path, network)
+
+
+def test_a_network_scan_heals_whichever_task_is_killed(network_config, network, tmp_path, mpich):
+    """The whole job is killed, as at the end of an allocation."""
+    for kind in ("search", "slide", "combine", "publish"):
+        job = start(tmp_path, "--mpi", config=network_config, launcher=mpich(2))
+        wait_for(lambda kind=kind: list(tmp_path.glob(f"logs/{kind}*.log")), pause=0.002)
+        family = [job.pid]
+        for parent in family:
+            family += children_of(parent)
+        for pid in reversed(family):
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        job.wait()
+        assert re.search(f"missing: .*{kind}", svdchisq("status", tmp_path, ok=False).stdout)
+    run(tmp_path, "--mpi", config=network_config, until="report", launcher=mpich(2))
+    assert_same_network(tmp_path, network)
+    assert_same_events(tmp_path, network)
+    assert not list(tmp_path.rglob(".*.tmp"))
 
 
 def test_ranks_change_nothing_in_a_scan(scan_config, scanned, tmp_path, mpich):

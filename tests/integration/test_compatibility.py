@@ -250,6 +250,7 @@ def test_a_study_opens_and_its_results_stay_as_they_are(old):
     assert_report_is_drawn_again(old)
     printed = svdchisq("inspect", old, table(old, "injections")["id"][0].decode()).stdout
     assert (old / printed.strip()).read_bytes().startswith(b"\x89PNG")
+    assert len(campaign.open_results(old)["glitches"]) == len(table(old, "glitches")) > 0
     assert checksums(old) == before
 
 
@@ -393,6 +394,7 @@ def test_a_scan_opens_and_is_never_mixed(release, stored, strain, tmp_path):
     before = checksums(old)
     assert "tasks are done" in svdchisq("status", old).stdout
     assert_report_is_drawn_again(old)
+    assert len(campaign.open_results(old)["candidates"]) == summary(old)["candidates"] > 0
     released = json.loads(python(release, "-m", "campaign", *scoring(old, strain), "--json"))
     for model in (old, old / "model.h5"):
         glitch, merger = scores(model, strain)
@@ -425,6 +427,7 @@ def test_a_reranking_opens_and_is_never_mixed(release, stored, strain, tmp_path)
     old = run_released(release, tmp_path / "rerank.yaml", tmp_path / "old")
     before = checksums(old)
     assert "All 3 tasks are done" in svdchisq("status", old).stdout
+    assert list(campaign.open_results(old)["triggers"]["snr"]) == [merger["snr"]]
     assert checksums(old) == before
 
     assert_refuses(old, min(old.glob("shards/*")).stem, "copy-triggers.hdf")

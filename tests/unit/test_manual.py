@@ -11,6 +11,8 @@ TUTORIAL = "tests/integration/test_tutorial.py"
 RUN_BY = {
     ("CONTRIBUTING", "sh"): TUTORIAL,
     ("README", "sh"): TUTORIAL,
+    ("catalogue", "python"): "tests/integration/test_catalogue.py",
+    ("catalogue", "sh"): "tests/integration/test_catalogue.py",
     ("clusters", "sh"): TUTORIAL,
     ("development", "python"): "tests/unit/test_combined_odds.py",
     ("inputs", "python"): "tests/integration/test_snippets.py",

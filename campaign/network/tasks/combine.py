@@ -13,14 +13,18 @@ from campaign.model.measured import MeasuredBackground
 from campaign.network import rating
 from campaign.network.background import Background
 from campaign.network.candidates import ifos_of
+from campaign.network.densities import MergerDensity
+from campaign.network.events import is_event
+from campaign.network.p_astro import p_astro, weigh
 from campaign.network.planned import PlannedNetwork
+from campaign.network.ranges import exposures
 from campaign.network.records import STATISTICS
 from campaign.network.schema import DetectorSummary, NetworkSummary
 from campaign.network.tables import write_candidates
 from campaign.network.volumes import KindOfTime
 from campaign.numerics.arrays import Array
 from campaign.odds.combine import rank
-from campaign.report.schema import Provenance
+from campaign.report.schema import Interval, Provenance
 from campaign.report.table import csv_rows
 from campaign.scan import tables as scan_tables
 from campaign.scan.clusters import Best
@@ -33,6 +37,7 @@ from campaign.workflow.graph import PARTIAL, Task
 
 MOST_KEPT = 10_000  # candidates of each kind, and each detector's false alarms
 _BEST_IN_SUMMARY = 10
+_FAINT_SNR = 5
 
 
 def run(planned: PlannedNetwork, task: Task, *, partial: bool = False) -> None:
@@ -40,7 +45,7 @@ def run(planned: PlannedNetwork, task: Task, *, partial: bool = False) -> None:
     with planned.write(task, PARTIAL * bool(missing) + task.fingerprint) as file:
         combiner = _Combiner(planned, file, missing)
         combiner.gather(whole)
-        combiner.conclude()
+        combiner.keep_series(whole, combiner.conclude())
 
 
 class _Combiner:
@@ -71,7 +76,7 @@ class _Combiner:
                 with self.planned.read(shard.id) as file:
                     self.live += int(file.attrs["coincident_seconds"])
                     self.background_seconds += float(file.attrs["background_seconds"])
-                    for name in ("pairs", "alone", "slides", "injections"):
+                    for name in ("pairs", "alone", "slides", "injections", "ranges"):
                         append(self.results, name, file[name][()])
                     for name, best in self.best.items():
                         best.offer(file[name][()])
@@ -97,7 +102,8 @@ class _Combiner:
         append(self.results, f"{ifo}/spans", shard[f"{ifo}/spans"][()])
         return transients, labels
 
-    def conclude(self) -> None:
+    def conclude(self) -> Array:
+        """Write the candidates and the summary, and return the candidates."""
         seconds, backgrounds = self._account_for_time(), self._backgrounds()
         pairs, alone = (
             rating.as_candidates(best.rows, self.ifos, self.mergers.is_known(best.rows["gps"]))
@@ -115,13 +121,42 @@ class _Combiner:
             detectors[ifo] = self._detector(background, seconds[ifo])
         rows = np.concatenate([pairs, alone])
         rows = rows[np.argsort(-rows["rank_odds"], kind="stable")]
-        self.mergers.offer(rows)
-        self.results["candidates"] = rows = rows[rows["rank_odds"] > 0]
-        templates = np.concatenate(list(self.planned.model.templates.values()))
-        path = self.folder / "candidates.csv"
+        samples = {"".join(self.ifos): backgrounds["odds"].sample()}
+        for ifo, lone in self.lone.items():
+            times = self.live, detectors[ifo]["alone_s"]
+            samples[ifo] = lone.sample(mergers, self.window, alone["gps"], times)
+        rows, faint = np.split(rows, [np.count_nonzero(rows["rank_odds"] > 0)])
+        exposure = weigh(rows, self._merger_density(), samples, self._thresholds())
+        rows["p_astro"], count = p_astro(rows["density_ratio"], exposure)
+        self.mergers.offer(np.concatenate([rows, faint]))
+        self.results["candidates"] = rows
+        path, templates = self.folder / "candidates.csv", self.planned.templates
         write_candidates(path, rows, self.ifos, templates, self.mergers.name_at, self.provenance)
-        summary = self._summary(rows, backgrounds, detectors)
+        summary = self._summary(rows, backgrounds, detectors, (count, exposure))
         storage.write_text(self.folder / "summary.json", json.dumps(summary, indent=1))
+        return rows
+
+    def keep_series(self, shards: list[Task], candidates: Array) -> None:
+        """Copy the SNR series of the candidates that get a coinc.xml."""
+        wanted = candidates["gps"][is_event(candidates)]
+        for shard in shards:
+            with self.planned.read(shard.id) as file:
+                rows = file["snr_series"][()]
+                append(self.results, "snr_series", rows[np.isin(rows["gps"], wanted)])
+
+    def _merger_density(self) -> MergerDensity:
+        """Return the mergers' density. Injections without faint ones would misjudge it."""
+        has_faint = self.planned.config.scan.injections.snr[0] <= _FAINT_SNR
+        injections = in_parts(self.results["injections"]) if has_faint else []
+        return MergerDensity(exposures(self.results["ranges"][()], self.ifos), injections)
+
+    def _thresholds(self) -> dict[str, float]:
+        """Return the rank above which all candidates are kept, for each kind of time."""
+        pairs, alone = (
+            max(float(best.rows["rank_odds"][-1]), 0) if best.offered > best.most else 0
+            for best in self.best.values()
+        )
+        return {"".join(self.ifos): pairs, **dict.fromkeys(self.ifos, alone)}
 
     def _backgrounds(self) -> dict[str, Background]:
         """Return each statistic's, without the known mergers of the coincident time."""
@@ -138,7 +173,11 @@ class _Combiner:
         return backgrounds
 
     def _summary(
-        self, rows: Array, backgrounds: dict[str, Background], detectors: dict[str, DetectorSummary]
+        self,
+        rows: Array,
+        backgrounds: dict[str, Background],
+        detectors: dict[str, DetectorSummary],
+        inferred: tuple[Interval, float],
     ) -> NetworkSummary:
         both, rates = self._kind_of_time("".join(self.ifos), self.live, "pairs"), {}
         for name, background in backgrounds.items():
@@ -146,7 +185,7 @@ class _Combiner:
                 period: background.threshold(length) for period, length in PERIODS.items()
             }
             rates[name] = both.at_rates(name, thresholds)
-            self.results[f"background/{name}"] = np.array(background.curve())
+            self.results[f"background/{name}"] = background.curve()
         # Noise gives odds of N at most once in N windows, whatever the templates.
         windows = self.planned.model.windows
         bound = rank(math.log(SECONDS_PER_DAY / (windows.before + windows.after)))
@@ -161,7 +200,10 @@ class _Combiner:
             "detectors": detectors,
             "candidates": len(rows),
             "confident": int(rows["confident"].sum()),
+            "merger_count": inferred[0],
+            "exposure_gpc3_yr": inferred[1],
             "injections": dict(self.injections.most_common()),
+            "population": self.planned.population,
             "best": list(map(rating.describe, rows[:_BEST_IN_SUMMARY])),
             "best_new": list(map(rating.describe, rows[~rows["known_merger"]][:_BEST_IN_SUMMARY])),
             "mergers": self.mergers.outcomes(spans, rating.describe, found_above),

@@ -8,20 +8,22 @@ import numpy as np
 
 from campaign.dsp.block import block_span
 from campaign.dsp.stretch import HALF_SPAN, Stretch
-from campaign.network import candidates
+from campaign.network import candidates, ranges
 from campaign.network.candidates import Detector
 from campaign.network.injections import INJECTION, recovered
 from campaign.network.planned import PlannedNetwork
 from campaign.network.records import Anchor, write_anchors
 from campaign.network.simulated_mergers import merger_at, merger_times
+from campaign.network.snr_series import may_be_rare, snr_series
 from campaign.network.triggers import TriggerFinder
 from campaign.network.whitened import RATE
 from campaign.numerics.arrays import Array
 from campaign.progress import Tally
 from campaign.scan.injections import Injector
 from campaign.scan.planned import blocks_of
-from campaign.scan.preparation import prepared_blocks
+from campaign.scan.preparation import Prepared, prepared_blocks
 from campaign.scan.reading import block_stretches
+from campaign.scan.seconds import Seconds
 from campaign.simulation.wave import with_waves
 from campaign.workflow.graph import Task
 
@@ -31,16 +33,18 @@ def run(planned: PlannedNetwork, task: Task) -> None:
     finder = planned.keep("finder", lambda: TriggerFinder(pairing.signals))
     asked = config.scan.injections
     injector = Injector(model, asked, planned.shell, config.seed) if asked.an_hour else None
-    times = {ifo: planned.shard_time(task, ifo) for ifo in ifos}
-    blocks = blocks_of(times[ifos[0]].own | times[ifos[1]].own)
-    readers = [
-        prepared_blocks(model, _stretches(planned, task, ifo), blocks, times[ifo]) for ifo in ifos
-    ]
+    blocks = blocks_of(
+        planned.shard_time(task, ifos[0]).own | planned.shard_time(task, ifos[1]).own
+    )
+    readers, unranked = (
+        {ifo: _prepared(planned, task, ifo, blocks) for ifo in names}
+        for names in (ifos, planned.unranked)
+    )
     tables: dict[str, list[Array]] = defaultdict(list, injections=[np.zeros(0, INJECTION)])
     anchors: dict[str, list[Anchor]] = {ifo: [] for ifo in ifos}
     tally, coincident = Tally(len(blocks), "blocks"), Counter[str]()
     with planned.write(task) as file:
-        for block, *both in zip(blocks, *readers, strict=True):
+        for block, *both in zip(blocks, *readers.values(), strict=True):
             clean = {ifo: parts for ifo, (_, parts, _) in zip(ifos, both, strict=True)}
             found = [
                 candidates.search_detector(finder, parts, config.scan.transient_snr, None)
@@ -48,6 +52,14 @@ def run(planned: PlannedNetwork, task: Task) -> None:
             ]
             tables["pairs"].append(candidates.zero_lag(pairing, found))
             tables["alone"].append(candidates.alone(found))
+            tables["ranges"].append(ranges.of_block(block, found))
+            rare = may_be_rare(np.concatenate([tables["pairs"][-1], tables["alone"][-1]]))
+            detectors = dict(zip(ifos, found, strict=True))
+            for ifo, reader in unranked.items():
+                _, parts, _ = next(reader)
+                if len(rare):
+                    detectors[ifo] = candidates.search_detector(finder, parts, np.inf, np.zeros(0))
+            tables["snr_series"].append(snr_series(pairing.signals, rare, detectors))
             for ifo, own, other, (_, _, seconds) in zip(
                 ifos, found, found[::-1], both, strict=True
             ):
@@ -78,10 +90,20 @@ def _write_strain(file: h5py.File, ifo: str, own: Detector, other: Detector) -> 
     return total
 
 
-def _stretches(planned: PlannedNetwork, task: Task, ifo: str) -> Iterator[tuple[int, Stretch]]:
+def _prepared(
+    planned: PlannedNetwork, task: Task, ifo: str, blocks: list[int]
+) -> Iterator[tuple[int, list[Prepared], Seconds]]:
+    time = planned.shard_time(task, ifo)
+    own = sorted(set(blocks).intersection(blocks_of(time.own)))
+    return prepared_blocks(planned.model, _stretches(planned, task, ifo, own), blocks, time)
+
+
+def _stretches(
+    planned: PlannedNetwork, task: Task, ifo: str, blocks: list[int]
+) -> Iterator[tuple[int, Stretch]]:
     """Yield one detector's strain by block, with the mergers of a simulation in it."""
     config, f_low = planned.config, planned.model.config.conditioning.f_low
-    blocks, mergers = blocks_of(planned.shard_time(task, ifo).own), merger_times(config)
+    mergers = merger_times(config)
     psds = {name: planned.origin(task, name).psd for name in planned.ifos}
     for block, stretch in block_stretches(config.of(ifo), planned.origin(task, ifo), blocks):
         start, end = block_span(block)
