@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from campaign.chisq.statistic import ChiSquared, Statistic
     from campaign.results import open_results
     from campaign.score.discriminator import Discriminator
+    from campaign.vet.vetting import vet_candidate
 
 __all__ = [
     "CampaignError",
@@ -24,6 +25,7 @@ __all__ = [
     "Statistic",
     "__version__",
     "open_results",
+    "vet_candidate",
 ]
 
 # Imported on use, so that `svdchisq status` never waits for NumPy.
@@ -33,6 +35,7 @@ _MODULES = {
     "Discriminator": "campaign.score.discriminator",
     "Statistic": "campaign.chisq.statistic",
     "open_results": "campaign.results",
+    "vet_candidate": "campaign.vet.vetting",
 }
 
 

@@ -30,6 +30,7 @@ COMMANDS = (
     "pycbc",
     "scan",
     "combine",
+    "vet",
 )
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",

@@ -78,11 +78,13 @@ def add_all_tables(parser: ArgumentParser) -> None:
     )
 
 
-def add_strain(parser: ArgumentParser, *, each_detector: bool = False) -> None:
+def add_strain(
+    parser: ArgumentParser, *, each_detector: bool = False, required: bool = True
+) -> None:
     parser.add_argument(
         "--strain",
         nargs="+",
-        required=True,
+        required=required,
         metavar="FILE",
         help="strain files, globs, LAL caches or FFL lists",
     )

@@ -97,12 +97,13 @@ def _scored(
 ) -> Iterator[tuple[_Wanted, "ScoreResult"]]:
     """Yield each time and detector with its result. In time order, no file is opened twice."""
     from campaign.dsp.stretch import span_around
+    from campaign.io.strain.formats.base import channels_by_detector
     from campaign.score.discriminator import read_stretches, score_stretch
 
     detectors = sorted({ifo for *_, ifo in wanted})
     times = {ifo: sorted(one[:2] for one in wanted if one[2] == ifo) for ifo in detectors}
     spans = {ifo: [span_around(gps) for gps, _ in own] for ifo, own in times.items()}
-    channels = _channels(options.channel or [], detectors)
+    channels = channels_by_detector(options.channel or [], detectors)
     # Every detector's files are found first, so that a mistake shows before the work does.
     stretches = {
         ifo: read_stretches(model, options.strain, ifo, channel, spans[ifo])
@@ -133,21 +134,6 @@ def _model_and_detectors(options: Namespace) -> tuple[Path, list[str]]:
     except ArgumentTypeError as error:
         raise CampaignError(f"--ifo: {error}") from error
     return model_path(folder), list(dict.fromkeys(detectors))
-
-
-def _channels(given: list[str], detectors: list[str]) -> dict[str, str | None]:
-    """Return each detector's channel: the last that is named for it, or for no detector."""
-    from campaign.io.strain.formats.base import other_detectors
-
-    channels: dict[str, str | None] = dict.fromkeys(detectors)
-    for channel in given:
-        if not (fitting := [ifo for ifo in detectors if not other_detectors(channel, ifo)]):
-            others, ours = other_detectors(channel, detectors[0]), " or ".join(detectors)
-            raise CampaignError(f"the channel {channel} is of {others}, not of {ours}")
-        channels |= dict.fromkeys(fitting, channel)
-    if unused := [channel for channel in given if channel not in channels.values()]:
-        raise CampaignError(f"--channel {unused[0]} would not be used. Give one for each detector.")
-    return channels
 
 
 def _own_detectors(row: "ListedTime") -> list[str]:

@@ -99,6 +99,10 @@ class Conditioner:
         _require_white(segment, core(second, self.config))
         return segment
 
+    def ungated(self, gps: float) -> AnalysisSegment:
+        """Return the same with its loud neighbours left in."""
+        return self._segment(floor(gps), ())
+
     def _segment(self, second: int, gates: _Gates, out_of_psd: _Gates = ()) -> AnalysisSegment:
         if (second, out_of_psd) not in self._noises:
             self._noises[second, out_of_psd] = self._measure(second, out_of_psd)

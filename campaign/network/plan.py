@@ -1,7 +1,6 @@
 """Plan a scan of two detectors: search each span of time, slide it, and combine them all."""
 
 import json
-from itertools import chain
 from pathlib import Path
 
 import h5py
@@ -19,13 +18,12 @@ from campaign.scan.inputs import ScanInputs
 from campaign.scan.plan import SearchPlan, draw_task
 from campaign.scan.planned import shard_seconds
 from campaign.scan.schema import PERIODS
-from campaign.signals.sky import light_travel, site
+from campaign.signals.sky import OBSERVATORIES, light_travel, site
 from campaign.workflow.fingerprints import fingerprint
 from campaign.workflow.graph import Facts, Graph, Task
 
 # Nearer detectors share their noise, so sliding one against the other measures no background.
 _LEAST_APART = 1e-4  # seconds
-_OBSERVATORIES = {"H1", "L1", "V1", "K1"}
 
 
 class NetworkPlan(SearchPlan):
@@ -111,8 +109,9 @@ def _unranked(
     """Return the further detectors that the config or its strain files name, if they have data."""
     named = config.ifo[2:]
     if config.strain.source == "files":
-        in_files = (detectors_in(path.name) for path in matching_paths(config.strain.paths))
-        named = named + sorted(_OBSERVATORIES.intersection(chain(*in_files)) - set(config.ifo))
+        names = [detectors_in(path.name) for path in matching_paths(config.strain.paths)]
+        # Beside another detector's name, V1 is a file's version.
+        named += [ifo for ifo in OBSERVATORIES if {ifo} in names and ifo not in config.ifo]
     found = []
     for ifo in named:
         site(ifo)  # refuses a detector whose place is not known

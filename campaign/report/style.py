@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import cycle
 from typing import Any
 
@@ -24,6 +24,7 @@ _LINES = ("-", "--", ":", "-.")
 _SETTINGS = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "figure.titlesize": 11,
     "axes.titley": 1.0,  # finding room for each title is slow, and ours need none
     "axes.grid": True,
     "axes.spines.top": False,
@@ -94,6 +95,11 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def larger_text() -> AbstractContextManager[None]:
+    """Return settings in which a figure can be read on a slide."""
+    return matplotlib.rc_context({"font.size": 12, "axes.titlesize": 12, "figure.titlesize": 15})
+
+
 def grid(rows: int, columns: int, height: float = 1.9, **shared: Any) -> tuple[Figure, Array]:
     """Return a figure, and its panels as an array of (rows, columns)."""
     figure = Figure((max(WIDTH, 1.8 * columns), 1.1 + rows * height), layout="constrained")
@@ -139,7 +145,7 @@ def error_bars(estimates: Sequence[Interval]) -> tuple[Array, Array]:
 
 def render(figure: Figure, title: str, mark: str, suffixes: Sequence[str]) -> dict[str, bytes]:
     """Return the figure's files by suffix. They hold no date, so they are reproducible."""
-    figure.suptitle(plain(f"{title} ({mark})" if mark else title), fontsize=11)
+    figure.suptitle(plain(f"{title} ({mark})" if mark else title))
     # Lay out once, not again for each format.
     if engine := figure.get_layout_engine():
         engine.execute(figure)

@@ -63,7 +63,7 @@ class Prepared:
 
     def again(self, stretch: Stretch) -> "Prepared | None":
         """Prepare other strain of the same time, with its own account of the seconds."""
-        return _prepare(self.model, stretch, self.segments, Seconds(self.seconds.asked))
+        return prepare_stretch(self.model, stretch, self.segments, Seconds(self.seconds.asked))
 
     def gated(self, gates: Sequence[Gate]) -> Block:
         """Return the block with some gates inpainted."""
@@ -89,12 +89,12 @@ def prepared_blocks(
         seconds = Seconds(within(time.own, block * BLOCK_SECONDS, (block + 1) * BLOCK_SECONDS))
         parts = []
         while upcoming and upcoming[0] == block:
-            parts.append(_prepare(model, upcoming[1], time.nearby, seconds))
+            parts.append(prepare_stretch(model, upcoming[1], time.nearby, seconds))
             upcoming = next(numbered, None)
         yield block, [part for part in parts if part], seconds
 
 
-def _prepare(
+def prepare_stretch(
     model: Model, stretch: Stretch, segments: segmentlist, seconds: Seconds
 ) -> Prepared | None:
     """Claim those ``seconds`` that the stretch holds, and note in them what has to be skipped.

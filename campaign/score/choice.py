@@ -74,7 +74,7 @@ def triggers_near(
     """
     times = placements(gps, precision, scorer.windows)
     found = [_peak(scorer, conditioner, time) for time in times]
-    found.sort(key=_preference, reverse=True)
+    found.sort(key=preference, reverse=True)
     if len(times) > 1:
         # In a window of its own it has the rank that a scan, or its exact time, would give.
         alone = _scored(scorer, conditioner, found[0].time)
@@ -82,7 +82,7 @@ def triggers_near(
     return found
 
 
-def _preference(found: Found) -> tuple[float, float, float]:
+def preference(found: Found) -> tuple[float, float, float]:
     """Put likely mergers first, so that no glitch hides one. Then come glitches, and then noise."""
     return found.odds * found.is_likely, found.snr * (found.snr >= _ABOVE_NOISE), found.odds
 

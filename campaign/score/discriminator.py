@@ -92,8 +92,8 @@ class Discriminator:
         """
         model, seconds = self._model, to_gps(gps)
         model.config.conditioning.choose_numerics()  # another model may have chosen since
-        stretch = prepare(_excerpt(strain, seconds), model.config.strain.high_pass)
-        ifo = _detector(strain, ifo)
+        stretch = prepare(excerpt(strain, span_around(seconds)), model.config.strain.high_pass)
+        ifo = detector_of(strain, ifo)
         return score_stretch(model, stretch, seconds, precision(gps), self._background, ifo)[0]
 
 
@@ -151,7 +151,7 @@ def score_stretch(
     return result, (segment, score)
 
 
-def _detector(series: Any, given: str | None) -> str | None:
+def detector_of(series: Any, given: str | None) -> str | None:
     """Return the one that is given, or else the only one that a GWpy series is named for."""
     named = detectors_in(f"{getattr(series, 'name', '')} {getattr(series, 'channel', '')}")
     if given is None:
@@ -163,7 +163,8 @@ def _detector(series: Any, given: str | None) -> str | None:
     return ifo
 
 
-def _excerpt(series: Any, gps: float) -> Stretch:
+def excerpt(series: Any, span: tuple[int, int]) -> Stretch:
+    """Return as much of a GPS span as a GWpy or PyCBC time series holds."""
     if hasattr(series, "t0") and hasattr(series, "dt"):
         start, step, samples = series.t0.to_value("s"), series.dt.to_value("s"), series.value
     elif hasattr(series, "delta_t") and hasattr(series, "start_time"):
@@ -171,5 +172,5 @@ def _excerpt(series: Any, gps: float) -> Stretch:
     else:
         raise CampaignError(f"expected a GWpy or PyCBC time series, not {type(series).__name__}")
     whole = Stretch(float(start), formats.whole_rate(float(step), "the time series"), samples)
-    first, last = formats.indices(whole.start, whole.end, whole.rate, *span_around(gps))
+    first, last = formats.indices(whole.start, whole.end, whole.rate, *span)
     return replace(whole, start=whole.start + first / whole.rate, samples=samples[first:last])

@@ -9,6 +9,8 @@ import numpy as np
 from campaign.errors import CampaignError
 from campaign.numerics.arrays import Array
 
+OBSERVATORIES = ("H1", "L1", "V1", "K1")
+
 _ANGLES = ("longitude", "latitude", "polarization")
 
 

@@ -48,6 +48,12 @@ class StrainFile(NamedTuple):
         return self.location.rpartition("/")[2]
 
 
+class NotHeld(CampaignError):
+    """No file holds the detector, or the channel that was named."""
+
+    lacks_channel = False
+
+
 Opener = Callable[[StrainFile], AbstractContextManager[Reader]]
 
 
@@ -104,7 +110,9 @@ def find_files(patterns: Iterable[str], request: Request) -> list[StrainFile]:
         # A file that lacks the channel says more than one of another detector.
         refusals.sort(key=lambda refusal: not isinstance(refusal, OtherChannel))
         cause = refusals[0] if refusals else next(iter(paths), "")
-        raise CampaignError(f"none of {len(paths)} files holds {request.ifo}: {cause}")
+        error = NotHeld(f"none of {len(paths)} files holds {request.ifo}: {cause}")
+        error.lacks_channel = isinstance(cause, OtherChannel)
+        raise error
     return sorted(found)
 
 

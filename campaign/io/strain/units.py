@@ -7,6 +7,7 @@ from campaign.numerics.arrays import Array
 
 DYN_RANGE_FAC = 2.0**69  # PyCBC's
 _STRAIN_SIZES = (1e-27, 1e-15)
+_BETWEEN_SCALES = 1e-9
 # In power, at 20-46 Hz over 130-200 Hz. A band-pass can leave whitened data with 2.5.
 _MIN_LOW_FREQUENCY_EXCESS = 4
 
@@ -29,6 +30,11 @@ def to_strain_units(samples: Array, rate: int) -> None:
             "DYN_RANGE_FAC, and far louder at 25 Hz than at 150. Is it whitened or scaled?"
         )
     samples /= DYN_RANGE_FAC
+
+
+def is_scaled(samples: Array) -> bool:
+    """Return whether raw samples that ``to_strain_units`` accepts have PyCBC's scaling."""
+    return _typical_size(samples[np.isfinite(samples)]) > _BETWEEN_SCALES
 
 
 def _typical_size(samples: Array) -> float:

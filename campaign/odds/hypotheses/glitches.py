@@ -15,7 +15,7 @@ import numpy as np
 
 from campaign import numerics
 from campaign.numerics.arrays import Array
-from campaign.numerics.mixture import Mixture
+from campaign.numerics.mixture import Coordinates, Mixture
 from campaign.odds.fit import Each
 from campaign.odds.hypothesis import Hypothesis, Rates, View
 
@@ -104,6 +104,18 @@ class GlitchPrior:
         return numerics.glitch_evidence(
             self.mixture, z, power, *_amplitudes_of(sizes), columns, known
         )
+
+    def likeliest(self, z: Array) -> tuple[Array, Array]:
+        """Return the mean and the covariance of the Gaussian that best explains one time's SNRs.
+
+        The coordinates are the real parts along all the vectors, and then the imaginary parts.
+        """
+        logs = self.mixture.log_ratios(Coordinates.of(z[:, None], self.fitted))[..., 0]
+        shape, place = np.unravel_index(logs.argmax(), logs.shape)
+        own = np.r_[: self.fitted, len(z) : len(z) + self.fitted]
+        mean, covariance = np.zeros(2 * len(z)), self.leaks[shape] * np.eye(2 * len(z))
+        mean[own], covariance[np.ix_(own, own)] = self.means[shape], self.covariances[shape]
+        return AMPLITUDES[place] * mean, AMPLITUDES[place] ** 2 * TAIL_FACTORS[place] * covariance
 
     @cached_property
     def axes(self) -> tuple[Array, Array]:

@@ -66,6 +66,19 @@ def other_detectors(text: str, ifo: str) -> str:
     return "" if ifo in (named := detectors_in(text)) else " and ".join(sorted(named))
 
 
+def channels_by_detector(given: Sequence[str], detectors: Sequence[str]) -> dict[str, str | None]:
+    """Return each detector's channel: the last that is named for it, or for no detector."""
+    channels: dict[str, str | None] = dict.fromkeys(detectors)
+    for channel in given:
+        if not (fitting := [ifo for ifo in detectors if not other_detectors(channel, ifo)]):
+            others, ours = other_detectors(channel, detectors[0]), " or ".join(detectors)
+            raise CampaignError(f"the channel {channel} is of {others}, not of {ours}")
+        channels |= dict.fromkeys(fitting, channel)
+    if unused := [channel for channel in given if channel not in channels.values()]:
+        raise CampaignError(f"--channel {unused[0]} would not be used. Give one for each detector.")
+    return channels
+
+
 def require_detector(held: str, origin: str, request: Request) -> None:
     """``held`` is what the file says of a series. Only if that names none does its name count."""
     name = origin.rpartition("/")[2]

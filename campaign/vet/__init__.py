@@ -1,0 +1,1 @@
+"""Vet one candidate: a verdict, a page, and the strain without its glitches."""

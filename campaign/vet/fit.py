@@ -1,0 +1,259 @@
+"""Fit one template to all detectors, and each detector's glitches with it.
+
+Pieces are added to a glitch while they raise its odds, and after each, all amplitudes are solved
+together. The template is then sought again in the data less the glitches. A glitch can pass for a
+part of the signal and the reverse, so this starts from the signal, and again from the glitches.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+
+from campaign.dsp.search import Trigger
+from campaign.model.model import Model
+from campaign.numerics import grid
+from campaign.numerics.arrays import Array, squared
+from campaign.signals.sky import light_travel
+from campaign.vet.detector import FITTED, RATE, Detector
+from campaign.vet.shapes import Piece, PriorShapes, loudest_wavelet
+
+# The nats that a wavelet must gain. Alone it pays for its trials and its rarity, which asks for an
+# SNR of 6.5. Beside another piece it pays for the few trials there, which asks for 4.5.
+_ALONE, _BESIDE = 21, 10
+_TOUCHING = 0.03  # seconds between two pieces of one glitch
+# A template may leave this much of a real signal's power, through precession or the bank's gaps.
+MISMATCH, _MISMATCH_REACH = 0.12, 0.1  # it is counted within so many seconds of a new glitch
+_MOST_PIECES, _MOST_ROUNDS = 24, 4
+_TIMING_ERROR = 0.002  # seconds
+
+
+class Glitch(NamedTuple):
+    """Pieces that touch, and their sum before the detector's response. ``cost`` is in nats."""
+
+    pieces: list[Piece]
+    shape: Array
+    cost: float
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return min(one.span[0] for one in self.pieces), max(one.span[1] for one in self.pieces)
+
+
+class DetectorFit(NamedTuple):
+    """``signal`` is a whitened transform, as the detector's data is."""
+
+    detector: Detector
+    signal: Array
+    glitches: list[Glitch]
+
+    @property
+    def glitch(self) -> Array:
+        return np.asarray(sum(one.shape for one in self.glitches) * self.detector.response)
+
+    @property
+    def residual(self) -> Array:
+        return np.asarray(self.detector.data - self.signal - self.glitch)
+
+    @property
+    def signal_snr(self) -> float:
+        return float(np.linalg.norm(self.signal))
+
+    @property
+    def log_odds(self) -> float:
+        """Return ln of the likelihood ratio against noise, less what the glitches cost."""
+        return _gain(self.detector.data, self.residual) - sum(one.cost for one in self.glitches)
+
+
+class Fit(NamedTuple):
+    """A ``template`` of some ``bank``, with ln of its prior, and each detector's part."""
+
+    bank: str
+    template: int
+    log_prior: float
+    times: list[float]
+    detectors: list[DetectorFit]
+
+    @property
+    def log_odds(self) -> float:
+        return self.log_prior + sum(one.log_odds for one in self.detectors)
+
+
+class Fits(NamedTuple):
+    """The best explanation by a signal alone, by glitches alone, and by a signal with any."""
+
+    signal: Fit
+    glitches: list[DetectorFit]
+    both: Fit
+
+
+class Fitter:
+    def __init__(self, model: Model) -> None:
+        self.model, self.shapes = model, PriorShapes(model)
+
+    def fit(self, detectors: Sequence[Detector], gps: float) -> Fits:
+        """The signal lies in the trigger window that ``gps`` places."""
+        steps = [list(self._grown(one, None, one.data)) for one in detectors]
+        nothing, alone = [own[0] for own in steps], [own[-1] for own in steps]
+        starts = [nothing, alone]
+        for place, own in enumerate(steps):
+            starts += [
+                [*nothing[:place], one, *nothing[place + 1 :]] for one in own[1:][:1] + own[2:][-1:]
+            ]
+        signal_alone, tried = self._signal(nothing, gps)[0], set[object]()
+        found = [signal_alone]
+        for parts in starts:
+            for _ in range(_MOST_ROUNDS):
+                fit, pieces = self._signal(parts, gps)
+                if (
+                    key := (fit.bank, fit.template, *(round(p.signal_snr) for p in fit.detectors))
+                ) in tried:
+                    break
+                tried.add(key)
+                parts = [
+                    list(self._grown(one.detector, piece, one.detector.data - one.signal))[-1]
+                    for one, piece in zip(fit.detectors, pieces, strict=True)
+                ]
+                found.append(fit._replace(detectors=parts))
+        return Fits(signal_alone, alone, max(found, key=lambda fit: fit.log_odds))
+
+    def _signal(self, parts: Sequence[DetectorFit], gps: float) -> tuple[Fit, list[Piece]]:
+        """Return the likeliest template in the data less its glitches, and its unit vectors."""
+        segments = [one.detector.holding(one.detector.data - one.glitch) for one in parts]
+        windows = [self.model.windows.trigger_window(one.sample(gps)) for one in segments]
+        ifos = [one.detector.ifo for one in parts]
+        reach = max(light_travel(one, other) for one in ifos for other in ifos) / 2 + _TIMING_ERROR
+        options = []
+        for name, bank in self.model.banks.items():
+            logs = np.log(self.model.signal_priors[name].templates)
+            surveys = [bank.survey(*one).blocks for one in zip(segments, windows, strict=True)]
+            for block, *each in zip(bank.blocks, *surveys, strict=True):
+                options.append(
+                    (
+                        *_likeliest(
+                            [snr for _, snr in each], logs[block.indices], round(reach * block.rate)
+                        ),
+                        name,
+                        block,
+                    )
+                )
+        _, row, columns, name, block = max(options, key=lambda option: option[0])
+        index, fits, pieces, times = block.indices.item(row), [], [], []
+        for part, segment, window, column in zip(parts, segments, windows, columns, strict=True):
+            step = grid.RATE // block.rate
+            sample = window[0] + (column - 1) * step
+            trigger = Trigger.at(segment, index, self.model.banks[name].template(index), sample)
+            trigger = trigger.climb(segment, (sample - step, sample + step))
+            times.append(time := segment.gps(trigger.sample))
+            pieces.append(
+                Piece.free(_unit_vector(trigger, part.detector), time, (time, time), (0, RATE))
+            )
+            fits.append(part._replace(signal=trigger.z * pieces[-1].vectors[0]))
+        log_prior = math.log(self.model.signal_priors[name].templates[index])
+        return Fit(name, index, log_prior, times, fits), pieces
+
+    def _grown(
+        self, detector: Detector, signal: Piece | None, left: Array
+    ) -> Iterator[DetectorFit]:
+        """Yield the fit with no piece, and then with each more. The first is sought in ``left``."""
+        pieces: list[Piece] = []
+        costs: list[float] = []
+        yield (fit := _solved(detector, signal, pieces, costs))
+        for _ in range(_MOST_PIECES):
+            wavelet, snr = loudest_wavelet(detector, left, detector.region)
+            if any(_touch(wavelet.span, one.span) for one in pieces):
+                piece, cost, allowance = wavelet, float(_BESIDE), 0.0
+            else:
+                piece, cost = wavelet, _ALONE
+                allowance = (
+                    MISMATCH
+                    * _power_near(detector, detector.data - fit.glitch - left, wavelet.gps)
+                    / 2
+                )
+                shape, log_odds = self.shapes.near(detector, left, wavelet.gps)
+                if log_odds > snr**2 / 2 - cost:
+                    piece = shape
+                    own = (
+                        _posterior([shape], shape.vectors * detector.response, left)[0]
+                        @ shape.vectors
+                    )
+                    cost = _gain(left, left - own * detector.response) - log_odds
+            grown = _solved(detector, signal, [*pieces, piece], [*costs, cost + allowance])
+            if grown.log_odds <= fit.log_odds:
+                return
+            pieces, costs, left = [*pieces, piece], [*costs, cost + allowance], grown.residual
+            yield (fit := grown)
+
+
+def _likeliest(snrs: list[Array], log_priors: Array, reach: int) -> tuple[float, int, list[int]]:
+    """Return the best template's height and row, and its column in each detector's SNRs."""
+    count = min(snr.shape[1] for snr in snrs)
+    rows = np.argsort(sum(snr.max(axis=1) ** 2 for snr in snrs) / -2 - log_priors)[:16]
+    nearby = (ndimage.maximum_filter1d(snr[rows, :count], 2 * reach + 1) ** 2 for snr in snrs)
+    heights = sum(nearby) / 2 + log_priors[rows, None]
+    place, middle = divmod(int(heights.argmax()), count)
+    first, row = max(middle - reach, 0), rows.item(place)
+    columns = [first + int(snr[row, first : middle + reach + 1].argmax()) for snr in snrs]
+    return heights.item(place, middle), row, columns
+
+
+def _unit_vector(trigger: Trigger, detector: Detector) -> Array:
+    conjugate = trigger.template.conjugate[:FITTED]
+    vector = np.zeros(FITTED, np.complex64)
+    vector[: len(conjugate)] = (conjugate * grid.ramp(trigger.sample, len(conjugate))).conj()
+    return np.asarray(vector * detector.segment.inverse_asd[:FITTED] / trigger.sigma)
+
+
+def _solved(
+    detector: Detector, signal: Piece | None, pieces: list[Piece], costs: list[float]
+) -> DetectorFit:
+    """Return the posterior mean of the signal and the pieces together."""
+    whitened = np.zeros(FITTED, np.complex64)
+    if not (every := [*pieces, signal] if signal else pieces):
+        return DetectorFit(detector, whitened, [])
+    vectors = [one.vectors * (1 if one is signal else detector.response) for one in every]
+    parts = [
+        own @ one.vectors
+        for own, one in zip(
+            _posterior(every, np.concatenate(vectors), detector.data), every, strict=True
+        )
+    ]
+    glitches: list[Glitch] = []
+    for piece, shape, cost in sorted(
+        zip(pieces, parts, costs, strict=False), key=lambda one: one[0].span
+    ):
+        if glitches and _touch(glitches[-1].span, piece.span):
+            last = glitches.pop()
+            glitches.append(Glitch([*last.pieces, piece], last.shape + shape, last.cost + cost))
+        else:
+            glitches.append(Glitch([piece], shape, cost))
+    return DetectorFit(detector, parts[-1] if signal else whitened, glitches)
+
+
+def _posterior(pieces: list[Piece], vectors: Array, data: Array) -> list[Array]:
+    """Return each piece's coefficients c = (A†A + P)⁻¹ (A†d + P m), given all its vectors A."""
+    gram, outputs = (vectors.conj() @ vectors.T).astype(complex), vectors.conj() @ data
+    own = np.split(np.arange(len(gram)), np.cumsum([len(one.vectors) for one in pieces])[:-1])
+    order = np.concatenate([np.r_[rows, len(gram) + rows] for rows in own])
+    gram = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])[np.ix_(order, order)]
+    precision = linalg.block_diag(*(one.precision for one in pieces))
+    known = np.r_[outputs.real, outputs.imag][order]
+    known = known + precision @ np.concatenate([one.mean for one in pieces])
+    real, imaginary = np.linalg.solve(gram + precision, known)[order.argsort()].reshape(2, -1)
+    return [(real + 1j * imaginary)[rows].astype(np.complex64) for rows in own]
+
+
+def _gain(data: Array, residual: Array) -> float:
+    return float(squared(data).sum(dtype=float) - squared(residual).sum(dtype=float)) / 2
+
+
+def _touch(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    return max(one[0], other[0]) - min(one[1], other[1]) < _TOUCHING
+
+
+def _power_near(detector: Detector, whitened: Array, gps: float) -> float:
+    first = round((gps - _MISMATCH_REACH - detector.segment.start) * RATE)
+    series = fft.ifft(whitened, norm="ortho")[first : first + round(2 * _MISMATCH_REACH * RATE)]
+    return float(squared(series).sum())

@@ -1,0 +1,132 @@
+"""The pieces of a glitch's model: a shape from the glitch prior, or a sine-Gaussian wavelet.
+
+Each is linear in a few complex vectors, whose coefficients have a Gaussian prior. So, given the
+signal's template and time, the posterior mean of them all has a closed form.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy import fft, optimize, special
+
+from campaign.chisq.candidate import Event
+from campaign.dsp.subspace import orthonormal_within
+from campaign.model.model import Model
+from campaign.numerics.arrays import Array, squared, windows_of
+from campaign.numerics.grid import DELTA_F, DURATION, FREQUENCIES, delay
+from campaign.odds.combine import log_prior
+from campaign.odds.window import WindowOdds
+from campaign.vet.detector import FITTED, RATE, Detector
+
+_SIGMAS = 2 ** np.arange(1, 9)  # of the wavelets that are tried, in samples
+_REACH = 3  # sigmas
+_NEAR_PEAK = 0.05  # seconds from the loudest wavelet, within which the prior's shapes are tried
+_FLAT = 1e-6  # the precision of a coefficient that has no prior
+
+
+class Piece(NamedTuple):
+    """Unit ``vectors`` over frequency, with the mean and precision of their coefficients.
+
+    The coefficients' real parts come first. ``span`` is in GPS time, and ``band`` in Hz.
+    """
+
+    vectors: Array
+    mean: Array
+    precision: Array
+    gps: float
+    span: tuple[float, float]
+    band: tuple[float, float]
+
+    @classmethod
+    def free(
+        cls, vector: Array, gps: float, span: tuple[float, float], band: tuple[float, float]
+    ) -> "Piece":
+        """Return one vector that may have any amplitude and phase."""
+        return cls(
+            vector[None].astype(np.complex64), np.zeros(2), _FLAT * np.eye(2), gps, span, band
+        )
+
+
+def loudest_wavelet(
+    detector: Detector, residual: Array, region: tuple[float, float]
+) -> tuple[Piece, float]:
+    """Return the wavelet that fits a whitened transform best in a GPS span, and its SNR."""
+    series, start = fft.ifft(residual, norm="ortho"), detector.segment.start
+    low, high = (min(edge / DURATION, RATE) for edge in detector.segment.band)
+    first, last = (round((edge - start) * RATE) for edge in region)
+
+    def power(values: Array) -> float:
+        middle, cycles, sigma = _parameters(values, guess)
+        at = np.arange(max(int(middle - 4 * sigma), 0), min(int(middle + 4 * sigma) + 2, FITTED))
+        wavelet = np.exp(-(((at - middle) / sigma) ** 2) / 2 - 2j * np.pi * cycles * at)
+        if not (low <= cycles * RATE <= high and _SIGMAS[0] / 2 <= sigma <= 2 * _SIGMAS[-1]):
+            return 0
+        held = np.diff(
+            special.ndtr((np.array([low, high]) / RATE - cycles) * sigma * 8**0.5 * np.pi)
+        )
+        return float(abs(wavelet @ series[at]) ** 2 / (sigma * math.sqrt(math.pi) * held[0]))
+
+    _, *guess = max(_loudest_tile(series, sigma, first, last, (low, high)) for sigma in _SIGMAS)
+    options = {"initial_simplex": np.eye(4, 3, -1) / 3, "xatol": 0.03, "fatol": 0.1}
+    best = optimize.minimize(
+        lambda x: -power(x), np.zeros(3), method="Nelder-Mead", options=options
+    )
+    middle, cycles, sigma = _parameters(best.x, guess)
+    hertz, seconds, gps = cycles * RATE, sigma / RATE, start + middle / RATE
+    vector = np.exp(-2 * (np.pi * seconds * (FREQUENCIES[:FITTED] - hertz)) ** 2)
+    vector = (
+        vector * delay(gps - start, FITTED, DELTA_F) / np.linalg.norm(vector * detector.response)
+    )
+    width = _REACH / (2 * np.pi * seconds)
+    span, band = (gps - _REACH * seconds, gps + _REACH * seconds), (hertz - width, hertz + width)
+    return Piece.free(vector, gps, span, band), abs(np.vdot(vector * detector.response, residual))
+
+
+def _parameters(steps: Array, guess: list[float]) -> tuple[float, float, float]:
+    """Return a wavelet's middle, cycles a sample and sigma, some of its own widths from a guess."""
+    middle, cycles, sigma = guess
+    return middle + steps[0] * sigma, cycles + steps[1] / (6 * sigma), sigma * math.exp(steps[2])
+
+
+def _loudest_tile(
+    series: Array, sigma: int, first: int, last: int, band: tuple[float, float]
+) -> tuple[float, int, float, int]:
+    """Return the SNR², the middle, the cycles a sample and the sigma of one width's best."""
+    length, hop = 8 * sigma, sigma // 2
+    window = np.exp(-((np.arange(length) / sigma - 4) ** 2) / 2).astype(np.float32)
+    pieces = windows_of(series[first - length // 2 : last + length // 2], length)[::hop]
+    columns = slice(math.ceil(band[0] * length / RATE), math.ceil(band[1] * length / RATE))
+    power = squared(fft.fft(pieces * window)[:, columns])
+    row, column = divmod(int(power.argmax()), power.shape[1])
+    loudest = float(power[row, column] / (window @ window))
+    return loudest, first + row * hop, (columns.start + column) / length, int(sigma)
+
+
+class PriorShapes:
+    """The glitch prior of a model."""
+
+    def __init__(self, model: Model) -> None:
+        self.odds = cast(WindowOdds, model.scorer.statistics["odds"])
+        window = model.windows.before + model.windows.after
+        in_window = log_prior("glitch", model.constants.hypotheses, self.odds.rates)
+        self._log_rate = in_window + math.log(2 * _NEAR_PEAK / window)
+        self._transforms = self.odds.glitch_space.subspaces[0].transforms(DURATION, RATE)
+        self._vectors = lru_cache(8)(self._vectors_within)
+
+    def near(self, detector: Detector, residual: Array, gps: float) -> tuple[Piece, float]:
+        """Return the likeliest such glitch near a time, and ln of its odds against noise."""
+        segment, space = detector.holding(residual), self.odds.glitch_space
+        span = segment.sample(gps - _NEAR_PEAK), segment.sample(gps + _NEAR_PEAK)
+        evidence, column = self.odds.glitch_between(Event(segment, span), span, span)
+        gps = segment.gps((span[0] // space.step + column) * space.step)
+        vectors = self._vectors(segment.band) * delay(gps - segment.start, FITTED, DELTA_F)
+        mean, covariance = self.odds.glitches.likeliest(vectors.conj() @ residual)
+        precision = np.linalg.inv(covariance + _FLAT * np.eye(len(mean)))
+        reach = len(space.taps) / space.rate / 2
+        piece = Piece(vectors, mean, precision, gps, (gps - reach, gps + reach), (0, RATE / 4))
+        return piece, evidence + self._log_rate
+
+    def _vectors_within(self, band: tuple[int, int]) -> Array:
+        return orthonormal_within(self._transforms, band).astype(np.complex64)
