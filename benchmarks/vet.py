@@ -2,7 +2,7 @@
 
 The even cases tuned it, and the odd ones are reported.
 
-Usage: python -m benchmarks.vet [glitches] [mergers] [overlaps] [--count N] [--even]
+Usage: python -m benchmarks.vet [glitches] [mergers] [overlaps] [speed] [--count N] [--even]
 """
 
 import argparse
@@ -18,18 +18,18 @@ import numpy as np
 from pycbc.types import FrequencySeries, TimeSeries
 from scipy import fft
 
-from benchmarks.common import DATA
+from benchmarks.common import COMMAND, DATA, RUNS, measure
 from campaign.cli.printing import print_table
 from campaign.dsp.stretch import Stretch
 from campaign.io.strain.snippet_files import open_snippets
+from campaign.io.strain.units import DYN_RANGE_FAC
+from campaign.numerics.arrays import rise
 from campaign.seeds import generator
 from campaign.shipped_files import model_path
 from campaign.simulation.recolouring import Recolourer
 from campaign.simulation.snippet_noise import SnippetNoise
 from campaign.study.loading import open_for_events
-from campaign.vet.detector import FITTED, Detector
 from campaign.vet.judge import Judge
-from campaign.vet.shapes import loudest_wavelet
 from campaign.vet.strain import from_files
 from campaign.vet.target import Target
 from campaign.vet.vetting import Vetted, vet
@@ -39,6 +39,12 @@ from tests.helpers.vet_cases import GPS, IFOS
 _BLIPS = DATA / "snippets" / "L1-O3a-low-frequency-blips.h5"
 _CHIRP_STEPS = np.exp(np.sinh(np.linspace(-4, 4, 61)) / 60)
 _GATE, _TAPER = 0.0625, 0.125  # seconds on each side; PyCBC's search gates twice as widely
+_FILTERED = 1180922432  # H1 has no noise below 35 Hz there, so an injection has no true SNR
+_EVENTS = {
+    1126259462.4: "o1o2/*-1126259400-*",
+    1135136350.6: "o1o2/*-1135136288-*",
+    1242442967.4: "gwosc/GW190521-*",
+}
 Strain = dict[str, Stretch]
 
 
@@ -64,6 +70,7 @@ def real_noise(rng: np.random.Generator) -> Strain:
     """Return O1 or O2 strain of both detectors, 12 s or more from any known merger."""
     mergers = np.array([float(row["event_time"]) for row in _rows("o1o2/events.csv")])
     starts = sorted({int(path.stem.split("-")[2]) for path in DATA.glob("o1o2/*.hdf5")})
+    starts.remove(_FILTERED)
     while np.abs(mergers - (gps := rng.choice(starts) + rng.uniform(23, 102))).min() < 12:
         pass
     return {ifo: _read("o1o2", gps, ifo) for ifo in IFOS}
@@ -123,9 +130,10 @@ def merger_case(number: int) -> tuple[str, str]:
     waves = cases.at_snr(cases.waves(*cases.draw_source(rng, (10, 120)), strain), weights, snr)
     verdict = vetted({ifo: cases.plus(one, waves[ifo]) for ifo, one in strain.items()}).verdict
     subtracted = any(own.get("subtracted") for own in verdict["detectors"].values())
-    return f"SNR {'10-15' if snr < 15 else '15-50'}", verdict[
-        "verdict"
-    ] + " (subtracted)" * subtracted
+    said = verdict["verdict"] + " (subtracted)" * subtracted
+    if subtracted and vetted(strain).subtracted:
+        said += ", and the noise alone has a glitch too"
+    return "SNR 10-15" if snr < 15 else "SNR 15-50", said
 
 
 def overlap_case(number: int) -> tuple[str, str, dict[str, list[float]]] | None:
@@ -154,40 +162,50 @@ def overlap_case(number: int) -> tuple[str, str, dict[str, list[float]]] | None:
     before = cases.plus(glitchy, waves["L1"])
     found = vetted(truth | {"L1": before})
     is_clean = found.verdict["detectors"]["L1"].get("subtracted")
+    own, silence = weights["L1"], replace(before, samples=0 * before.samples)
     methods = {
-        "no glitch": truth["L1"],
-        "as it is": before,
-        "vet": found.subtracted["L1"].strain if is_clean else before,
-        "gated": _gated(before, at, None),
-        "inpainted": _gated(before, at, weights["L1"]),
+        "no glitch": (truth["L1"], waves["L1"]),
+        "as it is": (before, waves["L1"]),
+        "vet": (found.subtracted["L1"].strain if is_clean else before, waves["L1"]),
     }
+    for name, method in (("gated", "taper"), ("inpainted", "paint")):
+        # The filter knows of the hole, which recovers the most SNR.
+        wave = cases.transform(_gated(cases.plus(silence, waves["L1"]), at, own, method))
+        methods[name] = _gated(before, at, own, method), wave
     chirp_mass, figures = _chirp_fitter(source, place, truth, weights), {}
-    for name, stretch in methods.items():
-        data, own = cases.transform(stretch), weights["L1"]
-        snr = cases.matched_snr(data, waves["L1"], own)
+    for name, (stretch, wave) in methods.items():
+        data = cases.transform(stretch)
         error = np.linalg.norm((data - cases.transform(truth["L1"])) * own)
-        wavelet = _loudest_left(cases.plus(stretch, -waves["L1"]), at)
-        figures[name] = [snr, chirp_mass(data), error, wavelet]
+        wavelet = _loudest_wavelet((data - wave) * own, at)
+        figures[name] = [cases.matched_snr(data, wave, own), chirp_mass(data), error, wavelet]
     return origin, found.verdict["verdict"] + " (not cleaned)" * (not is_clean), figures
 
 
-def _gated(stretch: Stretch, gps: float, weights: np.ndarray | None) -> Stretch:
-    """Return the strain after PyCBC's gate or, given the noise's weights, its inpainting."""
-    series = TimeSeries(stretch.samples * 2.0**69, 1 / stretch.rate, epoch=stretch.start)
-    series = series.highpass_fir(15, stretch.rate // 2, remove_corrupted=False)
-    if weights is None:
-        series = series.gate(gps, _GATE, "taper", taper_width=_TAPER)
+def _gated(stretch: Stretch, gps: float, weights: np.ndarray, method: str) -> Stretch:
+    """Return the strain after PyCBC's inpainting, or its gate on the whitened strain."""
+    if method == "taper":
+        colour = np.divide(1, weights, out=0 * weights, where=weights > 0)
+        passed, options = weights, {"taper_width": _TAPER}
     else:
+        colour, passed = 1 / DYN_RANGE_FAC, DYN_RANGE_FAC * rise(cases.frequencies(stretch), 15, 19)
         inverse = np.maximum(weights / weights.max(), 1e-3) ** 2
-        series = series.gate(
-            gps, _GATE, "paint", invpsd=FrequencySeries(inverse, 1 / cases.SECONDS)
-        )
-    return replace(stretch, samples=series.numpy() / 2.0**69)
+        options = {"invpsd": FrequencySeries(inverse, 1 / cases.SECONDS)}
+    series = TimeSeries(
+        fft.irfft(cases.transform(stretch) * passed), 1 / stretch.rate, stretch.start
+    )
+    return cases.plus(
+        stretch, fft.rfft(series.gate(gps, _GATE, method, **options) - series) * colour
+    )
 
 
-def _loudest_left(residual: Stretch, gps: float) -> float:
-    detector = Detector(judge().model, "L1", residual, GPS)
-    return loudest_wavelet(detector, detector.data[:FITTED], (gps - 0.25, gps + 0.25))[1]
+def _loudest_wavelet(whitened: np.ndarray, gps: float) -> float:
+    """Return the highest SNR of a Q-scan within 0.25 s of a time, by other code than `vet`'s."""
+    series = fft.ifft(whitened[: 1024 * cases.SECONDS], norm="ortho")
+    near = fft.fft(series[round((gps - cases.START - 1) * 1024) :][:2048], norm="ortho")
+    offsets = np.arange(2048) / 2 / np.geomspace(20, 800, 60)[:, None] - 1
+    windows = np.concatenate([np.exp(-((q * offsets / 2) ** 2)) for q in (2, 4, 8, 16, 32)])
+    windows /= np.linalg.norm(windows, axis=1, keepdims=True)
+    return float(np.abs(fft.ifft(windows * near, norm="forward")[:, 768:1280]).max())
 
 
 def _chirp_fitter(source: Any, place: Any, truth: Strain, weights: Any) -> Callable[[Any], float]:
@@ -223,7 +241,7 @@ def print_overlaps(rows: list[Any]) -> None:
         table = [
             [
                 f"{origin}: {len(own)}",
-                "SNR left",
+                "error's SNR",
                 "wavelet left",
                 "signal's SNR",
                 "within 3%",
@@ -246,16 +264,26 @@ def print_overlaps(rows: list[Any]) -> None:
         print_table(table)
 
 
+def print_speed() -> None:
+    """Time each command three times, and keep its best."""
+    for gps, files in _EVENTS.items():
+        strain = "--strain", DATA / files
+        score = *COMMAND, "score", *strain, "--ifo", *IFOS, "--gps", gps
+        whole = *COMMAND, "vet", gps, *strain, "--out", RUNS / "vet"
+        theirs, ours = np.min([[measure(*one).seconds for one in (score, whole)] for _ in "123"], 0)
+        print(f"{gps}: {ours:.1f} s, which is {ours / theirs:.2f} times `score`")
+
+
 def main() -> None:
     kinds = {"glitches": glitch_case, "mergers": merger_case, "overlaps": overlap_case}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=list(kinds))
+    parser.add_argument("kinds", nargs="*", default=[*kinds, "speed"])
     parser.add_argument("--count", type=int, default=150)
     parser.add_argument("--even", action="store_true")
     options = parser.parse_args()
     numbers = range(not options.even, 2 * options.count, 2)
     with ProcessPoolExecutor() as pool:
-        for kind in options.kinds:
+        for kind in filter(kinds.get, options.kinds):
             found = dict(zip(numbers, pool.map(kinds[kind], numbers), strict=True))
             rows = list(filter(None, found.values()))
             print(f"\n{len(rows)} {kind}")
@@ -264,6 +292,8 @@ def main() -> None:
                 print(f"  {count:4} {key[0]}: {key[1]}", cases_ if count < 6 else "")
             if kind == "overlaps":
                 print_overlaps(rows)
+    if "speed" in options.kinds:
+        print_speed()
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ LONGEST_FILES = ["search_model", "condor", "compatibility", "real_rivals", "reco
 LONGEST_FILES += ["install", "slurm", "mpi", "report", "rerank", "rerank_production", "score_lists"]
 LONGEST_FILES += [
     "coinc",
+    "vet",
     "network_strain",
     "network",
     "coherent_evidence",

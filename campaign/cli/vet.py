@@ -49,6 +49,9 @@ def run(options: Namespace) -> int:
         print(rate)
     for ifo, own in verdict["detectors"].items():
         print(f"\n{ifo}", *wording.detector_lines(ifo, own), sep="\n  ")
+        if "snr" in own:
+            tests = ", ".join(f"{name} {value:.2f}" for name, value in own["chisq_r"].items())
+            print(f"  Alone, the loudest template has SNR {own['snr']:.1f}. Reduced chisq: {tests}")
     print()
     print_each("note", verdict["notes"])
     print(f"Page: {options.out / 'index.html'}")

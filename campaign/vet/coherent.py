@@ -21,7 +21,8 @@ from campaign.scan.seconds import Seconds
 from campaign.seeds import generator
 from campaign.vet.schema import FalseAlarmRate
 
-_RANKED = 15  # of the best slid pairs in each direction; the rest are sampled
+_SLID_SECONDS = 40  # on each side of the candidate, which gives two days of slides
+_RANKED = 8  # of the best slid pairs in each direction; the rest are sampled
 _FLANK = 0.1  # seconds by which a pair may lie outside the trigger window
 
 
@@ -50,9 +51,11 @@ class Searched:
         first, second = strain
         self.gps, self.ifos, self.windows = gps, (first, second), network.model.windows
         self.pairing, self.detectors = network.pairing(self.ifos), []
+        slid = segment(int(gps) - _SLID_SECONDS, int(gps) + _SLID_SECONDS)
         for stretch in strain.values():
             whole = segmentlist([segment(stretch.start, stretch.end)])
-            prepared = prepare_stretch(network.model, stretch, whole, Seconds(whole))
+            seconds = Seconds(whole & segmentlist([slid]))
+            prepared = prepare_stretch(network.model, stretch, whole, seconds)
             around = None if slides else np.array([gps])
             parts = [prepared] if prepared else []
             self.detectors.append(candidates.search_detector(network.finder, parts, np.inf, around))

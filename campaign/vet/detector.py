@@ -1,5 +1,6 @@
 """One detector's data around a candidate, and the way from a whitened glitch back to strain."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from math import floor
@@ -32,7 +33,7 @@ class Detector:
     ----------
     stretch : the part of it that is analysed, high-passed.
     gated : the segment that `score` analyses.
-    region : the GPS span in which glitches are fitted. None of it is gated in ``segment``.
+    region : the GPS span in which glitches are sought. None of it is gated in ``segment``.
     data : the segment's whitened transform, below RATE.
 
     Raises
@@ -42,7 +43,7 @@ class Detector:
     """
 
     def __init__(self, model: Model, ifo: str, raw: Stretch, gps: float) -> None:
-        self.ifo, self.raw, self.stretch = ifo, raw, analysed(model, raw, gps)
+        self.ifo, self.raw, self.gps, self.stretch = ifo, raw, gps, analysed(model, raw, gps)
         conditioner = Conditioner(self.stretch, model.config, reference=model.psd)
         self.segment = self.gated = conditioner.at(gps)
         first, last = (self.segment.start + edge for edge in self.segment.untapered)
@@ -53,6 +54,14 @@ class Detector:
         ):
             self.segment = conditioner.ungated(gps)
         self.data = self.segment.whitened[:FITTED]
+
+    def widened(self, spans: Iterable[tuple[float, float]]) -> tuple[float, float]:
+        """Return the region with all that subtracting some spans changes, short of any gate."""
+        first, last = (self.segment.start + edge for edge in self.segment.untapered)
+        first = max([first, *(end for _, end in self.segment.gates if end <= self.region[0])])
+        last = min([last, *(start for start, _ in self.segment.gates if start >= self.region[1])])
+        edges = [*self.region, *(edge for span in spans for edge in touched(span))]
+        return max(min(edges), first), min(max(edges), last)
 
     def holding(self, data: Array) -> AnalysisSegment:
         return self.segment.holding(np.pad(data, (0, BINS - FITTED)))
@@ -90,9 +99,8 @@ class Detector:
             window = rise(times, start, start + _TAPER) * (1 - rise(times, end - _TAPER, end))
             inside = np.flatnonzero(window)
             inside = inside[(first + inside >= 0) & (first + inside < len(samples))]
-            samples[first + inside] -= (scale * window * fft.irfft(shape * self._colour, count))[
-                inside
-            ]
+            glitch = scale * window * fft.irfft(shape * self._colour, count)
+            samples[first + inside] -= glitch[inside]
         return replace(raw, samples=samples)
 
 

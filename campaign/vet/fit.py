@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, ndimage
 
 from campaign.dsp.search import Trigger
 from campaign.model.model import Model
@@ -18,15 +18,17 @@ from campaign.numerics import grid
 from campaign.numerics.arrays import Array, squared
 from campaign.signals.sky import light_travel
 from campaign.vet.detector import FITTED, RATE, Detector
-from campaign.vet.shapes import Piece, PriorShapes, loudest_wavelet
+from campaign.vet.shapes import Piece, PriorShapes, loudest_wavelet, posterior, pulse_detail
 
 # The nats that a wavelet must gain. Alone it pays for its trials and its rarity, which asks for an
-# SNR of 6.5. Beside another piece it pays for the few trials there, which asks for 4.5.
-_ALONE, _BESIDE = 21, 10
+# SNR of 6.5. Beside another piece it pays for the few trials there, which asks for 5.1.
+_ALONE, _BESIDE = 21, 13
 _TOUCHING = 0.03  # seconds between two pieces of one glitch
 # A template may leave this much of a real signal's power, through precession or the bank's gaps.
 MISMATCH, _MISMATCH_REACH = 0.12, 0.1  # it is counted within so many seconds of a new glitch
-_MOST_PIECES, _MOST_ROUNDS = 24, 4
+# Real noise has a faint transient every minute, which harms nothing unless it is near the merger.
+_LEAST_SNR_AWAY, _LEAST_SNR_NEAR, _NEAR = 8, 4, 0.5
+_MOST_PIECES, _MOST_ROUNDS = 40, 4
 _TIMING_ERROR = 0.002  # seconds
 
 
@@ -99,17 +101,15 @@ class Fitter:
         nothing, alone = [own[0] for own in steps], [own[-1] for own in steps]
         starts = [nothing, alone]
         for place, own in enumerate(steps):
-            starts += [
-                [*nothing[:place], one, *nothing[place + 1 :]] for one in own[1:][:1] + own[2:][-1:]
-            ]
+            for one in own[1:2] + own[2:][-1:]:  # its first piece alone, and all of them
+                starts.append([*nothing[:place], one, *nothing[place + 1 :]])
         signal_alone, tried = self._signal(nothing, gps)[0], set[object]()
         found = [signal_alone]
         for parts in starts:
             for _ in range(_MOST_ROUNDS):
                 fit, pieces = self._signal(parts, gps)
-                if (
-                    key := (fit.bank, fit.template, *(round(p.signal_snr) for p in fit.detectors))
-                ) in tried:
+                snrs = (round(one.signal_snr) for one in fit.detectors)
+                if (key := (fit.bank, fit.template, *snrs)) in tried:
                     break
                 tried.add(key)
                 parts = [
@@ -130,15 +130,8 @@ class Fitter:
             logs = np.log(self.model.signal_priors[name].templates)
             surveys = [bank.survey(*one).blocks for one in zip(segments, windows, strict=True)]
             for block, *each in zip(bank.blocks, *surveys, strict=True):
-                options.append(
-                    (
-                        *_likeliest(
-                            [snr for _, snr in each], logs[block.indices], round(reach * block.rate)
-                        ),
-                        name,
-                        block,
-                    )
-                )
+                snrs, samples = [snr for _, snr in each], round(reach * block.rate)
+                options.append((*_likeliest(snrs, logs[block.indices], samples), name, block))
         _, row, columns, name, block = max(options, key=lambda option: option[0])
         index, fits, pieces, times = block.indices.item(row), [], [], []
         for part, segment, window, column in zip(parts, segments, windows, columns, strict=True):
@@ -147,9 +140,8 @@ class Fitter:
             trigger = Trigger.at(segment, index, self.model.banks[name].template(index), sample)
             trigger = trigger.climb(segment, (sample - step, sample + step))
             times.append(time := segment.gps(trigger.sample))
-            pieces.append(
-                Piece.free(_unit_vector(trigger, part.detector), time, (time, time), (0, RATE))
-            )
+            vector = _unit_vector(trigger, part.detector)
+            pieces.append(Piece.free(vector, time, (time, time), (0, RATE)))
             fits.append(part._replace(signal=trigger.z * pieces[-1].vectors[0]))
         log_prior = math.log(self.model.signal_priors[name].templates[index])
         return Fit(name, index, log_prior, times, fits), pieces
@@ -162,29 +154,46 @@ class Fitter:
         costs: list[float] = []
         yield (fit := _solved(detector, signal, pieces, costs))
         for _ in range(_MOST_PIECES):
-            wavelet, snr = loudest_wavelet(detector, left, detector.region)
-            if any(_touch(wavelet.span, one.span) for one in pieces):
-                piece, cost, allowance = wavelet, float(_BESIDE), 0.0
-            else:
-                piece, cost = wavelet, _ALONE
-                allowance = (
-                    MISMATCH
-                    * _power_near(detector, detector.data - fit.glitch - left, wavelet.gps)
-                    / 2
-                )
-                shape, log_odds = self.shapes.near(detector, left, wavelet.gps)
-                if log_odds > snr**2 / 2 - cost:
-                    piece = shape
-                    own = (
-                        _posterior([shape], shape.vectors * detector.response, left)[0]
-                        @ shape.vectors
-                    )
-                    cost = _gain(left, left - own * detector.response) - log_odds
-            grown = _solved(detector, signal, [*pieces, piece], [*costs, cost + allowance])
-            if grown.log_odds <= fit.log_odds:
+            piece, cost = self._next_piece(fit, pieces, left)
+            pieces, costs = [*pieces, piece], [*costs, cost]
+            if (grown := _solved(detector, signal, pieces, costs)).log_odds <= fit.log_odds:
                 return
-            pieces, costs, left = [*pieces, piece], [*costs, cost + allowance], grown.residual
-            yield (fit := grown)
+            fit, left = grown, grown.residual
+            if _matters(fit):
+                yield fit
+
+    def _next_piece(
+        self, fit: DetectorFit, pieces: list[Piece], left: Array
+    ) -> tuple[Piece, float]:
+        """Return the piece that best explains what is left of the data, and its cost."""
+        detector = fit.detector
+        wavelet, snr = loudest_wavelet(detector, left, detector.widened(one.span for one in pieces))
+        if any(_touch(wavelet.span, one.span) for one in pieces):
+            return wavelet, _BESIDE
+        around = wavelet.gps - _MISMATCH_REACH, wavelet.gps + _MISMATCH_REACH
+        allowance = MISMATCH * _power_in(detector, detector.data - fit.glitch - left, around) / 2
+        shape, log_odds = self.shapes.near(detector, left, wavelet.gps)
+        if log_odds <= snr**2 / 2 - _ALONE:
+            return wavelet, _ALONE + allowance
+        vectors = shape.vectors * detector.response
+        (own,) = posterior([shape], vectors, left)
+        return shape, _gain(left, left - own @ vectors) - log_odds + allowance
+
+
+def polished(part: DetectorFit) -> DetectorFit:
+    """Return the fit to subtract. It has detail that lowers its error but is no evidence."""
+    signal, pieces = None, []
+    if part.signal_snr:
+        signal = Piece.free(part.signal / part.signal_snr, 0, (0, 0), (0, RATE))
+    for one in part.glitches:
+        pieces += [*one.pieces, pulse_detail(one.pieces[0], one.shape * part.detector.response)]
+    return _solved(part.detector, signal, pieces, [0] * len(pieces))
+
+
+def _matters(fit: DetectorFit) -> bool:
+    own, near = fit.detector, (fit.detector.gps - _NEAR, fit.detector.gps + _NEAR)
+    is_near = _power_in(own, fit.glitch, near) > _LEAST_SNR_NEAR**2
+    return is_near or _power_in(own, fit.glitch, own.region) > _LEAST_SNR_AWAY**2
 
 
 def _likeliest(snrs: list[Array], log_priors: Array, reach: int) -> tuple[float, int, list[int]]:
@@ -214,12 +223,8 @@ def _solved(
     if not (every := [*pieces, signal] if signal else pieces):
         return DetectorFit(detector, whitened, [])
     vectors = [one.vectors * (1 if one is signal else detector.response) for one in every]
-    parts = [
-        own @ one.vectors
-        for own, one in zip(
-            _posterior(every, np.concatenate(vectors), detector.data), every, strict=True
-        )
-    ]
+    coefficients = posterior(every, np.concatenate(vectors), detector.data)
+    parts = [own @ one.vectors for own, one in zip(coefficients, every, strict=True)]
     glitches: list[Glitch] = []
     for piece, shape, cost in sorted(
         zip(pieces, parts, costs, strict=False), key=lambda one: one[0].span
@@ -232,19 +237,6 @@ def _solved(
     return DetectorFit(detector, parts[-1] if signal else whitened, glitches)
 
 
-def _posterior(pieces: list[Piece], vectors: Array, data: Array) -> list[Array]:
-    """Return each piece's coefficients c = (A†A + P)⁻¹ (A†d + P m), given all its vectors A."""
-    gram, outputs = (vectors.conj() @ vectors.T).astype(complex), vectors.conj() @ data
-    own = np.split(np.arange(len(gram)), np.cumsum([len(one.vectors) for one in pieces])[:-1])
-    order = np.concatenate([np.r_[rows, len(gram) + rows] for rows in own])
-    gram = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])[np.ix_(order, order)]
-    precision = linalg.block_diag(*(one.precision for one in pieces))
-    known = np.r_[outputs.real, outputs.imag][order]
-    known = known + precision @ np.concatenate([one.mean for one in pieces])
-    real, imaginary = np.linalg.solve(gram + precision, known)[order.argsort()].reshape(2, -1)
-    return [(real + 1j * imaginary)[rows].astype(np.complex64) for rows in own]
-
-
 def _gain(data: Array, residual: Array) -> float:
     return float(squared(data).sum(dtype=float) - squared(residual).sum(dtype=float)) / 2
 
@@ -253,7 +245,6 @@ def _touch(one: tuple[float, float], other: tuple[float, float]) -> bool:
     return max(one[0], other[0]) - min(one[1], other[1]) < _TOUCHING
 
 
-def _power_near(detector: Detector, whitened: Array, gps: float) -> float:
-    first = round((gps - _MISMATCH_REACH - detector.segment.start) * RATE)
-    series = fft.ifft(whitened, norm="ortho")[first : first + round(2 * _MISMATCH_REACH * RATE)]
-    return float(squared(series).sum())
+def _power_in(detector: Detector, whitened: Array, span: tuple[float, float]) -> float:
+    first, last = (round((edge - detector.segment.start) * RATE) for edge in span)
+    return float(squared(fft.ifft(whitened, norm="ortho")[first:last]).sum())

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from campaign.signals.waveforms import chirp_masses
 from campaign.times import SECONDS_PER_DAY
 from campaign.vet.coherent import Network, Searched
 from campaign.vet.detector import Detector
-from campaign.vet.fit import MISMATCH, DetectorFit, Fit, Fits, Fitter
+from campaign.vet.fit import MISMATCH, DetectorFit, Fit, Fits, Fitter, polished
 from campaign.vet.schema import FalseAlarmRate
 
 SIGNAL, GLITCH, BOTH, NOISE, UNUSABLE = "signal", "glitch", "signal and glitch", "noise", "unusable"
@@ -58,7 +59,7 @@ class Judge:
     def __init__(self, model: Model, template: Array | None = None) -> None:
         self.model = model if template is None else _with_template(model, template)
         self.fitter, self.network = Fitter(self.model), Network(self.model)
-        self.has_own_template = template is not None
+        self.has_own_template, self._evidence = template is not None, lru_cache(4)(self._weighed)
         self._log_trials = math.log(_SEARCH_TEMPLATES) * self.has_own_template
         window = model.windows.before + model.windows.after
         self.prior = MERGERS_A_DAY * window / SECONDS_PER_DAY
@@ -72,9 +73,8 @@ class Judge:
             log_odds = min(log_odds, _against_glitches(fits))
             glitch_if_signal = special.expit(fits.both.log_odds - fits.signal.log_odds)
         signal = special.expit(log_odds - self._log_trials + math.log(self.prior))
-        glitch = special.expit(
-            special.logsumexp([self._log_glitch(one, gps) for one in fits.glitches])
-        )
+        log_glitches = [self._log_glitch(one, gps) for one in fits.glitches]
+        glitch = special.expit(special.logsumexp(log_glitches))
         probabilities = {
             SIGNAL: signal * (1 - glitch_if_signal),
             BOTH: signal * glitch_if_signal,
@@ -82,11 +82,8 @@ class Judge:
             NOISE: (1 - signal) * (1 - glitch),
         }
         # What may be a signal is never subtracted.
-        parts = (
-            fits.glitches
-            if signal < 1 - _SURE and not self.has_own_template
-            else fits.both.detectors
-        )
+        may_be_signal = signal > 1 - _SURE or self.has_own_template
+        parts = list(map(polished, fits.both.detectors if may_be_signal else fits.glitches))
         rate = searched.rate(log_odds) if searched and slides else None
         chances = {name: float(chance) for name, chance in probabilities.items()}
         return Judged(chances, log_odds - self._log_trials, ranked, rate, fits.both, parts)
@@ -120,7 +117,7 @@ class Judge:
         blocks = (block for bank in self.model.banks.values() for block in bank.blocks)
         return float(sum(np.log(block.variances(detector.segment)).sum() for block in blocks))
 
-    def _evidence(self, detector: Detector, gps: float) -> Evidence:
+    def _weighed(self, detector: Detector, gps: float) -> Evidence:
         candidate = self.model.scorer.loudest_candidate(detector.gated, gps, ["power"])
         return self.fitter.shapes.odds.evidence(candidate)
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy import fft, optimize, special
+from scipy import fft, linalg, ndimage, optimize, special
 
 from campaign.chisq.candidate import Event
 from campaign.dsp.subspace import orthonormal_within
@@ -23,6 +23,7 @@ from campaign.vet.detector import FITTED, RATE, Detector
 _SIGMAS = 2 ** np.arange(1, 9)  # of the wavelets that are tried, in samples
 _REACH = 3  # sigmas
 _NEAR_PEAK = 0.05  # seconds from the loudest wavelet, within which the prior's shapes are tried
+_DETAIL_HERTZ, _DETAIL_OCTAVES, _DETAIL_POWER = 20 * 2 ** np.arange(0, 6, 0.5), 0.3, 0.05
 _FLAT = 1e-6  # the precision of a coefficient that has no prior
 
 
@@ -47,6 +48,33 @@ class Piece(NamedTuple):
         return cls(
             vector[None].astype(np.complex64), np.zeros(2), _FLAT * np.eye(2), gps, span, band
         )
+
+
+def posterior(pieces: list[Piece], vectors: Array, data: Array) -> list[Array]:
+    """Return each piece's coefficients c = (A†A + P)⁻¹ (A†d + P m), given all its vectors A."""
+    gram, outputs = (vectors.conj() @ vectors.T).astype(complex), vectors.conj() @ data
+    own = np.split(np.arange(len(gram)), np.cumsum([len(one.vectors) for one in pieces])[:-1])
+    order = np.concatenate([np.r_[rows, len(gram) + rows] for rows in own])
+    gram = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])[np.ix_(order, order)]
+    precision = linalg.block_diag(*(one.precision for one in pieces))
+    known = np.r_[outputs.real, outputs.imag][order]
+    known = known + precision @ np.concatenate([one.mean for one in pieces])
+    real, imaginary = np.linalg.solve(gram + precision, known)[order.argsort()].reshape(2, -1)
+    return [(real + 1j * imaginary)[rows].astype(np.complex64) for rows in own]
+
+
+def pulse_detail(piece: Piece, whitened: Array) -> Piece:
+    """Return half-octave pulses at the peak of a fitted glitch, of which ``piece`` is a part.
+
+    Each may change the glitch's own spectrum there by about a quarter.
+    """
+    peak = squared(fft.ifft(whitened, 4 * FITTED)).argmax() / (4 * RATE)
+    octaves = np.log2(FREQUENCIES[:FITTED].clip(1) / _DETAIL_HERTZ[:, None])
+    vectors = np.exp(-((octaves / _DETAIL_OCTAVES) ** 2) / 2) * delay(peak, FITTED, DELTA_F)
+    vectors = (vectors / np.linalg.norm(vectors, axis=1, keepdims=True)).astype(np.complex64)
+    powers = ndimage.gaussian_filter1d(squared(vectors.conj() @ whitened), 1.4)
+    variances = np.tile(_DETAIL_POWER * (powers + powers.mean() / 4) / 2 + _FLAT, 2)
+    return piece._replace(vectors=vectors, mean=0 * variances, precision=np.diag(1 / variances))
 
 
 def loudest_wavelet(

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft, special
 
 from campaign.dsp.stretch import Stretch
 from campaign.errors import UnusableData
@@ -44,19 +44,16 @@ def subtract(model: Model, part: DetectorFit, gps: float) -> Subtracted:
     first = own.stretch.index(own.segment.start)
     change = np.pad(change, DURATION * own.stretch.rate)[DURATION * own.stretch.rate + first :]
     transform = fft.rfft(change[: DURATION * own.stretch.rate].astype(float)) / own.stretch.rate
-    residual = (
-        own.data
-        - part.signal
-        + own.segment.whiten(transform[:-1], own.segment.start)[: len(own.data)]
-    )
+    whitened = own.segment.whiten(transform[:-1], own.segment.start)[: len(own.data)]
+    residual, allowed = own.data - part.signal + whitened, MISMATCH * part.signal_snr**2 / 4
     faults, loudest = [], 0.0
     for glitch in part.glitches:
         wavelet, snr = loudest_wavelet(own, residual, touched(glitch.span))
         loudest = max(loudest, snr)
-        if snr**2 > _LOUDEST_LEFT**2 + MISMATCH * part.signal_snr**2 / 4:
+        if snr**2 > _LOUDEST_LEFT**2 + allowed:
             where = f"{wavelet.gps:.2f}, near {sum(wavelet.band) / 2:.0f} Hz"
             faults.append(f"a transient of SNR {snr:.1f} is left at {where}")
-        elif excess := _excess_snr(own, residual, glitch, MISMATCH * part.signal_snr**2 / 4):
+        elif excess := _excess_snr(own, residual, glitch, allowed):
             span = "{:.2f} to {:.2f}".format(*glitch.span)
             faults.append(f"excess power with an SNR of {excess:.1f} is left from {span}")
     return Subtracted(strain, cleaned, float(loudest), "; ".join(faults))
@@ -71,5 +68,5 @@ def _excess_snr(detector: Detector, residual: Array, glitch: Glitch, allowed: fl
     first, last = (round((edge - detector.segment.start) * RATE) for edge in glitch.span)
     power = float(squared(fft.ifft(kept, norm="ortho")[first:last]).sum())
     dof = 2 * (min(high, len(residual)) - low) / DURATION * (last - first) / RATE
-    is_noise = stats.chi2.sf((power - allowed) / _PSD_ERROR, dof) > _LEAST_CHANCE
+    is_noise = special.chdtrc(dof, max(power - allowed, 0) / _PSD_ERROR) > _LEAST_CHANCE
     return 0 if is_noise else (power - dof) ** 0.5

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+import lal
 import numpy as np
+from igwn_ligolw import ligolw, lsctables, utils
 from pycbc.detector import Detector
 from pycbc.waveform import get_fd_waveform
 from scipy import signal
@@ -104,3 +106,17 @@ def matched_snr(data, wave, noise_weights):
     """Return the SNR of a known wave in a transform, at its own time and for any phase."""
     whitened = wave * noise_weights
     return abs(np.vdot(whitened, data * noise_weights)) / np.linalg.norm(whitened)
+
+
+def write_coinc(path, triggers):
+    """Write a search's triggers: each one's detector, time, SNR and mass of both bodies."""
+    document = ligolw.Document()
+    table = lsctables.SnglInspiralTable.new(
+        ["ifo", "end_time", "end_time_ns", "snr", "mass1", "mass2", "spin1z", "spin2z"]
+    )
+    document.appendChild(ligolw.LIGO_LW()).appendChild(table)
+    for ifo, gps, snr, mass in triggers:
+        bodies = {"mass1": mass, "mass2": mass, "spin1z": 0, "spin2z": 0}
+        table.append(table.RowType(ifo=ifo, end=lal.LIGOTimeGPS(gps), snr=snr, **bodies))
+    utils.write_filename(document, str(path))
+    return path

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from functools import cache
 
 import numpy as np
 import pytest
@@ -21,9 +22,11 @@ def call(*words, **options):
     ).stdout
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_score_then_init_and_run(tiny, simulator, tmp_path, origin):
-    source, environment, work = tmp_path / "source", tmp_path / "environment", tmp_path / "work"
+@cache
+def installed(origin, base):
+    """Return the command, in an environment of its own."""
+    (folder := base / origin).mkdir()
+    source, environment = folder / "source", folder / "environment"
     shutil.copytree(
         ROOT,
         source,
@@ -42,17 +45,36 @@ def test_score_then_init_and_run(tiny, simulator, tmp_path, origin):
     (packages,) = environment.glob("lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     flags = "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"
-    call(environment / "bin" / "python", "-m", "pip", "install", *flags, target, cwd=tmp_path)
+    call(environment / "bin" / "python", "-m", "pip", "install", *flags, target, cwd=folder)
     shutil.rmtree(source)
     where = call(
         environment / "bin" / "python",
         "-c",
         "from campaign.numerics import native; print(native.kernels.__file__)",
-        cwd=tmp_path,
+        cwd=folder,
     )
     assert where.startswith(str(packages))
+    return environment / "bin" / "svdchisq"
 
-    command = environment / "bin" / "svdchisq"
+
+@pytest.mark.parametrize(
+    ("name", "files"),
+    [
+        ("GW150914", "o1o2/*-1126259400-*"),
+        ("GW151226", "o1o2/*-1135136288-*"),
+        ("GW190521", "gwosc/GW190521-*"),
+    ],
+)
+def test_the_wheel_calls_real_mergers_signals(data, tmp_path_factory, tmp_path, name, files):
+    command = installed("wheel", tmp_path_factory.getbasetemp())
+    call(command, "vet", name, "--strain", data / files, "--out", "out", cwd=tmp_path)
+    verdict = json.loads((tmp_path / "out" / "verdict.json").read_text())
+    assert (verdict["verdict"], verdict["ranked"]) == ("signal", ["H1", "L1"])
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_score_then_init_and_run(tiny, simulator, tmp_path_factory, tmp_path, origin):
+    command, work = installed(origin, tmp_path_factory.getbasetemp()), tmp_path / "work"
     gps, spectrum = 1126259462.42, polarizations({"mass1": 39, "mass2": 32}, "IMRPhenomD", 15, 40)
     merger = simulator.stretch(gps, np.random.default_rng(1), np.append(spectrum[0], 0), 20)
     strain = write_gwosc(tmp_path, merger.start, merger.samples)

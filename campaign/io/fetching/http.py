@@ -71,6 +71,8 @@ class Client(requests.Session):
             except requests.RequestException as error:
                 reply = error.response
                 cause = error if reply is None else f"HTTP {reply.status_code} {reply.reason}"
+                if isinstance(error, requests.exceptions.ChunkedEncodingError):
+                    cause = "the connection was lost"
                 if reply is not None and not retry.is_retry("GET", reply.status_code):
                     kind = Refused if reply.status_code in REFUSALS else CampaignError
                     raise kind(f"{url}: {cause}") from error
