@@ -129,6 +129,11 @@ class Pairing:
         z = centred(signals.family_snrs(strain, numbers, first, count), columns, self._half)
         factor = min(factor, loudest / max(float(np.abs(z).max()), 1))
         own = Families(*(values[numbers] for values in signals.families))
+        # What the partner's trigger did not see is the echo of a neighbour, and was not judged.
+        nats, fraction = self.constants.unconfirmed
+        judged = max(float(cover["log_signal"]), self.constants.least_evidence)
+        if evidence.single_families(z * factor, own) > judged + nats + fraction * judged:
+            return fit, -math.inf
         return fit, evidence.coherent_families(anchor.families["z"], z * factor, own, sky)
 
     def _span(self, series: Array, sample: int) -> tuple[int, int, Array]:

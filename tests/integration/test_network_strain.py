@@ -5,8 +5,13 @@ import numpy as np
 import pytest
 from pycbc.waveform import get_fd_waveform
 
+from campaign.network.pairs import Pairing
+from campaign.network.records import Searched, read_anchors
+from campaign.network.signals import Signals
 from campaign.numerics.grid import DURATION
+from campaign.shipped_files import model_path
 from campaign.simulation import glitch_model
+from campaign.study.loading import open_for_events
 from tests.helpers.colouring import coloured
 from tests.support import rows_of, summary, svdchisq, table
 
@@ -114,6 +119,25 @@ def test_a_merger_in_one_detectors_time_has_that_detectors_background(events):
     (events / "score.csv").write_text(svdchisq("score", *words).stdout)
     (scored,) = rows_of(events / "score.csv")
     assert float(scored["rank_odds"]) == pytest.approx(float(row["rank_odds"]), abs=0.02)
+
+
+def test_a_faint_trigger_does_not_vouch_for_a_loud_glitch_beside_it(events):
+    """The families would find the whole glitch, which that trigger's odds never weighed."""
+    anchors, partners = [], []
+    for path in events.glob("evidence/*"):
+        with h5py.File(path) as file:
+            anchors += read_anchors(file["anchors/H1"])
+            partners += map(Searched.read, file.get("strain/L1", {}).values())
+    heavy = min(anchors, key=lambda one: abs(one.trigger["gps"] - START - MERGERS["heavy"][0]))
+    sample = round((START + GLITCHES[-1][0]) * 1024)
+    (partner,) = (one for one in partners if one.strain.is_live(sample))
+    faint = partner.covering(np.array([sample]))
+    faint["snr"], faint["dimming"], faint["log_signal"], faint["log_transients"] = 8, 1, 15, 0
+    pairing = Pairing(Signals(open_for_events(model_path(None))), ("H1", "L1"))
+    partner = pairing.partner(1, Searched(partner.strain, faint))
+    assert len(heavy.families)
+    without = heavy._replace(families=heavy.families[:0])
+    assert pairing.pair(heavy, partner, sample)[2] == pairing.pair(without, partner, sample)[2]
 
 
 def test_no_confident_merger_could_be_learnt_as_a_glitch(events):
