@@ -1,4 +1,4 @@
-"""Speed, memory and validation runs. docs/results.md says what each one measures."""
+"""Speed, memory and validation runs. docs/results.md and docs/performance.md describe them."""
 
 import os
 

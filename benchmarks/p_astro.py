@@ -15,8 +15,9 @@ from campaign import open_results
 from campaign.cli.printing import print_table
 from campaign.network.p_astro import p_astro
 from campaign.numerics.arrays import Array
+from campaign.results import Results
 
-_RUNS, _DRAWS, _MERGERS = 13, 30, (1, 300)
+_RUNS, _DRAWS, _MERGERS = 13, 60, ((1, 30), (30, 300))
 _MIDDLES, _HALF_WIDTH = np.array([0.05, 0.2, 0.5, 0.9]), np.array([0.03, 0.1, 0.1, 0.05])
 
 
@@ -30,37 +31,44 @@ def ratios_of(injections: Array, noise: Array) -> Array:
     return ratios
 
 
+def print_calibration(scan: Results, injections: Array, counts: tuple[int, int], seed: int) -> None:
+    """Each run expects between so many mergers. The error allows for events that are used again."""
+    noise, rng = scan["candidates"].as_array(), np.random.default_rng(seed)
+    ratios = np.append(ratios_of(injections, noise), noise["density_ratio"])
+    weights, exposure = injections["weight"].astype(float), scan.summary["exposure_gpc3_yr"] / _RUNS
+    # How often each event had each p_astro, and the sum of those.
+    hits, sums, covered = np.zeros((len(ratios), len(_MIDDLES))), 0, []
+    for rows in np.array_split(len(weights) + noise["gps"].argsort(), _RUNS):
+        for expected in np.exp(rng.uniform(*np.log(counts), _DRAWS)):
+            drawn = rng.choice(len(weights), rng.poisson(expected), p=weights / weights.sum())
+            chances, count = p_astro(ratios[events := np.append(drawn, rows)], exposure)
+            np.add.at(hits, events, near := np.abs(chances[:, None] - _MIDDLES) < _HALF_WIDTH)
+            sums += chances @ near
+            covered.append(count["low"] < expected < count["high"])
+    mergers, alarms = np.split(hits, [len(weights)])
+    mean = sums / hits.sum(axis=0)
+    distinct = [own.sum(axis=0) ** 2 / (own**2).sum(axis=0).clip(1) for own in (mergers, alarms)]
+    figures = {
+        "mean p_astro": mean,
+        "fraction of mergers": mergers.sum(axis=0) / hits.sum(axis=0),
+        "its error": mean * (1 - mean) * np.sqrt(sum(1 / count.clip(1) for count in distinct)),
+        "distinct mergers": distinct[0],
+        "distinct false alarms": distinct[1],
+    }
+    print(f"\n{counts[0]} to {counts[1]} mergers in a run")
+    print_table([[name, *values.round(3)] for name, values in figures.items()])
+    print(f"The 90% interval holds the true count in {np.mean(covered):.0%} of the runs.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=SEED)
     seed = parser.parse_args().seed
     scan = open_results(scan_noise(seed, HOURS))
     injected = scan_noise(seed + 100, 3, "scan.injections.an_hour=330", "scan.background_years=0.1")
-    noise, injections = scan["candidates"].as_array(), open_results(injected)["injections"]
-    injections = injections[injections["rank_odds"] > 0].as_array()
-    ratios, weights = ratios_of(injections, noise), injections["weight"].astype(float)
-    exposure, rng = scan.summary["exposure_gpc3_yr"] / _RUNS, np.random.default_rng(seed)
-    # For each run and each range of p_astro: the candidates, the mergers and the sum of p_astro.
-    totals, covered = np.zeros((_RUNS, 3, len(_MIDDLES))), []
-    for own, rows in zip(totals, np.array_split(noise["gps"].argsort(), _RUNS), strict=True):
-        for expected in np.exp(rng.uniform(*np.log(_MERGERS), _DRAWS)):
-            mergers = rng.choice(ratios, rng.poisson(expected), p=weights / weights.sum())
-            chances, count = p_astro(np.append(mergers, noise["density_ratio"][rows]), exposure)
-            is_merger = np.arange(len(chances)) < len(mergers)
-            columns = np.array([np.ones(len(chances)), is_merger, chances])
-            own += columns @ (np.abs(chances[:, None] - _MIDDLES) < _HALF_WIDTH)
-            covered.append(count["low"] < expected < count["high"])
-    candidates, mergers, chances = totals.sum(axis=0)
-    again = totals[rng.integers(_RUNS, size=(1000, _RUNS))].sum(axis=1)
-    figures = {
-        "mean p_astro": chances / candidates,
-        "fraction of mergers": mergers / candidates,
-        "its error, from the noise": (again[:, 1] / again[:, 0]).std(axis=0),
-        "candidates": candidates,
-    }
-    print_table([[name, *values.round(3)] for name, values in figures.items()])
-    print(f"The injections count as {weights.sum() ** 2 / (weights @ weights):.0f}.")
-    print(f"The 90% interval holds the true count in {np.mean(covered):.0%} of the runs.")
+    injections = open_results(injected)["injections"].as_array()
+    for counts in _MERGERS:
+        print_calibration(scan, injections[injections["rank_odds"] > 0], counts, seed)
 
 
 if __name__ == "__main__":

@@ -45,6 +45,7 @@ _EVENTS = {
     1135136350.6: "o1o2/*-1135136288-*",
     1242442967.4: "gwosc/GW190521-*",
 }
+SEED = 2
 Strain = dict[str, Stretch]
 
 
@@ -107,7 +108,7 @@ def listed_glitches() -> list[tuple[str, str, float, str, float]]:
 
 def glitch_case(number: int) -> tuple[str, str] | None:
     """Return the kind of glitch and its verdict, unless its SNR is under 8."""
-    rng = generator(1, "glitch", number)
+    rng = generator(SEED, "glitch", number)
     strain = real_noise(rng)
     if number < len(listed := listed_glitches()):
         folder, ifo, gps, label, snr = listed[number]
@@ -124,7 +125,7 @@ def glitch_case(number: int) -> tuple[str, str] | None:
 
 
 def merger_case(number: int) -> tuple[str, str]:
-    rng = generator(1, "merger", number)
+    rng = generator(SEED, "merger", number)
     strain, snr = real_noise(rng), 10 / (1 - 0.8 * rng.random())
     weights = {ifo: cases.weights(one) for ifo, one in strain.items()}
     waves = cases.at_snr(cases.waves(*cases.draw_source(rng, (10, 120)), strain), weights, snr)
@@ -141,7 +142,7 @@ def overlap_case(number: int) -> tuple[str, str, dict[str, list[float]]] | None:
 
     A real glitch comes with its noise, so the strain without it is what `vet` leaves of it alone.
     """
-    rng, psd = generator(1, "overlap", number), judge().model.psd
+    rng, psd = generator(SEED, "overlap", number), judge().model.psd
     noise, at = {ifo: cases.gaussian_noise(psd, rng) for ifo in IFOS}, GPS + rng.uniform(-0.1, 0.1)
     real = [one for one in listed_glitches() if 10 <= one[4] <= 30]
     if number // 2 % 2:

@@ -1,6 +1,6 @@
 """Tell detector glitches from binary black hole mergers with an SVD χ² (arXiv:2507.04628).
 
-The names in ``__all__`` are the whole public API. docs/vet.md, docs/catalogue.md and
+The names in ``__all__`` are the whole public API. docs/vet.md, docs/score.md, docs/catalogue.md and
 docs/own-statistics.md describe it.
 """
 

@@ -13,6 +13,7 @@ from campaign.workflow.resources import BASE_DISK_MB
 # For an hour of both detectors, with the shipped model.
 _SECONDS_TO_SEARCH, _SECONDS_TO_INJECT, _SECONDS_TO_SLIDE = 50, 35, 12
 _SECONDS_FOR_BEST_PAIRS = 60  # of the whole scan
+MEMORY_MB = 1000
 _EVIDENCE_MB, _TABLES_MB = 50, 0.3
 
 

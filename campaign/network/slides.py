@@ -34,6 +34,7 @@ _SCORED_EVIDENCE = 4
 # is at least the sum of their ln S, and so many nats.
 _MEETING_NATS = 6
 _MEETING = 48  # samples
+_ESTIMATE_ERROR = 20  # nats, which is more than a rank can exceed its estimate by
 
 
 def steps_a_second(ifos: tuple[str, str]) -> int:
@@ -48,10 +49,12 @@ class Effort(NamedTuple):
     ----------
     of_noise : among the pairs that hold no likely merger.
     of_merger : among those of each likely merger, which may leave the background or stay in it.
+    log_odds : the least whose rate is wanted. Pairs that cannot reach it are not ranked.
     """
 
     of_noise: float
     of_merger: float
+    log_odds: float = -math.inf
 
 
 class _Tried(NamedTuple):
@@ -100,7 +103,8 @@ class Slides:
         counts &= np.abs(at - own["sample"]) > LEAST_SLIDE * RATE
         tried, own, at = _Tried(*(values[counts] for values in tried)), own[counts], at[counts]
         estimates = self._estimates(own, covers[tried.steps], tried.powers, meets[tried.steps])
-        wanted = self._wanted(tried, estimates, at, Effort(*np.multiply(effort, live.sum())))
+        wanted = self._wanted(tried, estimates, at, effort) * live.sum()
+        wanted[estimates[0] < effort.log_odds - _ESTIMATE_ERROR] = 0
         chances = np.minimum(wanted, tried.chances)
         chosen = np.flatnonzero(rng.random(len(chances)) * tried.chances < chances)
         ranked = [
@@ -146,7 +150,7 @@ class Slides:
     def _wanted(
         self, tried: _Tried, estimates: list[Array], samples: Array, effort: Effort
     ) -> Array:
-        """Return the chance that each pair should have of being ranked."""
+        """Return the chance that each pair should have of being ranked, for one live second."""
         in_anchor = near(self.triggers["gps"], self.mergers, LEAST_SLIDE)[tried.anchors] > 0
         in_partner = near(samples / RATE, self.mergers, LEAST_SLIDE) > 0
         groups = np.where(in_anchor, tried.anchors + 2, in_partner)

@@ -1,4 +1,4 @@
-"""What a scan costs, for requests and estimates. The figures follow docs/results.md."""
+"""What a scan costs, for requests and estimates. The figures follow docs/performance.md."""
 
 from math import ceil
 
@@ -13,6 +13,7 @@ from campaign.workflow.graph import Graph
 from campaign.workflow.resources import BASE_DISK_MB
 
 _SECONDS_TO_SCAN_AN_HOUR, _SECONDS_TO_INJECT = 40, 25  # the second is for each round
+MEMORY_MB = 550
 _TRIGGERS_AN_HOUR, _WINDOWS_AN_HOUR = 200, 7200
 
 

@@ -1,4 +1,4 @@
-"""What a study's tasks cost, for requests and estimates. The figures follow docs/results.md."""
+"""What a study's tasks cost, for requests and estimates. The figures follow docs/performance.md."""
 
 from campaign.config.condor import Condor
 from campaign.config.schema import Config
@@ -77,7 +77,7 @@ def usual_shards(config: Config, glitches: int) -> int:
 
 
 def cpu_seconds(config: Config, glitches: int, shards: int) -> float:
-    """Return the cost for banks of the default size, on the machine that docs/results.md names."""
+    """Return the cost for banks of the default size, on the machine of docs/performance.md."""
     staging = glitches * SECONDS_TO_STAGE_A_GLITCH * (not config.simulated)
     starting = FIXED_SECONDS + shards * SECONDS_TO_START_A_SHARD
     return starting + staging + _scoring_seconds(config, glitches)

@@ -88,7 +88,7 @@ class Searched:
             in_both = part.strain.live & other.is_live(seconds * RATE)
             anchors = [one for one in other.anchors if own.is_live(one.trigger["sample"])]
             slides = Slides(self.pairing, anchors, live := int(in_both.sum()), time, steps)
-            partner, effort = self.pairing.partner(side, part), Effort(_RANKED / live, 0)
+            partner, effort = self.pairing.partner(side, part), Effort(_RANKED / live, 0, log_odds)
             rows.append(slides.along(partner, in_both, effort, generator(0, "slides", side)))
         total = live * max(live - 2 * LEAST_SLIDE, 0) * steps
         background = Background(np.concatenate(rows, dtype=SLID), "odds", total, live, LEAST_SLIDE)

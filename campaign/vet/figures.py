@@ -15,6 +15,7 @@ from campaign.vet.fit import DetectorFit
 
 _SHOWN = (-0.45, 0.2)  # seconds, at least
 _MARGIN = 0.1  # seconds beside a glitch
+_MOST_POWER = 0.1, 0.9
 _TOP_HERTZ, _DRAWN_HERTZ = 512, (300, 400)
 _ROWS, _QUALITY = 100, 8  # of the Q-scan
 _ENERGY = Normalize(0, 25)  # as in Omega scans
@@ -24,9 +25,7 @@ _SIGNAL, _GLITCH = "#0077BB", "#CC3311"
 def detector_figure(part: DetectorFit, gps: float, *, has_signal: bool, is_clean: bool) -> Figure:
     """``is_clean`` says whether the strain without its glitches was written."""
     detector = part.detector
-    spans = [np.subtract(one.span, gps) for one in part.glitches]
-    first = min([_SHOWN[0], *(start - _MARGIN for start, _ in spans)])
-    last = max([_SHOWN[1], *(end + _MARGIN for _, end in spans)])
+    first, last = _shown(part, gps)
     figure = Figure((style.WIDTH, style.WIDTH * 9 / 16), layout="constrained")
     panels = figure.subplot_mosaic("ab;cc", height_ratios=(3, 2), subplot_kw={"axes_class": Axes})
     after, label = detector.data - part.glitch, "After: less the glitch"
@@ -58,6 +57,16 @@ def detector_figure(part: DetectorFit, gps: float, *, has_signal: bool, is_clean
     panels["c"].set_ylabel("whitened strain, σ")
     panels["c"].legend(loc="upper left", ncols=3)
     return figure
+
+
+def _shown(part: DetectorFit, gps: float) -> tuple[float, float]:
+    """Return the seconds from a time that hold the merger, and most of each glitch's power."""
+    edges = [*_SHOWN]
+    for glitch in part.glitches:
+        power = squared(fft.ifft(glitch.shape * part.detector.response)).cumsum()
+        middle = power.searchsorted(np.multiply(_MOST_POWER, power[-1])) / RATE
+        edges += [*(part.detector.segment.start - gps + middle + (-_MARGIN, _MARGIN))]
+    return min(edges), max(edges)
 
 
 def _q_scan(

@@ -15,8 +15,8 @@ from campaign.odds.window import NOISE_LEVEL
 from campaign.vet.detector import RATE, Detector
 from campaign.vet.fit import MISMATCH, DetectorFit, Glitch
 from campaign.vet.schema import DetectorVerdict, FoundGlitch, Scores
-from campaign.vet.shapes import loudest_wavelet
 from campaign.vet.subtraction import Subtracted
+from campaign.vet.wavelets import loudest_wavelet
 
 _NOTED_LEVEL, _NOTED_SNR = 1.2, 6.5
 _OF_A_CLASS = 0.8  # of a glitch's power, along that class's vectors
@@ -59,7 +59,7 @@ def _quality(model: Model, part: DetectorFit, level: float, gps: float) -> Itera
             yield f"{reason}, from {max(start, first):.2f} to {min(end, last):.2f}"
     for start, end in segment.gates:
         yield f"a loud transient from {start:.2f} to {end:.2f} is too far away to be subtracted"
-    wavelet, snr = loudest_wavelet(detector, part.residual, detector.region)
+    wavelet, snr, _ = loudest_wavelet(detector, part.residual, detector.region)
     if not part.glitches and snr**2 > _NOTED_SNR**2 + MISMATCH * part.signal_snr**2:
         yield f"a transient of SNR {snr:.1f} at {wavelet.gps:.2f} is too faint or far to matter"
     if segment.notches or segment.band != widest_band(stretch.rate, model.config).bins:

@@ -18,7 +18,8 @@ from campaign.numerics import grid
 from campaign.numerics.arrays import Array, squared
 from campaign.signals.sky import light_travel
 from campaign.vet.detector import FITTED, RATE, Detector
-from campaign.vet.shapes import Piece, PriorShapes, loudest_wavelet, posterior, pulse_detail
+from campaign.vet.shapes import Piece, PriorShapes, posterior, pulse_detail
+from campaign.vet.wavelets import loudest_wavelet
 
 # The nats that a wavelet must gain. Alone it pays for its trials and its rarity, which asks for an
 # SNR of 6.5. Beside another piece it pays for the few trials there, which asks for 5.1.
@@ -167,17 +168,19 @@ class Fitter:
     ) -> tuple[Piece, float]:
         """Return the piece that best explains what is left of the data, and its cost."""
         detector = fit.detector
-        wavelet, snr = loudest_wavelet(detector, left, detector.widened(one.span for one in pieces))
+        region = detector.widened(one.span for one in pieces)
+        wavelet, snr, level = loudest_wavelet(detector, left, region)
+        as_noise = snr**2 * (level - 1) / 2
         if any(_touch(wavelet.span, one.span) for one in pieces):
-            return wavelet, _BESIDE
+            return wavelet, min(_cost_beside(wavelet, one) for one in pieces) + as_noise
         around = wavelet.gps - _MISMATCH_REACH, wavelet.gps + _MISMATCH_REACH
         allowance = MISMATCH * _power_in(detector, detector.data - fit.glitch - left, around) / 2
         shape, log_odds = self.shapes.near(detector, left, wavelet.gps)
-        if log_odds <= snr**2 / 2 - _ALONE:
-            return wavelet, _ALONE + allowance
+        if log_odds <= snr**2 / 2 - _ALONE + as_noise:
+            return wavelet, _ALONE + allowance + as_noise
         vectors = shape.vectors * detector.response
         (own,) = posterior([shape], vectors, left)
-        return shape, _gain(left, left - own @ vectors) - log_odds + allowance
+        return shape, _gain(left, left - own @ vectors) - log_odds + allowance + as_noise
 
 
 def polished(part: DetectorFit) -> DetectorFit:
@@ -188,6 +191,15 @@ def polished(part: DetectorFit) -> DetectorFit:
     for one in part.glitches:
         pieces += [*one.pieces, pulse_detail(one.pieces[0], one.shape * part.detector.response)]
     return _solved(part.detector, signal, pieces, [0] * len(pieces))
+
+
+def _cost_beside(wavelet: Piece, other: Piece) -> float:
+    """Return the nats that a wavelet must gain, which are few if it is like its neighbour."""
+    ours, theirs = (one.span[1] - one.span[0] for one in (wavelet, other))
+    is_apart = max(wavelet.band[0], other.band[0]) > min(wavelet.band[1], other.band[1])
+    if is_apart or abs(wavelet.gps - other.gps) > (ours + theirs) / 3 + _TOUCHING:
+        return _ALONE
+    return min(_BESIDE + 2 * abs(math.log(ours / theirs)), _ALONE)
 
 
 def _matters(fit: DetectorFit) -> bool:

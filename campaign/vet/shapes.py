@@ -9,19 +9,17 @@ from functools import lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy import fft, linalg, ndimage, optimize, special
+from scipy import fft, linalg, ndimage
 
 from campaign.chisq.candidate import Event
 from campaign.dsp.subspace import orthonormal_within
 from campaign.model.model import Model
-from campaign.numerics.arrays import Array, squared, windows_of
+from campaign.numerics.arrays import Array, squared
 from campaign.numerics.grid import DELTA_F, DURATION, FREQUENCIES, delay
 from campaign.odds.combine import log_prior
 from campaign.odds.window import WindowOdds
 from campaign.vet.detector import FITTED, RATE, Detector
 
-_SIGMAS = 2 ** np.arange(1, 9)  # of the wavelets that are tried, in samples
-_REACH = 3  # sigmas
 _NEAR_PEAK = 0.05  # seconds from the loudest wavelet, within which the prior's shapes are tried
 _DETAIL_HERTZ, _DETAIL_OCTAVES, _DETAIL_POWER = 20 * 2 ** np.arange(0, 6, 0.5), 0.3, 0.05
 _FLAT = 1e-6  # the precision of a coefficient that has no prior
@@ -75,61 +73,6 @@ def pulse_detail(piece: Piece, whitened: Array) -> Piece:
     powers = ndimage.gaussian_filter1d(squared(vectors.conj() @ whitened), 1.4)
     variances = np.tile(_DETAIL_POWER * (powers + powers.mean() / 4) / 2 + _FLAT, 2)
     return piece._replace(vectors=vectors, mean=0 * variances, precision=np.diag(1 / variances))
-
-
-def loudest_wavelet(
-    detector: Detector, residual: Array, region: tuple[float, float]
-) -> tuple[Piece, float]:
-    """Return the wavelet that fits a whitened transform best in a GPS span, and its SNR."""
-    series, start = fft.ifft(residual, norm="ortho"), detector.segment.start
-    low, high = (min(edge / DURATION, RATE) for edge in detector.segment.band)
-    first, last = (round((edge - start) * RATE) for edge in region)
-
-    def power(values: Array) -> float:
-        middle, cycles, sigma = _parameters(values, guess)
-        at = np.arange(max(int(middle - 4 * sigma), 0), min(int(middle + 4 * sigma) + 2, FITTED))
-        wavelet = np.exp(-(((at - middle) / sigma) ** 2) / 2 - 2j * np.pi * cycles * at)
-        if not (low <= cycles * RATE <= high and _SIGMAS[0] / 2 <= sigma <= 2 * _SIGMAS[-1]):
-            return 0
-        held = np.diff(
-            special.ndtr((np.array([low, high]) / RATE - cycles) * sigma * 8**0.5 * np.pi)
-        )
-        return float(abs(wavelet @ series[at]) ** 2 / (sigma * math.sqrt(math.pi) * held[0]))
-
-    _, *guess = max(_loudest_tile(series, sigma, first, last, (low, high)) for sigma in _SIGMAS)
-    options = {"initial_simplex": np.eye(4, 3, -1) / 3, "xatol": 0.03, "fatol": 0.1}
-    best = optimize.minimize(
-        lambda x: -power(x), np.zeros(3), method="Nelder-Mead", options=options
-    )
-    middle, cycles, sigma = _parameters(best.x, guess)
-    hertz, seconds, gps = cycles * RATE, sigma / RATE, start + middle / RATE
-    vector = np.exp(-2 * (np.pi * seconds * (FREQUENCIES[:FITTED] - hertz)) ** 2)
-    vector = (
-        vector * delay(gps - start, FITTED, DELTA_F) / np.linalg.norm(vector * detector.response)
-    )
-    width = _REACH / (2 * np.pi * seconds)
-    span, band = (gps - _REACH * seconds, gps + _REACH * seconds), (hertz - width, hertz + width)
-    return Piece.free(vector, gps, span, band), abs(np.vdot(vector * detector.response, residual))
-
-
-def _parameters(steps: Array, guess: list[float]) -> tuple[float, float, float]:
-    """Return a wavelet's middle, cycles a sample and sigma, some of its own widths from a guess."""
-    middle, cycles, sigma = guess
-    return middle + steps[0] * sigma, cycles + steps[1] / (6 * sigma), sigma * math.exp(steps[2])
-
-
-def _loudest_tile(
-    series: Array, sigma: int, first: int, last: int, band: tuple[float, float]
-) -> tuple[float, int, float, int]:
-    """Return the SNR², the middle, the cycles a sample and the sigma of one width's best."""
-    length, hop = 8 * sigma, sigma // 2
-    window = np.exp(-((np.arange(length) / sigma - 4) ** 2) / 2).astype(np.float32)
-    pieces = windows_of(series[first - length // 2 : last + length // 2], length)[::hop]
-    columns = slice(math.ceil(band[0] * length / RATE), math.ceil(band[1] * length / RATE))
-    power = squared(fft.fft(pieces * window)[:, columns])
-    row, column = divmod(int(power.argmax()), power.shape[1])
-    loudest = float(power[row, column] / (window @ window))
-    return loudest, first + row * hop, (columns.start + column) / length, int(sigma)
 
 
 class PriorShapes:

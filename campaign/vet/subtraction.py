@@ -12,7 +12,7 @@ from campaign.numerics.arrays import Array, squared
 from campaign.numerics.grid import DURATION
 from campaign.vet.detector import RATE, Detector, analysed, touched
 from campaign.vet.fit import MISMATCH, DetectorFit, Glitch
-from campaign.vet.shapes import loudest_wavelet
+from campaign.vet.wavelets import loudest_wavelet
 
 # Gaussian noise exceeds each about once in a thousand glitches.
 _LOUDEST_LEFT, _LEAST_CHANCE = 6.0, 1e-3
@@ -48,7 +48,7 @@ def subtract(model: Model, part: DetectorFit, gps: float) -> Subtracted:
     residual, allowed = own.data - part.signal + whitened, MISMATCH * part.signal_snr**2 / 4
     faults, loudest = [], 0.0
     for glitch in part.glitches:
-        wavelet, snr = loudest_wavelet(own, residual, touched(glitch.span))
+        wavelet, snr, _ = loudest_wavelet(own, residual, touched(glitch.span))
         loudest = max(loudest, snr)
         if snr**2 > _LOUDEST_LEFT**2 + allowed:
             where = f"{wavelet.gps:.2f}, near {sum(wavelet.band) / 2:.0f} Hz"

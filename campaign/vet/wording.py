@@ -74,9 +74,9 @@ def chances(verdict: Verdict) -> list[tuple[str, str]]:
 
 def prior(verdict: Verdict) -> str:
     return (
-        "The prior is {mergers_a_day:g} mergers a day above an SNR of 4, or {signal:.0e} in this "
-        "window of {window_s:g} s, and the model's rates of glitches."
-    ).format(**verdict["prior"])
+        "The prior is {mergers_a_day:g} mergers a day above an SNR of 4, or 1 in {windows:,.0f} "
+        "windows of {window_s:g} s, and the model's rates of glitches."
+    ).format(**verdict["prior"], windows=1 / verdict["prior"]["signal"])
 
 
 def rate(verdict: Verdict) -> str:

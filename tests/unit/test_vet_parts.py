@@ -1,5 +1,6 @@
 """What `vet` takes a candidate to mean, and the pieces of its fit."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -12,9 +13,10 @@ from campaign.errors import CampaignError
 from campaign.numerics.grid import DELTA_F, FREQUENCIES, delay
 from campaign.vet.detector import FITTED, Detector, touched
 from campaign.vet.fit import DetectorFit, Glitch
-from campaign.vet.shapes import Piece, loudest_wavelet, posterior
+from campaign.vet.shapes import Piece, posterior
 from campaign.vet.subtraction import subtract
 from campaign.vet.target import target_of
+from campaign.vet.wavelets import loudest_wavelet
 from tests.helpers.vet_cases import GPS, gaussian_noise, write_coinc
 
 EVENTS = [(1251009263.7, "GW190828_063405"), (1251010527.9, "GW190828_065509")]
@@ -94,9 +96,20 @@ def quiet(tiny_model, psd):
 @given(hertz=st.floats(40, 450), quality=st.floats(4, 30), late=st.floats(-0.5, 1))
 def test_the_loudest_wavelet_is_the_one_that_was_put_in(quiet, hertz, quality, late):
     added = wavelet(quiet, hertz, quality, GPS + late, 30) * quiet.response
-    piece, snr = loudest_wavelet(quiet, quiet.data + added, quiet.region)
-    assert snr == pytest.approx(30, abs=3.5)
+    piece, snr, level = loudest_wavelet(quiet, quiet.data + added, quiet.region)
+    assert snr * level**0.5 == pytest.approx(30, abs=3.5)
     assert abs(np.vdot(piece.vectors[0] * quiet.response, added)) > 0.97 * 30
+
+
+def test_a_line_that_lasts_through_the_segment_is_no_transient(tiny_model, psd):
+    raw = gaussian_noise(psd, np.random.default_rng(4))
+    seconds = raw.start - GPS + np.arange(len(raw.samples)) / raw.rate
+    snrs = []
+    for width in (0.5, 7):
+        line = 4e-23 * np.sin(2 * np.pi * 75 * seconds) * (np.abs(seconds) < width)
+        detector = Detector(tiny_model, "L1", replace(raw, samples=raw.samples + line), GPS)
+        snrs.append(loudest_wavelet(detector, detector.data, detector.region).snr)
+    assert snrs[1] < 6 < snrs[0]
 
 
 @pytest.mark.parametrize("rate", [1024, 4096, 16384])
