@@ -68,7 +68,7 @@ bench: .venv/.dev
 
 bench-all: bench
 	$(BIN)/python -m benchmarks.scoring --config search
-	for name in bank_search campaigns reduce workers inputs rerank scan_speed noise_floor; do \
+	for name in bank_search campaigns reduce workers inputs rerank scan_speed network_speed noise_floor; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 

@@ -45,7 +45,7 @@ _EVENTS = {
     1135136350.6: "o1o2/*-1135136288-*",
     1242442967.4: "gwosc/GW190521-*",
 }
-SEED = 2
+SEED = 3
 Strain = dict[str, Stretch]
 
 

@@ -105,7 +105,7 @@ def _check_scan(config: "Scanning") -> _Findings:
     if config.strain.source == "gwosc":
         print(f"  download  {readable(GWOSC_FILE_MB * sum(times) / GWOSC_FILE_SECONDS)} or more")
     seconds = sum(times) / len(times)
-    print(f"  disk      {readable(2 * sizes.results_mb(config, seconds))}")
+    print(f"  disk      {readable(sizes.folder_mb(config, seconds))}")
     print(f"  memory    {readable(sizes.MEMORY_MB)} for each worker")
     print(f"  CPU       {sizes.cpu_seconds(config, seconds) / 60:.0f} core-minutes")
     return _Findings(problems, list(dict.fromkeys(strain)))

@@ -1,4 +1,4 @@
-"""What a scan of two detectors costs, for requests and estimates."""
+"""What a scan of two detectors costs, for requests and estimates. See docs/performance.md."""
 
 from campaign.io.fetching.volumes import size_mb
 from campaign.io.strain.archive import StrainFile
@@ -11,15 +11,14 @@ from campaign.workflow.graph import Graph
 from campaign.workflow.resources import BASE_DISK_MB
 
 # For an hour of both detectors, with the shipped model.
-_SECONDS_TO_SEARCH, _SECONDS_TO_INJECT, _SECONDS_TO_SLIDE = 50, 35, 12
-_SECONDS_FOR_BEST_PAIRS = 60  # of the whole scan
+_SECONDS_TO_SEARCH, _SECONDS_TO_INJECT, _SECONDS_TO_SLIDE = 26, 30, 5
 MEMORY_MB = 1000
 _EVIDENCE_MB, _TABLES_MB = 50, 0.3
 
 
-def results_mb(config: NetworkConfig, seconds: float) -> float:
-    """Return the size of all that the shards of so much strain write."""
-    return (_EVIDENCE_MB + _TABLES_MB) * seconds / SECONDS_PER_HOUR
+def folder_mb(config: NetworkConfig, seconds: float) -> float:
+    """Return the size of a finished scan of so much strain. Its tables are stored three times."""
+    return (_EVIDENCE_MB + 3 * _TABLES_MB) * seconds / SECONDS_PER_HOUR
 
 
 def disk_mb(graph: Graph) -> dict[str, int]:
@@ -38,4 +37,4 @@ def cpu_seconds(config: NetworkConfig, seconds: float) -> float:
     """Return the cost of scanning so much strain of both, with the usual background."""
     an_hour = _SECONDS_TO_SEARCH + _SECONDS_TO_SLIDE
     an_hour += _SECONDS_TO_INJECT * injection_rounds(config.scan.injections)
-    return FIXED_SECONDS + _SECONDS_FOR_BEST_PAIRS + an_hour * seconds / SECONDS_PER_HOUR
+    return FIXED_SECONDS + an_hour * seconds / SECONDS_PER_HOUR

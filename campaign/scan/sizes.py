@@ -27,6 +27,11 @@ def results_mb(config: ScanConfig, seconds: float) -> float:
     return rows * KB_PER_ROW / 1000 + shards * PICTURES_MB_PER_SHARD
 
 
+def folder_mb(config: ScanConfig, seconds: float) -> float:
+    """Return the size of a finished scan of so much strain."""
+    return 2 * results_mb(config, seconds)
+
+
 def disk_mb(graph: Graph) -> dict[str, int]:
     """Return, for each kind, the size of its largest task's files, with room to spare."""
     config, shards = ScanConfig.model_validate(graph.config), graph.of_kind("scan")

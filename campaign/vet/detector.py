@@ -1,6 +1,5 @@
 """One detector's data around a candidate, and the way from a whitened glitch back to strain."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from math import floor
@@ -55,13 +54,12 @@ class Detector:
             self.segment = conditioner.ungated(gps)
         self.data = self.segment.whitened[:FITTED]
 
-    def widened(self, spans: Iterable[tuple[float, float]]) -> tuple[float, float]:
-        """Return the region with all that subtracting some spans changes, short of any gate."""
+    def searchable(self, span: tuple[float, float]) -> tuple[float, float]:
+        """Return the part of a span that no taper or gate parts from the region."""
         first, last = (self.segment.start + edge for edge in self.segment.untapered)
         first = max([first, *(end for _, end in self.segment.gates if end <= self.region[0])])
         last = min([last, *(start for start, _ in self.segment.gates if start >= self.region[1])])
-        edges = [*self.region, *(edge for span in spans for edge in touched(span))]
-        return max(min(edges), first), min(max(edges), last)
+        return max(span[0], first), min(span[1], last)
 
     def holding(self, data: Array) -> AnalysisSegment:
         return self.segment.holding(np.pad(data, (0, BINS - FITTED)))

@@ -17,13 +17,13 @@ from campaign.model.model import Model
 from campaign.numerics import grid
 from campaign.numerics.arrays import Array, squared
 from campaign.signals.sky import light_travel
-from campaign.vet.detector import FITTED, RATE, Detector
+from campaign.vet.detector import FITTED, RATE, Detector, touched
 from campaign.vet.shapes import Piece, PriorShapes, posterior, pulse_detail
 from campaign.vet.wavelets import loudest_wavelet
 
-# The nats that a wavelet must gain. Alone it pays for its trials and its rarity, which asks for an
-# SNR of 6.5. Beside another piece it pays for the few trials there, which asks for 5.1.
-_ALONE, _BESIDE = 21, 13
+# The nats that a wavelet must gain, for its trials and its rarity. They ask for an SNR of 6.5
+# alone, 5.9 where a subtraction will be tested, and 5.1 beside a like piece.
+_ALONE, _NEARBY, _BESIDE = 21, 17.5, 13
 _TOUCHING = 0.03  # seconds between two pieces of one glitch
 # A template may leave this much of a real signal's power, through precession or the bank's gaps.
 MISMATCH, _MISMATCH_REACH = 0.12, 0.1  # it is counted within so many seconds of a new glitch
@@ -104,11 +104,11 @@ class Fitter:
         for place, own in enumerate(steps):
             for one in own[1:2] + own[2:][-1:]:  # its first piece alone, and all of them
                 starts.append([*nothing[:place], one, *nothing[place + 1 :]])
-        signal_alone, tried = self._signal(nothing, gps)[0], set[object]()
+        signal_alone, tried = likeliest_signal(self.model, nothing, gps)[0], set[object]()
         found = [signal_alone]
         for parts in starts:
             for _ in range(_MOST_ROUNDS):
-                fit, pieces = self._signal(parts, gps)
+                fit, pieces = likeliest_signal(self.model, parts, gps)
                 snrs = (round(one.signal_snr) for one in fit.detectors)
                 if (key := (fit.bank, fit.template, *snrs)) in tried:
                     break
@@ -119,33 +119,6 @@ class Fitter:
                 ]
                 found.append(fit._replace(detectors=parts))
         return Fits(signal_alone, alone, max(found, key=lambda fit: fit.log_odds))
-
-    def _signal(self, parts: Sequence[DetectorFit], gps: float) -> tuple[Fit, list[Piece]]:
-        """Return the likeliest template in the data less its glitches, and its unit vectors."""
-        segments = [one.detector.holding(one.detector.data - one.glitch) for one in parts]
-        windows = [self.model.windows.trigger_window(one.sample(gps)) for one in segments]
-        ifos = [one.detector.ifo for one in parts]
-        reach = max(light_travel(one, other) for one in ifos for other in ifos) / 2 + _TIMING_ERROR
-        options = []
-        for name, bank in self.model.banks.items():
-            logs = np.log(self.model.signal_priors[name].templates)
-            surveys = [bank.survey(*one).blocks for one in zip(segments, windows, strict=True)]
-            for block, *each in zip(bank.blocks, *surveys, strict=True):
-                snrs, samples = [snr for _, snr in each], round(reach * block.rate)
-                options.append((*_likeliest(snrs, logs[block.indices], samples), name, block))
-        _, row, columns, name, block = max(options, key=lambda option: option[0])
-        index, fits, pieces, times = block.indices.item(row), [], [], []
-        for part, segment, window, column in zip(parts, segments, windows, columns, strict=True):
-            step = grid.RATE // block.rate
-            sample = window[0] + (column - 1) * step
-            trigger = Trigger.at(segment, index, self.model.banks[name].template(index), sample)
-            trigger = trigger.climb(segment, (sample - step, sample + step))
-            times.append(time := segment.gps(trigger.sample))
-            vector = _unit_vector(trigger, part.detector)
-            pieces.append(Piece.free(vector, time, (time, time), (0, RATE)))
-            fits.append(part._replace(signal=trigger.z * pieces[-1].vectors[0]))
-        log_prior = math.log(self.model.signal_priors[name].templates[index])
-        return Fit(name, index, log_prior, times, fits), pieces
 
     def _grown(
         self, detector: Detector, signal: Piece | None, left: Array
@@ -168,19 +141,54 @@ class Fitter:
     ) -> tuple[Piece, float]:
         """Return the piece that best explains what is left of the data, and its cost."""
         detector = fit.detector
-        region = detector.widened(one.span for one in pieces)
-        wavelet, snr, level = loudest_wavelet(detector, left, region)
+        changed = [detector.searchable(touched(one.span)) for one in fit.glitches]
+        whole = min(edges := np.ravel([detector.region, *changed])), max(edges)
+        for region in (whole, *changed):
+            wavelet, snr, level = loudest_wavelet(detector, left, region)
+            cost = min((_cost_beside(wavelet, one) for one in pieces), default=_ALONE)
+            if snr**2 / 2 > cost:
+                break
         as_noise = snr**2 * (level - 1) / 2
         if any(_touch(wavelet.span, one.span) for one in pieces):
-            return wavelet, min(_cost_beside(wavelet, one) for one in pieces) + as_noise
+            return wavelet, cost + as_noise
         around = wavelet.gps - _MISMATCH_REACH, wavelet.gps + _MISMATCH_REACH
         allowance = MISMATCH * _power_in(detector, detector.data - fit.glitch - left, around) / 2
         shape, log_odds = self.shapes.near(detector, left, wavelet.gps)
-        if log_odds <= snr**2 / 2 - _ALONE + as_noise:
-            return wavelet, _ALONE + allowance + as_noise
+        if log_odds <= snr**2 / 2 - cost + as_noise:
+            return wavelet, cost + allowance + as_noise
         vectors = shape.vectors * detector.response
         (own,) = posterior([shape], vectors, left)
         return shape, _gain(left, left - own @ vectors) - log_odds + allowance + as_noise
+
+
+def likeliest_signal(
+    model: Model, parts: Sequence[DetectorFit], gps: float
+) -> tuple[Fit, list[Piece]]:
+    """Return the likeliest template in the data less its glitches, and its unit vectors."""
+    segments = [one.detector.holding(one.detector.data - one.glitch) for one in parts]
+    windows = [model.windows.trigger_window(one.sample(gps)) for one in segments]
+    ifos = [one.detector.ifo for one in parts]
+    reach = max(light_travel(one, other) for one in ifos for other in ifos) / 2 + _TIMING_ERROR
+    options = []
+    for name, bank in model.banks.items():
+        logs = np.log(model.signal_priors[name].templates)
+        surveys = [bank.survey(*one).blocks for one in zip(segments, windows, strict=True)]
+        for block, *each in zip(bank.blocks, *surveys, strict=True):
+            snrs, samples = [snr for _, snr in each], round(reach * block.rate)
+            options.append((*_likeliest(snrs, logs[block.indices], samples), name, block))
+    _, row, columns, name, block = max(options, key=lambda option: option[0])
+    index, fits, pieces, times = block.indices.item(row), [], [], []
+    for part, segment, window, column in zip(parts, segments, windows, columns, strict=True):
+        step = grid.RATE // block.rate
+        sample = window[0] + (column - 1) * step
+        trigger = Trigger.at(segment, index, model.banks[name].template(index), sample)
+        trigger = trigger.climb(segment, (sample - step, sample + step))
+        times.append(time := segment.gps(trigger.sample))
+        vector = _unit_vector(trigger, part.detector)
+        pieces.append(Piece.free(vector, time, (time, time), (0, RATE)))
+        fits.append(part._replace(signal=trigger.z * pieces[-1].vectors[0]))
+    log_prior = math.log(model.signal_priors[name].templates[index])
+    return Fit(name, index, log_prior, times, fits), pieces
 
 
 def polished(part: DetectorFit) -> DetectorFit:
@@ -197,9 +205,11 @@ def _cost_beside(wavelet: Piece, other: Piece) -> float:
     """Return the nats that a wavelet must gain, which are few if it is like its neighbour."""
     ours, theirs = (one.span[1] - one.span[0] for one in (wavelet, other))
     is_apart = max(wavelet.band[0], other.band[0]) > min(wavelet.band[1], other.band[1])
-    if is_apart or abs(wavelet.gps - other.gps) > (ours + theirs) / 3 + _TOUCHING:
+    if not _touch(wavelet.span, touched(other.span)):
         return _ALONE
-    return min(_BESIDE + 2 * abs(math.log(ours / theirs)), _ALONE)
+    if is_apart or abs(wavelet.gps - other.gps) > (ours + theirs) / 3 + _TOUCHING:
+        return _NEARBY
+    return min(_BESIDE + 2 * abs(math.log(ours / theirs)), _NEARBY)
 
 
 def _matters(fit: DetectorFit) -> bool:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,10 +13,9 @@ from campaign.dsp.stretch import Stretch
 from campaign.errors import UnusableData
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
-from campaign.odds.hypotheses.templates import SignalPrior
 from campaign.odds.window import Evidence
-from campaign.signals.waveforms import chirp_masses
 from campaign.times import SECONDS_PER_DAY
+from campaign.vet.beyond import LightChirps, with_own_template
 from campaign.vet.coherent import Network, Searched
 from campaign.vet.detector import Detector
 from campaign.vet.fit import MISMATCH, DetectorFit, Fit, Fits, Fitter, polished
@@ -28,7 +26,6 @@ SIGNAL, GLITCH, BOTH, NOISE, UNUSABLE = "signal", "glitch", "signal and glitch",
 MERGERS_A_DAY = 3
 _SIGNAL_COST = 14  # nats, for the time, amplitude and phase that a fitted signal may have
 _SEARCH_TEMPLATES = 100_000  # among which a search is taken to have chosen its own
-_LONGEST_SPAN = 6  # seconds, of such a template
 _SURE = 0.9
 
 
@@ -57,10 +54,11 @@ class Judge:
     """A search's own ``template`` takes the place of the model's banks."""
 
     def __init__(self, model: Model, template: Array | None = None) -> None:
-        self.model = model if template is None else _with_template(model, template)
+        self.model = model if template is None else with_own_template(model, template)
         self.fitter, self.network = Fitter(self.model), Network(self.model)
         self.has_own_template, self._evidence = template is not None, lru_cache(4)(self._weighed)
         self._log_trials = math.log(_SEARCH_TEMPLATES) * self.has_own_template
+        self.light_chirps = LightChirps(model)
         window = model.windows.before + model.windows.after
         self.prior = MERGERS_A_DAY * window / SECONDS_PER_DAY
 
@@ -127,24 +125,6 @@ class Judge:
         inside = [one for one in part.glitches if one.span[0] < end and one.span[1] > start]
         fitted = part._replace(glitches=inside).log_odds if inside else -np.inf
         return max(fitted, self._evidence(part.detector, gps).log_transients)
-
-
-def is_beyond(model: Model, template: Array) -> bool:
-    """Return whether a template is lighter or heavier than all of a model's."""
-    rows = np.concatenate(list(model.templates.values()))
-    chirps, lightest = chirp_masses(rows), min(rows["mass1"].min(), rows["mass2"].min())
-    is_light = min(template["mass1"].item(), template["mass2"].item()) < lightest
-    return bool(is_light or not chirps.min() <= chirp_masses(template).item() <= chirps.max())
-
-
-def _with_template(model: Model, template: Array) -> Model:
-    conditioning = model.config.conditioning.model_copy(update={"template_span": _LONGEST_SPAN})
-    return replace(
-        model,
-        config=model.config.model_copy(update={"conditioning": conditioning}),
-        templates={"given": template},
-        signal_priors={"given": SignalPrior(np.ones(1))},
-    )
 
 
 def _against_glitches(fits: Fits) -> float:

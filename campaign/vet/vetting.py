@@ -17,10 +17,11 @@ from campaign.shipped_files import model_path
 from campaign.signals.waveforms import as_mapping
 from campaign.study.loading import open_for_events
 from campaign.vet import outputs, wording
+from campaign.vet.beyond import is_beyond
 from campaign.vet.detector import Detector, analysed
 from campaign.vet.findings import findings
 from campaign.vet.fit import DetectorFit
-from campaign.vet.judge import BOTH, MERGERS_A_DAY, SIGNAL, UNUSABLE, Judge, Judged, is_beyond
+from campaign.vet.judge import BOTH, MERGERS_A_DAY, SIGNAL, UNUSABLE, Judge, Judged
 from campaign.vet.schema import DetectorVerdict, FittedSignal, Verdict
 from campaign.vet.strain import from_files, from_series
 from campaign.vet.subtraction import Subtracted, subtract
@@ -118,8 +119,11 @@ def vet(judge: Judge, target: Target, raw: Mapping[str, Stretch], *, slides: boo
         return Vetted(verdict | {"summary": wording.summary(verdict)}, [], {})
     judged = judge.judge(detectors, gps, slides=slides)
     has_signal = judged.verdict in (SIGNAL, BOTH)
+    light_snr = 0.0
+    if not (has_signal or judge.has_own_template):
+        light_snr = judge.light_chirps.snr(judged.parts, gps)
     # Finding no signal says nothing of one that the model's templates would miss.
-    is_judged = has_signal or not (target.name or judge.has_own_template)
+    is_judged = has_signal or not (target.name or judge.has_own_template or light_snr)
     is_safe = is_judged or judge.has_own_template
     subtracted = {}
     for part in judged.parts:
@@ -138,7 +142,7 @@ def vet(judge: Judge, target: Target, raw: Mapping[str, Stretch], *, slides: boo
         "signal": _signal(model, judged) if has_signal else None,
         "detectors": {ifo: said[ifo] for ifo in raw},
     }
-    verdict["notes"] += wording.notes(judge, judged, is_judged=is_judged)
+    verdict["notes"] += wording.notes(judge, judged, target.name, light_snr)
     return Vetted(verdict | {"summary": wording.summary(verdict)}, judged.parts, subtracted)
 
 

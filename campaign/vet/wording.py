@@ -41,7 +41,7 @@ def summary(verdict: Verdict) -> str:
     return merger + endings[verdict["verdict"]]
 
 
-def notes(judge: Judge, judged: Judged, *, is_judged: bool) -> Iterator[str]:
+def notes(judge: Judge, judged: Judged, name: str, light_snr: float) -> Iterator[str]:
     rows = np.concatenate(list(judge.model.templates.values()))
     if judge.has_own_template:
         span = judge.model.config.conditioning.template_span
@@ -51,7 +51,9 @@ def notes(judge: Judge, judged: Judged, *, is_judged: bool) -> Iterator[str]:
         )
     elif judged.verdict in (GLITCH, NOISE):
         lightest = min(rows["mass1"].min(), rows["mass2"].min())
-        whose = "" if is_judged else "this is a published event, and "
+        whose = "this is a published event, and " if name else ""
+        if light_snr:
+            whose = f"a light chirp of SNR {light_snr:.1f} ends here, and "
         yield (
             f"{whose}the model knows no body under {lightest:.0f} M☉, nor a chirp mass above "
             f"{chirp_masses(rows).max():.0f}. To judge such a source, give its coinc.xml"

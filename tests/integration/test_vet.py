@@ -160,6 +160,14 @@ def test_a_published_event_that_no_template_finds_is_not_called_a_glitch(judge, 
     assert "coinc.xml" in " ".join(verdict["notes"])
 
 
+@pytest.mark.parametrize("masses", [(1.46, 1.27), (2.5, 1.1), (9, 1.9), (4.5, 4)])
+def test_a_light_chirp_is_not_called_noise_or_a_glitch(judge, noise, psd, masses):
+    strain = with_signal(noise, NEUTRON_STARS | {"mass1": masses[0], "mass2": masses[1]}, 18)
+    for own in (strain, with_blip(strain, psd)):
+        verdict = vet(judge, Target(GPS, 0), own, slides=False).verdict
+        assert verdict["verdict"] not in ("noise", "glitch")
+
+
 def test_a_broken_detector_is_named_and_the_other_judges(judge, noise):
     strain = with_signal(noise, BLACK_HOLES, 20)
     strain["H1"].samples[strain["H1"].index(GPS - 1) : strain["H1"].index(GPS + 1)] = np.nan
