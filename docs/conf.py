@@ -31,8 +31,8 @@ html_copy_source = False
 # The sidebar. A page that is missing here fails the build.
 SECTIONS = {
     "Tasks": "docs/start docs/study docs/search docs/network docs/catalogue docs/rerank docs/vet "
-    "docs/clusters",
-    "Background": "docs/method docs/odds docs/results",
+    "docs/score docs/clusters",
+    "Background": "docs/method docs/odds docs/results docs/performance",
     "Reference": "docs/config docs/inputs docs/outputs docs/own-statistics docs/api",
     "Project": "CHANGELOG CONTRIBUTING docs/development",
 }

@@ -26,7 +26,7 @@ SIGNAL, GLITCH, BOTH, NOISE, UNUSABLE = "signal", "glitch", "signal and glitch",
 MERGERS_A_DAY = 3
 _SIGNAL_COST = 14  # nats, for the time, amplitude and phase that a fitted signal may have
 _SEARCH_TEMPLATES = 100_000  # among which a search is taken to have chosen its own
-_SURE = 0.9
+_LEAST_SPARED = 1e-3  # the probability from which a signal is kept out of a subtraction
 
 
 class Judged(NamedTuple):
@@ -80,7 +80,7 @@ class Judge:
             NOISE: (1 - signal) * (1 - glitch),
         }
         # What may be a signal is never subtracted.
-        may_be_signal = signal > 1 - _SURE or self.has_own_template
+        may_be_signal = signal > _LEAST_SPARED or self.has_own_template
         parts = list(map(polished, fits.both.detectors if may_be_signal else fits.glitches))
         rate = searched.rate(log_odds) if searched and slides else None
         chances = {name: float(chance) for name, chance in probabilities.items()}

@@ -67,7 +67,7 @@ class Reader:
         return subprocess.check_output([sys.executable, "-c", script], cwd=self.folder, text=True)
 
     def _run(self, program, *words):
-        if program == "svdchisq":
+        if program in ("svdchisq", ".venv/bin/svdchisq"):
             return self._svdchisq([word for word in words if word != "--submit"])
         if program == "make":
             self._make(words)

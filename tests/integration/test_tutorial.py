@@ -23,12 +23,12 @@ def test_the_task_pages_can_be_followed(demo, data, tmp_path):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     assert "tasks are done" in follow(*blocks("start", "sh"))
 
-    score, score_a_list, inspect = blocks("vet", "sh")
+    score, score_a_list, inspect = blocks("score", "sh")
     merger, later = map(float, re.findall(r"\nSNR ([\d.]+) in bank", follow(score)))
-    assert merger == pytest.approx(float(re.search(r"\nSNR ([\d.]+)", page("vet"))[1]), 0.05)
+    assert merger == pytest.approx(float(re.search(r"\nSNR ([\d.]+)", page("score"))[1]), 0.05)
     assert later < 5
     assert len(list(tmp_path.rglob("*1126259*.png"))) == 2
-    (script,) = blocks("vet", "python")
+    (script,) = blocks("score", "python")
     printed = reader.python(script)
     assert float(printed.split()[0]) == pytest.approx(merger, abs=0.01)
     follow(inspect)
@@ -81,8 +81,14 @@ def test_the_page_on_two_detectors_can_be_followed(tiny, data, tmp_path):
 
 
 def test_the_front_pages_can_be_followed(demo, data, tmp_path):
-    reader = Reader(tmp_path, {}, demo, data)
-    reader.follow(*blocks("README", "sh"), *blocks("CONTRIBUTING", "sh"))
+    """A file stands for GWOSC, which test_vet_gwosc.py fetches from."""
+    strain = shutil.copy(data / "gwosc" / "H-H1_GWOSC_4KHZ_R1-1126259447-32.hdf5", tmp_path)
+    reader = Reader(tmp_path, {"vet": ["--strain", strain]}, demo, data)
+    printed = reader.follow(*blocks("README", "sh"), *blocks("vet", "sh"))
+    assert printed.count("GW150914: signal\n") == 2
+    assert (tmp_path / "runs" / "vet" / "index.html").exists()
+    assert reader.python(*blocks("vet", "python")).startswith("signal 1")
+    reader.follow(*blocks("CONTRIBUTING", "sh"))
     assert (tmp_path / "runs" / "demo" / "report.html").exists()
     (script,) = blocks("outputs", "python")
     assert "rank_odds" in reader.python(script)

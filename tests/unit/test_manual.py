@@ -22,6 +22,8 @@ RUN_BY = {
     ("own-statistics", "python"): "tests/integration/test_own_statistics.py",
     ("own-statistics", "sh"): TUTORIAL,
     ("rerank", "sh"): TUTORIAL,
+    ("score", "python"): TUTORIAL,
+    ("score", "sh"): TUTORIAL,
     ("search", "sh"): TUTORIAL,
     ("start", "sh"): TUTORIAL,
     ("study", "sh"): TUTORIAL,
