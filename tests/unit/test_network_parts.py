@@ -53,8 +53,8 @@ def test_a_list_of_one_detector_is_a_scan_of_one(tmp_path):
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        ({"ifo": ["H1", "L1", "V1"]}, "two different detectors"),
-        ({"ifo": ["H1", "h1"]}, "two different detectors"),
+        ({"ifo": ["H1", "L1", "L1"]}, "two or more different detectors"),
+        ({"ifo": ["H1", "h1"]}, "two or more different detectors"),
         ({"detectors": {"V1": {}}}, "detectors.V1 is not one of ifo"),
         ({"detectors": {"H1": {"chanel": "x"}}}, "Did you mean 'channel'"),
         ({"strain": {"source": "gwosc"}, "detectors": {"H1": {"segments": "a"}}}, "needs scan.seg"),
