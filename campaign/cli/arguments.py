@@ -22,10 +22,14 @@ class Repeatable(Action):
         self, parser: ArgumentParser, options: Namespace, values: Any, flag: str | None = None
     ) -> None:
         earlier = getattr(options, self.dest)
-        if earlier is not self.default and self.nargs == "+":
+        is_repeated = earlier is not None and earlier is not self.default
+        if is_repeated and self.nargs == "+":
             values = [*earlier, *values]
-        elif earlier is not self.default and earlier != values:
-            print(f"warning: {flag} takes one value, so {earlier} is not used", file=sys.stderr)
+        elif is_repeated and earlier != values:
+            print(
+                f"warning: {flag or self.metavar} takes one value, so {earlier} is not used",
+                file=sys.stderr,
+            )
         setattr(options, self.dest, values)
 
 

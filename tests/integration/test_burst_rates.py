@@ -47,7 +47,7 @@ def test_a_study_takes_the_rates_into_its_model_and_scores_again(finished, scann
 
 
 def test_only_a_scan_of_the_same_detector_is_taken(tiny, scanned, tmp_path):
-    for folder, ifo, cause in ((tiny, "H1", "not the folder of a scan"), (scanned, "L1", "not L1")):
+    for folder, ifo, cause in ((tiny, "H1", "one detector's scan"), (scanned, "L1", "not L1")):
         refused = run(
             tmp_path / ifo, *settings(statistics__odds__scans=str(folder), ifo=ifo), ok=False
         )

@@ -38,6 +38,7 @@ ROUNDING = 3e-4
 WIDENED = {"score --ifo": ["+", False, "[]"], "score DIR": ["?", False, "None"]}
 WIDENED |= {flag: ["?", False, "None"] for flag in ("rerank DIR", "scan MODEL")}
 WIDENED |= {flag: [None, False, "None"] for flag in ("inspect DIR", "inspect EVENT")}
+WIDENED |= {"scan --ifo": ["+", True, "None"]}  # test_network_parts.py parses its released forms
 # What a new campaign no longer writes. CHANGELOG.md names each.
 NO_LONGER_WRITTEN = {"prototypes"}
 # A stored config keeps its own values of these. CHANGELOG.md names each.
@@ -47,8 +48,11 @@ REFUSAL, NO_RATE = "planned by a release with another method", "No false-alarm r
 DESCRIBE_INTERFACE = """
 import json, campaign, campaign.cli
 commands = campaign.cli.build_parser()._subparsers._group_actions[0].choices
+def form(parser, action):
+    default = parser._defaults.get(action.dest, action.default)
+    return [action.nargs, action.required, repr(default), action.choices]
 flags = {
-    f"{command} {flag}": [action.nargs, action.required, repr(action.default), action.choices]
+    f"{command} {flag}": form(parser, action)
     for command, parser in commands.items()
     for action in parser._actions
     for flag in action.option_strings or [action.metavar]
@@ -387,9 +391,8 @@ def test_a_study_with_the_retired_options_opens_and_is_run_with_a_note_on_each(
 
 @of(LATEST)
 def test_a_scan_opens_and_is_never_mixed(release, stored, strain, tmp_path):
-    brief = settings(
-        scan__model=str(stored / "model.h5"), simulation={"seconds": 120, "gaps_an_hour": 0}
-    )
+    strain_wanted = {"seconds": 120, "gaps_an_hour": 0, "mergers_an_hour": 100}
+    brief = settings(scan__model=str(stored / "model.h5"), simulation=strain_wanted)
     old = run_released(release, release / "tests" / "scan.yaml", tmp_path / "old", *brief)
     before = checksums(old)
     assert "tasks are done" in svdchisq("status", old).stdout

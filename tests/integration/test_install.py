@@ -93,6 +93,7 @@ def test_score_then_init_and_run(tiny, simulator, tmp_path_factory, tmp_path, or
         "search.yaml",
         "rerank.yaml",
         "scan.yaml",
+        "network.yaml",
         "shipped.yaml",
         "paper-simulated.yaml",
         "mpirun.sh",

@@ -120,7 +120,9 @@ def test_a_long_list_shows_progress_and_stops_with_one_line(tiny, files, tmp_pat
 
 def test_score_loads_nothing_that_it_does_not_use(tiny, files):
     words = "score", tiny, "--strain", files / "H1-STRAIN.h5", "--ifo", "H1", "--gps", GLITCH
-    command = [sys.executable, "-X", "importtime", "-m", "campaign", *map(str, words)]
+    # pyFFTW imports dask if it is there, and only the tests' ligo.skymap brings that.
+    program = "import sys, campaign.cli; sys.modules['dask'] = None; sys.exit(campaign.cli.main())"
+    command = [sys.executable, "-X", "importtime", "-c", program, *map(str, words)]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
     loaded = {line.rpartition("|")[2].strip() for line in lines}
     assert "lalsimulation" in loaded
