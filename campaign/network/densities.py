@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from campaign.numerics.arrays import Array
+from campaign.odds.combine import log_odds_of
 
 # This is c. Any from 10 to 25 gives the same density to 20%, at the ranks that are in doubt.
 _TRIALS_NATS = 18
@@ -32,7 +33,7 @@ class FalseAlarmSample(NamedTuple):
 
         One more than were seen is spread as mergers are, since a glitch may have any loudness.
         """
-        known, wanted = _log_odds(self.ranks), _log_odds(ranks)
+        known, wanted = log_odds_of(self.ranks), log_odds_of(ranks)
         loudest = known.max(initial=0)
         knots, logs = _log_densities(known, self.weights.cumsum())
         beyond = wanted - wanted.clip(knots[0], knots[-1])
@@ -53,7 +54,10 @@ class MergerDensity:
         for rows in injections:
             for kind, weights in found.items():
                 own = rows[(rows["ifos"] == kind.encode()) & (rows["rank_odds"] > 0)]
-                above, weight = _law_above(_log_odds(own["rank_odds"])), own["weight"].astype(float)
+                above, weight = (
+                    _law_above(log_odds_of(own["rank_odds"])),
+                    own["weight"].astype(float),
+                )
                 weights += np.histogram(above, _BINS, (0, 1), weights=weight)[0]
                 squares += weight @ weight
         total = sum(weights.sum() for weights in found.values())
@@ -66,7 +70,7 @@ class MergerDensity:
 
     def density(self, kind: str, ranks: Array) -> Array:
         """Return the exposure for each nat at some ranks."""
-        log_odds = _log_odds(ranks)
+        log_odds = log_odds_of(ranks)
         middles = (np.arange(_BINS) + 0.5) / _BINS
         correction = np.interp(_law_above(log_odds), middles, self._corrections[kind])
         return np.asarray(self.exposures[kind] * _law_density(log_odds) * correction)
@@ -74,12 +78,8 @@ class MergerDensity:
     def above(self, kind: str, rank: float) -> float:
         """Return the exposure above a rank."""
         totals = np.append(0, self._corrections[kind].cumsum()) / _BINS
-        fraction = _law_above(_log_odds(np.array(rank)))
+        fraction = _law_above(log_odds_of(np.array(rank)))
         return self.exposures[kind] * float(np.interp(fraction * _BINS, range(_BINS + 1), totals))
-
-
-def _log_odds(ranks: Array) -> Array:
-    return np.asarray(ranks * np.abs(ranks, dtype=float) / 2)
 
 
 def _law_above(log_odds: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from campaign.numerics.arrays import Array
 from campaign.numerics.log_sums import log_total
 from campaign.odds.fit import Each
 from campaign.odds.hypothesis import Hypothesis, Rates, View
@@ -57,6 +58,11 @@ def rank(log_odds: float) -> float:
     if not math.isfinite(log_odds):
         raise FloatingPointError("cannot rank a trigger whose evidence is not finite")
     return math.copysign(math.sqrt(abs(2 * log_odds)), log_odds)
+
+
+def log_odds_of(ranks: Array | float) -> Array:
+    """Return ln of the odds that have such ranks."""
+    return np.asarray(ranks * np.abs(ranks, dtype=float) / 2)
 
 
 def _log_total(logs: list[Each]) -> Each:

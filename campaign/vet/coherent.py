@@ -15,7 +15,7 @@ from campaign.network.signals import Signals
 from campaign.network.slides import LEAST_SLIDE, SLID, Effort, Slides, steps_a_second
 from campaign.network.triggers import TriggerFinder
 from campaign.network.whitened import RATE
-from campaign.odds.combine import rank
+from campaign.odds.combine import log_odds_of, rank
 from campaign.scan.preparation import prepare_stretch
 from campaign.scan.seconds import Seconds
 from campaign.seeds import generator
@@ -76,8 +76,8 @@ class Searched:
             )
             for one in self.detectors
         ]
-        best = float(candidates.zero_lag(self.pairing, near)["rank_odds"].max(initial=-np.inf))
-        return best * abs(best) / 2
+        ranks = candidates.zero_lag(self.pairing, near)["rank_odds"]
+        return float(log_odds_of(ranks).max(initial=-np.inf))
 
     def rate(self, log_odds: float) -> FalseAlarmRate | None:
         """Return the rate of such odds, without the candidate's own slides."""

@@ -13,7 +13,7 @@ from campaign.dsp.stretch import Stretch
 from campaign.io.strain.preparation import prepare
 from campaign.io.strain.units import DYN_RANGE_FAC, is_scaled
 from campaign.model.model import Model
-from campaign.numerics.arrays import Array, rise
+from campaign.numerics.arrays import Array, rise, squared
 from campaign.numerics.grid import BINS, DURATION, FREQUENCIES
 
 RATE = 1024  # Hz. Signals and glitches are fitted below it, as complex series at this rate.
@@ -60,6 +60,15 @@ class Detector:
         first = max([first, *(end for _, end in self.segment.gates if end <= self.region[0])])
         last = min([last, *(start for start, _ in self.segment.gates if start >= self.region[1])])
         return max(span[0], first), min(span[1], last)
+
+    def samples(self, span: tuple[float, float]) -> tuple[int, int]:
+        """Return where a GPS span begins and ends in the complex series."""
+        first, last = (round((edge - self.segment.start) * RATE) for edge in span)
+        return first, last
+
+    def power_in(self, whitened: Array, span: tuple[float, float]) -> float:
+        """Return the SNR² that a whitened transform has within a GPS span."""
+        return float(squared(fft.ifft(whitened, norm="ortho")[slice(*self.samples(span))]).sum())
 
     def holding(self, data: Array) -> AnalysisSegment:
         return self.segment.holding(np.pad(data, (0, BINS - FITTED)))

@@ -10,9 +10,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from campaign.dsp.search import Trigger
+from campaign.dsp.stretch import Stretch
 from campaign.model.model import Model
 from campaign.numerics import grid
 from campaign.numerics.arrays import Array, squared
@@ -69,6 +70,9 @@ class DetectorFit(NamedTuple):
         """Return ln of the likelihood ratio against noise, less what the glitches cost."""
         return _gain(self.detector.data, self.residual) - sum(one.cost for one in self.glitches)
 
+    def cleaned_strain(self) -> Stretch:
+        return self.detector.without([(one.shape, one.span) for one in self.glitches])
+
 
 class Fit(NamedTuple):
     """A ``template`` of some ``bank``, with ln of its prior, and each detector's part."""
@@ -100,15 +104,15 @@ class Fitter:
         """The signal lies in the trigger window that ``gps`` places."""
         steps = [list(self._grown(one, None, one.data)) for one in detectors]
         nothing, alone = [own[0] for own in steps], [own[-1] for own in steps]
-        starts = [nothing, alone]
+        starts = [nothing, alone] if any(one.glitches for one in alone) else [nothing]
         for place, own in enumerate(steps):
             for one in own[1:2] + own[2:][-1:]:  # its first piece alone, and all of them
                 starts.append([*nothing[:place], one, *nothing[place + 1 :]])
-        signal_alone, tried = likeliest_signal(self.model, nothing, gps)[0], set[object]()
-        found = [signal_alone]
+        found, tried = list[Fit](), set[object]()
         for parts in starts:
             for _ in range(_MOST_ROUNDS):
                 fit, pieces = likeliest_signal(self.model, parts, gps)
+                found = found or [fit]  # the first is of the data as it came
                 snrs = (round(one.signal_snr) for one in fit.detectors)
                 if (key := (fit.bank, fit.template, *snrs)) in tried:
                     break
@@ -118,7 +122,7 @@ class Fitter:
                     for one, piece in zip(fit.detectors, pieces, strict=True)
                 ]
                 found.append(fit._replace(detectors=parts))
-        return Fits(signal_alone, alone, max(found, key=lambda fit: fit.log_odds))
+        return Fits(found[0], alone, max(found, key=lambda fit: fit.log_odds))
 
     def _grown(
         self, detector: Detector, signal: Piece | None, left: Array
@@ -152,7 +156,7 @@ class Fitter:
         if any(_touch(wavelet.span, one.span) for one in pieces):
             return wavelet, cost + as_noise
         around = wavelet.gps - _MISMATCH_REACH, wavelet.gps + _MISMATCH_REACH
-        allowance = MISMATCH * _power_in(detector, detector.data - fit.glitch - left, around) / 2
+        allowance = MISMATCH * detector.power_in(detector.data - fit.glitch - left, around) / 2
         shape, log_odds = self.shapes.near(detector, left, wavelet.gps)
         if log_odds <= snr**2 / 2 - cost + as_noise:
             return wavelet, cost + allowance + as_noise
@@ -214,8 +218,8 @@ def _cost_beside(wavelet: Piece, other: Piece) -> float:
 
 def _matters(fit: DetectorFit) -> bool:
     own, near = fit.detector, (fit.detector.gps - _NEAR, fit.detector.gps + _NEAR)
-    is_near = _power_in(own, fit.glitch, near) > _LEAST_SNR_NEAR**2
-    return is_near or _power_in(own, fit.glitch, own.region) > _LEAST_SNR_AWAY**2
+    is_near = own.power_in(fit.glitch, near) > _LEAST_SNR_NEAR**2
+    return is_near or own.power_in(fit.glitch, own.region) > _LEAST_SNR_AWAY**2
 
 
 def _likeliest(snrs: list[Array], log_priors: Array, reach: int) -> tuple[float, int, list[int]]:
@@ -265,8 +269,3 @@ def _gain(data: Array, residual: Array) -> float:
 
 def _touch(one: tuple[float, float], other: tuple[float, float]) -> bool:
     return max(one[0], other[0]) - min(one[1], other[1]) < _TOUCHING
-
-
-def _power_in(detector: Detector, whitened: Array, span: tuple[float, float]) -> float:
-    first, last = (round((edge - detector.segment.start) * RATE) for edge in span)
-    return float(squared(fft.ifft(whitened, norm="ortho")[first:last]).sum())

@@ -13,6 +13,7 @@ from campaign.dsp.stretch import Stretch
 from campaign.errors import UnusableData
 from campaign.model.model import Model
 from campaign.numerics.arrays import Array
+from campaign.odds.combine import log_odds_of
 from campaign.odds.window import Evidence
 from campaign.times import SECONDS_PER_DAY
 from campaign.vet.beyond import LightChirps, with_own_template
@@ -90,8 +91,7 @@ class Judge:
         own = part.detector
         if part.glitches:
             with suppress(UnusableData):
-                raw = own.without([(one.shape, one.span) for one in part.glitches])
-                return Detector(self.model, own.ifo, raw, gps)
+                return Detector(self.model, own.ifo, part.cleaned_strain(), gps)
         return own
 
     def _log_odds(
@@ -101,7 +101,7 @@ class Judge:
         ifos = sorted(sorted(detectors, key=lambda ifo: -self._sensitivity(detectors[ifo]))[:2])
         ranks = {ifo: self._evidence(detectors[ifo], gps).rank for ifo in ifos}
         best = max(ifos, key=ranks.__getitem__)
-        alone = ranks[best] * abs(ranks[best]) / 2
+        alone = float(log_odds_of(ranks[best]))
         if len(ifos) > 1:
             strain: dict[str, Stretch] = {ifo: detectors[ifo].stretch for ifo in ifos}
             searched = Searched(self.network, strain, gps, slides=slides)

@@ -8,7 +8,7 @@ from scipy import fft, special
 from campaign.dsp.stretch import Stretch
 from campaign.errors import UnusableData
 from campaign.model.model import Model
-from campaign.numerics.arrays import Array, squared
+from campaign.numerics.arrays import Array
 from campaign.numerics.grid import DURATION
 from campaign.vet.detector import RATE, Detector, analysed, touched
 from campaign.vet.fit import MISMATCH, DetectorFit, Glitch
@@ -34,8 +34,7 @@ class Subtracted(NamedTuple):
 
 def subtract(model: Model, part: DetectorFit, gps: float) -> Subtracted:
     """The test is made on the cleaned strain itself, with the PSD of the fit."""
-    own = part.detector
-    strain = own.without([(one.shape, one.span) for one in part.glitches])
+    own, strain = part.detector, part.cleaned_strain()
     try:
         cleaned = Detector(model, own.ifo, strain, gps)
     except UnusableData as reason:
@@ -65,8 +64,7 @@ def _excess_snr(detector: Detector, residual: Array, glitch: Glitch, allowed: fl
     high = min(max(one.band[1] for one in glitch.pieces) * DURATION, detector.segment.band[1])
     kept = np.zeros_like(residual)
     kept[int(low) : int(high)] = residual[int(low) : int(high)]
-    first, last = (round((edge - detector.segment.start) * RATE) for edge in glitch.span)
-    power = float(squared(fft.ifft(kept, norm="ortho")[first:last]).sum())
+    power, (first, last) = detector.power_in(kept, glitch.span), detector.samples(glitch.span)
     dof = 2 * (min(high, len(residual)) - low) / DURATION * (last - first) / RATE
     is_noise = special.chdtrc(dof, max(power - allowed, 0) / _PSD_ERROR) > _LEAST_CHANCE
     return 0 if is_noise else (power - dof) ** 0.5

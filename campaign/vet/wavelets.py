@@ -50,9 +50,9 @@ class _Tile(NamedTuple):
 
 def loudest_wavelet(detector: Detector, residual: Array, region: tuple[float, float]) -> Wavelet:
     """Return the best for a whitened transform, within a GPS span."""
-    series, start = fft.ifft(residual, norm="ortho"), detector.segment.start
+    series = fft.ifft(residual, norm="ortho")
     band = np.minimum(np.divide(detector.segment.band, DURATION * RATE), 1)
-    first, last = (round((edge - start) * RATE) for edge in region)
+    first, last = detector.samples(region)
     options = []
     for sigma, levels in zip(_SIGMAS, _levels(detector), strict=True):
         cycles = np.arange(len(levels)) / len(levels)
